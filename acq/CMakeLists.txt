@@ -1,0 +1,2 @@
+rd_rows(methods methods)
+rd_folder(USES rd_base rd_dsp rd_rheo rd_hw rd_proto)

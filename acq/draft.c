@@ -1,0 +1,166 @@
+#include "acq/draft.h"
+
+#include <math.h>
+#include <stdalign.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+enum { CHUNK_SIZE = 8192, TEXT_SIZE = 1024 };
+
+struct rd_draft_chunk {
+    struct rd_draft_chunk *next;
+    size_t used, capacity;
+    max_align_t cells[];
+};
+
+void *rd_draft_allocate(rd_draft *self, size_t count, size_t size)
+{
+    size_t cells = count * size / sizeof(max_align_t) + 1;
+    struct rd_draft_chunk *chunk = self->chunks;
+    if (!chunk || chunk->capacity - chunk->used < cells) {
+        size_t capacity = cells + CHUNK_SIZE / sizeof(max_align_t);
+        chunk = rd_allocate(1, sizeof *chunk + capacity * sizeof(max_align_t));
+        chunk->next = self->chunks;
+        chunk->capacity = capacity;
+        self->chunks = chunk;
+    }
+    chunk->used += cells;
+    return &chunk->cells[chunk->used - cells];
+}
+
+void *rd_draft_message(rd_draft *self, const ProtobufCMessageDescriptor *descriptor)
+{
+    void *message = rd_draft_allocate(self, 1, descriptor->sizeof_message);
+    protobuf_c_message_init(descriptor, message);
+    return message;
+}
+
+__attribute__((format(printf, 2, 0))) static char *keep_text(rd_draft *self, const char *format,
+                                                             va_list arguments)
+{
+    char text[TEXT_SIZE];
+    vsnprintf(text, sizeof text, format, arguments);
+    size_t size = strlen(text) + 1;
+    return memcpy(rd_draft_allocate(self, size, 1), text, size);
+}
+
+char *rd_draft_text(rd_draft *self, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *text = keep_text(self, format, arguments);
+    va_end(arguments);
+    return text;
+}
+
+/* Returns the list of pointers with room for one more; it moves when its count is a power of 2. */
+static void *grown(rd_draft *self, void *list, size_t count)
+{
+    if (count & (count - 1))
+        return list;
+    void *larger = rd_draft_allocate(self, 2 * count + 1, sizeof(void *));
+    return count ? memcpy(larger, list, count * sizeof(void *)) : larger;
+}
+
+Rheodaq__V1__Quantity *rd_draft_quantity(rd_draft *self, double value, double u)
+{
+    if (!isfinite(value))
+        return NULL;
+    Rheodaq__V1__Quantity *quantity = rd_draft_message(self, &rheodaq__v1__quantity__descriptor);
+    quantity->value = value;
+    if (isfinite(u) && u > 0) {
+        quantity->uncertainty_case = RHEODAQ__V1__QUANTITY__UNCERTAINTY_U;
+        quantity->u = u;
+    }
+    return quantity;
+}
+
+static void insert_largest_first(Rheodaq__V1__Budget *budget, Rheodaq__V1__Component *component)
+{
+    size_t place = budget->n_components++;
+    for (; place > 0 && budget->components[place - 1]->u < component->u; place--)
+        budget->components[place] = budget->components[place - 1];
+    budget->components[place] = component;
+}
+
+Rheodaq__V1__Quantity *rd_draft_budgeted(rd_draft *self, const char *field, double value,
+                                         const rd_component *components, size_t count)
+{
+    if (!isfinite(value))
+        return NULL;
+    Rheodaq__V1__Budget *budget = rd_draft_message(self, &rheodaq__v1__budget__descriptor);
+    budget->quantity = (char *)field;
+    budget->components = rd_draft_allocate(self, count, sizeof(void *));
+    budget->missing = rd_draft_allocate(self, count, sizeof(void *));
+    double variance = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (!isfinite(components[i].u)) {
+            budget->missing[budget->n_missing++] = (char *)components[i].name;
+            continue;
+        }
+        Rheodaq__V1__Component *part = rd_draft_message(self, &rheodaq__v1__component__descriptor);
+        part->name = (char *)components[i].name;
+        part->u = fabs(components[i].u);
+        variance += part->u * part->u;
+        insert_largest_first(budget, part);
+    }
+    self->budgets = grown(self, self->budgets, self->budget_count);
+    self->budgets[self->budget_count++] = budget;
+    return rd_draft_quantity(self, value, sqrt(variance));
+}
+
+void rd_draft_flag(rd_draft *self, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *flag = keep_text(self, format, arguments);
+    va_end(arguments);
+    for (size_t i = 0; i < self->flag_count; i++)
+        if (strcmp(self->flags[i], flag) == 0)
+            return;
+    self->flags = grown(self, self->flags, self->flag_count);
+    self->flags[self->flag_count++] = flag;
+}
+
+static void attach(ProtobufCMessage *payload, const char *name, void *list, size_t count)
+{
+    if (count == 0)
+        return;
+    const ProtobufCFieldDescriptor *field =
+        protobuf_c_message_descriptor_get_field_by_name(payload->descriptor, name);
+    memcpy((char *)payload + field->offset, &list, sizeof list);
+    memcpy((char *)payload + field->quantifier_offset, &count, sizeof count);
+}
+
+void rd_draft_emit(rd_draft *self, ProtobufCMessage *payload, rd_sink *sink)
+{
+    attach(payload, "flags", self->flags, self->flag_count);
+    attach(payload, "budgets", self->budgets, self->budget_count);
+    sink->emit(sink, payload);
+    rd_draft_discard(self);
+}
+
+void rd_draft_discard(rd_draft *self)
+{
+    while (self->chunks) {
+        struct rd_draft_chunk *next = self->chunks->next;
+        free(self->chunks);
+        self->chunks = next;
+    }
+    *self = (rd_draft){0};
+}
+
+void rd_emit_event(rd_sink *sink, const char *kind, const char *format, ...)
+{
+    rd_draft draft = {0};
+    Rheodaq__V1__Event event = RHEODAQ__V1__EVENT__INIT;
+    event.kind = (char *)kind;
+    va_list arguments;
+    va_start(arguments, format);
+    event.text = keep_text(&draft, format, arguments);
+    va_end(arguments);
+    rd_draft_emit(&draft, &event.base, sink);
+}

@@ -1,0 +1,48 @@
+/* Builds a message of the schema and hands it on. Not for the real-time thread. */
+#pragma once
+
+#include "base/error.h"
+#include "proto/rheodaq.pb-c.h"
+
+/* Takes any payload of the Envelope, which is valid only during the call. */
+typedef struct rd_sink rd_sink;
+struct rd_sink {
+    void (*emit)(rd_sink *self, const ProtobufCMessage *payload);
+};
+
+/* Owns the parts of one message until it is emitted. Starts as {0}. */
+typedef struct {
+    struct rd_draft_chunk *chunks;
+    char **flags;
+    size_t flag_count;
+    Rheodaq__V1__Budget **budgets;
+    size_t budget_count;
+} rd_draft;
+
+/* One source's share of a standard uncertainty; NaN where the rig file does not state it. */
+typedef struct {
+    const char *name;
+    double u;
+} rd_component;
+
+/* Zeroed memory, an initialised message, and text, which all live as long as the draft. */
+void *rd_draft_allocate(rd_draft *self, size_t count, size_t size);
+void *rd_draft_message(rd_draft *self, const ProtobufCMessageDescriptor *descriptor);
+RD_PRINTF(2) char *rd_draft_text(rd_draft *self, const char *format, ...);
+
+/* NULL (an absent field) unless `value` is finite. `u` is left out unless finite and above 0. */
+Rheodaq__V1__Quantity *rd_draft_quantity(rd_draft *self, double value, double u);
+
+/* A quantity whose u is its components in quadrature; they become the budget of `field`. */
+Rheodaq__V1__Quantity *rd_draft_budgeted(rd_draft *self, const char *field, double value,
+                                         const rd_component *components, size_t count);
+
+/* Says in words why the result is doubtful. A flag that is already there is not repeated. */
+RD_PRINTF(2) void rd_draft_flag(rd_draft *self, const char *format, ...);
+
+/* Fills the payload's `flags` and `budgets`, emits it, and empties the draft for the next. */
+void rd_draft_emit(rd_draft *self, ProtobufCMessage *payload, rd_sink *sink);
+void rd_draft_discard(rd_draft *self);
+
+/* Emits an Event. `kind` is a word for programs, and the text a sentence for people. */
+RD_PRINTF(3) void rd_emit_event(rd_sink *sink, const char *kind, const char *format, ...);

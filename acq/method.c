@@ -1,0 +1,31 @@
+#include "acq/method.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+static const rd_method *const METHODS[] = {
+#define ROW(name) &rd_method_##name,
+#include "methods.inc"
+#undef ROW
+    NULL,
+};
+
+const rd_method *rd_method_at(size_t index)
+{
+    return index < RD_COUNT(METHODS) ? METHODS[index] : NULL;
+}
+
+const rd_method *rd_method_find(const char *name, rd_error *error)
+{
+    char known[400] = "";
+    const rd_method *method = NULL;
+    for (size_t i = 0; (method = rd_method_at(i)); i++) {
+        if (strcasecmp(method->name, name) == 0)
+            return method;
+        size_t length = strlen(known);
+        snprintf(known + length, sizeof known - length, "%s%s", i ? ", " : "", method->name);
+    }
+    rd_error_set(error, "there is no method \"%s\": choose one of %s", name, known);
+    return NULL;
+}

@@ -1,0 +1,66 @@
+/* A measurement method: how samples or a user's tables become results. */
+#pragma once
+
+#include "acq/draft.h"
+#include "base/dataset.h"
+#include "base/settings.h"
+#include "hw/layout.h"
+
+/* Consecutive scans. */
+typedef struct {
+    const void *scans;
+    size_t count;
+    uint64_t first_scan;
+} rd_block;
+
+/* Carries a meter's records from the real-time thread to its `report`, in order. */
+typedef struct rd_outbox rd_outbox;
+struct rd_outbox {
+    /* Real-time safe. Copies the record; if there is no room, the engine publishes the loss. */
+    void (*post)(rd_outbox *self, uint64_t first_scan, const void *record, size_t size);
+};
+
+enum { RD_MAX_RECORD_SIZE = 1 << 20 };
+
+/*
+ * The live half of a method. What a meter posts must depend on the counts alone, never on how they
+ * were cut into blocks or on a host clock: that is what makes a replay exact. When a setting
+ * changes, the engine creates a new meter and puts it in place between two windows.
+ */
+typedef struct {
+    /* Publisher thread. `settings` and `layout` outlive the meter. */
+    void *(*create)(const rd_settings *settings, const rd_layout *layout, rd_error *error);
+    void (*destroy)(void *meter);
+
+    /* Real-time thread. Takes scans up to the end of the open window, and returns how many (> 0). */
+    size_t (*push)(void *meter, const rd_block *block, rd_outbox *outbox);
+    /* Real-time thread. Whether no window is open, so that replacing the meter loses nothing. */
+    bool (*between_windows)(const void *meter);
+    /* Real-time thread. Scans are missing: the open window must give no result. */
+    void (*interrupt)(void *meter, rd_outbox *outbox);
+
+    /* Publisher thread, while `push` runs on the other: the two share no changing state. */
+    void (*report)(void *meter, const void *record, size_t size, rd_sink *sink);
+    /* Optional. Publisher thread, once `previous` has reported all and before `meter` reports. */
+    void (*inherit)(void *meter, void *previous);
+    /* Optional. Publisher thread, when acquisition has ended and all is reported. */
+    void (*finish)(void *meter, rd_sink *sink);
+} rd_meter_operations;
+
+typedef struct {
+    const char *name;
+    const char *summary; /* one line, for --help */
+    const rd_role *roles;
+    /* Gives the results of all the tables of all the user's files. */
+    bool (*analyze)(const rd_settings *settings, const rd_datasets *tables, rd_sink *sink,
+                    rd_error *error);
+    const rd_meter_operations *meter; /* NULL for a method that only works on files */
+} rd_method;
+
+#define ROW(name) extern const rd_method rd_method_##name;
+#include "methods.inc"
+#undef ROW
+
+/* NULL past the last. */
+const rd_method *rd_method_at(size_t index);
+const rd_method *rd_method_find(const char *name, rd_error *error);

@@ -1,0 +1,1 @@
+rd_folder(USES m Threads::Threads)

@@ -1,0 +1,50 @@
+/* Columns from a user's file, by role and in SI: what formats/ reads and a method analyses. */
+#pragma once
+
+#include <stddef.h>
+
+#include "base/error.h"
+
+/* A column that a method can use. A list of these ends with a NULL name. */
+typedef struct {
+    const char *name;
+    const char *unit; /* SI, as formats/units.h spells it; NULL for a column of text */
+    /* 0 if optional. Of the roles that share another number, the file must have at least one. */
+    unsigned need;
+    bool may_be_empty; /* an empty cell is NaN or "", and does not cost its row */
+} rd_role;
+
+typedef struct {
+    char *role;      /* a role's name, or "u_" and a role's name for its standard uncertainty */
+    double *numbers; /* NULL for text */
+    char **texts;    /* NULL for numbers */
+} rd_column;
+
+/* From `row` on, the rows stand on consecutive lines of the file, the first on `line`. */
+typedef struct {
+    size_t row, line;
+} rd_line_run;
+
+/* One table: a whole file, or one step, test or waveform of an instrument's export. */
+typedef struct {
+    char *source; /* the file's name, for messages */
+    char *title;  /* the step's or test's name; "" if it has none */
+    size_t rows;
+    rd_column *columns;
+    size_t column_count;
+    rd_line_run *line_runs;
+    size_t line_run_count;
+} rd_dataset;
+
+typedef struct {
+    rd_dataset *items;
+    size_t count, capacity;
+} rd_datasets;
+
+/* NULL if the table has no such column. */
+const double *rd_dataset_numbers(const rd_dataset *self, const char *role);
+char *const *rd_dataset_texts(const rd_dataset *self, const char *role);
+/* The line of the file, from 1, that gave `row`. */
+size_t rd_dataset_line(const rd_dataset *self, size_t row);
+
+void rd_datasets_release(rd_datasets *self);

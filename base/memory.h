@@ -1,0 +1,20 @@
+/* Allocation that ends the program, saying so, when memory runs out. Release with free(). */
+#pragma once
+
+#include <stddef.h>
+#include <stdlib.h>
+
+#include "base/error.h"
+
+#define RD_NEVER_NULL __attribute__((returns_nonnull, warn_unused_result))
+
+/* Zeroed. */
+RD_NEVER_NULL void *rd_allocate(size_t count, size_t size);
+/* Zeroed, and aligned to a cache line. */
+RD_NEVER_NULL void *rd_allocate_aligned(size_t count, size_t size);
+RD_NEVER_NULL void *rd_reallocate(void *items, size_t count, size_t size);
+/* Returns `items` with room for `count`; the capacity at least doubles when it must grow. */
+RD_NEVER_NULL void *rd_reserve(void *items, size_t *capacity, size_t count, size_t size);
+
+RD_NEVER_NULL char *rd_copy_text(const char *text);
+RD_NEVER_NULL RD_PRINTF(1) char *rd_format(const char *format, ...);

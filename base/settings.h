@@ -1,0 +1,80 @@
+/*
+ * A rig's settings, checked and in SI. formats/rig.h fills them from rig files and --set; every
+ * other folder only reads them, by dotted key. Not for the real-time thread.
+ */
+#pragma once
+
+#include <stddef.h>
+
+#include "base/error.h"
+
+typedef enum {
+    RD_SETTING_QUANTITY,  /* must be typed with a unit, unless its own is "1" */
+    RD_SETTING_PARAMETER, /* a quantity that is taken as SI where no unit is typed */
+    RD_SETTING_LIST,      /* of quantities */
+    RD_SETTING_INTEGER,
+    RD_SETTING_FLAG,
+    RD_SETTING_CHOICE,
+    RD_SETTING_TEXT,
+    RD_SETTING_PATH, /* relative to the rig file that states it */
+} rd_setting_kind;
+
+/* One row of the table of settings. */
+typedef struct {
+    const char *key; /* a `*` stands for a name or a step number: "channels.*.gain" */
+    rd_setting_kind kind;
+    /* The SI unit, as formats/units.h spells it; "@" in it is the unit of the channel's role.
+     * For a choice, the words with "|" between them. */
+    const char *unit;
+    const char *fallback; /* as a user would type it; NULL if there is no default */
+    const char *range;    /* in SI, such as "(0, inf)" or "[1, 64]"; NULL for any */
+    const char *help;
+} rd_setting;
+
+/* A key's value. Its row's own key, `*` and all, holds the default. */
+typedef struct {
+    const rd_setting *row;
+    char *key;
+    char *text; /* as typed; NULL if there is no value */
+    double *numbers;
+    size_t count;
+    bool stated; /* by the user, not by default */
+} rd_setting_value;
+
+typedef struct rd_settings rd_settings;
+
+rd_settings *rd_settings_create(void);
+rd_settings *rd_settings_copy(const rd_settings *self);
+void rd_settings_destroy(rd_settings *self);
+
+/* Stores a copy of `value`, in place of any with the same key. */
+void rd_settings_put(rd_settings *self, const rd_setting_value *value);
+/* States a number in SI for a key that the table has. */
+void rd_settings_put_number(rd_settings *self, const char *key, double number);
+/* Takes back what was stated for `key`, leaving it without a value. */
+void rd_settings_clear(rd_settings *self, const char *key);
+
+/* The values in the order in which they were first put; NULL past the last. */
+const rd_setting_value *rd_settings_at(const rd_settings *self, size_t index);
+bool rd_setting_matches(const char *pattern, const char *key);
+
+/* Keys below are printf formats. One that the table lacks is a bug, and aborts. */
+RD_PRINTF(2) bool rd_settings_stated(const rd_settings *self, const char *key, ...);
+/* NaN if there is no value. */
+RD_PRINTF(2) double rd_settings_number(const rd_settings *self, const char *key, ...);
+RD_PRINTF(2) bool rd_settings_flag(const rd_settings *self, const char *key, ...);
+/* NULL if there is no value. */
+RD_PRINTF(2) const char *rd_settings_text(const rd_settings *self, const char *key, ...);
+RD_PRINTF(3)
+const double *rd_settings_list(const rd_settings *self, size_t *count, const char *key, ...);
+/* Whether a choice or text is `word`. */
+bool rd_settings_is(const rd_settings *self, const char *key, const char *word);
+/* Gets a number that must be there, or fails with a message that says how to give it. */
+bool rd_settings_require(const rd_settings *self, const char *key, double *number, rd_error *error);
+
+enum { RD_NAME_SIZE = 32 };
+typedef char rd_name[RD_NAME_SIZE];
+
+/* Lists the names stated under `parent`, in order. Returns their count, even past `capacity`. */
+size_t rd_settings_children(const rd_settings *self, const char *parent, rd_name *names,
+                            size_t capacity);

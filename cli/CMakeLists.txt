@@ -1,0 +1,6 @@
+rd_rows(commands commands)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+add_executable(rheodaq ${sources})
+target_link_libraries(rheodaq PRIVATE rd_acq rd_transport)
+target_compile_definitions(rheodaq PRIVATE RD_VERSION="${PROJECT_VERSION}")
+set_target_properties(rheodaq PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

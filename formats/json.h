@@ -1,0 +1,10 @@
+/* Messages as JSON: `type`, then the fields under their schema names, in SI. */
+#pragma once
+
+#include "proto/rheodaq.pb-c.h"
+
+/*
+ * One line without its newline, to free(). With an `envelope`, the line also has the topic, the
+ * sequence and the envelope's other fields. A message that is no payload goes without `type`.
+ */
+char *rd_json_line(const ProtobufCMessage *message, const Rheodaq__V1__Envelope *envelope);

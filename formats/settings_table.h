@@ -1,0 +1,23 @@
+/* The one table of settings, in the sections of formats/settings/. */
+#pragma once
+
+#include "base/settings.h"
+
+typedef struct {
+    const char *title;
+    const rd_setting *rows;
+    size_t count;
+} rd_settings_section;
+
+#define ROW(name) extern const rd_settings_section rd_settings_##name;
+#include "settings.inc"
+#undef ROW
+
+/* NULL past the last. */
+const rd_settings_section *rd_settings_section_at(size_t index);
+
+/* NULL if no row has or matches `key`; `error` then names the nearest one. */
+const rd_setting *rd_settings_row(const char *key, rd_error *error);
+
+/* The SI unit of a channel with this role; NULL if it is no role. */
+const char *rd_channel_role_unit(const char *role);

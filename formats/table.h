@@ -1,0 +1,19 @@
+/* The one reader of users' tables and instruments' exports. */
+#pragma once
+
+#include "base/dataset.h"
+#include "base/settings.h"
+
+typedef struct {
+    const rd_role *roles;
+    const char *const *columns; /* the user's ROLE=NAME|NUMBER[:UNIT] */
+    size_t column_count;
+    const rd_settings *settings; /* for table.* */
+} rd_table_request;
+
+/*
+ * Appends each table of the file to `tables`; "-" is standard input. A value that the file states
+ * once for a whole table, such as its temperature, comes as a constant column. Notes go to the log.
+ */
+bool rd_table_read(const char *path, const rd_table_request *request, rd_datasets *tables,
+                   rd_error *error);

@@ -1,0 +1,23 @@
+/*
+ * Units at the program's edges. An SI unit is spelled as UDUNITS-2 spells it ("Pa.s", "m3/s", "1"),
+ * and four spellings say more than a dimension can:
+ *   "rad/s"    an angular frequency or velocity: 1 Hz is 2 pi of them, and 60 rpm likewise
+ *   "Hz"       a count per second, such as a scan rate: rad/s is refused
+ *   "K"        a temperature: 20 degC is 293.15 of them
+ *   "delta_K"  a difference of temperatures: 0.1 degC is 0.1 of them
+ */
+#pragma once
+
+#include "base/error.h"
+
+/* SI = scale * typed + offset */
+typedef struct {
+    double scale, offset;
+} rd_unit;
+
+/* Fails if `text` is no unit, or does not measure what `si_unit` does. */
+bool rd_unit_parse(const char *text, const char *si_unit, rd_unit *unit, rd_error *error);
+
+/* Reads a finite number and its unit, such as "1.5 mm". With no unit it is SI, and not `has_unit`. */
+bool rd_quantity_parse(const char *text, const char *si_unit, double *value, bool *has_unit,
+                       rd_error *error);

@@ -1,0 +1,58 @@
+/* One interface to whatever yields converter counts: a card, a simulated rig, a file. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/dataset.h"
+#include "base/settings.h"
+#include "hw/layout.h"
+
+typedef enum {
+    RD_READ_OK,      /* `count` may be 0: nothing came within a short wait */
+    RD_READ_OVERRUN, /* scans were lost and the stream has stopped; start it again */
+    RD_READ_END,     /* there will be no more */
+    RD_READ_FAILED,  /* errno says why */
+} rd_read_status;
+
+/* Whole scans, each one sample of every channel. Valid until the next read. */
+typedef struct {
+    const void *scans;
+    size_t count;
+    int64_t due; /* the monotonic time at which the last of them was there to be read */
+} rd_reading;
+
+typedef struct rd_device rd_device;
+
+/* All but `close` are real-time safe. Those that return false leave the reason in errno. */
+typedef struct {
+    /* Starts the input stream, or starts it again after a stop or an overrun. */
+    bool (*start)(rd_device *self);
+    void (*stop)(rd_device *self);
+    /* Takes up to layout.block_scans, waiting at most 0.1 s. */
+    rd_read_status (*read)(rd_device *self, rd_reading *reading);
+
+    /* The rest of the stream operations are NULL, or unused, where layout.output_rate is 0. */
+
+    /* How many output samples would fill the queue to its lead. */
+    size_t (*output_room)(rd_device *self);
+    /* Queues levels, and starts the output stream if it is idle. Fails with EPIPE on underrun. */
+    bool (*output_write)(rd_device *self, const double *volts, size_t count);
+    /* Stops the output stream, discards its queue and holds the safe level. Async-signal-safe. */
+    void (*output_safe)(rd_device *self);
+
+    /* Leaves any output at its safe level. */
+    void (*close)(rd_device *self);
+} rd_device_operations;
+
+/* A back end's own struct begins with this one. */
+struct rd_device {
+    const rd_device_operations *operations;
+    rd_layout layout;
+};
+
+/*
+ * Opens the back end that device.kind names, without moving anything. `waveform` is the table that
+ * playback plays, and NULL for the others.
+ */
+rd_device *rd_device_open(const rd_settings *settings, const rd_dataset *waveform, rd_error *error);
+void rd_device_close(rd_device *self);

@@ -1,0 +1,76 @@
+/* What a device's counts mean: its granted rate, and each channel's way from count to quantity. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/settings.h"
+
+enum { RD_MAX_CHANNELS = 32, RD_MAX_TERMS = 6 };
+
+/* The sum of coefficients[i] * (x - origin)^i */
+typedef struct {
+    double origin;
+    double coefficients[RD_MAX_TERMS];
+    size_t count;
+} rd_polynomial;
+
+typedef struct {
+    rd_name name;
+    rd_name role;  /* "torque", "upper_gate", ... */
+    unsigned cell; /* from 1 */
+
+    /* From the device. */
+    uint32_t max_code;       /* this code and 0 mean clipping, unless `digital` */
+    bool digital;            /* a logic line: the codes are 0 and max_code */
+    rd_polynomial converter; /* counts to volts */
+    double skew;             /* seconds by which it is converted after its scan's time */
+
+    /* From the rig file. */
+    rd_polynomial sensor; /* volts to SI */
+    double delay;         /* seconds by which the signal lags the quantity */
+} rd_channel;
+
+typedef struct {
+    char name[128];     /* the card and its driver, for people */
+    double rate;        /* scans a second, as granted */
+    size_t sample_size; /* 2 or 4 bytes, unsigned */
+    size_t block_scans; /* the most that one read gives */
+    bool paced;         /* by a clock; if not, a read never waits and nothing is ever overrun */
+    double output_rate; /* output samples a second; 0 without an output */
+    double output_min, output_max; /* volts */
+    size_t channel_count;
+    rd_channel channels[RD_MAX_CHANNELS];
+} rd_layout;
+
+/* Names the channels that the settings state, in their order, and gives them their sensors. */
+bool rd_layout_declare(rd_layout *self, const rd_settings *settings, rd_error *error);
+/* Gives channels that are already named the sensor and delay that the settings state for them. */
+bool rd_layout_calibrate(rd_layout *self, const rd_settings *settings, rd_error *error);
+
+/* The rest are real-time safe. */
+
+/* The position in a scan of the channel with this role in this cell, or -1. */
+int rd_layout_find(const rd_layout *self, const char *role, unsigned cell);
+
+static inline size_t rd_layout_scan_size(const rd_layout *self)
+{
+    return self->channel_count * self->sample_size;
+}
+
+static inline uint32_t rd_layout_code(const rd_layout *self, const void *scans, size_t scan,
+                                      size_t channel)
+{
+    size_t index = scan * self->channel_count + channel;
+    return self->sample_size == 2 ? ((const uint16_t *)scans)[index]
+                                  : ((const uint32_t *)scans)[index];
+}
+
+double rd_polynomial_value(const rd_polynomial *self, double x);
+double rd_polynomial_slope(const rd_polynomial *self, double x);
+
+/* The quantity, in SI, at a code; and its change per count there. */
+double rd_channel_value(const rd_channel *self, double code);
+double rd_channel_slope(const rd_channel *self, double code);
+bool rd_channel_is_linear(const rd_channel *self);
+/* Seconds after its scan's time at which the quantity had a sample's value. */
+double rd_channel_time_offset(const rd_channel *self);

@@ -1,0 +1,50 @@
+/* A server's sockets: the stream, the control socket, and the history and recording behind them. */
+#pragma once
+
+#include "base/settings.h"
+#include "proto/rheodaq.pb-c.h"
+
+/* What an operator may ask of the engine. */
+typedef enum {
+    RD_ORDER_START,
+    RD_ORDER_STOP,
+    RD_ORDER_SET,   /* `key` to `value`, between two windows */
+    RD_ORDER_TARE,  /* the channel named `key`; with "", all that measure a load */
+    RD_ORDER_CLEAR, /* a latched trip */
+} rd_order;
+
+/* Called from inside rd_server_wait, on its thread. */
+typedef struct {
+    void *context;
+    /* Fills the engine's part of a status, whose pointers hold until the next call. */
+    void (*status)(void *context, Rheodaq__V1__Status *status);
+    bool (*obey)(void *context, rd_order order, const char *key, const char *value,
+                 rd_error *error);
+} rd_server_engine;
+
+/* One thread calls all of these. */
+typedef struct rd_server rd_server;
+
+/* Binds what transport.* names. `recording` is a file's path, or NULL. */
+rd_server *rd_server_create(const rd_settings *settings, const char *recording,
+                            const rd_server_engine *engine, rd_error *error);
+
+/* Numbers, sends, keeps and records a payload, without ever waiting for a subscriber or a disk. */
+void rd_server_publish(rd_server *self, const ProtobufCMessage *payload, uint64_t first_scan,
+                       int64_t due);
+
+/*
+ * Answers clients, and publishes a status each second, until one of `descriptors` is readable or
+ * `timeout_ms` has passed. With 0 it only does what is already due.
+ */
+void rd_server_wait(rd_server *self, const int *descriptors, size_t count, int timeout_ms);
+
+/* The endpoints as bound, with a wildcard port resolved. */
+const char *rd_server_control_endpoint(const rd_server *self);
+const char *rd_server_stream_endpoint(const rd_server *self);
+
+/* Whether the recorder is so far behind that a source without a clock should pause. */
+bool rd_server_is_behind(const rd_server *self);
+
+/* Publishes a last status, lets clients catch up, and frees. Fails if the recording is not whole. */
+bool rd_server_close(rd_server *self, rd_error *error);
