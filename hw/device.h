@@ -40,6 +40,9 @@ typedef struct {
     /* Stops the output stream, discards its queue and holds the safe level. Async-signal-safe. */
     void (*output_safe)(rd_device *self);
 
+    /* NULL but on a simulated rig, whose bath then heads for this temperature. */
+    void (*set_temperature)(rd_device *self, double temperature);
+
     /* Leaves any output at its safe level. */
     void (*close)(rd_device *self);
 } rd_device_operations;

@@ -1,0 +1,31 @@
+/* The physics behind a simulated card: what each sensor of an instrument feels, scan by scan. */
+#pragma once
+
+#include "base/settings.h"
+#include "hw/layout.h"
+
+/* Valid only while a plant is being created. */
+typedef struct {
+    const rd_settings *settings;
+    const rd_layout *layout; /* the scan rate, and each channel's role and cell */
+    /* For each channel, the seconds after a scan's time at which its sensor feels the plant. */
+    const double *offsets;
+} rd_plant_setup;
+
+/* A plant's own struct begins with this one. All but `destroy` are real-time safe. */
+typedef struct rd_plant rd_plant;
+struct rd_plant {
+    /*
+     * Moves on to the next scan, `time` seconds after the first, while the card's output holds
+     * `output` volts. Gives each channel's true quantity in SI, at `time` plus its offset. Gates
+     * and voltages are in volts; a digital line is high above 1.4 V. The card adds the sensors'
+     * errors and noise.
+     */
+    void (*scan)(rd_plant *self, double time, double output, double *quantities);
+    /* Optional. Gives the bath a new set point. */
+    void (*set_temperature)(rd_plant *self, double temperature);
+    void (*destroy)(rd_plant *self);
+};
+
+/* Creates the plant that simulation.rig names, or else the one that suits the method. */
+rd_plant *rd_plant_create(const rd_plant_setup *setup, rd_error *error);
