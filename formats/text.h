@@ -1,0 +1,30 @@
+/*
+ * Text as it is saved: UTF-8, UTF-16 or UTF-32 with or without a mark, Latin-1 or Windows-1252, and
+ * any line ending. Any thread but the real-time one.
+ */
+#pragma once
+
+#include <stdio.h>
+
+#include "base/error.h"
+
+enum { RD_MAX_LINE_SIZE = 4 << 20 };
+
+/* UTF-8 in which every line ends in \n, to free(). NULL if the bytes are no text. */
+char *rd_text_decode(const char *bytes, size_t size, size_t *length, rd_error *error);
+
+/* Gives a file's lines one by one, in memory that does not grow with the file. */
+typedef struct rd_text_reader rd_text_reader;
+
+rd_text_reader *rd_text_reader_create(FILE *file);
+void rd_text_reader_destroy(rd_text_reader *self);
+
+/* The next line in UTF-8 without its ending, valid until the next call; NULL after the last. */
+bool rd_text_reader_next(rd_text_reader *self, char **line, rd_error *error);
+/* The number of the line last given, from 1. */
+size_t rd_text_reader_line(const rd_text_reader *self);
+/* As far as the lines so far show it. */
+const char *rd_text_reader_encoding(const rd_text_reader *self);
+
+/* Cuts white space, the typographic kinds too, from both ends, in place. */
+char *rd_text_trim(char *text);
