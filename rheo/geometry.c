@@ -84,6 +84,18 @@ bool rd_geometry_read(rd_geometry *self, const rd_settings *settings, rd_error *
     return true;
 }
 
+rd_geometry rd_geometry_identity(void)
+{
+    return (rd_geometry){RD_GEOMETRY_CONSTANTS, NAN, NAN, NAN, NAN, NAN, NAN, NAN, 1, 1, 1};
+}
+
+double rd_geometry_widest_gap(const rd_geometry *self)
+{
+    if (self->kind == RD_GEOMETRY_CONE)
+        return self->radius / self->strain_per_radian;
+    return self->kind == RD_GEOMETRY_CONSTANTS ? NAN : self->gap;
+}
+
 rd_geometry rd_geometry_with_gap(const rd_geometry *self, double gap)
 {
     rd_geometry changed = *self;

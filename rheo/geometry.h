@@ -25,6 +25,12 @@ typedef struct {
 /* Fails, naming the setting, unless geometry.kind and all that it needs are stated. */
 bool rd_geometry_read(rd_geometry *self, const rd_settings *settings, rd_error *error);
 
+/* Constants of 1, for signals that are strain and stress already. */
+rd_geometry rd_geometry_identity(void);
+
+/* The widest gap that the sample fills; NaN for stated constants. */
+double rd_geometry_widest_gap(const rd_geometry *self);
+
 /* The same fixture with another gap. */
 rd_geometry rd_geometry_with_gap(const rd_geometry *self, double gap);
 /* The same fixture after the gap's thermal change; unchanged if that or `temperature` is NaN. */

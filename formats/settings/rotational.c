@@ -25,7 +25,7 @@ static const rd_setting ROWS[] = {
      "Publish a window's spectrum and rebuilt cycle. `analyze` gives them only if this is stated."},
     {"spectrum.interval", RD_SETTING_QUANTITY, "s", "0.1 s", NOT_NEGATIVE,
      "The least time from one live spectrum to the next."},
-    {"spectrum.lines", RD_SETTING_INTEGER, NULL, "512", "[16, 8192]",
+    {"spectrum.lines", RD_SETTING_INTEGER, NULL, "512", "[256, 8192]",
      "The most lines in a spectrum. Samples are averaged in groups to keep within it."},
     {"lissajous.points", RD_SETTING_INTEGER, NULL, "128", "[0, 4096]",
      "Points in the rebuilt cycle."},

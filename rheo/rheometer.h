@@ -1,0 +1,49 @@
+/* All that a rig file states about a rotational rheometer and its sample. Any thread. */
+#pragma once
+
+#include "rheo/geometry.h"
+
+/* A transducer's standard uncertainty, in two parts that add. */
+typedef struct {
+    double constant, relative;
+} rd_transducer_u;
+
+/* A correction that is not stated is 0. Anything else that is not stated is NaN. */
+typedef struct {
+    /* Without a stated geometry its constants are 1, so strain and stress pass through it. */
+    bool has_geometry;
+    rd_geometry geometry;
+    double inertia, compliance, phase_offset, torque_floor;
+    double density, thermal_conductivity, temperature_coefficient;
+
+    struct {
+        rd_transducer_u torque, angle, normal_force;
+        double rotation_rate, frequency, inertia, compliance, constants, repeatability; /* relative */
+        double phase_offset, radius, gap, cone_angle, length, tilt, concentricity, temperature;
+    } u;
+} rd_rheometer;
+
+/* `raw` says that a signal is an angle, a torque or a force, and so needs the geometry. */
+bool rd_rheometer_read(rd_rheometer *self, const rd_settings *settings, bool raw, rd_error *error);
+
+/* NaN if neither part is stated. */
+double rd_transducer_uncertainty(rd_transducer_u u, double reading);
+
+/* Two uncertainties in quadrature, leaving out a `part` that is not stated. */
+double rd_joined(double u, double part);
+
+/* How one doubt about the fixture moves a reading: by load + slope * rate, all of them relative. */
+typedef struct {
+    const char *name;
+    double load; /* at the same true shear rate */
+    double rate; /* of the true strain or shear rate */
+} rd_fixture_source;
+
+/* The power of the radius by which the stress is weighted over the plate. */
+typedef enum { RD_LOAD_NORMAL_FORCE = 1, RD_LOAD_TORQUE = 2 } rd_load_kind;
+
+enum { RD_MAX_FIXTURE_SOURCES = 6 };
+
+/* `slope` is d ln(load) / d ln(shear rate). Returns how many sources it wrote. */
+size_t rd_fixture_sources(const rd_rheometer *self, rd_load_kind load, double slope,
+                          rd_fixture_source sources[RD_MAX_FIXTURE_SOURCES]);
