@@ -32,7 +32,8 @@ typedef struct {
     void *(*create)(const rd_settings *settings, const rd_layout *layout, rd_error *error);
     void (*destroy)(void *meter);
 
-    /* Real-time thread. Takes scans up to the end of the open window, and returns how many (> 0). */
+    /* Real-time thread. Takes scans up to the end of the open window, and returns how many (> 0).
+     */
     size_t (*push)(void *meter, const rd_block *block, rd_outbox *outbox);
     /* Real-time thread. Whether no window is open, so that replacing the meter loses nothing. */
     bool (*between_windows)(const void *meter);

@@ -23,8 +23,9 @@ typedef enum {
 typedef struct {
     const char *key; /* a `*` stands for a name or a step number: "channels.*.gain" */
     rd_setting_kind kind;
-    /* The SI unit, as formats/units.h spells it; "@" in it is the unit of the channel's role.
-     * For a choice, the words with "|" between them. */
+    /* The SI unit, as formats/units.h spells it; "@" at its start is the unit of the channel's
+     * role, and "~" that of drive.quantity. For a choice, the words with "|" between them and "="
+     * before other spellings. */
     const char *unit;
     const char *fallback; /* as a user would type it; NULL if there is no default */
     const char *range;    /* in SI, such as "(0, inf)" or "[1, 64]"; NULL for any */

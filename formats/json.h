@@ -1,4 +1,4 @@
-/* Messages as JSON: `type`, then the fields under their schema names, in SI. */
+/* Messages as JSON: `type`, then the fields under their schema names, in SI; bytes in hex. */
 #pragma once
 
 #include "proto/rheodaq.pb-c.h"

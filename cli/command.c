@@ -1,0 +1,159 @@
+#include "cli/command.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "formats/rig.h"
+
+static const rd_command *const COMMANDS[] = {
+#define ROW(name) &rd_command_##name,
+#include "commands.inc"
+#undef ROW
+};
+
+const rd_command *rd_command_at(size_t index)
+{
+    return index < RD_COUNT(COMMANDS) ? COMMANDS[index] : NULL;
+}
+
+static size_t option_count(const rd_command *command)
+{
+    size_t count = 0;
+    while (command->options && command->options[count].name)
+        count++;
+    return count;
+}
+
+static int find_option(const rd_command *command, const char *name, size_t length)
+{
+    for (int i = 0; i < (int)option_count(command); i++)
+        if (strlen(command->options[i].name) == length &&
+            strncmp(command->options[i].name, name, length) == 0)
+            return i;
+    return -1;
+}
+
+static void append(const char **list, const char *word)
+{
+    while (*list)
+        list++;
+    *list = word;
+}
+
+/* An optional value is an address: a port, or HOST:PORT. A server's endpoint or a file is none. */
+static bool is_optional_value(const char *word)
+{
+    const char *colon = strrchr(word, ':'), *port = colon ? colon + 1 : word;
+    bool ends_in_port = *port && strspn(port, "0123456789.") == strlen(port);
+    return word[0] != '-' && !strchr(word, '/') && (ends_in_port || strcmp(word, "localhost") == 0);
+}
+
+/* Returns how many words the option took, or 0. */
+static size_t take_option(rd_arguments *self, char **words, rd_error *error)
+{
+    const char *name = words[0] + 2, *equals = strchr(name, '=');
+    size_t length = strcspn(name, "=");
+    int index = words[0][1] == '-' ? find_option(self->command, name, length) : -1;
+    if (index < 0)
+        return rd_fail(error, "%s has no option %.*s", self->command->name, (int)length + 2,
+                       words[0]);
+    const rd_option *option = &self->command->options[index];
+    if (equals && !option->value)
+        return rd_fail(error, "--%s takes no value", option->name);
+    bool required = option->value && option->value[0] != '[';
+    if (!equals && required && !words[1])
+        return rd_fail(error, "--%s needs %s", option->name, option->value);
+    bool takes_next =
+        !equals && (required || (option->value && words[1] && is_optional_value(words[1])));
+    append(self->values[index], equals ? equals + 1 : takes_next ? words[1] : "");
+    return 1 + takes_next;
+}
+
+bool rd_arguments_parse(rd_arguments *self, const rd_command *command, char **words,
+                        rd_error *error)
+{
+    size_t count = 0;
+    while (words[count])
+        count++;
+    *self = (rd_arguments){command, rd_allocate(count + 1, sizeof(char *)), 0,
+                           rd_allocate(option_count(command), sizeof(char **))};
+    for (size_t i = 0; i < option_count(command); i++)
+        self->values[i] = rd_allocate(count + 1, sizeof(char *));
+
+    for (bool only_operands = false; *words;) {
+        size_t taken = 1;
+        if (only_operands || words[0][0] != '-' || words[0][1] == '\0')
+            self->operands[self->operand_count++] = words[0];
+        else if (strcmp(words[0], "--") == 0)
+            only_operands = true;
+        else if (!(taken = take_option(self, words, error)))
+            return false;
+        words += taken;
+    }
+    if (self->operand_count < command->min_operands)
+        return rd_fail(error, "%s needs %s", command->name, command->operands);
+    if (self->operand_count > command->max_operands)
+        return rd_fail(error, "\"%s\" is one word too many (a value with a space needs quotes)",
+                       self->operands[command->max_operands]);
+    return true;
+}
+
+void rd_arguments_release(rd_arguments *self)
+{
+    for (size_t i = 0; i < option_count(self->command); i++)
+        free(self->values[i]);
+    free(self->values);
+    free(self->operands);
+}
+
+const char *const *rd_argument_list(const rd_arguments *self, const char *name, size_t *count)
+{
+    int index = find_option(self->command, name, strlen(name));
+    *count = 0;
+    while (index >= 0 && self->values[index][*count])
+        ++*count;
+    return index < 0 ? NULL : self->values[index];
+}
+
+const char *rd_argument(const rd_arguments *self, const char *name)
+{
+    size_t count = 0;
+    const char *const *values = rd_argument_list(self, name, &count);
+    return count ? values[count - 1] : NULL;
+}
+
+bool rd_argument_integer(const rd_arguments *self, const char *name, long minimum, long maximum,
+                         long *number, rd_error *error)
+{
+    const char *text = rd_argument(self, name);
+    if (!text)
+        return true;
+    char *end = NULL;
+    errno = 0;
+    long value = strtol(text, &end, 10);
+    if (end == text || *end || errno || value < minimum || value > maximum)
+        return rd_fail(error, "--%s takes a whole number from %ld to %ld, not \"%s\"", name,
+                       minimum, maximum, text);
+    *number = value;
+    return true;
+}
+
+bool rd_arguments_apply(const rd_arguments *self, rd_settings *settings, rd_error *error)
+{
+    size_t count = 0;
+    const char *const *assignments = rd_argument_list(self, "set", &count);
+    for (size_t i = 0; i < count; i++)
+        if (!rd_rig_assign(settings, assignments[i], error))
+            return rd_fail_at(error, "--set");
+    return true;
+}
+
+rd_settings *rd_arguments_settings(const rd_arguments *self, const char *rig, rd_error *error)
+{
+    rd_settings *settings = rd_rig_defaults();
+    if ((!rig || rd_rig_read(settings, rig, error)) && rd_arguments_apply(self, settings, error))
+        return settings;
+    rd_settings_destroy(settings);
+    return NULL;
+}

@@ -1,0 +1,242 @@
+#include "cli/text_table.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "formats/shown.h"
+
+typedef struct {
+    char *value, *u; /* NULL where absent */
+} cell;
+
+typedef struct {
+    const ProtobufCFieldDescriptor *field;
+    const rd_field_notes *notes;
+    int value_width, u_width; /* no row has the column while value_width is 0 */
+} column;
+
+struct rd_text_table {
+    const char *indent;
+    int slack;
+    bool header_is_due;
+    column *columns;
+    size_t column_count;
+    cell *cells; /* each row's columns, and then what follows the row */
+    size_t rows, capacity;
+};
+
+static const char PLUS_MINUS[] = " ± ";
+
+static int width_of(const char *text)
+{
+    int width = 0;
+    for (; text && *text; text++)
+        width += (*text & 0xc0) != 0x80;
+    return width;
+}
+
+static bool is_column(const ProtobufCMessageDescriptor *type, const ProtobufCFieldDescriptor *field)
+{
+    return rd_field_notes_find(type, field)->tabled &&
+           (field->type != PROTOBUF_C_TYPE_MESSAGE || rd_field_is_quantity(field));
+}
+
+/* A message such as a fit's parameter has a plain `value`, and its `u` beside it. */
+static double u_beside(const ProtobufCMessage *message, const ProtobufCFieldDescriptor *field)
+{
+    const ProtobufCFieldDescriptor *u =
+        protobuf_c_message_descriptor_get_field_by_name(message->descriptor, "u");
+    bool has_u = strcmp(field->name, "value") == 0 && u && rd_field_count(message, u);
+    return has_u ? rd_field_number(message, u, 0) : NAN;
+}
+
+static cell format_value(const ProtobufCMessage *message, const column *where, size_t index)
+{
+    const ProtobufCFieldDescriptor *field = where->field;
+    const void *value = rd_field_value(message, field, index);
+    double number = rd_field_number(message, field, index), u = NAN;
+    if (field->type == PROTOBUF_C_TYPE_STRING) {
+        char *text = rd_copy_text(*(const char *const *)value);
+        rd_make_printable(text);
+        return (cell){text, NULL};
+    }
+    if (field->type == PROTOBUF_C_TYPE_BOOL)
+        return (cell){rd_copy_text(number != 0 ? "yes" : "no"), NULL};
+    if (rd_field_is_quantity(field))
+        u = rd_quantity_u(*(const Rheodaq__V1__Quantity *const *)value);
+    else if (field->type == PROTOBUF_C_TYPE_DOUBLE)
+        u = u_beside(message, field);
+    else
+        return (cell){rd_format("%.0f", number), NULL};
+    rd_rounded rounded = rd_round_for_field(where->notes, number, u);
+    return (cell){rd_copy_text(rounded.value), *rounded.u ? rd_copy_text(rounded.u) : NULL};
+}
+
+static void release_cell(cell *self)
+{
+    free(self->value);
+    free(self->u);
+}
+
+static cell format_cell(const ProtobufCMessage *message, const column *where)
+{
+    size_t count = rd_field_count(message, where->field), size = 0;
+    if (count <= 1)
+        return count ? format_value(message, where, 0) : (cell){0};
+    cell joined = {0};
+    FILE *stream = open_memstream(&joined.value, &size);
+    for (size_t i = 0; stream && i < count; i++) {
+        cell item = format_value(message, where, i);
+        fprintf(stream, "%s%s", i ? ", " : "", item.value);
+        release_cell(&item);
+    }
+    if (stream)
+        fclose(stream);
+    return joined;
+}
+
+rd_text_table *rd_text_table_create(const ProtobufCMessageDescriptor *type, const char *indent,
+                                    int slack)
+{
+    rd_text_table *self = rd_allocate(1, sizeof *self);
+    self->indent = indent;
+    self->slack = slack;
+    self->columns = rd_allocate(type->n_fields, sizeof(column));
+    bool has_value = protobuf_c_message_descriptor_get_field_by_name(type, "value");
+    for (const ProtobufCFieldDescriptor *field = type->fields;
+         field < type->fields + type->n_fields; field++)
+        if (is_column(type, field) && !(has_value && strcmp(field->name, "u") == 0))
+            self->columns[self->column_count++] =
+                (column){.field = field, .notes = rd_field_notes_find(type, field)};
+    return self;
+}
+
+static void drop_rows(rd_text_table *self)
+{
+    for (size_t i = 0; i < self->rows * (self->column_count + 1); i++)
+        release_cell(&self->cells[i]);
+    self->rows = 0;
+}
+
+void rd_text_table_destroy(rd_text_table *self)
+{
+    if (!self)
+        return;
+    drop_rows(self);
+    free(self->cells);
+    free(self->columns);
+    free(self);
+}
+
+static void widen(rd_text_table *self, int *width, int needed)
+{
+    if (needed > *width) {
+        *width = needed + self->slack;
+        self->header_is_due = true;
+    }
+}
+
+void rd_text_table_add(rd_text_table *self, const ProtobufCMessage *message, char *after)
+{
+    size_t stride = self->column_count + 1;
+    self->cells = rd_reserve(self->cells, &self->capacity, (self->rows + 1) * stride, sizeof(cell));
+    cell *row = &self->cells[self->rows++ * stride];
+    for (size_t i = 0; i < self->column_count; i++) {
+        column *where = &self->columns[i];
+        row[i] = format_cell(message, where);
+        widen(self, &where->value_width, width_of(row[i].value));
+        widen(self, &where->u_width, row[i].u ? width_of(PLUS_MINUS) + width_of(row[i].u) : 0);
+    }
+    row[self->column_count] = (cell){0};
+    row[self->column_count].value = after;
+}
+
+static int column_width(const column *self)
+{
+    int width = self->value_width + self->u_width;
+    int name = width_of(self->field->name), unit = width_of(rd_shown_unit(self->notes)) + 2;
+    return width > name && width > unit ? width : name > unit ? name : unit;
+}
+
+/* Spaces are owed until something follows them, so that no line ends in any. */
+static void put_text(FILE *stream, int *owed, const char *text)
+{
+    if (!text || !*text)
+        return;
+    fprintf(stream, "%*s%s", *owed, "", text);
+    *owed = 0;
+}
+
+static void write_cell(const column *where, const cell *content, int u_width, FILE *stream,
+                       int *owed)
+{
+    int padding = column_width(where) - u_width - width_of(content->value);
+    bool is_text = where->field->type == PROTOBUF_C_TYPE_STRING;
+    *owed += is_text ? 0 : padding;
+    put_text(stream, owed, content->value);
+    if (content->u)
+        u_width -= fprintf(stream, "%s%s", PLUS_MINUS, content->u) - 1; /* ± has two bytes */
+    *owed += (is_text ? padding : 0) + u_width + 2;
+}
+
+static void write_header(const rd_text_table *self, FILE *stream, bool bold)
+{
+    bool has_units = false;
+    for (int units = 0; units <= (int)has_units; units++) {
+        int owed = 0;
+        fprintf(stream, "%s%s", bold ? "\033[1m" : "", self->indent);
+        for (const column *where = self->columns; where < self->columns + self->column_count;
+             where++) {
+            if (where->value_width == 0)
+                continue;
+            const char *unit = rd_shown_unit(where->notes);
+            has_units |= *unit != '\0';
+            char label[64] = "";
+            if (!units || *unit)
+                snprintf(label, sizeof label, units ? "[%s]" : "%s",
+                         units ? unit : where->field->name);
+            write_cell(where, &(cell){label, NULL}, 0, stream, &owed);
+        }
+        fputs(bold ? "\033[0m\n" : "\n", stream);
+    }
+}
+
+void rd_text_table_write(rd_text_table *self, FILE *stream, bool bold_header)
+{
+    if (self->header_is_due)
+        write_header(self, stream, bold_header);
+    self->header_is_due = false;
+    for (size_t r = 0; r < self->rows; r++) {
+        const cell *row = &self->cells[r * (self->column_count + 1)];
+        int owed = 0;
+        fputs(self->indent, stream);
+        for (size_t i = 0; i < self->column_count; i++)
+            if (self->columns[i].value_width)
+                write_cell(&self->columns[i], &row[i], self->columns[i].u_width, stream, &owed);
+        const char *after = row[self->column_count].value;
+        owed = after && *after != '\n' ? owed : 0;
+        put_text(stream, &owed, after ? after : "\n");
+    }
+    drop_rows(self);
+}
+
+void rd_text_line_write(const ProtobufCMessage *message, FILE *stream)
+{
+    rd_text_table *table = rd_text_table_create(message->descriptor, "", 0);
+    const char *separator = "";
+    for (const column *where = table->columns; where < table->columns + table->column_count;
+         where++) {
+        cell content = format_cell(message, where);
+        const char *unit = rd_shown_unit(where->notes);
+        if (content.value) {
+            fprintf(stream, "%s%s %s%s%s%s%s", separator, where->field->name, content.value,
+                    content.u ? PLUS_MINUS : "", content.u ? content.u : "", *unit ? " " : "",
+                    unit);
+            separator = ", ";
+        }
+        release_cell(&content);
+    }
+    rd_text_table_destroy(table);
+}

@@ -1,0 +1,200 @@
+#include "formats/setting_value.h"
+
+#include <ctype.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+#include "base/memory.h"
+#include "formats/units.h"
+
+enum { MAX_LIST = 10000, UNIT_SIZE = 48 };
+
+static bool check_range(const rd_setting *row, const char *unit, double number, rd_error *error)
+{
+    if (!row->range)
+        return true;
+    char *end = NULL;
+    double low = strtod(row->range + 1, &end), high = strtod(end + 1, &end);
+    bool above = row->range[0] == '[' ? number >= low : number > low;
+    bool below = *end == ']' ? number <= high : number < high;
+    if (above && below)
+        return true;
+    const char *shown = strcmp(unit, "1") == 0 ? "" : unit, *space = *shown ? " " : "";
+    const char *bound =
+        above ? (*end == ']' ? "at most" : "below") : (row->range[0] == '[' ? "at least" : "above");
+    return rd_fail(error, "%.10g%s%s is out of range: it must be %s %.10g%s%s", number, space,
+                   shown, bound, above ? high : low, space, shown);
+}
+
+static bool parse_quantity(const rd_setting *row, const char *unit, const char *text,
+                           double *number, rd_error *error)
+{
+    bool has_unit = false;
+    if (!rd_quantity_parse(text, unit, number, &has_unit, error))
+        return false;
+    bool is_temperature = strcmp(unit, "K") == 0;
+    bool may_be_bare = row->kind == RD_SETTING_PARAMETER || strcmp(unit, "1") == 0 ||
+                       (*number == 0 && !is_temperature);
+    if (has_unit || may_be_bare)
+        return check_range(row, unit, *number, error);
+    if (is_temperature || strcmp(unit, "rad/s") == 0)
+        return rd_fail(error, "\"%s\" needs a unit: write \"%s %s\" or \"%s %s\"", text, text,
+                       is_temperature ? "degC" : "Hz", text, unit);
+    return rd_fail(error, "\"%s\" needs a unit, such as \"%s %s\"", text, text,
+                   strcmp(unit, "delta_K") == 0 ? "K" : unit);
+}
+
+static char *trimmed(char *text)
+{
+    text += strspn(text, " \t[");
+    size_t length = strlen(text);
+    while (length && strchr(" \t]", text[length - 1]))
+        text[--length] = '\0';
+    return text;
+}
+
+static const char *unit_of(const char *item)
+{
+    char *end = NULL;
+    strtod(item, &end);
+    return end + strspn(end, ",0123456789");
+}
+
+/* Items are parted by semicolons or, without any, commas. The last one's unit serves bare ones. */
+static bool parse_list(const char *unit, rd_setting_value *value, rd_error *error)
+{
+    char *copy = rd_copy_text(value->text), *rest = NULL;
+    const char *separator = strchr(copy, ';') ? ";" : ",";
+    const char *last = strrchr(value->text, *separator);
+    char *last_item = rd_copy_text(last ? last + 1 : "");
+    const char *shared_unit = unit_of(trimmed(last_item));
+    size_t capacity = 0;
+    bool ok = true;
+    for (char *item = strtok_r(copy, separator, &rest); ok && item;
+         item = strtok_r(NULL, separator, &rest)) {
+        item = trimmed(item);
+        if (!*item)
+            continue;
+        char *whole = rd_format("%s%s", item, *unit_of(item) ? "" : shared_unit);
+        value->numbers = rd_reserve(value->numbers, &capacity, value->count + 1, sizeof(double));
+        ok = value->count < MAX_LIST
+                 ? parse_quantity(value->row, unit, whole, &value->numbers[value->count++], error)
+                 : rd_fail(error, "a list holds at most %d values", MAX_LIST);
+        free(whole);
+    }
+    free(last_item);
+    free(copy);
+    return ok && (value->count > 0 || rd_fail(error, "the list is empty"));
+}
+
+static bool parse_integer(const rd_setting *row, const char *text, double *number, rd_error *error)
+{
+    char *end = NULL;
+    *number = strtod(text, &end);
+    if (end == text || *end || *number != floor(*number) || fabs(*number) > 0x1p53)
+        return rd_fail(error, "\"%s\" is not a whole number", text);
+    return check_range(row, "1", *number, error);
+}
+
+static bool parse_flag(const char *text, double *number, rd_error *error)
+{
+    static const char *const WORDS[] = {"false", "true", "no", "yes", "off", "on", "0", "1"};
+    for (size_t i = 0; i < RD_COUNT(WORDS); i++) {
+        *number = (double)(i % 2);
+        if (strcasecmp(WORDS[i], text) == 0)
+            return true;
+    }
+    return rd_fail(error, "\"%s\" is neither true nor false", text);
+}
+
+static int folded(char c)
+{
+    return c == ' ' || c == '_' ? '-' : tolower((unsigned char)c);
+}
+
+/* Returns the first spelling of the word that `text` spells, to free(), or NULL. */
+static char *match_choice(const char *words, const char *text)
+{
+    for (const char *word = words, *spelling = words; *spelling;) {
+        size_t length = strcspn(spelling, "=|"), same = 0;
+        while (same < length && folded(spelling[same]) == folded(text[same]))
+            same++;
+        if (same == length && !text[same])
+            return rd_format("%.*s", (int)strcspn(word, "=|"), word);
+        if (spelling[length] == '|')
+            word = spelling + length + 1;
+        spelling += length + (spelling[length] != '\0');
+    }
+    return NULL;
+}
+
+char *rd_setting_choices(const rd_setting *row)
+{
+    size_t size = 4 * strlen(row->unit) + 1, length = 0;
+    char *text = rd_allocate(size, 1);
+    for (const char *word = row->unit; word;) {
+        const char *bar = strchr(word, '|');
+        length += snprintf(text + length, size - length, "%s%.*s",
+                           length ? (bar ? ", " : " or ") : "", (int)strcspn(word, "=|"), word);
+        word = bar ? bar + 1 : NULL;
+    }
+    return text;
+}
+
+static bool parse_choice(rd_setting_value *value, rd_error *error)
+{
+    char *word = match_choice(value->row->unit, value->text);
+    if (!word) {
+        char *choices = rd_setting_choices(value->row);
+        rd_error_set(error, "\"%s\" is not known: choose %s", value->text, choices);
+        free(choices);
+        return false;
+    }
+    free(value->text);
+    value->text = word;
+    return true;
+}
+
+static void resolve_unit(const rd_setting *row, const char *role_unit, char unit[UNIT_SIZE])
+{
+    const char *own = row->unit ? row->unit : "1";
+    if (own[0] != '@' && own[0] != '~')
+        snprintf(unit, UNIT_SIZE, "%s", own);
+    else if (strcmp(role_unit, "V") == 0 && strcmp(own, "@/V") == 0)
+        snprintf(unit, UNIT_SIZE, "1");
+    else
+        snprintf(unit, UNIT_SIZE, "%s%s", role_unit, own + 1);
+}
+
+static bool parse(rd_setting_value *value, const char *role_unit, rd_error *error)
+{
+    const rd_setting *row = value->row;
+    if (row->kind == RD_SETTING_TEXT || row->kind == RD_SETTING_PATH)
+        return true;
+    if (row->kind == RD_SETTING_CHOICE)
+        return parse_choice(value, error);
+    char unit[UNIT_SIZE];
+    resolve_unit(row, role_unit, unit);
+    if (row->kind == RD_SETTING_LIST)
+        return parse_list(unit, value, error);
+    value->numbers = rd_allocate(value->count = 1, sizeof(double));
+    if (row->kind == RD_SETTING_INTEGER)
+        return parse_integer(row, value->text, value->numbers, error);
+    if (row->kind == RD_SETTING_FLAG)
+        return parse_flag(value->text, value->numbers, error);
+    return parse_quantity(row, unit, value->text, value->numbers, error);
+}
+
+bool rd_setting_value_put(rd_settings *settings, const rd_setting *row, const char *key,
+                          const char *text, const char *role_unit, bool stated, rd_error *error)
+{
+    rd_setting_value value = {row, (char *)key, rd_copy_text(text), NULL, 0, stated};
+    bool ok = parse(&value, role_unit, error);
+    if (ok)
+        rd_settings_put(settings, &value);
+    free(value.text);
+    free(value.numbers);
+    return ok || rd_fail_at(error, "%s", key);
+}

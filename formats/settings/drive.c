@@ -1,0 +1,78 @@
+#include "formats/settings_table.h"
+
+#define LIMIT(role, unit, what)                                                                    \
+    {                                                                                              \
+        "limits." role, RD_SETTING_QUANTITY, unit, NULL, "(0, inf)",                               \
+            "The drive trips if " what " passes this in either direction."                         \
+    }
+
+/* A step's values of one quantity: a list, or `points` of them between two ends. */
+#define SWEPT(name, unit, range, what)                                                             \
+    {"programme.*." name,                                                                          \
+     RD_SETTING_LIST,                                                                              \
+     unit,                                                                                         \
+     NULL,                                                                                         \
+     range,                                                                                        \
+     "The step's " what ": one, or a list."},                                                      \
+        {"programme.*." name ".from",     RD_SETTING_QUANTITY, unit, NULL, range,                  \
+         "The first " what " of a sweep."},                                                        \
+    {                                                                                              \
+        "programme.*." name ".to", RD_SETTING_QUANTITY, unit, NULL, range,                         \
+            "The last " what " of a sweep."                                                        \
+    }
+
+static const rd_setting ROWS[] = {
+    {"drive.kind", RD_SETTING_CHOICE, "external=none|sine|multisine=multi-sine|chirp|steady",
+     "external", NULL, "The stimulus that rheodaq sends to the analog output."},
+    {"drive.quantity", RD_SETTING_CHOICE, "angle|torque|angular_velocity", "angle", NULL,
+     "What the output's voltage commands of the motor."},
+    {"drive.gain", RD_SETTING_QUANTITY, "~/V", NULL, NULL,
+     "The commanded quantity per volt, such as 5 mrad/V."},
+    {"drive.strain", RD_SETTING_QUANTITY, "1", NULL, "(0, inf)",
+     "The strain amplitude to reach, such as 2 %."},
+    {"drive.stress", RD_SETTING_QUANTITY, "Pa", NULL, "(0, inf)",
+     "The stress amplitude to reach, in the place of a strain."},
+    {"drive.shear_rate", RD_SETTING_QUANTITY, "1/s", NULL, "(0, inf)",
+     "The shear rate of a steady drive."},
+    {"drive.ramp", RD_SETTING_QUANTITY, "s", "0.2 s", "[0, 3600]",
+     "The time over which an amplitude or a rate changes."},
+    {"drive.tolerance", RD_SETTING_QUANTITY, "1", "1 %", "[0, 1]",
+     "The output is adjusted until the measured amplitude is this near; 0 for no adjustment."},
+    {"drive.max_adjustment", RD_SETTING_QUANTITY, "1", "10", "[1, 1e6]",
+     "The most by which adjustment may multiply a commanded strain or stress."},
+
+    LIMIT("torque", "N.m", "a torque"),
+    LIMIT("angle", "rad", "an angle"),
+    LIMIT("normal_force", "N", "a normal force"),
+    LIMIT("pressure", "Pa", "a pressure"),
+    {"limits.stall", RD_SETTING_QUANTITY, "s", "1 s", "(0, 3600]",
+     "The drive trips if the input gives nothing for this long."},
+
+    {"programme.*.name", RD_SETTING_TEXT, NULL, NULL, NULL, "The step's name, shown as it runs."},
+    SWEPT("temperature", "K", "(0, inf)", "temperature"),
+    SWEPT("strain", "1", "(0, inf)", "strain amplitude"),
+    SWEPT("stress", "Pa", "(0, inf)", "stress amplitude"),
+    SWEPT("frequency", "rad/s", "(0, inf)", "frequency"),
+    SWEPT("shear_rate", "1/s", "(0, inf)", "shear rate"),
+    {"programme.*.points", RD_SETTING_INTEGER, NULL, NULL, "[2, 10000]",
+     "How many points a sweep has, with both its ends."},
+    {"programme.*.spacing", RD_SETTING_CHOICE, "log=logarithmic|linear", NULL, NULL,
+     "How a sweep's points are spaced. By default log, but linear for temperatures."},
+    {"programme.*.results", RD_SETTING_INTEGER, NULL, "1", "[1, 1e9]",
+     "How many results each point gives."},
+    {"programme.*.duration", RD_SETTING_QUANTITY, "s", NULL, "(0, inf)",
+     "A time sweep: each point gives results for this long."},
+    {"programme.*.wait", RD_SETTING_QUANTITY, "s", "0 s", "[0, inf)",
+     "How long to wait at each point before measuring."},
+    {"programme.*.settle", RD_SETTING_QUANTITY, "1", NULL, "(0, 1]",
+     "Wait until a result is this near to the one before it, such as 0.5 %."},
+    {"programme.*.hold.within", RD_SETTING_QUANTITY, "delta_K", NULL, "(0, inf)",
+     "Wait until the temperature channel is this near to the step's temperature."},
+    {"programme.*.hold.for", RD_SETTING_QUANTITY, "s", "0 s", "[0, inf)",
+     "How long the temperature must stay that near."},
+    {"programme.*.timeout", RD_SETTING_QUANTITY, "s", "1 h", "(0, inf)",
+     "Past this wait for a temperature or for settling, the point is measured and flagged."},
+};
+
+const rd_settings_section rd_settings_drive = {"Drive, limits and programmes", ROWS,
+                                               RD_COUNT(ROWS)};

@@ -1,0 +1,123 @@
+#include "formats/settings_table.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static const rd_settings_section *const SECTIONS[] = {
+#define ROW(name) &rd_settings_##name,
+#include "settings.inc"
+#undef ROW
+};
+
+static const struct {
+    const char *role, *unit;
+} CHANNEL_ROLES[] = {
+    {"angle", "rad"},         {"strain", "1"},
+    {"torque", "N.m"},        {"stress", "Pa"},
+    {"normal_force", "N"},    {"angular_velocity", "rad/s"},
+    {"shear_rate", "1/s"},    {"n1", "Pa"},
+    {"temperature", "K"},     {"pressure", "Pa"},
+    {"upper_gate", "V"},      {"counter_pressure", "Pa"},
+    {"lower_gate", "V"},      {"piston_speed", "m/s"},
+    {"piston_position", "m"}, {"voltage", "V"},
+};
+
+enum { KEY_SIZE = 4 * RD_NAME_SIZE };
+
+const rd_settings_section *rd_settings_section_at(size_t index)
+{
+    return index < RD_COUNT(SECTIONS) ? SECTIONS[index] : NULL;
+}
+
+const char *rd_channel_role_unit(const char *role)
+{
+    for (size_t i = 0; i < RD_COUNT(CHANNEL_ROLES); i++)
+        if (strcmp(CHANNEL_ROLES[i].role, role) == 0)
+            return CHANNEL_ROLES[i].unit;
+    return NULL;
+}
+
+static size_t smaller(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+static size_t edit_distance(const char *a, const char *b)
+{
+    size_t row[KEY_SIZE + 1], length = strnlen(b, KEY_SIZE);
+    for (size_t j = 0; j <= length; j++)
+        row[j] = j;
+    for (size_t i = 0; i < KEY_SIZE && a[i]; i++) {
+        size_t diagonal = row[0]++;
+        for (size_t j = 1; j <= length; j++) {
+            size_t replaced = diagonal + (a[i] != b[j - 1]);
+            diagonal = row[j];
+            row[j] = smaller(replaced, 1 + smaller(row[j], row[j - 1]));
+        }
+    }
+    return row[length];
+}
+
+/* The pattern with each `*` filled from the same place in the user's key. */
+static void fill_pattern(const char *pattern, const char *key, char filled[KEY_SIZE])
+{
+    int length = 0;
+    while (*pattern && length < KEY_SIZE) {
+        int own = (int)strcspn(pattern, "."), given = (int)strcspn(key, ".");
+        bool borrowed = *pattern == '*' && given > 0;
+        length += snprintf(filled + length, KEY_SIZE - length, "%s%.*s", length ? "." : "",
+                           borrowed ? given : own, borrowed ? key : pattern);
+        pattern += own + (pattern[own] == '.');
+        key += given + (key[given] == '.');
+    }
+}
+
+static const char *last_part(const char *key)
+{
+    const char *dot = strrchr(key, '.');
+    return dot ? dot + 1 : key;
+}
+
+/* The right word at the wrong depth, and a section taken for a setting, both count as near. */
+static size_t remoteness(const char *key, const char *candidate)
+{
+    size_t length = strlen(key);
+    if (strncmp(key, candidate, length) == 0 && candidate[length] == '.')
+        return 2;
+    size_t whole = 2 * edit_distance(key, candidate);
+    return strcmp(last_part(key), last_part(candidate)) == 0 ? smaller(whole, 5) : whole;
+}
+
+static void name_nearest(const char *key, rd_error *error)
+{
+    char nearest[KEY_SIZE] = "", candidate[KEY_SIZE] = "";
+    size_t least = (size_t)-1;
+    for (size_t s = 0; s < RD_COUNT(SECTIONS); s++) {
+        for (size_t i = 0; i < SECTIONS[s]->count; i++) {
+            fill_pattern(SECTIONS[s]->rows[i].key, key, candidate);
+            size_t distance = remoteness(key, candidate);
+            if (distance < least) {
+                least = distance;
+                memcpy(nearest, candidate, sizeof nearest);
+            }
+        }
+    }
+    rd_error_set(error, "unknown setting \"%.100s\": the nearest is \"%s\"", key, nearest);
+}
+
+const rd_setting *rd_settings_row(const char *key, rd_error *error)
+{
+    const rd_setting *match = NULL;
+    for (size_t s = 0; s < RD_COUNT(SECTIONS); s++) {
+        for (size_t i = 0; i < SECTIONS[s]->count; i++) {
+            const rd_setting *row = &SECTIONS[s]->rows[i];
+            if (strcmp(row->key, key) == 0)
+                return row;
+            if (!match && rd_setting_matches(row->key, key))
+                match = row;
+        }
+    }
+    if (!match)
+        name_nearest(key, error);
+    return match;
+}
