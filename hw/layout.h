@@ -7,6 +7,9 @@
 
 enum { RD_MAX_CHANNELS = 32, RD_MAX_TERMS = 6 };
 
+/* What a digital line reads when it is high. */
+#define RD_LOGIC_HIGH_VOLTS 5.0
+
 /* The sum of coefficients[i] * (x - origin)^i */
 typedef struct {
     double origin;
@@ -46,6 +49,8 @@ typedef struct {
 bool rd_layout_declare(rd_layout *self, const rd_settings *settings, rd_error *error);
 /* Gives channels that are already named the sensor and delay that the settings state for them. */
 bool rd_layout_calibrate(rd_layout *self, const rd_settings *settings, rd_error *error);
+/* A calibrated channel's sensor as it is built, before any tare. */
+rd_polynomial rd_channel_untared_sensor(const rd_channel *self, const rd_settings *settings);
 
 /* The rest are real-time safe. */
 
@@ -67,6 +72,10 @@ static inline uint32_t rd_layout_code(const rd_layout *self, const void *scans, 
 
 double rd_polynomial_value(const rd_polynomial *self, double x);
 double rd_polynomial_slope(const rd_polynomial *self, double x);
+/* The x at which it has the value y, searched from its origin. NaN if none is found. */
+double rd_polynomial_solve(const rd_polynomial *self, double y);
+/* The straight line from `low` at 0 to `high` at `max_code`. */
+rd_polynomial rd_polynomial_spanning(double low, double high, uint32_t max_code);
 
 /* The quantity, in SI, at a code; and its change per count there. */
 double rd_channel_value(const rd_channel *self, double code);

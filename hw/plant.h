@@ -1,6 +1,8 @@
 /* The physics behind a simulated card: what each sensor of an instrument feels, scan by scan. */
 #pragma once
 
+#include <math.h>
+
 #include "base/settings.h"
 #include "hw/layout.h"
 
@@ -29,3 +31,10 @@ struct rd_plant {
 
 /* Creates the plant that simulation.rig names, or else the one that suits the method. */
 rd_plant *rd_plant_create(const rd_plant_setup *setup, rd_error *error);
+
+/* A setting's number, or the plant's own where the rig file gives none. */
+static inline double rd_plant_number(const rd_settings *settings, const char *key, double own)
+{
+    double number = rd_settings_number(settings, "%s", key);
+    return isnan(number) ? own : number;
+}

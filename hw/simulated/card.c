@@ -1,0 +1,217 @@
+/* The simulated back end: a plant behind a converter, with a card's clock, output and faults. */
+#include <math.h>
+#include <stdio.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "hw/pacer.h"
+#include "hw/plant.h"
+#include "hw/simulated/converter.h"
+#include "hw/simulated/output.h"
+
+/* An overrun costs this many seconds: no whole number of cycles at any usual frequency. */
+#define LOST_IN_OVERRUN 0.0371
+#define STALLED_WAIT (10 * RD_NS_PER_MS)
+#define MAX_LOOP_BYTES 1e9
+
+enum { OVERRUN, STALL, UNDERRUN, FAULT_COUNT };
+
+typedef struct {
+    rd_device device;
+    rd_plant *plant;
+    rd_converter *converter;
+    rd_simulated_output output;
+    rd_pacer pacer;
+    uint64_t scan;                /* on the plant's clock, which also counts the lost ones */
+    uint64_t faults[FAULT_COUNT]; /* the scan at which each is to come */
+    bool overrun, stalled;
+    size_t loop_scans; /* 0 unless `scans` holds a stretch to repeat */
+    char *scans;
+} card;
+
+static void feel(card *self, double output, double *quantities)
+{
+    self->plant->scan(self->plant, (double)self->scan++ / self->device.layout.rate, output,
+                      quantities);
+}
+
+static void compute(card *self, size_t count)
+{
+    const rd_layout *layout = &self->device.layout;
+    for (size_t i = 0; i < count; i++) {
+        double quantities[RD_MAX_CHANNELS], time = (double)self->scan / layout->rate;
+        feel(self, rd_simulated_output_next(&self->output), quantities);
+        rd_converter_scan(self->converter, time, quantities,
+                          self->scans + i * rd_layout_scan_size(layout));
+    }
+}
+
+static void lose_scans(card *self)
+{
+    uint64_t end = self->scan + (uint64_t)ceil(LOST_IN_OVERRUN * self->device.layout.rate);
+    double quantities[RD_MAX_CHANNELS];
+    while (!self->loop_scans && self->scan < end)
+        feel(self, self->output.level, quantities);
+    self->scan = end;
+}
+
+static bool start(rd_device *device)
+{
+    card *self = (card *)device;
+    if (self->overrun)
+        lose_scans(self);
+    self->overrun = self->stalled = false;
+    rd_pacer_start(&self->pacer);
+    return true;
+}
+
+static void stop(__attribute__((unused)) rd_device *device)
+{
+}
+
+static bool strikes(card *self, size_t fault)
+{
+    if (self->scan < self->faults[fault])
+        return false;
+    self->faults[fault] = UINT64_MAX;
+    return true;
+}
+
+/* How many scans can be given before a fault comes or the loop ends. */
+static uint64_t clear_run(const card *self)
+{
+    uint64_t run = self->loop_scans ? self->loop_scans - self->scan % self->loop_scans : UINT64_MAX;
+    for (size_t i = 0; i < FAULT_COUNT; i++)
+        if (self->faults[i] - self->scan < run)
+            run = self->faults[i] - self->scan;
+    return run;
+}
+
+static rd_read_status read_scans(rd_device *device, rd_reading *reading)
+{
+    card *self = (card *)device;
+    self->overrun |= strikes(self, OVERRUN);
+    self->stalled |= strikes(self, STALL);
+    if (strikes(self, UNDERRUN))
+        rd_simulated_output_starve(&self->output);
+
+    *reading = (rd_reading){.scans = self->scans};
+    if (self->stalled) {
+        reading->due = rd_clock_monotonic() + STALLED_WAIT;
+        rd_clock_sleep_until(reading->due);
+        return RD_READ_OK;
+    }
+    if (self->overrun || rd_pacer_take(&self->pacer, clear_run(self), reading) != RD_READ_OK) {
+        self->overrun = true;
+        return RD_READ_OVERRUN;
+    }
+    if (self->loop_scans) {
+        reading->scans =
+            self->scans + self->scan % self->loop_scans * rd_layout_scan_size(&device->layout);
+        self->scan += reading->count;
+    } else {
+        compute(self, reading->count);
+    }
+    return RD_READ_OK;
+}
+
+static size_t output_room(rd_device *device)
+{
+    return rd_simulated_output_room(&((card *)device)->output);
+}
+
+static bool output_write(rd_device *device, const double *volts, size_t count)
+{
+    return rd_simulated_output_write(&((card *)device)->output, volts, count);
+}
+
+static void output_safe(rd_device *device)
+{
+    rd_simulated_output_halt(&((card *)device)->output);
+}
+
+static void set_temperature(rd_device *device, double temperature)
+{
+    rd_plant *plant = ((card *)device)->plant;
+    if (plant->set_temperature)
+        plant->set_temperature(plant, temperature);
+}
+
+static void close_card(rd_device *device)
+{
+    card *self = (card *)device;
+    if (self->plant)
+        self->plant->destroy(self->plant);
+    rd_converter_destroy(self->converter);
+    rd_simulated_output_release(&self->output);
+    free(self->scans);
+    free(self);
+}
+
+static const rd_device_operations OPERATIONS = {
+    start, stop, read_scans, output_room, output_write, output_safe, set_temperature, close_card,
+};
+
+static void plan_faults(card *self, const rd_settings *settings)
+{
+    static const char *const NAMES[FAULT_COUNT] = {"overrun", "stall", "underrun"};
+    for (size_t i = 0; i < FAULT_COUNT; i++) {
+        double time = rd_settings_number(settings, "simulation.%s_at", NAMES[i]);
+        double scan = round(time * self->device.layout.rate);
+        self->faults[i] = scan < 1e18 ? (uint64_t)scan : UINT64_MAX;
+    }
+}
+
+static bool prepare_scans(card *self, const rd_settings *settings, rd_error *error)
+{
+    const rd_layout *layout = &self->device.layout;
+    double loop = rd_settings_number(settings, "simulation.loop") * layout->rate;
+    if (isnan(loop)) {
+        self->scans = rd_allocate_aligned(layout->block_scans, rd_layout_scan_size(layout));
+        return true;
+    }
+    if (layout->output_rate > 0)
+        return rd_fail(error, "simulation.loop cannot answer a drive: make drive.kind external");
+    if (fabs(loop - round(loop)) > 1e-9 * loop ||
+        loop * (double)rd_layout_scan_size(layout) > MAX_LOOP_BYTES)
+        return rd_fail(error, "simulation.loop is %.10g scans: make it a whole number, under 1 GB",
+                       loop);
+    self->loop_scans = llround(loop);
+    self->scans = rd_allocate_aligned(self->loop_scans, rd_layout_scan_size(layout));
+    compute(self, self->loop_scans);
+    self->scan = 0;
+    return true;
+}
+
+static bool build(card *self, const rd_settings *settings, rd_error *error)
+{
+    rd_layout *layout = &self->device.layout;
+    snprintf(layout->name, sizeof layout->name, "simulated rig");
+    layout->rate = rd_settings_number(settings, "device.rate");
+    rd_output_plan plan;
+    if (!rd_layout_declare(layout, settings, error) ||
+        !rd_output_plan_read(&plan, settings, layout, error))
+        return false;
+    layout->output_rate = plan.rate;
+    layout->output_min = plan.span.low;
+    layout->output_max = plan.span.high;
+    rd_simulated_output_setup(&self->output, &plan, layout->rate);
+    rd_pacer_setup(&self->pacer, layout, settings, plan.rate > 0 ? plan.lead / 2 : INFINITY);
+    plan_faults(self, settings);
+
+    double offsets[RD_MAX_CHANNELS];
+    self->converter = rd_converter_create(layout, settings, offsets, error);
+    if (self->converter)
+        self->plant = rd_plant_create(&(rd_plant_setup){settings, layout, offsets}, error);
+    return self->plant && prepare_scans(self, settings, error);
+}
+
+rd_device *rd_simulated_open(const rd_device_request *request, rd_error *error)
+{
+    card *self = rd_allocate(1, sizeof *self);
+    self->device.operations = &OPERATIONS;
+    if (build(self, request->settings, error))
+        return &self->device;
+    close_card(&self->device);
+    return NULL;
+}
