@@ -38,7 +38,7 @@ static const rd_setting ROWS[] = {
      "Scale moduli and stresses with temperature times density when shifting."},
     {"degree", RD_SETTING_INTEGER, NULL, "3", "[1, 20]",
      "The degree of the master curve's polynomials."},
-    {"modes", RD_SETTING_INTEGER, NULL, NULL, "[1, 200]",
+    {"modes", RD_SETTING_INTEGER, NULL, NULL, "[1, 32]",
      "How many Maxwell modes to space between min.lambda and max.lambda."},
     {"smoothing", RD_SETTING_QUANTITY, "1", "0.25", "[0, 10]",
      "The slope of a flow curve is fitted over this many decades to either side."},

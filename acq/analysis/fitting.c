@@ -1,0 +1,297 @@
+#include "acq/analysis/fitting.h"
+
+#include <gsl/gsl_cdf.h>
+#include <math.h>
+#include <string.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+
+enum { MAX_DERIVED = 2 };
+
+static const char *const WEIGHTS[] = {"log", "plain", "uncertainty"};
+static const char *const CONSTRAINTS[] = {"fix", "min", "max"};
+
+bool rd_read_weights(const rd_settings *settings, const rd_datasets *tables, rd_points points,
+                     rd_weights *weights, rd_error *error)
+{
+    for (size_t i = 0; i < RD_COUNT(WEIGHTS); i++)
+        if (rd_settings_is(settings, "weights", WEIGHTS[i]))
+            *weights = (rd_weights)i;
+    for (size_t i = 0; i < points.count && *weights == RD_WEIGHTS_UNCERTAINTY; i++)
+        if (!(points.items[i].u > 0)) {
+            rd_error_set(error,
+                         "weights=uncertainty needs a positive %s: give one, or use weights=log",
+                         rd_property_names_of(points.items[i].property)->u_role);
+            return rd_fail_at_point(error, tables, &points.items[i]);
+        }
+    return true;
+}
+
+static double middle_isotherm(rd_points points)
+{
+    rd_span span = rd_points_span(points, temperature);
+    double middle = (span.least + span.most) / 2, nearest = INFINITY;
+    for (rd_points isotherm = {0}; rd_points_next_group(points, &isotherm);) {
+        double temperature = rd_points_mean(isotherm, temperature);
+        if (fabs(temperature - middle) < fabs(nearest - middle) - 1e-6)
+            nearest = temperature;
+    }
+    return nearest;
+}
+
+rd_shift_reference rd_read_reference(const rd_settings *settings, rd_points points)
+{
+    rd_shift_reference reference = {rd_settings_number(settings, "reference_temperature"),
+                                    rd_settings_number(settings, "thermal_expansion"),
+                                    rd_settings_flag(settings, "vertical_shift")};
+    if (isnan(reference.temperature))
+        reference.temperature = middle_isotherm(points);
+    if (reference.vertical && isnan(reference.expansion))
+        rd_log_note("thermal_expansion is not set, so the vertical shift takes the density as "
+                    "constant");
+    return reference;
+}
+
+static bool has_parameter(const rd_model *model, const char *name)
+{
+    for (size_t i = 0; model && model->parameters[i]; i++)
+        if (strcmp(model->parameters[i]->name, name) == 0)
+            return true;
+    return false;
+}
+
+bool rd_check_constraints(const rd_settings *settings, const rd_model *first,
+                          const rd_model *second, rd_error *error)
+{
+    for (size_t i = 0; i < RD_COUNT(CONSTRAINTS); i++) {
+        rd_name names[RD_MAX_PARAMETERS];
+        size_t count = rd_settings_children(settings, CONSTRAINTS[i], names, RD_COUNT(names));
+        for (size_t j = 0; j < count; j++)
+            if (!has_parameter(first, names[j]) && !has_parameter(second, names[j]))
+                return rd_fail(error, "%s.%s is no parameter of the model %s, which is %s",
+                               CONSTRAINTS[i], names[j], first->name, first->equation);
+    }
+    return true;
+}
+
+static bool constrain(const rd_settings *settings, rd_parameter *parameter, double *value,
+                      rd_error *error)
+{
+    const char *name = parameter->name;
+    double lower = rd_settings_number(settings, "min.%s", name);
+    double upper = rd_settings_number(settings, "max.%s", name);
+    *value = rd_settings_number(settings, "fix.%s", name);
+    if (*value < lower || *value > upper)
+        return rd_fail(error, "fix.%s lies outside its bounds: change one of them", name);
+    if (parameter->scale == 0 && (*value <= 0 || upper <= 0))
+        return rd_fail(error, "%s must be positive: change fix.%s or max.%s", name, name, name);
+    parameter->fixed = !isnan(*value);
+    parameter->lower = isnan(lower) ? parameter->lower : lower;
+    parameter->upper = isnan(upper) ? parameter->upper : upper;
+    if (!parameter->fixed && parameter->lower >= parameter->upper)
+        return rd_fail(error, "the bounds of %s, %g and %g, leave no room: set min.%s below max.%s",
+                       name, parameter->lower, parameter->upper, name, name);
+    return true;
+}
+
+bool rd_read_parameters(const rd_settings *settings, const rd_model *model, rd_fit *fit,
+                        rd_error *error)
+{
+    rd_model_prepare(model, fit);
+    for (size_t i = 0; i < fit->count; i++)
+        if (!constrain(settings, &fit->parameters[i], &fit->values[i], error))
+            return false;
+    return true;
+}
+
+static Rheodaq__V1__Parameter *add_parameter(rd_draft *draft, Rheodaq__V1__Fit *message,
+                                             const char *name, const char *unit, double value,
+                                             double u)
+{
+    Rheodaq__V1__Parameter *parameter =
+        rd_draft_message(draft, &rheodaq__v1__parameter__descriptor);
+    parameter->name = rd_draft_text(draft, "%s", name);
+    parameter->unit = (char *)unit;
+    parameter->value = value;
+    if (isfinite(u) && u > 0) {
+        parameter->uncertainty_case = RHEODAQ__V1__PARAMETER__UNCERTAINTY_U;
+        parameter->u = u;
+    }
+    return message->parameters[message->n_parameters++] = parameter;
+}
+
+static void add_parameters(rd_draft *draft, Rheodaq__V1__Fit *message, const rd_fit *fit)
+{
+    message->parameters = rd_draft_allocate(draft, fit->count + MAX_DERIVED, sizeof(void *));
+    for (size_t i = 0; i < fit->count; i++) {
+        const rd_parameter *own = &fit->parameters[i];
+        double value = fit->values[i];
+        Rheodaq__V1__Parameter *parameter =
+            add_parameter(draft, message, own->name, own->unit, value, sqrt(fit->covariance[i][i]));
+        parameter->fixed = own->fixed;
+        if (own->fixed) {
+            parameter->note = "fixed";
+        } else if (value <= own->lower || value >= own->upper) {
+            parameter->note = "on a bound";
+            rd_draft_flag(draft, "%s sits on its %s bound", own->name,
+                          value <= own->lower ? "lower" : "upper");
+        } else if (own->determination != RD_WELL_DETERMINED) {
+            parameter->note =
+                own->determination == RD_UNDETERMINED ? "undetermined" : "poorly determined";
+        }
+    }
+}
+
+static void add_correlations(rd_draft *draft, Rheodaq__V1__Fit *message, const rd_fit *fit)
+{
+    message->correlations = rd_draft_allocate(draft, fit->count * fit->count, sizeof(void *));
+    for (size_t i = 0; i < fit->count; i++)
+        for (size_t j = i + 1; j < fit->count; j++) {
+            if (!isfinite(rd_fit_correlation(fit, i, j)))
+                continue;
+            Rheodaq__V1__Correlation *pair =
+                rd_draft_message(draft, &rheodaq__v1__correlation__descriptor);
+            pair->first = message->parameters[i]->name;
+            pair->second = message->parameters[j]->name;
+            pair->coefficient = rd_fit_correlation(fit, i, j);
+            message->correlations[message->n_correlations++] = pair;
+        }
+}
+
+/* The other parameter that moves almost wholly with this one; `fit->count` if there is none. */
+static size_t find_twin(const rd_fit *fit, size_t index)
+{
+    size_t twin = fit->count;
+    double closest = 0.99;
+    for (size_t i = 0; i < fit->count; i++)
+        if (i != index && fabs(rd_fit_correlation(fit, index, i)) > closest) {
+            closest = fabs(rd_fit_correlation(fit, index, i));
+            twin = i;
+        }
+    return twin;
+}
+
+/* Returns the names with commas between them, and their count in `count`. */
+static const char *list_names(rd_draft *draft, const rd_fit *fit, rd_determination determination,
+                              size_t *count)
+{
+    const char *names = "";
+    *count = 0;
+    for (size_t i = 0; i < fit->count; i++)
+        if (fit->parameters[i].determination == determination)
+            names = rd_draft_text(draft, "%s%s%s", names, (*count)++ ? ", " : "",
+                                  fit->parameters[i].name);
+    return names;
+}
+
+static void flag_loose_parameters(rd_draft *draft, const rd_fit *fit)
+{
+    size_t count;
+    const char *names = list_names(draft, fit, RD_UNDETERMINED, &count);
+    if (count > 0)
+        rd_draft_flag(draft, "the data cannot %s %s: fix %s",
+                      count > 1 ? "tell apart" : "determine", names,
+                      count > 1 ? "one or more" : "it");
+    names = list_names(draft, fit, RD_POORLY_DETERMINED, &count);
+    if (count > 0)
+        rd_draft_flag(draft, "poorly determined: %s", names);
+    for (size_t i = 0; i < fit->count; i++) {
+        size_t twin = find_twin(fit, i);
+        if (fit->parameters[i].determination == RD_POORLY_DETERMINED && twin < fit->count)
+            rd_draft_flag(draft, "the data can hardly tell %s and %s apart",
+                          fit->parameters[i < twin ? i : twin].name,
+                          fit->parameters[i < twin ? twin : i].name);
+    }
+}
+
+static void add_chi_square(rd_draft *draft, Rheodaq__V1__Fit *message, const rd_fit *fit)
+{
+    double degrees = (double)fit->degrees_of_freedom, reduced = fit->sum_of_squares / degrees;
+    message->reduced_chi_square = rd_draft_quantity(draft, reduced, NAN);
+    if (degrees > 0 && reduced > gsl_cdf_chisq_Qinv(0.001, degrees) / degrees)
+        rd_draft_flag(draft,
+                      "the residuals are %.2g times the stated u; the parameters' u are "
+                      "enlarged to match",
+                      sqrt(reduced));
+}
+
+Rheodaq__V1__Fit *rd_draft_fit(rd_draft *draft, const rd_settings *settings, const rd_curve *curve,
+                               const rd_fit *fit)
+{
+    Rheodaq__V1__Fit *message = rd_draft_message(draft, &rheodaq__v1__fit__descriptor);
+    message->weights = (char *)WEIGHTS[curve->weights];
+    message->value_count = (uint32_t)curve->points.count;
+    message->degrees_of_freedom = (uint32_t)fit->degrees_of_freedom;
+    message->converged = fit->converged;
+    if (!fit->converged)
+        rd_draft_flag(draft, "the fit did not converge");
+    if (fit->degrees_of_freedom == 0)
+        rd_draft_flag(draft, "no points are left over to test the model");
+    add_parameters(draft, message, fit);
+    flag_loose_parameters(draft, fit);
+    if (rd_settings_flag(settings, "correlations"))
+        add_correlations(draft, message, fit);
+    if (curve->weights == RD_WEIGHTS_UNCERTAINTY)
+        add_chi_square(draft, message, fit);
+    return message;
+}
+
+void rd_draft_derived(rd_draft *draft, Rheodaq__V1__Fit *message, const rd_fit *fit,
+                      const rd_derived *derived, const void *context)
+{
+    Rheodaq__V1__Parameter *parameter = add_parameter(
+        draft, message, derived->name, derived->unit, derived->value(fit->values, context),
+        rd_fit_propagate(fit, derived->value, context));
+    parameter->derived = true;
+    parameter->note = (char *)derived->note;
+}
+
+void rd_draft_reference(rd_draft *draft, Rheodaq__V1__Fit *message,
+                        const rd_shift_reference *reference)
+{
+    message->reference_temperature = rd_draft_quantity(draft, reference->temperature, NAN);
+    if (reference->vertical)
+        message->thermal_expansion = rd_draft_quantity(draft, reference->expansion, NAN);
+}
+
+static void add_to_row(rd_draft *draft, Rheodaq__V1__CurvePoint *row, const rd_point *point,
+                       double model)
+{
+    Rheodaq__V1__Quantity **fields[][3] = {
+        [RD_VISCOSITY] = {&row->shear_rate, &row->viscosity, &row->model_viscosity},
+        [RD_N1] = {&row->shear_rate, &row->n1, &row->model_n1},
+        [RD_STORAGE_MODULUS] = {&row->angular_frequency, &row->storage_modulus,
+                                &row->model_storage},
+        [RD_LOSS_MODULUS] = {&row->angular_frequency, &row->loss_modulus, &row->model_loss},
+    };
+    *fields[point->property][0] = rd_draft_quantity(draft, point->rate, NAN);
+    *fields[point->property][1] = rd_draft_quantity(draft, point->value, point->u);
+    *fields[point->property][2] = rd_draft_quantity(draft, model, NAN);
+    row->temperature = rd_draft_quantity(draft, point->temperature, NAN);
+    row->pressure = rd_draft_quantity(draft, point->pressure, NAN);
+}
+
+void rd_emit_points(const rd_settings *settings, const rd_curve *curve, const double *values,
+                    const rd_datasets *origins, rd_sink *sink)
+{
+    if (!rd_settings_flag(settings, "points"))
+        return;
+    rd_points points = rd_points_copy(curve->points);
+    rd_points_sort_by_row(points);
+    for (size_t i = 0; i < points.count;) {
+        rd_draft draft = {0};
+        Rheodaq__V1__CurvePoint row = RHEODAQ__V1__CURVE_POINT__INIT;
+        const rd_point *first = &points.items[i];
+        for (; i < points.count && points.items[i].table == first->table &&
+               points.items[i].row == first->row;
+             i++)
+            add_to_row(&draft, &row, &points.items[i],
+                       exp(curve->model(values, &points.items[i], curve->context)));
+        if (origins)
+            row.shifted_from =
+                rd_draft_quantity(&draft, rd_point_cell(origins, first, "temperature"), NAN);
+        rd_draft_emit(&draft, &row.base, sink);
+    }
+    free(points.items);
+}

@@ -1,0 +1,245 @@
+#include "acq/analysis/gather.h"
+
+#include <math.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+
+enum { NOTES_SHOWN = 5 };
+
+static const double ZERO_CELSIUS = 273.15;
+/* Moves a melt's viscosity by about 1 %. */
+static const double PRESSURE_TOLERANCE = 0.5e6;
+
+#define NAMES(role, unit)                                                                          \
+    {                                                                                              \
+        role, "u_" role, unit                                                                      \
+    }
+static const rd_property_names PROPERTIES[RD_PROPERTY_COUNT] = {
+    [RD_VISCOSITY] = NAMES("viscosity", "Pa.s"),
+    [RD_N1] = NAMES("n1", "Pa"),
+    [RD_STORAGE_MODULUS] = NAMES("storage_modulus", "Pa"),
+    [RD_LOSS_MODULUS] = NAMES("loss_modulus", "Pa"),
+    [RD_KINEMATIC_VISCOSITY] = NAMES("kinematic_viscosity", "m2/s"),
+    [RD_EFFLUX_TIME] = NAMES("efflux_time", "s"),
+    [RD_PLAIN_VALUE] = NAMES("value", "1"),
+};
+
+const rd_property_names *rd_property_names_of(rd_property property)
+{
+    return &PROPERTIES[property];
+}
+
+bool rd_property_is_modulus(rd_property property)
+{
+    return RD_PROPERTY(property) & RD_MODULI;
+}
+
+double rd_point_cell(const rd_datasets *tables, const rd_point *point, const char *role)
+{
+    const double *column = rd_dataset_numbers(&tables->items[point->table], role);
+    return column ? column[point->row] : NAN;
+}
+
+bool rd_fail_at_point(rd_error *error, const rd_datasets *tables, const rd_point *point)
+{
+    const rd_dataset *table = &tables->items[point->table];
+    return rd_fail_at(error, "%s, line %zu", table->source, rd_dataset_line(table, point->row));
+}
+
+/* The first of two roles that the point's table has. */
+static const char *either(const rd_datasets *tables, const rd_point *point, const char *preferred,
+                          const char *other)
+{
+    return rd_dataset_numbers(&tables->items[point->table], preferred) ? preferred : other;
+}
+
+static void complete_flow(const rd_datasets *tables, rd_point *point)
+{
+    const char *rate = either(tables, point, "wall_shear_rate", "shear_rate");
+    double stress = rd_point_cell(tables, point, "stress");
+    point->rate = rd_point_cell(tables, point, rate);
+    if (point->property == RD_VISCOSITY && isnan(point->value)) {
+        point->value = stress / point->rate;
+        point->u = rd_point_cell(tables, point, "u_stress") / fabs(point->rate);
+    } else if (!rd_dataset_numbers(&tables->items[point->table], rate)) {
+        point->rate = stress / rd_point_cell(tables, point, "viscosity");
+    }
+}
+
+/* Its value is NaN where the row has none. */
+static rd_point read_point(const rd_datasets *tables, size_t table, size_t row,
+                           rd_property property)
+{
+    rd_point point = {.property = property, .rate = NAN, .table = table, .row = row};
+    point.value = rd_point_cell(tables, &point, PROPERTIES[property].role);
+    point.u = rd_point_cell(tables, &point, PROPERTIES[property].u_role);
+    point.temperature = rd_point_cell(tables, &point, "temperature");
+    point.pressure =
+        rd_point_cell(tables, &point, either(tables, &point, "pressure", "counter_pressure"));
+    if (rd_property_is_modulus(property))
+        point.rate = rd_point_cell(tables, &point, "angular_frequency");
+    else if (isnan(rd_point_cell(tables, &point, "storage_modulus")) || !isnan(point.value))
+        complete_flow(tables, &point); /* amplitudes of an oscillation make no flow curve */
+    return point;
+}
+
+/* Moves `table` and `cell`, which start at 0, past the next point that has a value. */
+static bool next_point(const rd_datasets *tables, unsigned properties, size_t *table, size_t *cell,
+                       rd_point *point)
+{
+    for (; *table < tables->count; ++*table, *cell = 0)
+        while (*cell < tables->items[*table].rows * RD_PROPERTY_COUNT) {
+            size_t row = *cell / RD_PROPERTY_COUNT;
+            rd_property property = (*cell)++ % RD_PROPERTY_COUNT;
+            if (!(properties & RD_PROPERTY(property)))
+                continue;
+            *point = read_point(tables, *table, row, property);
+            if (!isnan(point->value))
+                return true;
+        }
+    return false;
+}
+
+bool rd_tables_have(const rd_datasets *tables, unsigned properties)
+{
+    rd_point point;
+    for (size_t table = 0, cell = 0; next_point(tables, properties, &table, &cell, &point);)
+        if (!isnan(point.rate))
+            return true;
+    return false;
+}
+
+bool rd_gather(const rd_datasets *tables, unsigned properties, rd_points *points, rd_error *error)
+{
+    size_t capacity = 1;
+    *points = (rd_points){rd_allocate(capacity, sizeof(rd_point)), 0};
+    rd_point point;
+    for (size_t table = 0, cell = 0; next_point(tables, properties, &table, &cell, &point);) {
+        if (points->count == RD_MAX_POINTS)
+            return rd_fail(error, "there are more than %d values: average or thin them first",
+                           RD_MAX_POINTS);
+        points->items = rd_reserve(points->items, &capacity, points->count + 1, sizeof point);
+        points->items[points->count++] = point;
+    }
+    return true;
+}
+
+static bool is_positive(double number)
+{
+    return number > 0 && isfinite(number);
+}
+
+bool rd_gather_positive(const rd_datasets *tables, unsigned properties, rd_points *points,
+                        rd_error *error)
+{
+    if (!rd_gather(tables, properties, points, error))
+        return false;
+    size_t total = points->count;
+    rd_error note = {""};
+    points->count = 0;
+    for (size_t i = 0; i < total; i++) {
+        const rd_point *point = &points->items[i];
+        if (is_positive(point->value) && is_positive(point->rate)) {
+            points->items[points->count++] = *point;
+        } else if (points->count == i) {
+            rd_error_set(&note, "%s is %g at the rate %g", PROPERTIES[point->property].role,
+                         point->value, point->rate);
+            rd_fail_at_point(&note, tables, point);
+        }
+    }
+    if (total > points->count)
+        rd_log_note("%zu of %zu values are left out, since they or their rates are not positive; "
+                    "the first is in %s",
+                    total - points->count, total, note.message);
+    if (points->count > 0)
+        return true;
+    rd_property first = __builtin_ctz(properties);
+    return rd_fail(error,
+                   "no row has a positive %s and %s: `rheodaq analyze table FILE` shows "
+                   "the columns, and --column ROLE=NAME names one",
+                   PROPERTIES[first].role,
+                   rd_property_is_modulus(first) ? "angular_frequency" : "shear_rate");
+}
+
+bool rd_require_temperatures(const rd_datasets *tables, rd_points points, rd_error *error)
+{
+    for (size_t i = 0; i < points.count; i++)
+        if (!(points.items[i].temperature > 0)) {
+            rd_error_set(error, "a temperature above absolute zero is needed: add a column such "
+                                "as \"temperature [degC]\", or check its unit");
+            return rd_fail_at_point(error, tables, &points.items[i]);
+        }
+    return true;
+}
+
+size_t rd_split_by_temperature(const rd_settings *settings, rd_points points)
+{
+    return rd_points_split(points, temperature,
+                           rd_settings_number(settings, "temperature_tolerance"), 0);
+}
+
+static size_t split_by_table_and_temperature(const rd_settings *settings, rd_points points)
+{
+    bool combine = rd_settings_flag(settings, "combine");
+    for (size_t i = 0; i < points.count; i++)
+        points.items[i].group = combine ? 0 : points.items[i].table;
+    return rd_split_by_temperature(settings, points);
+}
+
+static size_t split_into_curves(const rd_settings *settings, rd_points points)
+{
+    split_by_table_and_temperature(settings, points);
+    size_t count = rd_points_split(points, pressure, PRESSURE_TOLERANCE, 0);
+    /* A pressure that changes from point to point drives the flow, and is no level. */
+    return 3 * count <= points.count ? count : split_by_table_and_temperature(settings, points);
+}
+
+Rheodaq__V1__Quantity *rd_draft_temperature(rd_draft *draft, const rd_settings *settings,
+                                            rd_points group)
+{
+    rd_span span = rd_points_span(group, temperature);
+    if (span.most - span.least > 2.001 * rd_settings_number(settings, "temperature_tolerance"))
+        rd_draft_flag(draft, "the temperature drifts by %.3g K", span.most - span.least);
+    return rd_draft_quantity(draft, rd_points_mean(group, temperature), NAN);
+}
+
+char *rd_draft_table_name(rd_draft *draft, const rd_datasets *tables, const rd_point *point)
+{
+    const rd_dataset *table = &tables->items[point->table];
+    return rd_draft_text(draft, "%s%s%s", table->source, *table->title ? ": " : "", table->title);
+}
+
+char *rd_draft_source(rd_draft *draft, const rd_settings *settings, const rd_datasets *tables,
+                      rd_points curve)
+{
+    bool apart = tables->count > 1 && !rd_settings_flag(settings, "combine");
+    return apart ? rd_draft_table_name(draft, tables, curve.items) : "";
+}
+
+bool rd_for_each_curve(const rd_settings *settings, const rd_datasets *tables, rd_points points,
+                       rd_curve_task *task, void *context, rd_error *error)
+{
+    size_t count = split_into_curves(settings, points), failed = 0;
+    if (points.items[0].table != points.items[points.count - 1].table &&
+        !rd_settings_flag(settings, "combine"))
+        rd_log_note("each table is taken by itself; --set combine=true takes them as one material");
+    rd_error reasons[NOTES_SHOWN];
+    for (rd_points curve = {0}; rd_points_next_group(points, &curve);) {
+        rd_error *reason = failed < NOTES_SHOWN ? &reasons[failed] : NULL;
+        if (task(context, curve, reason))
+            continue;
+        if (count > 1 && !isnan(curve.items->temperature))
+            rd_error_prefix(reason, "the curve at %.4g degC (see temperature_tolerance)",
+                            curve.items->temperature - ZERO_CELSIUS);
+        rd_fail_at_point(reason, tables, curve.items);
+        failed++;
+    }
+    if (failed == count)
+        return rd_fail(error, "%s", reasons[0].message);
+    for (size_t i = 0; i < failed && i < NOTES_SHOWN; i++)
+        rd_log_note("left out: %s", reasons[i].message);
+    if (failed > NOTES_SHOWN)
+        rd_log_note("%zu more curves are left out", failed - NOTES_SHOWN);
+    return true;
+}

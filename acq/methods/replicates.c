@@ -1,0 +1,197 @@
+/* Means of repeated measurements, with analysis of variance between samples. */
+#include <math.h>
+#include <string.h>
+
+#include "acq/analysis/gather.h"
+#include "acq/method.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "rheo/anova.h"
+
+static const double SIGNIFICANCE = 0.05;
+
+/* Columns of text. The last is no column: without the others, each table is a sample. */
+static const char *const FACTORS[] = {"sample", "bottle", "operator", "table"};
+enum { BY_TABLE = RD_COUNT(FACTORS) - 1 };
+
+typedef struct {
+    const rd_settings *settings;
+    const rd_datasets *tables;
+    rd_sink *sink;
+    rd_points all;
+    bool has[RD_COUNT(FACTORS)];
+} job;
+
+typedef struct {
+    const rd_datasets *tables;
+    size_t factor;
+} grouping;
+
+/* "" where the point's cell is empty, or its table has no such column. */
+static const char *label_of(const grouping *by, const rd_point *point)
+{
+    char *const *labels = rd_dataset_texts(&by->tables->items[point->table], FACTORS[by->factor]);
+    return labels ? labels[point->row] : "";
+}
+
+static int compare_labels(const void *first, const void *second, void *context)
+{
+    const grouping *by = context;
+    const rd_point *a = first, *b = second;
+    if (by->factor == BY_TABLE)
+        return (a->table > b->table) - (a->table < b->table);
+    return strverscmp(label_of(by, a), label_of(by, b));
+}
+
+/* A copy, to free(), of the points that have a label, in a group for each label. */
+static rd_points group_by(grouping by, rd_points points)
+{
+    rd_points grouped = {rd_allocate(points.count, sizeof(rd_point)), 0};
+    for (size_t i = 0; i < points.count; i++)
+        if (by.factor == BY_TABLE || *label_of(&by, &points.items[i]))
+            grouped.items[grouped.count++] = points.items[i];
+    qsort_r(grouped.items, grouped.count, sizeof(rd_point), compare_labels, &by);
+    for (size_t i = 1; i < grouped.count; i++) {
+        rd_point *point = &grouped.items[i];
+        point->group = point[-1].group + (compare_labels(point - 1, point, &by) != 0);
+    }
+    return grouped;
+}
+
+static void emit_anova(const job *self, grouping by, rd_points grouped, const rd_anova *anova,
+                       const Rheodaq__V1__Replicates *means)
+{
+    rd_draft draft = {0};
+    Rheodaq__V1__Anova result = RHEODAQ__V1__ANOVA__INIT;
+    result.quantity = means->quantity;
+    result.unit = means->unit;
+    result.temperature = means->temperature;
+    result.shear_rate = means->shear_rate;
+    result.angular_frequency = means->angular_frequency;
+    result.factor = (char *)FACTORS[by.factor];
+    result.f = rd_draft_quantity(&draft, anova->f, NAN);
+    result.p_value = rd_draft_quantity(&draft, anova->p_value, NAN);
+    result.significant = anova->p_value < SIGNIFICANCE;
+    result.between = rd_draft_quantity(&draft, anova->between, NAN);
+    result.within = rd_draft_quantity(&draft, anova->within, NAN);
+    result.between_degrees_of_freedom = (uint32_t)anova->between_degrees;
+    result.within_degrees_of_freedom = (uint32_t)anova->within_degrees;
+    result.groups = rd_draft_allocate(&draft, anova->between_degrees + 1, sizeof(void *));
+    for (rd_points points = {0}; rd_points_next_group(grouped, &points);) {
+        Rheodaq__V1__GroupMean *group =
+            rd_draft_message(&draft, &rheodaq__v1__group_mean__descriptor);
+        rd_mean mean = rd_mean_of(points);
+        group->name = by.factor == BY_TABLE ? rd_draft_table_name(&draft, by.tables, points.items)
+                                            : (char *)label_of(&by, points.items);
+        group->count = (uint32_t)points.count;
+        group->mean = rd_draft_quantity(&draft, mean.mean, mean.u);
+        result.groups[result.n_groups++] = group;
+    }
+    if (anova->within == 0)
+        rd_draft_flag(&draft, "repeats are identical: they may be rounded too coarsely");
+    if (grouped.count < means->count)
+        rd_draft_flag(&draft, "%zu values have no %s", means->count - grouped.count, result.factor);
+    rd_draft_emit(&draft, &result.base, self->sink);
+}
+
+static void describe(const job *self, rd_draft *draft, rd_points points,
+                     Rheodaq__V1__Replicates *result)
+{
+    const rd_property_names *names = rd_property_names_of(points.items->property);
+    rd_mean mean = rd_mean_of(points);
+    rd_span rates = rd_points_span(points, rate);
+    result->quantity = (char *)names->role;
+    result->unit = (char *)names->unit;
+    result->temperature = rd_draft_temperature(draft, self->settings, points);
+    *(rd_property_is_modulus(points.items->property) ? &result->angular_frequency
+                                                     : &result->shear_rate) =
+        rd_draft_quantity(draft, rd_points_mean(points, rate), NAN);
+    result->count = (uint32_t)points.count;
+    result->mean = rd_draft_quantity(draft, mean.mean, mean.u);
+    result->standard_deviation = rd_draft_quantity(draft, mean.deviation, NAN);
+    if (points.count == 1)
+        rd_draft_flag(draft, "not repeated");
+    if (rates.most - rates.least > 3 * RD_RATE_TOLERANCE * fabs(rates.most))
+        rd_draft_flag(draft, "the rates range from %.3g to %.3g", rates.least, rates.most);
+}
+
+/*
+ * Emits either the mean of one set of conditions or its analyses of variance, so that each kind
+ * makes one table for people. Returns how many analyses there are.
+ */
+static size_t emit_condition(const job *self, rd_points points, bool analyses)
+{
+    rd_draft draft = {0};
+    Rheodaq__V1__Replicates result = RHEODAQ__V1__REPLICATES__INIT;
+    describe(self, &draft, points, &result);
+    size_t count = 0;
+    for (size_t factor = 0; factor < RD_COUNT(FACTORS); factor++) {
+        if (!self->has[factor])
+            continue;
+        grouping by = {self->tables, factor};
+        rd_points grouped = group_by(by, points);
+        rd_anova anova = rd_anova_of(grouped);
+        count += !isnan(anova.within);
+        if (!isnan(anova.within) && analyses)
+            emit_anova(self, by, grouped, &anova, &result);
+        if (anova.p_value < SIGNIFICANCE)
+            rd_draft_flag(&draft, "%ss differ, which makes u %.2g", FACTORS[factor], anova.u_mean);
+        free(grouped.items);
+    }
+    if (analyses)
+        rd_draft_discard(&draft);
+    else
+        rd_draft_emit(&draft, &result.base, self->sink);
+    return count;
+}
+
+static bool summarise(job *self, rd_error *error)
+{
+    rd_points all = self->all;
+    for (size_t i = 0; i < all.count; i++)
+        all.items[i].group = all.items[i].property;
+    rd_split_by_temperature(self->settings, all);
+    if (rd_points_split(all, rate, 0, RD_RATE_TOLERANCE) == all.count)
+        return rd_fail(error, "nothing is repeated: replicates needs two values or more of one "
+                              "quantity at the same temperature and rate");
+    bool labelled = false;
+    for (size_t factor = 0; factor < BY_TABLE; factor++)
+        for (size_t i = 0; i < self->tables->count; i++)
+            if (rd_dataset_texts(&self->tables->items[i], FACTORS[factor]))
+                labelled = self->has[factor] = true;
+    self->has[BY_TABLE] = !labelled;
+
+    size_t analyses = 0;
+    for (rd_points condition = {0}; rd_points_next_group(all, &condition);)
+        analyses += emit_condition(self, condition, false);
+    for (rd_points condition = {0}; rd_points_next_group(all, &condition);)
+        emit_condition(self, condition, true);
+    if (analyses == 0)
+        rd_log_note("an analysis of variance needs repeats of each sample: name the samples in a "
+                    "column \"sample\", or give a file for each");
+    return true;
+}
+
+static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_sink *sink,
+                    rd_error *error)
+{
+    job self = {.settings = settings, .tables = tables, .sink = sink};
+    bool done = rd_gather(tables, RD_ALL_PROPERTIES, &self.all, error) && summarise(&self, error);
+    free(self.all.items);
+    return done;
+}
+
+static const rd_role ROLES[] = {
+    RD_RESULT_ROLES,
+    {"sample", NULL, 0, true},
+    {"bottle", NULL, 0, true},
+    {"operator", NULL, 0, true},
+    {0},
+};
+
+const rd_method rd_method_replicates = {
+    .name = "replicates",
+    .summary = "Average repeated measurements, and test whether samples differ",
+    .roles = ROLES,
+    .analyze = analyze,
+};

@@ -1,0 +1,49 @@
+/* The models of viscosity and N1, and the laws of shift. Any thread but the real-time one. */
+#pragma once
+
+#include "rheo/curve_fit.h"
+#include "rheo/superposition.h"
+
+/* A rough idea of a curve, from which a model makes its starting values. */
+typedef struct {
+    double level; /* of the plateau */
+    double knee;  /* the rate at which the plateau ends */
+    double index; /* the power-law index past the knee */
+    rd_span temperatures;
+    double reference_temperature;
+} rd_sketch;
+
+/* A quantity that follows from the parameters. */
+typedef struct {
+    const char *name, *unit, *note;
+    double (*value)(const double *values, const void *context);
+} rd_derived;
+
+typedef enum {
+    RD_ISOTHERMAL,
+    RD_SHIFTED,   /* depends on temperature through a shift from a reference temperature */
+    RD_ABSOLUTE,  /* depends on temperature and pressure */
+    RD_SHIFT_LAW, /* no curve: ln a(T) */
+} rd_model_kind;
+
+typedef struct {
+    const char *name, *equation;
+    rd_model_kind kind;
+    rd_property property;
+    rd_log_model *log_value; /* its context is an rd_shift_reference */
+    void (*start)(rd_fit *fit, const rd_sketch *sketch);
+    const rd_parameter *parameters[8]; /* ends with NULL */
+    const rd_derived *derived;         /* NULL if it has none */
+} rd_model;
+
+/* NULL past the last. */
+const rd_model *rd_model_at(size_t index);
+/* NULL if there is none of that name. */
+const rd_model *rd_model_find(const char *name);
+
+/* Makes `fit` the model's parameters, all free within their usual bounds. */
+void rd_model_prepare(const rd_model *self, rd_fit *fit);
+
+/* Solves from several starts that are taken from the points, and assesses the best solution. */
+void rd_model_fit(const rd_model *self, const rd_shift_reference *reference, rd_points points,
+                  rd_weights weights, rd_fit *fit);
