@@ -1,6 +1,8 @@
 /* Finds the frequency of an oscillation from its samples. Not real-time safe. */
 #pragma once
 
+#include <stddef.h>
+
 #include "base/error.h"
 
 typedef struct {

@@ -17,7 +17,11 @@ size_t rd_samples_most_harmonics(const rd_samples *samples, double frequency);
 
 /*
  * Fills one fit for each column; phases refer to time 0. Fails if the samples span less than one
- * cycle, or are too few or too ill-placed to tell the harmonics apart.
+ * cycle, if a harmonic is above Nyquist, or if the times cannot tell the harmonics apart.
  */
 bool rd_fit_samples(const rd_samples *samples, const rd_harmonic_model *model,
                     rd_harmonic_fit *fits, rd_error *error);
+
+/* As above, but fits just what the model says, over however few cycles. For dsp/frequency.c. */
+bool rd_fit_samples_as_given(const rd_samples *samples, const rd_harmonic_model *model,
+                             rd_harmonic_fit *fits, rd_error *error);

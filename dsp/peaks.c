@@ -1,0 +1,107 @@
+#include "dsp/peaks.h"
+
+#include <gsl/gsl_fft_real.h>
+#include <gsl/gsl_statistics_double.h>
+#include <math.h>
+
+#include "base/memory.h"
+
+/* In bins: half the width of a peak under Hann's window, and how far its surroundings reach. */
+enum { LOBE = 2, SURROUNDINGS = 64 };
+
+typedef struct {
+    double *powers;
+    size_t count;
+    double per_bin; /* entries to one cycle in the record */
+} spectrum;
+
+/* Evenly spaced values, less their straight line, under Hann's window. */
+static void resample(const double *times, const double *values, size_t rows, double *even)
+{
+    double spacing = (times[rows - 1] - times[0]) / (rows - 1), middle = (rows - 1) / 2.0;
+    double mean = 0, slope = 0;
+    for (size_t i = 0, next = 1; i < rows; i++) {
+        double time = times[0] + i * spacing;
+        while (next < rows - 1 && times[next] < time)
+            next++;
+        double gap = times[next] - times[next - 1];
+        double share = gap > 0 ? (time - times[next - 1]) / gap : 0;
+        even[i] = values[next - 1] - values[0] + share * (values[next] - values[next - 1]);
+        mean += even[i] / rows;
+        slope += even[i] * (i - middle) * 12 / (rows * ((double)rows * rows - 1));
+    }
+    for (size_t i = 0; i < rows; i++) {
+        double window = sin(M_PI * (i + 0.5) / rows);
+        even[i] = (even[i] - mean - slope * (i - middle)) * window * window;
+    }
+}
+
+/* GSL's transform, since FFTW's planner is not safe beside another thread's. */
+static spectrum transform(const double *times, const double *values, size_t rows)
+{
+    size_t size = 64;
+    while (size < rows || (size < 8 * rows && size < 1 << 16))
+        size *= 2;
+    double *data = rd_allocate(size, sizeof *data);
+    resample(times, values, rows, data);
+    gsl_fft_real_radix2_transform(data, 1, size);
+    data[0] *= data[0];
+    for (size_t i = 1; i < size / 2; i++)
+        data[i] = data[i] * data[i] + data[size - i] * data[size - i];
+    return (spectrum){data, size / 2, (double)size / rows};
+}
+
+/* The median power on one side of a peak; NaN if that side holds too few bins. */
+static double background(const spectrum *self, size_t peak, int side)
+{
+    double powers[SURROUNDINGS];
+    size_t count = 0;
+    for (; count < SURROUNDINGS; count++) {
+        double index = peak + side * (LOBE + (double)count) * self->per_bin;
+        if (index < 0 || index >= self->count)
+            break;
+        powers[count] = self->powers[(size_t)index];
+    }
+    return count < 4 ? NAN : gsl_stats_median(powers, 1, count);
+}
+
+/* Noise passes x times its median power once in 2^x bins; the rest allows for a poor median. */
+static bool is_prominent(const spectrum *self, size_t peak)
+{
+    double below = background(self, peak, -1), above = background(self, peak, 1);
+    return !isnan(below) && self->powers[peak] > 3 * (log2(self->count) + 10) * fmax(below, above);
+}
+
+/* The highest local maximum under `ceiling`, or 0. */
+static size_t highest_peak(const spectrum *self, double ceiling)
+{
+    const double *powers = self->powers;
+    size_t best = 0;
+    for (size_t i = (size_t)ceil(self->per_bin / 2); i + 1 < self->count; i++)
+        if (powers[i] > powers[i - 1] && powers[i] >= powers[i + 1] && powers[i] < ceiling &&
+            (best == 0 || powers[i] > powers[best]))
+            best = i;
+    return best;
+}
+
+/* The top of the parabola through the amplitudes at a peak. */
+static double summit(const spectrum *self, size_t peak)
+{
+    double left = sqrt(self->powers[peak - 1]), right = sqrt(self->powers[peak + 1]);
+    return peak + (right - left) / (2 * (2 * sqrt(self->powers[peak]) - left - right));
+}
+
+size_t rd_find_peaks(const double *times, const double *values, size_t rows, rd_peak *peaks,
+                     size_t capacity)
+{
+    spectrum self = transform(times, values, rows);
+    double bin = (rows - 1.0) / rows / (times[rows - 1] - times[0]), ceiling = INFINITY;
+    size_t count = 0;
+    for (size_t peak; count < capacity && (peak = highest_peak(&self, ceiling)) > 0; count++) {
+        peaks[count] =
+            (rd_peak){summit(&self, peak) / self.per_bin * bin, is_prominent(&self, peak)};
+        ceiling = self.powers[peak];
+    }
+    free(self.powers);
+    return count;
+}
