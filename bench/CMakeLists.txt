@@ -1,0 +1,14 @@
+# Each bench/<name>.c is the program build/bench/<name>, linked with all of rheodaq's libraries and
+# with the C files of bench/<name>/, if there is such a folder. Each bench_*.py runs some of them.
+add_custom_target(benchmarks)
+add_dependencies(benchmarks rheodaq)
+
+file(GLOB programs CONFIGURE_DEPENDS *.c)
+foreach(program ${programs})
+    get_filename_component(name ${program} NAME_WE)
+    file(GLOB parts CONFIGURE_DEPENDS ${name}/*.c)
+    add_executable(bench_${name} ${program} ${parts})
+    set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name})
+    target_link_libraries(bench_${name} PRIVATE rd_acq rd_transport)
+    add_dependencies(benchmarks bench_${name})
+endforeach()
