@@ -1,0 +1,219 @@
+#include "formats/recording.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "formats/recording_file.h"
+
+/* A snapshot keeps a writer's log growing, so a long read takes a new one this often. */
+enum { ROWS_PER_SNAPSHOT = 1000 };
+
+#define SELECT_RECORD                                                                              \
+    "SELECT topic, sequence, lost_to, monotonic_time_ns, envelope, id FROM messages"
+#define OF_RUN " WHERE run = (SELECT id FROM runs WHERE run_id = ?1)"
+enum { TOPIC, SEQUENCE, LOST_TO, TIME, ENVELOPE, ID };
+
+struct rd_recording {
+    char *path;
+    sqlite3 *database;
+    sqlite3_stmt *scan, *find, *next_head;
+    char (*runs)[RD_RUN_ID_SIZE];
+    size_t run_count;
+    int64_t last_id; /* at opening */
+
+    size_t run, end_run; /* what is left of the selection */
+    bool scanning;
+    size_t snapshot_rows;
+    int64_t time, reached_id;
+    Rheodaq__V1__Envelope *envelope;
+    bool told_of_unknown;
+
+    rd_record found;
+    uint8_t *found_bytes;
+    size_t found_capacity;
+};
+
+static void copy_column(char *text, size_t size, sqlite3_stmt *query, int column)
+{
+    const char *value = (const char *)sqlite3_column_text(query, column);
+    snprintf(text, size, "%s", value ? value : "");
+}
+
+static bool list_runs(rd_recording *self)
+{
+    sqlite3_stmt *query = NULL;
+    if (!rd_recording_prepare(self->database, "SELECT run_id FROM runs ORDER BY id", &query))
+        return false;
+    for (size_t capacity = 0; sqlite3_step(query) == SQLITE_ROW; self->run_count++) {
+        self->runs = rd_reserve(self->runs, &capacity, self->run_count + 1, sizeof *self->runs);
+        copy_column(self->runs[self->run_count], RD_RUN_ID_SIZE, query, 0);
+    }
+    return sqlite3_finalize(query) == SQLITE_OK;
+}
+
+static bool prepare(rd_recording *self)
+{
+    sqlite3 *database = self->database;
+    self->last_id = rd_recording_number(database, "SELECT max(id) FROM messages");
+    return self->last_id >= 0 && list_runs(self) &&
+           rd_recording_prepare(database,
+                                SELECT_RECORD OF_RUN
+                                " AND monotonic_time_ns >= ?2 AND +id <= ?3"
+                                " AND (substr(topic, 1, length(?4)) = ?4 OR +topic = '')"
+                                " ORDER BY monotonic_time_ns, topic",
+                                &self->scan) &&
+           rd_recording_prepare(database,
+                                SELECT_RECORD OF_RUN " AND topic = ?2 AND sequence >= ?3"
+                                                     " AND lost_to IS NULL ORDER BY sequence",
+                                &self->find) &&
+           rd_recording_prepare(database,
+                                SELECT_RECORD OF_RUN " AND topic = (SELECT min(topic)"
+                                                     " FROM messages" OF_RUN " AND topic > ?2)"
+                                                     " ORDER BY sequence DESC",
+                                &self->next_head);
+}
+
+rd_recording *rd_recording_open(const char *path, rd_error *error)
+{
+    sqlite3 *database = rd_recording_connect(path, false, error);
+    if (!database)
+        return NULL;
+    rd_recording *self = rd_allocate(1, sizeof *self);
+    *self = (rd_recording){.path = rd_copy_text(path), .database = database};
+    if (!prepare(self)) {
+        rd_recording_fail(database, "read", path, error);
+        rd_recording_close(self);
+        return NULL;
+    }
+    rd_recording_select(self, NULL, NULL);
+    return self;
+}
+
+void rd_recording_close(rd_recording *self)
+{
+    if (!self)
+        return;
+    rheodaq__v1__envelope__free_unpacked(self->envelope, NULL);
+    rd_recording_disconnect(self->database);
+    free(self->found_bytes);
+    free(self->runs);
+    free(self->path);
+    free(self);
+}
+
+const char *rd_recording_run(const rd_recording *self, size_t index)
+{
+    return index < self->run_count ? self->runs[index] : NULL;
+}
+
+void rd_recording_select(rd_recording *self, const char *run_id, const char *prefix)
+{
+    self->run = 0;
+    while (run_id && self->run < self->run_count && strcmp(self->runs[self->run], run_id) != 0)
+        self->run++;
+    self->end_run = run_id && self->run < self->run_count ? self->run + 1 : self->run_count;
+    self->scanning = false;
+    self->reached_id = 0;
+    sqlite3_reset(self->scan);
+    sqlite3_bind_int64(self->scan, 3, self->last_id);
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): SQLite's own constant */
+    sqlite3_bind_text(self->scan, 4, prefix ? prefix : "", -1, SQLITE_TRANSIENT);
+}
+
+static int scan_from(rd_recording *self, int64_t time)
+{
+    sqlite3_reset(self->scan);
+    sqlite3_bind_text(self->scan, 1, self->runs[self->run], -1, SQLITE_STATIC);
+    sqlite3_bind_int64(self->scan, 2, time);
+    self->snapshot_rows = 0;
+    return sqlite3_step(self->scan);
+}
+
+static int next_row(rd_recording *self)
+{
+    for (; self->run < self->end_run; self->run++) {
+        int code = self->scanning ? sqlite3_step(self->scan) : scan_from(self, INT64_MIN);
+        int64_t time = code == SQLITE_ROW ? sqlite3_column_int64(self->scan, TIME) : INT64_MIN;
+        if (++self->snapshot_rows > ROWS_PER_SNAPSHOT && time > self->time)
+            code = scan_from(self, time);
+        self->time = time;
+        self->scanning = code == SQLITE_ROW;
+        if (code != SQLITE_DONE)
+            return code;
+    }
+    return SQLITE_DONE;
+}
+
+bool rd_recording_next(rd_recording *self, const Rheodaq__V1__Envelope **envelope, rd_error *error)
+{
+    for (*envelope = NULL; !*envelope;) {
+        rheodaq__v1__envelope__free_unpacked(self->envelope, NULL);
+        self->envelope = NULL;
+        int code = next_row(self);
+        if (code != SQLITE_ROW)
+            return code == SQLITE_DONE ||
+                   rd_recording_fail(self->database, "read", self->path, error);
+        self->reached_id = sqlite3_column_int64(self->scan, ID);
+        const uint8_t *bytes = sqlite3_column_blob(self->scan, ENVELOPE);
+        if (bytes)
+            self->envelope = rheodaq__v1__envelope__unpack(
+                NULL, sqlite3_column_bytes(self->scan, ENVELOPE), bytes);
+        if (!self->envelope)
+            return rd_fail(error, "%s is damaged in row %lld of its messages; use another copy",
+                           self->path, (long long)self->reached_id);
+        if (rd_envelope_payload(self->envelope)) {
+            *envelope = self->envelope;
+        } else if (!self->told_of_unknown) {
+            rd_log_note("%s has messages that only a newer rheodaq can read; they are left out",
+                        self->path);
+            self->told_of_unknown = true;
+        }
+    }
+    return true;
+}
+
+double rd_recording_progress(const rd_recording *self)
+{
+    return self->last_id ? (double)self->reached_id / (double)self->last_id : 1;
+}
+
+/* Copies the first row out, so that no snapshot stays open between look-ups. */
+static const rd_record *look_up(rd_recording *self, sqlite3_stmt *query, const char *run_id,
+                                const char *topic)
+{
+    sqlite3_bind_text(query, 1, run_id, -1, SQLITE_STATIC);
+    sqlite3_bind_text(query, 2, topic, -1, SQLITE_STATIC);
+    const void *bytes =
+        sqlite3_step(query) == SQLITE_ROW ? sqlite3_column_blob(query, ENVELOPE) : NULL;
+    if (bytes) {
+        rd_record record = {.is_gap = sqlite3_column_type(query, LOST_TO) != SQLITE_NULL,
+                            .sequence = sqlite3_column_int64(query, SEQUENCE),
+                            .time = sqlite3_column_int64(query, TIME),
+                            .size = sqlite3_column_bytes(query, ENVELOPE)};
+        record.last_sequence = sqlite3_column_int64(query, record.is_gap ? LOST_TO : SEQUENCE);
+        snprintf(record.run_id, sizeof record.run_id, "%s", run_id);
+        copy_column(record.topic, sizeof record.topic, query, TOPIC);
+        self->found_bytes = rd_reserve(self->found_bytes, &self->found_capacity, record.size, 1);
+        record.bytes = memcpy(self->found_bytes, bytes, record.size);
+        self->found = record;
+    }
+    sqlite3_reset(query);
+    return bytes ? &self->found : NULL;
+}
+
+const rd_record *rd_recording_find(rd_recording *self, const char *run_id, const char *topic,
+                                   uint64_t sequence)
+{
+    sqlite3_bind_int64(self->find, 3, sequence > INT64_MAX ? INT64_MAX : (int64_t)sequence);
+    return look_up(self, self->find, run_id, topic);
+}
+
+const rd_record *rd_recording_next_head(rd_recording *self, const char *run_id, const char *topic)
+{
+    char after[RD_TOPIC_SIZE]; /* `topic` may lie in the record that is about to be replaced */
+    snprintf(after, sizeof after, "%s", topic);
+    const rd_record *head = look_up(self, self->next_head, run_id, after);
+    return head && strcmp(head->topic, after) > 0 ? head : NULL;
+}

@@ -1,0 +1,24 @@
+/* Who may do what: the keys and lists of transport.*, and the limit on requests. One thread. */
+#pragma once
+
+#include "base/settings.h"
+#include "transport/request.h"
+#include "transport/socket.h"
+
+/* On each connection. A second's worth may come at once. */
+enum { RD_REQUESTS_PER_SECOND = 500 };
+
+typedef struct rd_access rd_access;
+
+rd_access *rd_access_create(const rd_settings *settings, rd_error *error);
+void rd_access_destroy(rd_access *self);
+
+/* Guards a socket before it is bound. Fails if `endpoint` would be open without anyone saying so.
+ */
+bool rd_access_guard(const rd_access *self, void *socket, const char *endpoint, rd_error *error);
+
+/* Answers one ZAP request, if one waits. */
+void rd_access_authenticate(const rd_access *self, void *zap);
+
+/* Judges, and counts, a request that a ROUTER socket bound to `endpoint` has received. */
+rd_caller rd_access_judge(rd_access *self, rd_frames *request, const char *endpoint, int64_t now);

@@ -1,0 +1,160 @@
+#include "transport/control.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+
+enum { REMEMBERED_ORDERS = 1024, MAX_FOLLOWERS = 4096 };
+
+typedef struct {
+    char id[RD_REQUEST_ID_SIZE];
+    char *order; /* its command, key and value */
+    char *error; /* "" if it was carried out */
+} past_order;
+
+struct rd_control {
+    rd_control_config config;
+    past_order orders[REMEMBERED_ORDERS];
+    size_t order_count;
+    uint64_t followers[MAX_FOLLOWERS];
+    size_t follower_count;
+    _Atomic int64_t last_followed;
+
+    rd_page page;
+    Rheodaq__V1__Entry entries[RD_PAGE_MESSAGES], *entry_list[RD_PAGE_MESSAGES];
+};
+
+rd_control *rd_control_create(const rd_control_config *config)
+{
+    rd_control *self = rd_allocate(1, sizeof *self);
+    self->config = *config;
+    return self;
+}
+
+static void forget(past_order *order)
+{
+    free(order->order);
+    free(order->error);
+}
+
+void rd_control_destroy(rd_control *self)
+{
+    if (!self)
+        return;
+    for (size_t i = 0; i < REMEMBERED_ORDERS; i++)
+        forget(&self->orders[i]);
+    free(self);
+}
+
+static const past_order *recall(const rd_control *self, const char *id)
+{
+    for (size_t i = 0; *id && i < REMEMBERED_ORDERS; i++)
+        if (strcmp(self->orders[i].id, id) == 0)
+            return &self->orders[i];
+    return NULL;
+}
+
+static const char *obey_once(rd_control *self, rd_order order, const Rheodaq__V1__Request *request)
+{
+    char *text = rd_format("%s %s=%s", request->command, request->key, request->value);
+    const past_order *earlier = recall(self, request->id);
+    if (earlier) {
+        bool same = strcmp(earlier->order, text) == 0;
+        free(text);
+        return same ? earlier->error : "another order has had this id; give each a new one";
+    }
+    rd_error error = {"the order was refused"};
+    bool done =
+        self->config.obey(self->config.context, order, request->key, request->value, &error);
+    past_order *entry = &self->orders[self->order_count++ % REMEMBERED_ORDERS];
+    forget(entry);
+    *entry = (past_order){.order = text, .error = rd_copy_text(done ? "" : error.message)};
+    snprintf(entry->id, sizeof entry->id, "%s", request->id);
+    return entry->error;
+}
+
+static void note_follower(rd_control *self, uint64_t follower, bool stays)
+{
+    if (!follower)
+        return;
+    size_t i = 0;
+    while (i < self->follower_count && self->followers[i] != follower)
+        i++;
+    if (stays && i == self->follower_count && i < MAX_FOLLOWERS)
+        self->followers[self->follower_count++] = follower;
+    if (!stays && i < self->follower_count)
+        self->followers[i] = self->followers[--self->follower_count];
+    if (stays || !self->follower_count)
+        self->last_followed = stays ? rd_clock_monotonic() : 0;
+}
+
+int64_t rd_control_last_followed(const rd_control *self)
+{
+    return self->last_followed;
+}
+
+/* Fills the page. Returns the reply's error. */
+static const char *carry_out(rd_control *self, const Rheodaq__V1__Request *request)
+{
+    const rd_archive *archive = &self->config.archive;
+    const char *command = request->command;
+    rd_order order;
+    if (rd_command_is_order(command, &order))
+        return obey_once(self, order, request);
+    if (strcmp(command, "status") == 0) {
+        rd_page_add(&self->page, self->config.status(self->config.context));
+    } else if (strcmp(command, "describe") == 0) {
+        Rheodaq__V1__Request last = *request;
+        last.prefixes = (char *[]){"description"};
+        last.n_prefixes = 1;
+        rd_page_last(&self->page, archive, &last);
+    } else if (strcmp(command, "last") == 0) {
+        rd_page_last(&self->page, archive, request);
+    } else if (strcmp(command, "range") == 0) {
+        rd_page_range(&self->page, archive, request);
+    } else if (strcmp(command, "since") == 0) {
+        rd_page_since(&self->page, archive, request);
+        note_follower(self, request->follower, true);
+    } else if (strcmp(command, "leave") == 0) {
+        note_follower(self, request->follower, false);
+    } else {
+        return "the server knows no such command; it has status, describe, last, range, since, "
+               "leave, start, stop, set, tare and clear";
+    }
+    return "";
+}
+
+static void attach_page(rd_control *self, Rheodaq__V1__Reply *reply)
+{
+    for (size_t i = 0; i < self->page.count; i++) {
+        rd_packet *packet = self->page.packets[i];
+        Rheodaq__V1__Entry *entry = self->entry_list[i] = &self->entries[i];
+        rheodaq__v1__entry__init(entry);
+        entry->topic = (char *)rd_packet_topic(packet);
+        entry->envelope = (ProtobufCBinaryData){packet->record.size, packet->bytes};
+    }
+    reply->entries = self->entry_list;
+    reply->n_entries = self->page.count;
+    reply->more = self->page.more;
+}
+
+ProtobufCBinaryData rd_control_answer(rd_control *self, const void *bytes, size_t size,
+                                      rd_caller caller)
+{
+    Rheodaq__V1__Reply reply = RHEODAQ__V1__REPLY__INIT;
+    rd_error refusal;
+    Rheodaq__V1__Request *request = rd_request_admit(bytes, size, caller, &reply, &refusal);
+    if (!*reply.error) {
+        reply.error = (char *)carry_out(self, request);
+        reply.run_id = (char *)self->config.archive.run_id;
+        reply.stream = (char *)self->config.stream;
+        reply.next_run_id = (char *)rd_archive_next_run(&self->config.archive, request->run_id);
+        attach_page(self, &reply);
+    }
+    ProtobufCBinaryData packed = rd_message_pack(&reply.base);
+    rd_page_clear(&self->page);
+    rheodaq__v1__request__free_unpacked(request, NULL);
+    return packed;
+}

@@ -1,0 +1,28 @@
+/* Answers requests, from bytes to bytes, without a socket. One thread at a time. */
+#pragma once
+
+#include "transport/page.h"
+#include "transport/request.h"
+
+typedef struct {
+    rd_archive archive;
+    const char *stream; /* the endpoint that replies name */
+    void *context;
+    /* A fresh status, to release. */
+    rd_packet *(*status)(void *context);
+    bool (*obey)(void *context, rd_order order, const char *key, const char *value,
+                 rd_error *error);
+} rd_control_config;
+
+typedef struct rd_control rd_control;
+
+/* Keeps the pointers in `config`. */
+rd_control *rd_control_create(const rd_control_config *config);
+void rd_control_destroy(rd_control *self);
+
+/* A packed Reply, to free(), for any bytes at all. */
+ProtobufCBinaryData rd_control_answer(rd_control *self, const void *bytes, size_t size,
+                                      rd_caller caller);
+
+/* Any thread. When a follower last asked for a page, or 0 if all of them have left. */
+int64_t rd_control_last_followed(const rd_control *self);

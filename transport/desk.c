@@ -1,0 +1,128 @@
+#include "transport/desk.h"
+
+#include <poll.h>
+#include <semaphore.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+#include "transport/thread.h"
+
+/* A call that the desk's thread has the publishing thread make. */
+typedef struct {
+    bool is_order;
+    rd_order order;
+    const char *key, *value;
+    rd_error *error;
+    bool obeyed;
+    rd_packet *status;
+} errand;
+
+struct rd_desk {
+    rd_listener *listener;
+    rd_control_config engine;
+    rd_control *control;
+    pthread_t thread;
+    int bell, quit;
+    errand *_Atomic waiting;
+    sem_t done;
+    atomic_bool finished;
+};
+
+static void hand_over(rd_desk *self, errand *call)
+{
+    self->waiting = call;
+    eventfd_write(self->bell, 1);
+    while (sem_wait(&self->done) != 0)
+        continue;
+    eventfd_read(self->bell, &(eventfd_t){0});
+}
+
+static rd_packet *fetch_status(void *context)
+{
+    errand call = {0};
+    hand_over(context, &call);
+    return call.status;
+}
+
+static bool pass_order(void *context, rd_order order, const char *key, const char *value,
+                       rd_error *error)
+{
+    errand call = {.is_order = true, .order = order, .key = key, .value = value, .error = error};
+    hand_over(context, &call);
+    return call.obeyed;
+}
+
+void rd_desk_attend(rd_desk *self)
+{
+    errand *call = self->waiting;
+    if (!call)
+        return;
+    if (call->is_order)
+        call->obeyed = self->engine.obey(self->engine.context, call->order, call->key, call->value,
+                                         call->error);
+    else
+        call->status = self->engine.status(self->engine.context);
+    eventfd_read(self->bell, &(eventfd_t){0});
+    self->waiting = NULL;
+    sem_post(&self->done);
+}
+
+static void *serve(void *argument)
+{
+    rd_desk *self = argument;
+    rd_frames request = {0};
+    rd_caller caller;
+    for (zmq_pollitem_t quit = {NULL, self->quit, ZMQ_POLLIN, 0}; !quit.revents;) {
+        if (!rd_listener_receive(self->listener, &quit, -1, &request, &caller))
+            continue;
+        zmq_msg_t *body = rd_frames_last(&request);
+        rd_listener_reply(
+            self->listener, &request,
+            rd_control_answer(self->control, zmq_msg_data(body), zmq_msg_size(body), caller));
+    }
+    self->finished = true;
+    eventfd_write(self->bell, 1);
+    return NULL;
+}
+
+rd_desk *rd_desk_create(rd_listener *listener, const rd_control_config *config)
+{
+    rd_desk *self = rd_allocate(1, sizeof *self);
+    self->listener = listener;
+    self->engine = *config;
+    self->control = rd_control_create(
+        &(rd_control_config){config->archive, config->stream, self, fetch_status, pass_order});
+    self->bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    self->quit = eventfd(0, EFD_CLOEXEC);
+    sem_init(&self->done, 0, 0);
+    self->thread = rd_thread_start("control", serve, self);
+    return self;
+}
+
+void rd_desk_destroy(rd_desk *self)
+{
+    if (!self)
+        return;
+    eventfd_write(self->quit, 1);
+    while (!self->finished) {
+        poll(&(struct pollfd){self->bell, POLLIN, 0}, 1, -1);
+        rd_desk_attend(self);
+    }
+    pthread_join(self->thread, NULL);
+    rd_control_destroy(self->control);
+    sem_destroy(&self->done);
+    close(self->bell);
+    close(self->quit);
+    free(self);
+}
+
+int rd_desk_bell(const rd_desk *self)
+{
+    return self->bell;
+}
+
+int64_t rd_desk_last_followed(const rd_desk *self)
+{
+    return rd_control_last_followed(self->control);
+}

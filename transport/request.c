@@ -1,0 +1,65 @@
+#include "transport/request.h"
+
+#include <string.h>
+
+#include "base/memory.h"
+
+static const char *const ORDERS[] = {[RD_ORDER_START] = "start",
+                                     [RD_ORDER_STOP] = "stop",
+                                     [RD_ORDER_SET] = "set",
+                                     [RD_ORDER_TARE] = "tare",
+                                     [RD_ORDER_CLEAR] = "clear"};
+
+bool rd_command_is_order(const char *command, rd_order *order)
+{
+    for (*order = 0; *order < RD_COUNT(ORDERS); ++*order)
+        if (strcmp(command, ORDERS[*order]) == 0)
+            return true;
+    return false;
+}
+
+static bool check(const Rheodaq__V1__Request *request, size_t size, rd_caller caller,
+                  rd_error *refusal)
+{
+    rd_order order;
+    if (size > RD_REQUEST_BYTES)
+        return rd_fail(refusal, "the request has %zu bytes; keep it within %d", size,
+                       RD_REQUEST_BYTES);
+    if (!request)
+        return rd_fail(refusal, "the request cannot be read; send a rheodaq.v1.Request, as "
+                                "control.proto defines it");
+    if (strlen(request->id) >= RD_REQUEST_ID_SIZE)
+        return rd_fail(refusal, "the request's id is too long; keep it within %d bytes",
+                       RD_REQUEST_ID_SIZE - 1);
+    if (caller.too_fast)
+        return rd_fail(refusal, "too many requests; wait a moment and ask again");
+    if (caller.may == RD_MAY_NOTHING)
+        return rd_fail(refusal, "this server takes no requests from other machines; its owner can "
+                                "give it keys, or set transport.anyone_may");
+    if (caller.may != RD_MAY_OPERATE && rd_command_is_order(request->command, &order))
+        return rd_fail(refusal,
+                       "you may watch but not operate, so `%s` is refused; use a key that is "
+                       "listed under transport.operators, at the server and at each relay",
+                       request->command);
+    return true;
+}
+
+Rheodaq__V1__Request *rd_request_admit(const void *bytes, size_t size, rd_caller caller,
+                                       Rheodaq__V1__Reply *reply, rd_error *refusal)
+{
+    Rheodaq__V1__Request *request =
+        size <= RD_REQUEST_BYTES ? rheodaq__v1__request__unpack(NULL, size, bytes) : NULL;
+    if (request)
+        reply->id = request->id;
+    if (!check(request, size, caller, refusal)) {
+        reply->error = refusal->message;
+        reply->retry = caller.too_fast;
+    }
+    return request;
+}
+
+ProtobufCBinaryData rd_message_pack(const ProtobufCMessage *message)
+{
+    uint8_t *bytes = rd_reallocate(NULL, protobuf_c_message_get_packed_size(message), 1);
+    return (ProtobufCBinaryData){protobuf_c_message_pack(message, bytes), bytes};
+}
