@@ -1,0 +1,3 @@
+for (const block of document.querySelectorAll("script[data-kind=message]")) {
+    document.body.appendChild(document.createElement("pre")).textContent = block.textContent;
+}

@@ -1,0 +1,25 @@
+/* A report: one HTML file that opens offline and prints well. */
+#pragma once
+
+#include "base/settings.h"
+#include "proto/rheodaq.pb-c.h"
+
+typedef struct {
+    const char *title;           /* such as the method's name; NULL for that of a recorded run */
+    const char *version;         /* of the program */
+    const rd_settings *settings; /* NULL for those of a recorded run */
+    const char *const *inputs;   /* paths, then NULL; "-" is standard input */
+} rd_report_config;
+
+/* One thread at a time, and never the real-time one. */
+typedef struct rd_report rd_report;
+
+/* Takes the inputs' checksums, and keeps nothing of `config`. Fails if `path` cannot be written. */
+rd_report *rd_report_open(const char *path, const rd_report_config *config, rd_error *error);
+
+/* Takes any payload of the schema. Memory stays bounded: of a very long run it keeps a sample. */
+void rd_report_add(rd_report *self, const ProtobufCMessage *payload);
+
+/* Both free `self`. Until a commit succeeds, an older file at the path stays as it was. */
+bool rd_report_commit(rd_report *self, rd_error *error);
+void rd_report_abandon(rd_report *self);
