@@ -18,10 +18,11 @@ typedef struct {
 struct rd_correlator {
     rd_correlator_config config;
     const rd_kernel *kernel;
-    size_t terms, sample_size, scan_size;
+    size_t most_terms, sample_size, scan_size;
     size_t row_scans, strips, block_scans;
 
-    /* Set by the frequency. */
+    /* Set by the model. */
+    size_t terms;
     uint64_t window;
     pace fundamental, tones[RD_MAX_TONES];
     rd_solver *solver;
@@ -140,20 +141,29 @@ size_t rd_correlator_most_harmonics(const rd_correlator_config *config)
                                     fits_drift(config));
 }
 
-static bool tune(rd_correlator *self, double frequency)
+static bool can_tune(const rd_correlator *self, const rd_correlator_config *config)
 {
-    rd_correlator_config config = self->config;
-    config.model.frequency = frequency;
-    if (!(window_scans(&config) <= MAX_WINDOW) ||
-        rd_correlator_most_harmonics(&config) < config.model.harmonics)
+    return rd_model_is_sound(&config->model) &&
+           rd_model_terms(&config->model) <= self->most_terms && config->cycles >= 1 &&
+           window_scans(config) <= MAX_WINDOW &&
+           config->model.harmonics <= rd_correlator_most_harmonics(config);
+}
+
+static bool tune(rd_correlator *self, const rd_correlator_config *config)
+{
+    if (!can_tune(self, config))
         return false;
-    self->config = config;
-    self->window = (uint64_t)window_scans(&config);
-    self->fundamental = pace_of(frequency, config.rate);
+    self->config = *config;
+    self->terms = rd_model_terms(&config->model);
+    self->window = (uint64_t)window_scans(config);
+    self->fundamental = pace_of(config->model.frequency, config->rate);
+    for (size_t tone = 0; tone < config->model.tone_count; tone++)
+        self->tones[tone] = pace_of(config->model.tones[tone], config->rate);
+    self->solver->model = config->model;
+    self->solver->model.drift = fits_drift(config);
     fill_tables(self);
     fill_moments(self, &self->solver->moments);
-    /* This cannot fail: harmonics that fit a cycle or more of even samples are nearly orthogonal.
-     */
+    /* This cannot fail: harmonics that fit a cycle or more of even scans are nearly orthogonal. */
     return rd_solver_factor(self->solver);
 }
 
@@ -183,7 +193,7 @@ static void lay_out(rd_correlator *self)
                                    [RD_SAMPLE_UINT32] = sizeof(uint32_t),
                                    [RD_SAMPLE_DOUBLE] = sizeof(double)};
     size_t channels = self->config.channels, terms = rd_model_terms(&self->config.model);
-    self->terms = terms;
+    self->most_terms = terms;
     self->sample_size = SIZES[self->config.type];
     self->scan_size = channels * self->sample_size;
     self->row_scans = 1;
@@ -211,14 +221,11 @@ rd_correlator *rd_correlator_create(const rd_correlator_config *config, rd_error
     rd_solver *solver = rd_solver_create(&config->model, error);
     if (!solver)
         return NULL;
-    solver->model.drift = fits_drift(config);
 
     rd_correlator *self = rd_allocate(1, sizeof *self);
     *self = (rd_correlator){.config = *config, .kernel = kernel, .solver = solver};
     lay_out(self);
-    for (size_t tone = 0; tone < config->model.tone_count; tone++)
-        self->tones[tone] = pace_of(config->model.tones[tone], config->rate);
-    if (tune(self, config->model.frequency))
+    if (tune(self, config))
         return self;
     explain_misfit(config, error);
     rd_correlator_destroy(self);
@@ -270,6 +277,18 @@ static rd_term_sums term_sums(const rd_correlator *self, rd_lanes *sums, size_t 
     return (rd_term_sums){even, even + self->terms};
 }
 
+/* In groups of nearly one size, since a small one would leave the multipliers waiting. */
+static void project(const rd_correlator *self, const rd_lanes *half, size_t pairs,
+                    const rd_weights *weights, rd_lanes *sums)
+{
+    size_t group = self->kernel->group;
+    for (size_t done = 0, size; done < self->terms; done += size) {
+        size_t left = self->terms - done;
+        size = left <= group ? left : left < 2 * group ? left / 2 : group;
+        self->kernel->project(half, pairs, weights + done, size, sums + done);
+    }
+}
+
 static void sum_block(rd_correlator *self, const char *scans, size_t pairs)
 {
     const rd_kernel *kernel = self->kernel;
@@ -282,8 +301,8 @@ static void sum_block(rd_correlator *self, const char *scans, size_t pairs)
         rd_rows rows = {scans + pairs * stride + strip * RD_LANES * self->sample_size, stride,
                         pairs, self->config.type};
         kernel->fold(&rows, &self->extents[strip], self->folded);
-        kernel->project(self->folded->even, pairs, self->even_weights, self->terms, block.even);
-        kernel->project(self->folded->odd, pairs, self->odd_weights, self->terms, block.odd);
+        project(self, self->folded->even, pairs, self->even_weights, block.even);
+        project(self, self->folded->odd, pairs, self->odd_weights, block.odd);
         kernel->accumulate(block, shifts, self->terms, term_sums(self, self->totals, strip));
     }
 }
@@ -384,8 +403,11 @@ void rd_correlator_restart(rd_correlator *self, uint64_t first_scan)
     self->staged = 0;
 }
 
-bool rd_correlator_retune(rd_correlator *self, double frequency)
+bool rd_correlator_retune(rd_correlator *self, const rd_harmonic_model *model, double cycles)
 {
+    rd_correlator_config config = self->config;
+    config.model = *model;
+    config.cycles = cycles;
     rd_correlator_restart(self, self->first_scan + self->summed + self->staged);
-    return tune(self, frequency);
+    return tune(self, &config);
 }

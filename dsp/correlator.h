@@ -67,7 +67,8 @@ void rd_correlator_solve(const rd_correlator *self, size_t channel, rd_harmonic_
 void rd_correlator_restart(rd_correlator *self, uint64_t first_scan);
 
 /*
- * Drops the window, and starts one of the same number of cycles at another frequency, at the next
- * scan to come. Returns false, with the old frequency still in force, if the harmonics do not fit.
+ * Drops the window, and starts one of another model and length at the next scan to come. Returns
+ * false, with the old ones still in force, if the model does not fit under Nyquist, or has more
+ * harmonics and tones together than the one that the correlator was created with.
  */
-bool rd_correlator_retune(rd_correlator *self, double frequency);
+bool rd_correlator_retune(rd_correlator *self, const rd_harmonic_model *model, double cycles);

@@ -14,7 +14,8 @@ typedef struct {
     ptrdiff_t foot, below, top;
 } flank;
 
-/* The split with the fewest samples on its wrong side, so that the shorter pulses are the bubbles. */
+/* The split with the fewest samples on its wrong side, so that the shorter pulses are the bubbles.
+ */
 static ptrdiff_t best_split(const rd_step *step)
 {
     ptrdiff_t best = 0, lead = 0, best_lead = 0;
@@ -121,7 +122,8 @@ static void refine(const rd_step *step, double width, double room, double *at, d
             return;
         *at = wider;
         *u = u_wider;
-        allowed = 3 * u_wider + 0.01; /* a narrow kernel ripples by up to that from sample to sample */
+        allowed =
+            3 * u_wider + 0.01; /* a narrow kernel ripples by up to that from sample to sample */
     }
 }
 

@@ -10,8 +10,8 @@
 
 /* Times are in samples. */
 typedef struct {
-    size_t hold;       /* a shorter pulse is a bubble; a step may take up to about ten of these */
-    double bounce;     /* a step that falls back for no longer than this counts from its first rise */
+    size_t hold;   /* a shorter pulse is a bubble; a step may take up to about ten of these */
+    double bounce; /* a step that falls back for no longer than this counts from its first rise */
     double hysteresis; /* the least step, in the signal's unit */
     double level;      /* where a step is timed; NaN for half its height */
 } rd_edge_config;

@@ -1,4 +1,5 @@
-/* Times a meniscus from one cell's upper gate to its lower, and averages over just that interval. */
+/* Times a meniscus from one cell's upper gate to its lower, and averages over just that interval.
+ */
 #pragma once
 
 #include <stdint.h>
@@ -42,8 +43,10 @@ typedef struct {
     double u_start, u_stop;
     int direction; /* of the lower gate's step */
     unsigned bubbles;
-    bool unsure_start; /* the upper gate had fired shortly before, and that may have been the start */
-    /* NaN unless the lower gate fired first and that was taken as the bulb filling: its duration. */
+    bool unsure_start; /* the upper gate had fired shortly before, and that may have been the start
+                        */
+    /* NaN unless the lower gate fired first and that was taken as the bulb filling: its duration.
+     */
     double filling;
     rd_run_average pressure, temperature;
 } rd_efflux_event;

@@ -7,7 +7,10 @@
 #include "dsp/phase.h"
 #include "dsp/sample_fit.h"
 
-enum { MIN_ROWS = 8, HARMONICS = 9, ROWS_PER_CYCLE = 128, MAX_STEPS = 30, SEGMENTS = 24 };
+enum { MIN_ROWS = 8, HARMONICS = 9, ROWS_PER_CYCLE = 64, MAX_STEPS = 30, SEGMENTS = 24 };
+
+/* Cycles, from which enough of the wave comes again to show its period whatever its shape. */
+#define REPEATING 1.25
 
 /* The samples under study, and room for two more columns. */
 typedef struct {
@@ -17,7 +20,11 @@ typedef struct {
 
 typedef struct {
     rd_frequency frequency;
-    double purity; /* the fundamental's amplitude over the residual */
+    bool white; /* as far as the frequency is concerned, the residual is only noise */
+    double cycles;
+    double sine_purity; /* the fundamental's amplitude over what it alone leaves */
+    double purity;      /* and over what the whole model leaves */
+    double misfit;      /* what the model leaves, over the noise from one row to the next */
 } estimate;
 
 static double duration(const record *self)
@@ -83,9 +90,10 @@ static bool step(const record *self, rd_harmonic_model *model, estimate *result)
     if (!remove_model(self, model, self->residuals, self->slopes, &fit) ||
         !remove_model(self, model, self->slopes, NULL, &of_slopes))
         return false;
-    double pulls[SEGMENTS] = {0}, pull = 0, stiffness = 0, scatter = 0;
+    double pulls[SEGMENTS] = {0}, pull = 0, stiffness = 0, scatter = 0, jumps = 0;
     for (size_t row = 0; row < self->rows; row++) {
         pulls[row * SEGMENTS / self->rows] += self->residuals[row] * self->slopes[row];
+        jumps += row > 0 ? pow(self->residuals[row] - self->residuals[row - 1], 2) : 0;
         stiffness += self->slopes[row] * self->slopes[row];
     }
     for (size_t segment = 0; segment < SEGMENTS; segment++) {
@@ -96,8 +104,13 @@ static bool step(const record *self, rd_harmonic_model *model, estimate *result)
     double quarter_bin = 0.25 / duration(self);
     model->frequency += fmax(-quarter_bin, fmin(quarter_bin, pull / stiffness));
     /* The scatter of so few segments is itself uncertain, so it counts only when it is clear. */
-    result->frequency = (rd_frequency){model->frequency, coloured > 1.5 * white ? coloured : white};
+    result->white = coloured <= 1.5 * white;
+    result->frequency = (rd_frequency){model->frequency, result->white ? white : coloured};
     result->purity = cabs(fit.phasors[0].value) / fit.residual;
+    if (model->harmonics == 1)
+        result->sine_purity = result->purity;
+    result->misfit = fit.residual / sqrt(jumps / (2.0 * self->rows));
+    result->cycles = model->frequency * duration(self);
     return isfinite(white);
 }
 
@@ -121,15 +134,15 @@ static bool refine(const record *self, double start, estimate *result)
     result->frequency.value = start;
     if (self->rows < MIN_ROWS || !converge(self, 1, result))
         return false;
-    double frequency = result->frequency.value, cycles = frequency * duration(self);
+    double frequency = result->frequency.value;
     rd_samples samples = {.times = self->times, .rows = self->rows};
     size_t harmonics = (size_t)fmin(fmin(HARMONICS, self->rows / 6.0),
                                     rd_samples_most_harmonics(&samples, frequency));
     /* Harmonics can bend a single cycle into any shape, so they need some of it to come again. */
     estimate finer = *result;
-    if (harmonics > 1 && cycles > 1.2 && converge(self, harmonics, &finer))
+    if (harmonics > 1 && result->cycles > REPEATING && converge(self, harmonics, &finer))
         *result = finer;
-    return harmonics > 0 && cycles > 0.9 &&
+    return harmonics > 0 && result->cycles > 0.9 &&
            fabs(result->frequency.value - start) * duration(self) < 1;
 }
 
@@ -141,7 +154,7 @@ static bool refine_past_transient(const record *whole, double start, estimate *b
     for (size_t i = 0; i < RD_COUNT(SHARES); i++) {
         record part = without_start(*whole, SHARES[i]);
         estimate result;
-        if (i > 0 && start * duration(&part) < 1.3)
+        if ((i > 0 && start * duration(&part) < 2) || (found && best->white))
             break;
         if (refine(&part, start, &result) && (!found || result.frequency.u < best->frequency.u)) {
             *best = result;
@@ -151,10 +164,16 @@ static bool refine_past_transient(const record *whole, double start, estimate *b
     return found;
 }
 
-/* Over a few cycles a wandering baseline can pass for a peak, so the wave itself must be plain. */
+/* Over a few cycles, a step, a wandering baseline or part of a slower wave can make a peak too. */
 static bool is_oscillation(const rd_peak *peak, const estimate *result, size_t rows)
 {
-    return peak->prominent || result->purity > 4 + 200.0 / rows;
+    if (!(result->frequency.u / result->frequency.value * result->cycles < 0.1))
+        return false;
+    if (peak->prominent || result->purity > 300)
+        return true;
+    bool plain = result->sine_purity > 2.5 && result->purity > 4 + 200.0 / rows;
+    bool explained = result->misfit < 1.3 || result->purity > 50;
+    return plain && (result->cycles > 3 || (result->cycles > REPEATING && explained));
 }
 
 bool rd_estimate_frequency(const double *times, const double *values, size_t rows,
@@ -165,8 +184,11 @@ bool rd_estimate_frequency(const double *times, const double *values, size_t row
     rd_peak peaks[4];
     size_t count = rd_find_peaks(times, values, rows, peaks, RD_COUNT(peaks));
     for (size_t i = 0; i < count; i++) {
+        /* Over many cycles, any real oscillation stands out of the spectrum. */
+        if (!peaks[i].prominent && peaks[i].frequency * (times[rows - 1] - times[0]) > 30)
+            continue;
         record condensed = condense(times, values, rows, peaks[i].frequency);
-        estimate result;
+        estimate result = {0};
         bool found = refine_past_transient(&condensed, peaks[i].frequency, &result) &&
                      is_oscillation(&peaks[i], &result, condensed.rows);
         free(condensed.times);

@@ -4,6 +4,10 @@
 
 /* The fastest first. */
 static const rd_kernel *const KERNELS[] = {
+#ifdef __x86_64__
+    &rd_kernel_avx512,
+    &rd_kernel_avx2,
+#endif
     &rd_kernel_plain,
 };
 

@@ -52,6 +52,7 @@ typedef struct {
 
 typedef struct {
     const char *name;
+    size_t group; /* the most terms that `project` takes at once */
     bool (*supported)(void);
     void (*fold)(const rd_rows *rows, rd_extent *extent, rd_folded *folded);
     /* For each term, sums[term] = the sum over the pairs of weights[term][pair] * half[pair]. */
@@ -69,12 +70,12 @@ const rd_kernel *rd_kernel_find(const char *name, rd_error *error);
 /* For a loop over accumulators, which stay in registers only if it is unrolled. */
 #define RD_UNROLLED _Pragma("GCC unroll 16")
 
-static inline const char *rd_rows_later(const rd_rows *rows, size_t pair)
+static inline const void *rd_rows_later(const rd_rows *rows, size_t pair)
 {
     return rows->centre + pair * rows->stride;
 }
 
-static inline const char *rd_rows_earlier(const rd_rows *rows, size_t pair)
+static inline const void *rd_rows_earlier(const rd_rows *rows, size_t pair)
 {
     return rows->centre - (pair + 1) * rows->stride;
 }

@@ -10,7 +10,7 @@ static void fold(const rd_rows *rows, rd_extent *extent, rd_folded *folded)
 {
     rd_lanes squares = {{0}};
     for (size_t pair = 0; pair < rows->pairs; pair++) {
-        const char *later_row = rd_rows_later(rows, pair),
+        const void *later_row = rd_rows_later(rows, pair),
                    *earlier_row = rd_rows_earlier(rows, pair);
         for (size_t lane = 0; lane < RD_LANES; lane++) {
             double later = rd_sample(later_row, rows->type, lane);
@@ -55,4 +55,4 @@ static void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_plain = {"plain", supported, fold, project, accumulate};
+const rd_kernel rd_kernel_plain = {"plain", RD_MAX_FIT_TERMS, supported, fold, project, accumulate};

@@ -16,8 +16,8 @@ enum { RD_PLATEAU_CHUNKS = 16 };
 
 /* Times are in scans, and speeds from positions are per scan. */
 typedef struct {
-    double window;     /* for which the pressure must be steady, and over which it is averaged */
-    double tolerance;  /* of its relative drift across a window */
+    double window;    /* for which the pressure must be steady, and over which it is averaged */
+    double tolerance; /* of its relative drift across a window */
     bool from_position;
     double least_speed; /* under this the piston is at rest */
 } rd_plateau_config;

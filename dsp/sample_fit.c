@@ -9,11 +9,11 @@ static double span(const rd_samples *samples)
     return samples->rows < 2 ? 0 : samples->times[samples->rows - 1] - samples->times[0];
 }
 
-/* Generous, since rows that were cut from whole cycles can lack nearly a step at either end. */
+/* Generous, since rows that were cut from whole cycles can lack a step or more at either end. */
 static double cycles_at_most(const rd_samples *samples, double frequency)
 {
     double rows = samples->rows;
-    return rows < 2 ? 0 : 1.01 * frequency * span(samples) * (rows + 1) / (rows - 1);
+    return rows < 2 ? 0 : 1.01 * frequency * span(samples) * (rows + 1.5) / (rows - 1);
 }
 
 size_t rd_samples_most_harmonics(const rd_samples *samples, double frequency)

@@ -15,27 +15,25 @@ static bool is_frequency(double hertz)
     return hertz > 0 && isfinite(hertz);
 }
 
-static bool check_model(const rd_harmonic_model *model, rd_error *error)
+bool rd_model_is_sound(const rd_harmonic_model *model)
 {
-    if (!is_frequency(model->frequency))
-        return rd_fail(error, "the frequency is %g Hz; give one above zero", model->frequency);
-    if (model->harmonics < 1 || model->harmonics > RD_MAX_HARMONICS)
-        return rd_fail(error, "cannot fit %zu harmonics; ask for 1 to %d", model->harmonics,
-                       RD_MAX_HARMONICS);
-    if (model->tone_count > RD_MAX_TONES)
-        return rd_fail(error, "cannot fit %zu interfering tones; ask for at most %d",
-                       model->tone_count, RD_MAX_TONES);
-    for (size_t tone = 0; tone < model->tone_count; tone++)
-        if (!is_frequency(model->tones[tone]))
-            return rd_fail(error, "an interfering tone is at %g Hz; give a frequency above zero",
-                           model->tones[tone]);
-    return true;
+    bool sound = is_frequency(model->frequency) && model->harmonics >= 1 &&
+                 model->harmonics <= RD_MAX_HARMONICS && model->tone_count <= RD_MAX_TONES;
+    for (size_t tone = 0; sound && tone < model->tone_count; tone++)
+        sound = is_frequency(model->tones[tone]);
+    return sound;
 }
 
 rd_solver *rd_solver_create(const rd_harmonic_model *model, rd_error *error)
 {
-    if (!check_model(model, error))
+    if (!rd_model_is_sound(model)) {
+        rd_error_set(error,
+                     "cannot fit %zu harmonics of %g Hz and %zu interfering tones; ask for 1 to %d "
+                     "harmonics and at most %d tones, all at frequencies above zero",
+                     model->harmonics, model->frequency, model->tone_count, RD_MAX_HARMONICS,
+                     RD_MAX_TONES);
         return NULL;
+    }
     size_t size = 2 * rd_model_terms(model);
     rd_solver *self = rd_allocate(1, sizeof *self + size * size * sizeof(double));
     self->model = *model;

@@ -46,6 +46,8 @@ static inline size_t rd_model_terms(const rd_harmonic_model *model)
     return 1 + model->harmonics + model->tone_count;
 }
 
+bool rd_model_is_sound(const rd_harmonic_model *model);
+
 /* Not real-time safe. Release with free(). NULL if the model makes no sense. */
 rd_solver *rd_solver_create(const rd_harmonic_model *model, rd_error *error);
 

@@ -115,19 +115,24 @@ RD_TEST(phase_holds_at_scan_1e12)
 RD_TEST(restart_and_retune_drop_the_open_window)
 {
     rd_correlator_config config = two_channels(3);
-    config.model.frequency = 1.2 * FREQUENCY;
+    rd_harmonic_model model = config.model;
+    config.model = (rd_harmonic_model){1.2 * FREQUENCY, 9, false, 1, {50}};
+    config.cycles = 7;
     rd_correlator *correlator = create(&config);
     static const double JUNK[2 * 1100] = {1e6, -1e6};
     rd_correlator_push(correlator, JUNK, 1100);
-    assert_true(rd_correlator_retune(correlator, FREQUENCY));
+    assert_true(rd_correlator_retune(correlator, &model, 3));
     assert_int_equal(rd_correlator_first_scan(correlator), 1100);
     assert_int_equal(rd_correlator_window(correlator), 1881);
     assert_next_window_is_right(correlator, &STRAIN, &STRESS);
 
-    assert_false(rd_correlator_retune(correlator, 700));
-    assert_false(rd_correlator_retune(correlator, 0));
-    assert_false(rd_correlator_retune(correlator, -FREQUENCY));
-    assert_false(rd_correlator_retune(correlator, NAN));
+    const rd_harmonic_model misfits[] = {{.frequency = 700, .harmonics = 8},
+                                         {.frequency = 0, .harmonics = 8},
+                                         {.frequency = NAN, .harmonics = 8},
+                                         {.frequency = FREQUENCY, .harmonics = 11}};
+    for (size_t i = 0; i < RD_COUNT(misfits); i++)
+        assert_false(rd_correlator_retune(correlator, &misfits[i], 3));
+    assert_false(rd_correlator_retune(correlator, &model, 0.5));
     rd_correlator_push(correlator, JUNK, 1100);
     rd_correlator_restart(correlator, 7777);
     assert_next_window_is_right(correlator, &STRAIN, &STRESS);

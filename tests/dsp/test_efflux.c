@@ -17,8 +17,8 @@ typedef struct {
     rd_efflux_listener listener;
     rd_efflux_config config;
     gate_signal gates[RD_GATES];
-    double noise;     /* as a share of each gate's height */
-    size_t gap;       /* the scan before which others are missing; 0 for none */
+    double noise; /* as a share of each gate's height */
+    size_t gap;   /* the scan before which others are missing; 0 for none */
     unsigned long seed;
     rd_efflux_event events[MOST_EVENTS];
     size_t count;
@@ -124,7 +124,8 @@ RD_TEST(a_bubble_on_the_flank_costs_precision_but_not_the_edge)
 
 RD_TEST(a_slow_edge_and_a_noisy_one_are_found)
 {
-    bench test = make_bench((gate_signal){0, 1, 400, .steps = {4000.5}}, (gate_signal){0, 1, 3, .steps = {9000.5}});
+    bench test = make_bench((gate_signal){0, 1, 400, .steps = {4000.5}},
+                            (gate_signal){0, 1, 3, .steps = {9000.5}});
     test.noise = 0.03;
     play(&test, 11000);
     assert_int_equal(test.count, 1);
@@ -135,8 +136,9 @@ RD_TEST(a_slow_edge_and_a_noisy_one_are_found)
 
 RD_TEST(a_bouncing_line_counts_from_its_first_step)
 {
-    bench test = make_bench((gate_signal){0, 1, 1e-6, .steps = {1000.5, 1001.5, 1006.5, 1008.5, 1012.5}},
-                            (gate_signal){1, -1, 1e-6, .steps = {2000.5, 2040.5, 3000.2}});
+    bench test =
+        make_bench((gate_signal){0, 1, 1e-6, .steps = {1000.5, 1001.5, 1006.5, 1008.5, 1012.5}},
+                   (gate_signal){1, -1, 1e-6, .steps = {2000.5, 2040.5, 3000.2}});
     test.noise = 0;
     play(&test, 4000);
     assert_run(&test, 0, 1000.5, 3000.5, 1e-3);
@@ -147,7 +149,8 @@ RD_TEST(a_bouncing_line_counts_from_its_first_step)
 
 RD_TEST(a_stated_level_is_where_the_edge_is_timed)
 {
-    bench test = make_bench((gate_signal){0, 4, 10, .steps = {1000}}, (gate_signal){0, 4, 10, .steps = {3000}});
+    bench test = make_bench((gate_signal){0, 4, 10, .steps = {1000}},
+                            (gate_signal){0, 4, 10, .steps = {3000}});
     test.config.gates[RD_UPPER_GATE].level = 1;
     play(&test, 4000);
     assert_run(&test, 0, 1000 + 10 * atanh(-0.5), 3000, 0.25);
@@ -157,7 +160,8 @@ RD_TEST(skew_is_corrected_and_means_cover_exactly_the_run)
 {
     const double holds[] = {250, 2000}, start = 6000.3, stop = 90000.9;
     for (size_t i = 0; i < RD_COUNT(holds); i++) {
-        bench test = make_bench((gate_signal){0, 1, 8, .steps = {start}}, (gate_signal){0, 1, 8, .steps = {stop}});
+        bench test = make_bench((gate_signal){0, 1, 8, .steps = {start}},
+                                (gate_signal){0, 1, 8, .steps = {stop}});
         test.config.hold = holds[i];
         test.noise = 0;
         memcpy(test.config.offsets, (double[]){0.1, 0.35, 0.6, -20}, sizeof test.config.offsets);
@@ -174,7 +178,8 @@ RD_TEST(skew_is_corrected_and_means_cover_exactly_the_run)
 
 RD_TEST(edges_close_to_the_ends_of_the_signal_are_found)
 {
-    bench test = make_bench((gate_signal){0, 1, 3, .steps = {300}}, (gate_signal){0, 1, 3, .steps = {1000}});
+    bench test =
+        make_bench((gate_signal){0, 1, 3, .steps = {300}}, (gate_signal){0, 1, 3, .steps = {1000}});
     play(&test, 1400);
     assert_run(&test, 0, 300, 1000, 0.05);
 }
