@@ -1,4 +1,5 @@
-/* The fixtures of a rotational rheometer: from angle and torque to strain and stress. Any thread. */
+/* The fixtures of a rotational rheometer: from angle and torque to strain and stress. Any thread.
+ */
 #pragma once
 
 #include "base/settings.h"

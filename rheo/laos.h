@@ -1,15 +1,11 @@
 /*
- * Measures of large-amplitude oscillatory shear, after Ewoldt, Hosoi and McKinley (J. Rheol. 52,
- * 1427, 2008). Any thread.
+ * Measures of large-amplitude oscillatory shear, from the odd harmonics. Any thread.
  */
 #pragma once
 
 #include <complex.h>
-#include <stddef.h>
 
-typedef struct {
-    double value, u;
-} rd_measure;
+#include "rheo/regression.h"
 
 /*
  * With the drive written as sin(wt), the response over the drive's amplitude is the sum over n of
@@ -25,7 +21,7 @@ typedef struct {
 
 /* A loop's slope at zero drive, its secant at the largest, and (large - minimum) / large. */
 typedef struct {
-    rd_measure minimum, large, ratio;
+    rd_estimate minimum, large, ratio;
 } rd_loop_measures;
 
 /* Against the drive: G'M, G'L and the stiffening ratio; under stress control, J'M and J'L. */

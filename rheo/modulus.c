@@ -86,10 +86,11 @@ static void add_fixture(rd_modulus_budget *self, const rd_rheometer *rheometer,
     self->u_strain = rd_joined(self->u_strain, u_rate * cabs(sample.strain));
 }
 
-static double amplitude_uncertainty(const rd_noisy_phasor *phasor, double u_transducer)
+double rd_amplitude_uncertainty(const rd_noisy_phasor *phasor, rd_transducer_u transducer)
 {
-    double noise = rd_spread_along(phasor->noise, phasor->value) / cabs(phasor->value);
-    return rd_joined(rd_joined(0, noise), u_transducer);
+    double amplitude = cabs(phasor->value);
+    double noise = rd_spread_along(phasor->noise, phasor->value) / amplitude;
+    return rd_joined(rd_joined(0, noise), rd_transducer_uncertainty(transducer, amplitude));
 }
 
 void rd_modulus_budget_compute(rd_modulus_budget *self, const rd_rheometer *rheometer,
@@ -113,9 +114,10 @@ void rd_modulus_budget_compute(rd_modulus_budget *self, const rd_rheometer *rheo
 
     *self = (rd_modulus_budget){
         .u_stress = geometry->stress_per_torque *
-                    rd_joined(amplitude_uncertainty(torque, u_torque),
-                           cabs(inertial / gain * angle->value) * rheometer->u.inertia),
-        .u_strain = geometry->strain_per_radian * amplitude_uncertainty(angle, u_angle),
+                    rd_joined(rd_amplitude_uncertainty(torque, rheometer->u.torque),
+                              cabs(inertial / gain * angle->value) * rheometer->u.inertia),
+        .u_strain =
+            geometry->strain_per_radian * rd_amplitude_uncertainty(angle, rheometer->u.angle),
     };
     add_source(self, "noise",
                spread_sum(rd_spread_times(torque->noise, per_torque),

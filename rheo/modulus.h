@@ -25,6 +25,9 @@ typedef struct {
     rd_spread noise;
 } rd_noisy_phasor;
 
+/* From its noise and its transducer; 0 if neither is known. */
+double rd_amplitude_uncertainty(const rd_noisy_phasor *phasor, rd_transducer_u transducer);
+
 /* What the transducers show at one frequency. */
 typedef struct {
     double angular_frequency;
@@ -56,8 +59,8 @@ enum { RD_MAX_MODULUS_SOURCES = 9 + RD_MAX_FIXTURE_SOURCES };
 typedef struct {
     rd_modulus_source sources[RD_MAX_MODULUS_SOURCES];
     size_t count;
-    rd_spread total;  /* of the sources that are stated */
-    double u_scale;   /* relative: the part of it that is common to all harmonics */
+    rd_spread total;           /* of the sources that are stated */
+    double u_scale;            /* relative: the part of it that is common to all harmonics */
     double u_stress, u_strain; /* of the amplitudes */
 } rd_modulus_budget;
 

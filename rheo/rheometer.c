@@ -44,9 +44,10 @@ static void read_uncertainties(rd_rheometer *self, const rd_settings *settings)
 /* These are in newton-metres or radians, so they cannot be applied to stress and strain alone. */
 static bool refuse_what_needs_geometry(const rd_settings *settings, rd_error *error)
 {
-    static const char *const KEYS[] = {
-        "instrument.inertia", "geometry.inertia",  "instrument.compliance",   "instrument.torque_floor",
-        "uncertainty.torque", "uncertainty.angle", "uncertainty.normal_force"};
+    static const char *const KEYS[] = {"instrument.inertia",      "geometry.inertia",
+                                       "instrument.compliance",   "instrument.torque_floor",
+                                       "uncertainty.torque",      "uncertainty.angle",
+                                       "uncertainty.normal_force"};
     for (size_t i = 0; i < RD_COUNT(KEYS); i++)
         if (rd_settings_number(settings, "%s", KEYS[i]) > 0)
             return rd_fail(error,

@@ -18,7 +18,8 @@ typedef struct {
 
     struct {
         rd_transducer_u torque, angle, normal_force;
-        double rotation_rate, frequency, inertia, compliance, constants, repeatability; /* relative */
+        double rotation_rate, frequency, inertia, compliance, constants,
+            repeatability; /* relative */
         double phase_offset, radius, gap, cone_angle, length, tilt, concentricity, temperature;
     } u;
 } rd_rheometer;

@@ -1,0 +1,108 @@
+#include "acq/rotational/modulus_result.h"
+
+#include <math.h>
+
+#include "acq/rotational/setup.h"
+
+/* rho w^2 h^2 / |G*|, at which the shear wave in the gap moves the modulus by up to 1 %. */
+static const double MOST_SAMPLE_INERTIA = 0.03;
+
+void rd_modulus_result_begin(rd_modulus_result *self, const rd_rheometer *rheometer, double time,
+                             double temperature)
+{
+    self->draft = (rd_draft){0};
+    self->message = (Rheodaq__V1__Oscillation)RHEODAQ__V1__OSCILLATION__INIT;
+    self->faulty = false;
+    self->message.time = time;
+    self->message.cycles = NAN;
+    self->message.temperature =
+        rd_draft_quantity(&self->draft, temperature, rheometer->u.temperature);
+}
+
+Rheodaq__V1__Quantity *rd_modulus_result_quantity(rd_modulus_result *self, double value, double u)
+{
+    return rd_draft_quantity(&self->draft, value, self->faulty ? NAN : u);
+}
+
+static Rheodaq__V1__Quantity *budgeted(rd_modulus_result *self, const char *field, double value,
+                                       bool imaginary)
+{
+    if (self->faulty)
+        return rd_draft_quantity(&self->draft, value, NAN);
+    rd_component components[RD_MAX_MODULUS_SOURCES];
+    for (size_t i = 0; i < self->budget.count; i++) {
+        const rd_modulus_source *source = &self->budget.sources[i];
+        double variance = imaginary ? source->spread.imaginary : source->spread.real;
+        components[i] = (rd_component){source->name, sqrt(fabs(variance))};
+    }
+    return rd_draft_budgeted(&self->draft, field, value, components, self->budget.count);
+}
+
+static void fill_raw(rd_modulus_result *self, const rd_rheometer *rheometer,
+                     const rd_response *response)
+{
+    double torque = cabs(response->torque.value), angle = cabs(response->angle.value);
+    double u_torque = rd_amplitude_uncertainty(&response->torque, rheometer->u.torque);
+    double u_angle = rd_amplitude_uncertainty(&response->angle, rheometer->u.angle);
+    self->message.torque_amplitude = rd_modulus_result_quantity(self, torque, u_torque);
+    self->message.angle_amplitude = rd_modulus_result_quantity(self, angle, u_angle);
+    self->message.raw_phase =
+        rd_modulus_result_quantity(self, carg(response->torque.value / response->angle.value),
+                                   hypot(u_torque / torque, u_angle / angle));
+}
+
+static void flag_limits(rd_draft *draft, const rd_rheometer *rheometer, const rd_response *response,
+                        rd_sample_response sample)
+{
+    const rd_geometry *geometry = &rheometer->geometry;
+    double complex modulus = sample.stress / sample.strain;
+    double torque = cabs(sample.stress) / geometry->stress_per_torque;
+    double angle = cabs(sample.strain) / geometry->strain_per_radian;
+    double squared = response->angular_frequency * response->angular_frequency;
+    double gap = rd_geometry_widest_gap(geometry);
+    rd_flag_torque_floor(draft, rheometer, fmin(torque, cabs(response->torque.value)));
+    if (rheometer->inertia * squared * cabs(response->angle.value) > torque)
+        rd_draft_flag(draft, "inertia dominates the torque");
+    if (rheometer->compliance * torque > angle)
+        rd_draft_flag(draft, "compliance dominates the angle");
+    if (rheometer->density * squared * gap * gap > MOST_SAMPLE_INERTIA * cabs(modulus))
+        rd_draft_flag(draft, "the sample's own inertia matters: narrow the gap");
+    if (creal(modulus) < 0 || cimag(modulus) < 0)
+        rd_draft_flag(draft, "negative modulus");
+}
+
+void rd_modulus_result_fill(rd_modulus_result *self, const rd_rheometer *rheometer,
+                            const rd_response *response, double u_frequency)
+{
+    Rheodaq__V1__Oscillation *message = &self->message;
+    const rd_modulus_budget *budget = &self->budget;
+    rd_sample_response sample = rd_response_correct(response, rheometer);
+    double complex modulus = sample.strain == 0 ? CMPLX(NAN, NAN) : sample.stress / sample.strain;
+    double frequency = response->angular_frequency, size = cabs(modulus);
+    rd_modulus_budget_compute(&self->budget, rheometer, response,
+                              rd_modulus_slopes_bound(modulus, rheometer));
+    double u_size = rd_spread_along(budget->total, modulus) / size;
+    double u_phase = rd_spread_along(budget->total, I * modulus) / (size * size);
+
+    message->angular_frequency = rd_modulus_result_quantity(
+        self, frequency, rd_joined(rd_joined(0, u_frequency), frequency * rheometer->u.frequency));
+    message->strain_amplitude =
+        rd_modulus_result_quantity(self, cabs(sample.strain), budget->u_strain);
+    message->stress_amplitude =
+        rd_modulus_result_quantity(self, cabs(sample.stress), budget->u_stress);
+    message->storage_modulus = budgeted(self, "storage_modulus", creal(modulus), false);
+    message->loss_modulus = budgeted(self, "loss_modulus", cimag(modulus), true);
+    message->phase_angle =
+        rd_modulus_result_quantity(self, size > 0 ? carg(modulus) : NAN, u_phase);
+    message->complex_modulus = rd_modulus_result_quantity(self, size, u_size);
+    message->complex_viscosity =
+        rd_modulus_result_quantity(self, size / frequency, u_size / frequency);
+    if (rheometer->has_geometry)
+        fill_raw(self, rheometer, response);
+    flag_limits(&self->draft, rheometer, response, sample);
+}
+
+void rd_modulus_result_emit(rd_modulus_result *self, rd_sink *sink)
+{
+    rd_draft_emit(&self->draft, &self->message.base, sink);
+}

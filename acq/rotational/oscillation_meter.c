@@ -1,0 +1,258 @@
+#include <math.h>
+#include <string.h>
+
+#include "acq/rotational/correlation.h"
+#include "base/memory.h"
+#include "dsp/frequency_finder.h"
+
+typedef enum { SEARCHING, BETWEEN, MEASURING } stage;
+
+/* A first window has no other to be compared with, so its trace goes ahead of it as a CHECK. */
+typedef enum { WINDOW, CHECK, SPECTRUM, FOUND, LOST } record_kind;
+
+typedef struct {
+    int kind;
+    double frequency;
+} notice;
+
+typedef struct {
+    const rd_layout *layout;
+    rd_oscillation_plan plan;
+    double skip_cycles;
+    double spectrum_interval; /* in scans; infinite without spectra */
+
+    struct {
+        rd_correlation *correlation;
+        rd_frequency_finder *finder; /* NULL unless the frequency is tracked */
+        rd_tracer *tracer;
+        size_t positions[RD_PAIR];
+        stage stage;
+        uint64_t to_skip, first_scan;
+        double next_spectrum;
+        bool follows, wants_spectrum;
+    } live;
+
+    struct {
+        rd_transform *transform;
+        rd_window *window; /* the last, for the spectrum that follows it */
+        rd_trace *check;   /* for the window that follows it */
+    } publisher;
+} meter;
+
+static void skip(meter *self, double cycles)
+{
+    double duration = cycles / rd_correlation_frequency(self->live.correlation);
+    self->live.to_skip = rd_scans_in(duration, self->layout->rate);
+    self->live.stage = BETWEEN;
+    self->live.follows = false;
+}
+
+static void search(meter *self)
+{
+    rd_frequency_finder_reset(self->live.finder);
+    self->live.stage = SEARCHING;
+}
+
+static void interrupt(void *context, __attribute__((unused)) rd_outbox *outbox)
+{
+    meter *self = context;
+    if (self->live.stage == SEARCHING)
+        search(self);
+    else
+        skip(self, self->skip_cycles);
+}
+
+static void destroy(void *context)
+{
+    meter *self = context;
+    rd_correlation_destroy(self->live.correlation);
+    rd_frequency_finder_destroy(self->live.finder);
+    rd_tracer_destroy(self->live.tracer);
+    rd_transform_destroy(self->publisher.transform);
+    free(self->publisher.window);
+    free(self->publisher.check);
+    free(self);
+}
+
+static void *create(const rd_settings *settings, const rd_layout *layout, rd_error *error)
+{
+    meter *self = rd_allocate_aligned(1, sizeof *self);
+    rd_oscillation_plan *plan = &self->plan;
+    if (rd_oscillation_plan_read(plan, settings, (rd_signal_source){.layout = layout}, error))
+        self->live.correlation = rd_correlation_create(plan, settings, layout, error);
+    if (!self->live.correlation) {
+        free(self);
+        return NULL;
+    }
+    self->layout = layout;
+    self->skip_cycles = rd_settings_number(settings, "skip_cycles");
+    self->spectrum_interval = INFINITY;
+    if (rd_settings_flag(settings, "spectrum.enabled")) {
+        self->spectrum_interval = rd_settings_number(settings, "spectrum.interval") * layout->rate;
+        self->publisher.transform = rd_transform_create(2 * plan->lines);
+        self->publisher.window =
+            rd_allocate(1, rd_window_size(layout->channel_count, plan->model.harmonics));
+    }
+    self->live.tracer = rd_tracer_create(layout, &plan->setup, 2 * plan->lines);
+    for (size_t i = 0; i < RD_PAIR; i++)
+        self->live.positions[i] = rd_layout_find(layout, plan->setup.signals[i].role, 1);
+    if (plan->tracked)
+        self->live.finder = rd_frequency_finder_create(layout->rate);
+    self->live.stage = isnan(plan->model.frequency) ? SEARCHING : BETWEEN;
+    interrupt(self, NULL);
+    return self;
+}
+
+static void post_notice(const meter *self, record_kind kind, uint64_t scan, rd_outbox *outbox)
+{
+    notice record = {kind, rd_correlation_frequency(self->live.correlation)};
+    outbox->post(outbox, scan, &record, sizeof record);
+}
+
+static size_t push_searching(meter *self, const rd_block *block, rd_outbox *outbox)
+{
+    for (size_t scan = 0; scan < block->count; scan++) {
+        double shares[RD_PAIR];
+        for (size_t i = 0; i < RD_PAIR; i++) {
+            size_t position = self->live.positions[i];
+            shares[i] = rd_layout_code(self->layout, block->scans, scan, position) /
+                        (double)self->layout->channels[position].max_code;
+        }
+        double frequency = rd_frequency_finder_push(self->live.finder, shares);
+        if (frequency > 0 && rd_correlation_tune(self->live.correlation, frequency)) {
+            post_notice(self, FOUND, block->first_scan + scan, outbox);
+            skip(self, self->skip_cycles - RD_CYCLES_TO_FIND);
+            return scan + 1;
+        }
+    }
+    return block->count;
+}
+
+/* A trace of a long window stops where its groups would grow to blur the highest harmonic. */
+static uint64_t traced_scans(const meter *self, uint64_t window)
+{
+    double period = self->layout->rate / rd_correlation_frequency(self->live.correlation);
+    double group = fmax(1, floor(period / (4.0 * (self->plan.model.harmonics + 1))));
+    return (uint64_t)fmin(window, 2.0 * self->plan.lines * group);
+}
+
+static void open_window(meter *self, uint64_t first_scan)
+{
+    uint64_t window = rd_correlation_open(self->live.correlation, first_scan, self->live.follows);
+    self->live.first_scan = first_scan;
+    self->live.wants_spectrum =
+        isfinite(self->spectrum_interval) && first_scan + 0.5 >= self->live.next_spectrum;
+    if (self->live.wants_spectrum)
+        self->live.next_spectrum = first_scan + self->spectrum_interval;
+    if (self->live.wants_spectrum || !self->live.follows)
+        rd_tracer_begin(self->live.tracer, first_scan, traced_scans(self, window));
+    self->live.stage = MEASURING;
+}
+
+static void close_window(meter *self, rd_window *window, rd_outbox *outbox)
+{
+    if (!self->live.follows)
+        rd_tracer_post(self->live.tracer, CHECK, outbox);
+    window->kind = WINDOW;
+    outbox->post(outbox, self->live.first_scan, window,
+                 rd_window_size(window->signal_count, window->model.harmonics));
+    if (self->live.wants_spectrum)
+        rd_tracer_post(self->live.tracer, SPECTRUM, outbox);
+    self->live.follows = true;
+    self->live.stage = BETWEEN;
+    if (!rd_correlation_follow(self->live.correlation) && self->live.finder) {
+        post_notice(self, LOST, self->live.first_scan, outbox);
+        search(self);
+    }
+}
+
+static size_t push(void *context, const rd_block *block, rd_outbox *outbox)
+{
+    meter *self = context;
+    if (self->live.stage == SEARCHING)
+        return push_searching(self, block, outbox);
+    if (self->live.to_skip > 0)
+        return rd_count_down(&self->live.to_skip, block->count);
+    if (self->live.stage == BETWEEN)
+        open_window(self, block->first_scan);
+    size_t taken = rd_correlation_push(self->live.correlation, block->scans, block->count);
+    rd_tracer_push(self->live.tracer, block->scans, taken);
+    rd_window *window = rd_correlation_solve(self->live.correlation);
+    if (window)
+        close_window(self, window, outbox);
+    return taken;
+}
+
+static bool between_windows(const void *context)
+{
+    const meter *self = context;
+    return self->live.stage != MEASURING;
+}
+
+/* Records can be lost, so a trace is not taken on trust for its neighbour's. */
+static bool is_trace_of(const rd_trace *trace, const rd_window *window)
+{
+    return trace &&
+           fabs(trace->values[0] - window->time) * window->model.frequency < window->cycles / 2;
+}
+
+static void report_window(meter *self, const rd_window *window, size_t size, rd_sink *sink)
+{
+    rd_change change = window->change;
+    if (is_trace_of(self->publisher.check, window)) {
+        rd_series series = rd_series_of_trace(self->publisher.check);
+        rd_harmonic_model model = rd_model_within(window->model, &series);
+        change = rd_change_within(&series, &model);
+    }
+    rd_oscillation_report(&self->plan, window, &change, sink);
+    free(self->publisher.check);
+    self->publisher.check = NULL;
+    if (self->publisher.window)
+        memcpy(self->publisher.window, window, size);
+}
+
+static void report(void *context, const void *record, size_t size, rd_sink *sink)
+{
+    meter *self = context;
+    switch ((record_kind) * (const int *)record) {
+    case WINDOW:
+        report_window(self, record, size, sink);
+        break;
+    case CHECK:
+        self->publisher.check = memcpy(rd_reallocate(self->publisher.check, 1, size), record, size);
+        break;
+    case SPECTRUM:
+        if (is_trace_of(record, self->publisher.window)) {
+            rd_series series = rd_series_of_trace(record);
+            rd_spectrum_report(&self->plan, self->publisher.window, &series,
+                               self->publisher.transform, sink);
+        }
+        break;
+    case FOUND:
+        rd_emit_event(sink, "frequency_found", "found an oscillation at about %.4g rad/s",
+                      2 * M_PI * ((const notice *)record)->frequency);
+        break;
+    case LOST:
+        rd_emit_event(sink, "frequency_lost", "lost the oscillation at %.4g rad/s; searching",
+                      2 * M_PI * ((const notice *)record)->frequency);
+        break;
+    }
+}
+
+static void finish(void *context, rd_sink *sink)
+{
+    const meter *self = context;
+    if (self->live.stage == SEARCHING && isnan(rd_correlation_frequency(self->live.correlation)))
+        rd_emit_event(sink, "frequency_lost",
+                      "found no oscillation in the signals: check the drive, or state `frequency`");
+}
+
+const rd_meter_operations rd_oscillation_meter = {
+    .create = create,
+    .destroy = destroy,
+    .push = push,
+    .between_windows = between_windows,
+    .interrupt = interrupt,
+    .report = report,
+    .finish = finish,
+};

@@ -1,0 +1,67 @@
+#include <math.h>
+
+#include "acq/rotational/hum.h"
+#include "acq/rotational/oscillation.h"
+#include "base/log.h"
+
+static bool read_cycle_orders(rd_oscillation_plan *self, const rd_settings *settings,
+                              rd_error *error)
+{
+    size_t count;
+    const double *orders = rd_settings_list(settings, &count, "lissajous.orders");
+    self->cycle_orders = count ? 0 : UINT64_MAX;
+    for (size_t i = 0; i < count; i++) {
+        if (orders[i] != floor(orders[i]) || orders[i] > self->model.harmonics)
+            return rd_fail(error,
+                           "lissajous.orders has %g, but the harmonics measured are 1 to %zu: "
+                           "choose among those, or raise `harmonics`",
+                           orders[i], self->model.harmonics);
+        size_t order = (size_t)orders[i];
+        self->cycle_orders |= UINT64_C(1) << (order - 1);
+        self->needed_harmonics = order > self->needed_harmonics ? order : self->needed_harmonics;
+    }
+    return true;
+}
+
+bool rd_oscillation_plan_read(rd_oscillation_plan *self, const rd_settings *settings,
+                              rd_signal_source source, rd_error *error)
+{
+    double frequency = rd_settings_number(settings, "frequency") / (2 * M_PI);
+    size_t harmonics = (size_t)rd_settings_number(settings, "harmonics");
+    *self = (rd_oscillation_plan){
+        .model = {frequency, harmonics, rd_settings_flag(settings, "remove_drift")},
+        .tracked = isnan(frequency) || rd_settings_flag(settings, "track_frequency"),
+        .u_frequency = NAN,
+        .needed_harmonics = rd_settings_stated(settings, "harmonics") ? harmonics : 1,
+        .lines = (size_t)rd_settings_number(settings, "spectrum.lines"),
+        .cycle_points = (size_t)rd_settings_number(settings, "lissajous.points"),
+    };
+    double hum = rd_settings_number(settings, "hum.frequency");
+    if (isfinite(hum))
+        self->model.tone_count = (size_t)rd_settings_number(settings, "hum.harmonics");
+    rd_hum_tune(&self->model, hum);
+    return read_cycle_orders(self, settings, error) &&
+           rd_setup_read_oscillatory(&self->setup, settings, source, error);
+}
+
+bool rd_oscillation_plan_limit(rd_oscillation_plan *self, size_t most, double rate, rd_error *error)
+{
+    double frequency = self->model.frequency;
+    if (most == 0)
+        return rd_fail(error,
+                       "%.6g rad/s (%.6g Hz) is not below the Nyquist frequency of %.6g Hz: lower "
+                       "`frequency`, or sample faster",
+                       2 * M_PI * frequency, frequency, rate / 2);
+    if (most < self->needed_harmonics)
+        return rd_fail(error,
+                       "harmonic %zu, at %.6g Hz, is not below the Nyquist frequency of %.6g Hz: "
+                       "set `harmonics` to %zu or less, or sample faster",
+                       self->needed_harmonics, self->needed_harmonics * frequency, rate / 2, most);
+    if (most < self->model.harmonics) {
+        rd_log_note("at %.6g rad/s the harmonics are cut to %zu, to stay below the Nyquist "
+                    "frequency of %.6g Hz",
+                    2 * M_PI * frequency, most, rate / 2);
+        self->model.harmonics = most;
+    }
+    return true;
+}

@@ -1,0 +1,198 @@
+#include "acq/rotational/series.h"
+
+#include <gsl/gsl_statistics_double.h>
+#include <math.h>
+
+rd_series rd_series_of_trace(const rd_trace *trace)
+{
+    rd_series self = {.times = trace->values, .rows = trace->rows};
+    for (size_t i = 0; i < RD_COLUMNS; i++) {
+        self.columns[i] = rd_trace_column(trace, i);
+        self.time_offsets[i] = trace->columns[i].time_offset;
+        self.clipped[i] = trace->columns[i].clipped;
+    }
+    return self;
+}
+
+bool rd_column_is_finite(const rd_dataset *table, const char *role, rd_error *error)
+{
+    const double *values = rd_dataset_numbers(table, role);
+    if (!values)
+        return rd_fail(error, "there is no column of %s: name it with --column %s=NAME", role,
+                       role);
+    for (size_t row = 0; row < table->rows; row++)
+        if (!isfinite(values[row]))
+            return rd_fail(
+                error, "line %zu: the %s is empty or not a number (NaN): mend or delete that row",
+                rd_dataset_line(table, row), role);
+    return true;
+}
+
+bool rd_series_check_times(const rd_series *self, const rd_dataset *table, rd_error *error)
+{
+    if (!rd_column_is_finite(table, "time", error))
+        return false;
+    for (size_t row = 1; row < self->rows; row++)
+        if (self->times[row] < self->times[row - 1])
+            return rd_fail(error,
+                           "line %zu: time runs backwards, from %.9g s to %.9g s: sort the rows, "
+                           "or put each run in a file of its own",
+                           rd_dataset_line(table, row), self->times[row - 1], self->times[row]);
+    if (self->rows < 2 || self->times[self->rows - 1] == self->times[0])
+        return rd_fail(error, "time does not advance: give a longer record, or name the right "
+                              "column with --column time=NAME");
+    return true;
+}
+
+bool rd_series_of_rows(rd_series *self, const rd_dataset *table, const rd_setup *setup,
+                       rd_error *error)
+{
+    *self = (rd_series){.times = rd_dataset_numbers(table, "time"), .rows = table->rows};
+    for (size_t i = 0; i < RD_COLUMNS; i++)
+        if (rd_setup_role(setup, i))
+            self->columns[i] = rd_dataset_numbers(table, rd_setup_role(setup, i));
+    if (table->rows == 0)
+        return rd_fail(error, "there are no rows of numbers: check that it is the right file");
+    return rd_column_is_finite(table, setup->signals[RD_MOTION].role, error) &&
+           rd_column_is_finite(table, setup->signals[RD_LOAD].role, error);
+}
+
+bool rd_series_of_table(rd_series *self, const rd_dataset *table, const rd_setup *setup,
+                        rd_error *error)
+{
+    return rd_series_of_rows(self, table, setup, error) &&
+           rd_series_check_times(self, table, error);
+}
+
+rd_series rd_series_part(const rd_series *self, size_t first, size_t end)
+{
+    rd_series part = *self;
+    part.times = self->times ? self->times + first : NULL;
+    part.rows = end - first;
+    for (size_t i = 0; i < RD_COLUMNS; i++)
+        if (part.columns[i])
+            part.columns[i] += first;
+    return part;
+}
+
+size_t rd_series_row_at(const rd_series *self, double time)
+{
+    size_t low = 0, high = self->rows;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (self->times[middle] < time)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+rd_series rd_series_span(const rd_series *self, double start, double duration)
+{
+    double from = start - rd_series_step(self) / 100;
+    return rd_series_part(self, rd_series_row_at(self, from),
+                          rd_series_row_at(self, from + duration));
+}
+
+double rd_series_step(const rd_series *self)
+{
+    return self->rows < 2 ? 0 : (self->times[self->rows - 1] - self->times[0]) / (self->rows - 1);
+}
+
+double rd_series_duration(const rd_series *self)
+{
+    return self->rows * rd_series_step(self);
+}
+
+double rd_series_mean(const rd_series *self, size_t column)
+{
+    double mean = 0;
+    size_t count = 0;
+    for (size_t row = 0; self->columns[column] && row < self->rows; row++)
+        if (isfinite(self->columns[column][row]))
+            mean += (self->columns[column][row] - mean) / ++count;
+    return count ? mean : NAN;
+}
+
+rd_samples rd_series_pair(const rd_series *self)
+{
+    return (rd_samples){self->times, self->rows, self->columns, RD_PAIR};
+}
+
+double rd_series_whole_cycles(const rd_series *self, double frequency)
+{
+    return floor((rd_series_duration(self) + 1.1 * rd_series_step(self)) * frequency + 1e-3);
+}
+
+bool rd_series_skip_cycles(rd_series *self, const rd_settings *settings, double frequency,
+                           rd_error *error)
+{
+    double skip = rd_settings_number(settings, "skip_cycles");
+    double wanted = fmax(rd_settings_number(settings, "cycles"), 1);
+    double held = rd_series_duration(self) * frequency;
+    *self = rd_series_span(self, self->times[0] + skip / frequency, INFINITY);
+    if (rd_series_whole_cycles(self, frequency) >= wanted)
+        return true;
+    if (held < 1)
+        return rd_fail(error,
+                       "the data hold less than one cycle (%.3g at %.6g rad/s): record for longer, "
+                       "or check `frequency` and the unit of time",
+                       held, 2 * M_PI * frequency);
+    return rd_fail(error,
+                   "the data hold %.4g cycles at %.6g rad/s, too few to skip %g and use %g: lower "
+                   "skip_cycles or cycles",
+                   held, 2 * M_PI * frequency, skip, wanted);
+}
+
+/* How far the signal falls within `reach` rows of `row`, in this direction. */
+static double fall_from(const double *values, size_t rows, size_t row, int direction, size_t reach)
+{
+    double fall = 0;
+    for (size_t i = 1, at = row + direction; i <= reach && at < rows; i++, at += direction)
+        fall = fmax(fall, fabs(values[at] - values[row]));
+    return fall;
+}
+
+static bool is_flat_at(const double *values, size_t rows, double peak, double amplitude)
+{
+    double nearest = INFINITY, finest = INFINITY, sag = 0;
+    for (size_t first = 0, end; first < rows; first = end) {
+        for (end = first + 1; end < rows && values[end] == values[first];)
+            end++;
+        if (end < rows)
+            finest = fmin(finest, fabs(values[end] - values[first]));
+        /* A parabola falls eight times as far in one more length of the flat as it does within. */
+        if (values[first] != peak)
+            nearest = fmin(nearest, fabs(values[first] - peak));
+        else if (end - first >= 3)
+            sag = fmax(sag, fmin(fall_from(values, rows, first, -1, end - first),
+                                 fall_from(values, rows, end - 1, 1, end - first)) /
+                                8);
+    }
+    /* Rounding hides a sag of one step. That is at most the distance to the nearest other value,
+     * and can be coarser at the peak than near zero. */
+    return sag > 3 * nearest || (sag > 3 * finest && sag > 0.02 * amplitude);
+}
+
+void rd_series_find_clipping(rd_series *self)
+{
+    for (size_t i = 0; i < RD_PAIR; i++) {
+        double low, high;
+        gsl_stats_minmax(&low, &high, self->columns[i], 1, self->rows);
+        self->clipped[i] = is_flat_at(self->columns[i], self->rows, low, (high - low) / 2) ||
+                           is_flat_at(self->columns[i], self->rows, high, (high - low) / 2);
+    }
+}
+
+bool rd_each_table(const rd_settings *settings, const rd_datasets *tables,
+                   rd_table_analysis *analyze, void *context, rd_error *error)
+{
+    for (size_t i = 0; i < tables->count; i++) {
+        const rd_dataset *table = &tables->items[i];
+        if (!analyze(settings, table, context, error))
+            return rd_fail_at(error, "%s%s%s", table->source, *table->title ? ", " : "",
+                              table->title);
+    }
+    return true;
+}

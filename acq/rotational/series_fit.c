@@ -1,0 +1,65 @@
+#include <math.h>
+
+#include "acq/rotational/oscillation.h"
+#include "base/memory.h"
+
+rd_harmonic_model rd_model_within(rd_harmonic_model model, const rd_series *series)
+{
+    rd_samples samples = rd_series_pair(series);
+    size_t most = rd_samples_most_harmonics(&samples, model.frequency);
+    if (most > 0 && most < model.harmonics)
+        model.harmonics = most;
+    return model;
+}
+
+rd_window *rd_window_of_series(const rd_series *series, const rd_harmonic_model *model,
+                               rd_error *error)
+{
+    rd_samples samples = rd_series_pair(series);
+    rd_harmonic_fit fits[RD_PAIR];
+    if (!rd_fit_samples(&samples, model, fits, error))
+        return NULL;
+    rd_window *window = rd_allocate(1, rd_window_size(RD_PAIR, model->harmonics));
+    rd_window_begin(window, model, rd_series_duration(series));
+    window->temperature = rd_series_mean(series, RD_TEMPERATURE);
+    for (size_t i = 0; i < RD_PAIR; i++)
+        rd_window_add(window, &fits[i], 1, series->time_offsets[i], series->clipped[i]);
+    return window;
+}
+
+static bool glimpse_of(rd_series part, const rd_harmonic_model *model, rd_glimpse *glimpse)
+{
+    rd_harmonic_model possible = rd_model_within(*model, &part);
+    rd_window *window = rd_window_of_series(&part, &possible, NULL);
+    if (!window)
+        return false;
+    *glimpse = rd_window_glimpse(window);
+    free(window);
+    return true;
+}
+
+rd_change rd_change_within(const rd_series *series, const rd_harmonic_model *model)
+{
+    rd_samples samples = rd_series_pair(series);
+    rd_harmonic_fit fits[RD_PAIR];
+    if (rd_series_whole_cycles(series, model->frequency) < 2 ||
+        !rd_fit_samples(&samples, model, fits, NULL))
+        return rd_change_unknown();
+
+    /* A half may be too short to fit a drift of its own, so the whole's is taken out. */
+    rd_series level = *series;
+    double *values = rd_allocate(RD_PAIR * series->rows, sizeof *values);
+    for (size_t i = 0; i < RD_PAIR; i++) {
+        double drift = isnan(fits[i].drift) ? 0 : fits[i].drift, *column = &values[i * level.rows];
+        for (size_t row = 0; row < level.rows; row++)
+            column[row] = series->columns[i][row] - drift * (level.times[row] - fits[i].centre);
+        level.columns[i] = column;
+    }
+    size_t middle = rd_series_row_at(&level, fits[0].centre);
+    rd_glimpse earlier, later;
+    bool fitted = middle > 0 &&
+                  glimpse_of(rd_series_part(&level, 0, middle + 1), model, &earlier) &&
+                  glimpse_of(rd_series_part(&level, middle - 1, level.rows), model, &later);
+    free(values);
+    return fitted ? rd_change_between(&earlier, &later, model->frequency) : rd_change_unknown();
+}

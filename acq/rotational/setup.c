@@ -1,0 +1,108 @@
+#include "acq/rotational/setup.h"
+
+#include <math.h>
+
+static bool source_has(rd_signal_source source, const char *role)
+{
+    return source.layout ? rd_layout_find(source.layout, role, 1) >= 0
+                         : rd_dataset_numbers(source.table, role) != NULL;
+}
+
+bool rd_source_has_either(rd_signal_source source, rd_role_pair pair)
+{
+    return source_has(source, pair.raw) || source_has(source, pair.reduced);
+}
+
+/* Where there are both, the raw one serves if a geometry is there to reduce it. */
+static rd_signal choose(rd_signal_source source, rd_role_pair pair, bool has_geometry)
+{
+    bool has_reduced = source_has(source, pair.reduced);
+    if (source_has(source, pair.raw) && (has_geometry || !has_reduced))
+        return (rd_signal){pair.raw, true, 1};
+    return (rd_signal){has_reduced ? pair.reduced : NULL, false, 1};
+}
+
+static bool refuse_missing(rd_signal_source source, rd_role_pair pair, rd_error *error)
+{
+    if (source.layout)
+        return rd_fail(error, "no channel has the role %s or %s: give one of them under `channels`",
+                       pair.raw, pair.reduced);
+    return rd_fail(error, "there is no column of %s or %s: name one with --column %s=NAME",
+                   pair.reduced, pair.raw, pair.reduced);
+}
+
+bool rd_setup_read(rd_setup *self, const rd_settings *settings, rd_signal_source source,
+                   rd_role_pair motion, bool with_thrust, rd_error *error)
+{
+    *self = (rd_setup){
+        .temperature = rd_settings_number(settings, "temperature"),
+        .linearity = rd_settings_number(settings, "tolerance.linearity"),
+        .settling = rd_settings_number(settings, "tolerance.settling"),
+        .heating = rd_settings_number(settings, "tolerance.heating"),
+    };
+    const rd_role_pair pairs[RD_MAX_SIGNALS] = {
+        {"torque", "stress"}, motion, {"normal_force", "n1"}};
+    bool has_geometry = rd_settings_text(settings, "geometry.kind"), raw = false;
+    for (size_t i = 0; i < RD_PAIR; i++) {
+        self->signals[i] = choose(source, pairs[i], has_geometry);
+        if (!self->signals[i].role)
+            return refuse_missing(source, pairs[i], error);
+        raw |= self->signals[i].raw;
+    }
+    if (with_thrust)
+        self->signals[RD_THRUST] = choose(source, pairs[RD_THRUST], has_geometry);
+    if (!rd_rheometer_read(&self->rheometer, settings, raw, error))
+        return false;
+
+    const rd_geometry *geometry = &self->rheometer.geometry;
+    const double constants[RD_MAX_SIGNALS] = {geometry->stress_per_torque,
+                                              geometry->strain_per_radian,
+                                              geometry->normal_stress_per_force};
+    for (size_t i = 0; i < RD_MAX_SIGNALS; i++)
+        if (!self->signals[i].raw)
+            self->signals[i].to_raw = 1 / constants[i];
+    if (isfinite(geometry->gap_expansion) && isnan(self->temperature) &&
+        !source_has(source, "temperature"))
+        return rd_fail(error, "geometry.gap_expansion needs the sample's temperature: measure it, "
+                              "or state it as the setting `temperature`");
+    return true;
+}
+
+bool rd_setup_read_oscillatory(rd_setup *self, const rd_settings *settings, rd_signal_source source,
+                               rd_error *error)
+{
+    return rd_setup_read(self, settings, source, (rd_role_pair){"angle", "strain"}, false, error);
+}
+
+const char *rd_setup_role(const rd_setup *self, size_t column)
+{
+    return column == RD_TEMPERATURE ? "temperature" : self->signals[column].role;
+}
+
+rd_rheometer rd_setup_rheometer_at(const rd_setup *self, double *temperature)
+{
+    if (isnan(*temperature))
+        *temperature = self->temperature;
+    rd_rheometer rheometer = self->rheometer;
+    rheometer.geometry = rd_geometry_at(&rheometer.geometry, *temperature);
+    return rheometer;
+}
+
+bool rd_flag_clipping(rd_draft *draft, const rd_setup *setup, const bool clipped[RD_COLUMNS])
+{
+    for (size_t i = 0; i < RD_COLUMNS; i++)
+        if (clipped[i])
+            rd_draft_flag(draft, "clipping: the %s is clipped", rd_setup_role(setup, i));
+    return clipped[RD_LOAD] || clipped[RD_MOTION] || clipped[RD_THRUST];
+}
+
+void rd_flag_dead_channel(rd_draft *draft, const char *role)
+{
+    rd_draft_flag(draft, "dead channel: no signal in the %s", role);
+}
+
+void rd_flag_torque_floor(rd_draft *draft, const rd_rheometer *rheometer, double torque)
+{
+    if (torque < rheometer->torque_floor)
+        rd_draft_flag(draft, "torque under the transducer's floor");
+}

@@ -1,0 +1,164 @@
+#include <math.h>
+
+#include "acq/rotational/oscillation.h"
+#include "base/memory.h"
+
+/*
+ * A window seldom holds a whole number of samples per cycle, and a plain transform would then bury
+ * the noise under the fundamental's leakage. So the transform is of what the fit leaves, and the
+ * fitted sinusoids are put back as single lines.
+ */
+typedef struct {
+    double *amplitudes;
+    bool *fitted;
+    size_t count;
+    double resolution; /* hertz */
+} lines;
+
+static double fitted_value(const rd_harmonic_fit *fit, const rd_harmonic_model *model, double time)
+{
+    double since = time - fit->centre;
+    double value = fit->offset + (isnan(fit->drift) ? 0 : fit->drift * since);
+    double complex turn = fit->carrier * cexp(2 * M_PI * I * model->frequency * since), factor = 1;
+    for (size_t k = 0; k < model->harmonics; k++) {
+        factor *= turn;
+        value += creal(fit->phasors[k].value * factor);
+    }
+    for (size_t k = 0; k < model->tone_count; k++)
+        value += creal(fit->tones[k] * cexp(2 * M_PI * I * model->tones[k] * since));
+    return value;
+}
+
+static lines transform_residual(const rd_series *series, size_t signal, const rd_harmonic_fit *fit,
+                                const rd_harmonic_model *model, rd_transform *transform)
+{
+    double *residuals = rd_transform_input(transform, series->rows), step = rd_series_step(series);
+    /* Uneven times take the nearest sample, since interpolating would smooth the noise. */
+    for (size_t i = 0, row = 0; i < series->rows; i++) {
+        double time = series->times[0] + i * step;
+        while (row + 1 < series->rows && series->times[row + 1] - time < time - series->times[row])
+            row++;
+        residuals[i] = series->columns[signal][row] - fitted_value(fit, model, series->times[row]);
+    }
+    const double complex *spectrum = rd_transform_run(transform);
+    lines self = {.count = series->rows / 2 + 1, .resolution = 1 / rd_series_duration(series)};
+    self.amplitudes = rd_allocate(self.count, sizeof *self.amplitudes);
+    self.fitted = rd_allocate(self.count, sizeof *self.fitted);
+    self.fitted[0] = true;
+    for (size_t k = 1; k < self.count; k++)
+        self.amplitudes[k] = cabs(spectrum[k]);
+    return self;
+}
+
+static size_t line_of(const lines *self, double frequency)
+{
+    /* Hum above the Nyquist frequency shows at its alias. */
+    double line = fabs(remainder(frequency / self->resolution, 2.0 * (self->count - 1)));
+    return (size_t)lround(line);
+}
+
+static void put_back(lines *self, double frequency, double amplitude)
+{
+    size_t line = line_of(self, frequency);
+    self->amplitudes[line] =
+        self->fitted[line] ? fmax(self->amplitudes[line], amplitude) : amplitude;
+    self->fitted[line] = true;
+}
+
+/* The lines shown reach past the harmonics. If they are too many, each group gives its largest. */
+static size_t lines_shown(const lines *self, const rd_window *window, size_t most)
+{
+    double past_harmonics =
+        1.5 * (window->model.harmonics + 1) * window->model.frequency / self->resolution;
+    return (size_t)fmin(self->count, fmax(most, past_harmonics));
+}
+
+static Rheodaq__V1__SignalSpectrum *describe(rd_draft *draft, const lines *self,
+                                             const rd_window *window, size_t signal, size_t shown,
+                                             size_t group)
+{
+    Rheodaq__V1__SignalSpectrum *message =
+        rd_draft_message(draft, &rheodaq__v1__signal_spectrum__descriptor);
+    message->n_amplitudes = shown / group;
+    message->amplitudes = rd_draft_allocate(draft, message->n_amplitudes, sizeof(double));
+    for (size_t k = 0; (k + group / 2) / group < message->n_amplitudes; k++) {
+        double *line = &message->amplitudes[(k + group / 2) / group];
+        *line = fmax(*line, self->amplitudes[k]);
+    }
+    message->noise_floor = rd_noise_floor(self->amplitudes, self->fitted, self->count, 0, shown);
+
+    const rd_noisy_phasor *phasors = rd_window_phasors(window, signal);
+    message->n_signal_to_noise = window->model.harmonics;
+    message->signal_to_noise = rd_draft_allocate(draft, window->model.harmonics, sizeof(double));
+    double overtones = 0;
+    for (size_t k = 0; k < window->model.harmonics; k++) {
+        double amplitude = cabs(phasors[k].value);
+        double noise =
+            rd_noise_floor(self->amplitudes, self->fitted, self->count,
+                           line_of(self, (k + 1) * window->model.frequency), RD_NEARBY_LINES);
+        /* Nothing is known to better than the rounding of the fundamental. */
+        noise = fmax(noise, 1e-16 * cabs(phasors[0].value));
+        message->signal_to_noise[k] = noise > 0 ? amplitude / noise : 0;
+        overtones = k ? hypot(overtones, amplitude) : 0;
+    }
+    message->distortion = overtones / cabs(phasors[0].value);
+    return message;
+}
+
+static void fill_cycle(rd_draft *draft, Rheodaq__V1__Spectrum *message,
+                       const rd_oscillation_plan *plan, const rd_window *window)
+{
+    rd_cycle cycle;
+    rd_cycle_of_window(&cycle, &plan->setup, window);
+    size_t points = plan->cycle_points;
+    message->n_cycle_strain = message->n_cycle_shear_rate = message->n_cycle_stress = points;
+    message->cycle_strain = rd_draft_allocate(draft, points, sizeof(double));
+    message->cycle_shear_rate = rd_draft_allocate(draft, points, sizeof(double));
+    message->cycle_stress = rd_draft_allocate(draft, points, sizeof(double));
+    for (size_t i = 0; i < points; i++) {
+        double complex turn = cexp(2 * M_PI * I * i / points), factor = 1;
+        for (size_t k = 0; k < cycle.count; k++) {
+            factor *= turn;
+            if (!(plan->cycle_orders >> k & 1))
+                continue;
+            double complex strain = cycle.phasors[RD_MOTION][k] * factor;
+            message->cycle_strain[i] += cimag(strain);
+            message->cycle_shear_rate[i] += (k + 1) * message->angular_frequency * creal(strain);
+            message->cycle_stress[i] += cimag(cycle.phasors[RD_LOAD][k] * factor);
+        }
+    }
+}
+
+void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window,
+                        const rd_series *series, rd_transform *transform, rd_sink *sink)
+{
+    rd_draft draft = {0};
+    Rheodaq__V1__Spectrum message = RHEODAQ__V1__SPECTRUM__INIT;
+    message.angular_frequency = 2 * M_PI * window->model.frequency;
+    message.time = window->time;
+    fill_cycle(&draft, &message, plan, window);
+    rd_window_flag_clipping(window, &plan->setup, &draft);
+
+    rd_harmonic_model model = rd_model_within(window->model, series);
+    rd_samples samples = rd_series_pair(series);
+    rd_harmonic_fit fits[RD_PAIR];
+    bool fitted = rd_fit_samples(&samples, &model, fits, NULL);
+    if (!fitted)
+        rd_draft_flag(&draft, "too few samples for a spectrum");
+    for (size_t i = 0; fitted && i < RD_PAIR; i++) {
+        lines all = transform_residual(series, i, &fits[i], &model, transform);
+        for (size_t k = 0; k < window->model.harmonics; k++)
+            put_back(&all, (k + 1) * model.frequency, cabs(rd_window_phasors(window, i)[k].value));
+        for (size_t k = 0; k < model.tone_count; k++)
+            put_back(&all, model.tones[k], cabs(fits[i].tones[k]));
+        size_t shown = lines_shown(&all, window, plan->lines);
+        size_t group = (shown + plan->lines - 1) / plan->lines;
+        Rheodaq__V1__SignalSpectrum *spectrum = describe(&draft, &all, window, i, shown, group);
+        spectrum->role = (char *)plan->setup.signals[i].role;
+        *(i == RD_LOAD ? &message.stress : &message.strain) = spectrum;
+        message.resolution = 2 * M_PI * all.resolution * group;
+        free(all.amplitudes);
+        free(all.fitted);
+    }
+    rd_draft_emit(&draft, &message.base, sink);
+}

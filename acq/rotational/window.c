@@ -1,0 +1,139 @@
+#include "acq/rotational/window.h"
+
+#include <math.h>
+
+/* A relative error of the frequency spoils the modulus by about as much. */
+static const double MOST_FREQUENCY_ERROR = 0.003;
+/* Radians over the window. This much takes 0.4 % from the amplitudes. */
+static const double MOST_SLIP = 0.3;
+
+static double power(double complex z)
+{
+    return creal(z) * creal(z) + cimag(z) * cimag(z);
+}
+
+double rd_phasor_noise(const rd_noisy_phasor *self)
+{
+    return sqrt((self->noise.real + self->noise.imaginary) / 2);
+}
+
+bool rd_phasor_stands_out(const rd_noisy_phasor *self)
+{
+    return sqrt(power(self->value)) > RD_SIGNIFICANT * rd_phasor_noise(self);
+}
+
+rd_change rd_change_unknown(void)
+{
+    return (rd_change){{NAN, NAN}, {NAN, NAN}};
+}
+
+double rd_frequency_from_phase(double complex earlier, double complex later, double interval,
+                               double guess)
+{
+    double turns = carg(later * conj(earlier)) / (2 * M_PI);
+    return guess + remainder(turns - guess * interval, 1) / interval;
+}
+
+static double relative_variance(const rd_noisy_phasor *phasor)
+{
+    return (phasor->noise.real + phasor->noise.imaginary) / (2 * power(phasor->value));
+}
+
+rd_change rd_change_between(const rd_glimpse *earlier, const rd_glimpse *later, double frequency)
+{
+    rd_change change = rd_change_unknown();
+    double interval = later->time - earlier->time, variance = 0, least_doubt = INFINITY;
+    for (size_t i = 0; i < RD_PAIR; i++) {
+        const rd_noisy_phasor *before = &earlier->phasors[i], *after = &later->phasors[i];
+        double own = relative_variance(before) + relative_variance(after);
+        rd_estimate found = {
+            rd_frequency_from_phase(before->value, after->value, interval, frequency),
+            sqrt(own) / (2 * M_PI * interval)};
+        /* A changing sample turns the response's phase, but only the frequency turns both. */
+        double doubt = fabs(found.value - frequency) + RD_SIGNIFICANT * found.u;
+        if (doubt < least_doubt) {
+            least_doubt = doubt;
+            change.frequency = found;
+        }
+        variance += own;
+    }
+    double complex ratio = later->phasors[RD_LOAD].value * earlier->phasors[RD_MOTION].value /
+                           (later->phasors[RD_MOTION].value * earlier->phasors[RD_LOAD].value);
+    change.modulus = (rd_estimate){sqrt(power(ratio - 1)), sqrt(variance)};
+    return change;
+}
+
+size_t rd_window_size(size_t signal_count, size_t harmonics)
+{
+    return sizeof(rd_window) + signal_count * harmonics * sizeof(rd_noisy_phasor);
+}
+
+void rd_window_begin(rd_window *self, const rd_harmonic_model *model, double duration)
+{
+    self->model = *model;
+    self->cycles = duration * model->frequency;
+    self->temperature = NAN;
+    self->change = rd_change_unknown();
+    self->unresolved_hum = self->temperature_clipped = false;
+    self->signal_count = 0;
+}
+
+void rd_window_add(rd_window *self, const rd_harmonic_fit *fit, double scale, double time_offset,
+                   bool clipped)
+{
+    size_t signal = self->signal_count++;
+    self->time = fit->centre;
+    self->unresolved_hum |= fit->unresolved_tones != 0;
+    self->signals[signal].residual = fabs(scale) * fit->residual;
+    self->signals[signal].clipped = clipped;
+    double complex turn = fit->carrier * cexp(-2 * M_PI * I * self->model.frequency * time_offset);
+    double complex factor = fit->minimum == fit->maximum ? 0 : scale;
+    for (size_t k = 0; k < self->model.harmonics; k++) {
+        const rd_phasor *phasor = &fit->phasors[k];
+        rd_spread noise = {phasor->real_variance, phasor->imaginary_variance, phasor->covariance};
+        factor *= turn;
+        self->phasors[signal * self->model.harmonics + k] =
+            (rd_noisy_phasor){phasor->value * factor, rd_spread_times(noise, factor)};
+    }
+}
+
+bool rd_window_flag_clipping(const rd_window *self, const rd_setup *setup, rd_draft *draft)
+{
+    const bool clipped[RD_COLUMNS] = {[RD_LOAD] = self->signals[RD_LOAD].clipped,
+                                      [RD_MOTION] = self->signals[RD_MOTION].clipped,
+                                      [RD_TEMPERATURE] = self->temperature_clipped};
+    return rd_flag_clipping(draft, setup, clipped);
+}
+
+rd_glimpse rd_window_glimpse(const rd_window *self)
+{
+    return (rd_glimpse){self->time,
+                        {*rd_window_phasors(self, RD_LOAD), *rd_window_phasors(self, RD_MOTION)}};
+}
+
+bool rd_window_is_off_frequency(const rd_window *self)
+{
+    for (size_t i = 0; i < RD_PAIR; i++) {
+        const rd_noisy_phasor *phasors = rd_window_phasors(self, i);
+        double elsewhere = 2 * self->signals[i].residual * self->signals[i].residual;
+        for (size_t k = 1; k < self->model.harmonics; k++)
+            elsewhere += power(phasors[k].value);
+        if (power(phasors[0].value) > elsewhere)
+            return false;
+    }
+    return true;
+}
+
+bool rd_window_slips(const rd_window *self, const rd_change *change)
+{
+    double error = fabs(change->frequency.value - self->model.frequency);
+    double allowed = fmin(MOST_FREQUENCY_ERROR, MOST_SLIP / (2 * M_PI * self->cycles));
+    return error > allowed * self->model.frequency && error > RD_SIGNIFICANT * change->frequency.u;
+}
+
+bool rd_window_confirms_frequency(const rd_window *self, const rd_change *change)
+{
+    double u_slip = 2 * M_PI * self->cycles * change->frequency.u / self->model.frequency;
+    return u_slip < MOST_SLIP && !rd_window_slips(self, change) &&
+           rd_phasor_stands_out(rd_window_phasors(self, RD_MOTION));
+}

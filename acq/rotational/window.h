@@ -1,0 +1,70 @@
+/* One fitted window of an oscillation, live or from a file. Real-time safe, but for flags. */
+#pragma once
+
+#include "acq/rotational/setup.h"
+#include "dsp/harmonics.h"
+#include "rheo/modulus.h"
+#include "rheo/regression.h"
+
+/* The two fundamentals at one moment. */
+typedef struct {
+    double time;
+    rd_noisy_phasor phasors[RD_PAIR];
+} rd_glimpse;
+
+/* What lies between two glimpses. All is NaN where there are not two. */
+typedef struct {
+    rd_estimate modulus;   /* the size of its relative change */
+    rd_estimate frequency; /* in hertz, from the advance of the phase */
+} rd_change;
+
+rd_change rd_change_unknown(void);
+rd_change rd_change_between(const rd_glimpse *earlier, const rd_glimpse *later, double frequency);
+
+/* The frequency near `guess` that turns `earlier` into `later` within `interval`. */
+double rd_frequency_from_phase(double complex earlier, double complex later, double interval,
+                               double guess);
+
+/* One record, of rd_window_size() bytes. Its signals are the load, the motion, and any others. */
+typedef struct {
+    int kind; /* tells a meter's records apart */
+    rd_harmonic_model model;
+    double time, cycles, temperature;
+    rd_change change;
+    bool unresolved_hum, temperature_clipped;
+    size_t signal_count;
+    struct {
+        double residual;
+        bool clipped;
+    } signals[RD_MAX_CHANNELS];
+    rd_noisy_phasor phasors[]; /* each signal's harmonics, with their phases at `time` */
+} rd_window;
+
+size_t rd_window_size(size_t signal_count, size_t harmonics);
+
+/* Empties it, for fits of this model to samples that span `duration`. */
+void rd_window_begin(rd_window *self, const rd_harmonic_model *model, double duration);
+/* Adds the next signal: the fit times `scale`, turned back by the channel's time offset. */
+void rd_window_add(rd_window *self, const rd_harmonic_fit *fit, double scale, double time_offset,
+                   bool clipped);
+
+static inline const rd_noisy_phasor *rd_window_phasors(const rd_window *self, size_t signal)
+{
+    return &self->phasors[signal * self->model.harmonics];
+}
+
+/* As rd_flag_clipping(). */
+bool rd_window_flag_clipping(const rd_window *self, const rd_setup *setup, rd_draft *draft);
+
+rd_glimpse rd_window_glimpse(const rd_window *self);
+
+/* The standard uncertainty of either part of a phasor, on average. */
+double rd_phasor_noise(const rd_noisy_phasor *self);
+bool rd_phasor_stands_out(const rd_noisy_phasor *self);
+
+/* Whether both signals have most of their power elsewhere than in the fundamental. */
+bool rd_window_is_off_frequency(const rd_window *self);
+/* Whether the frequency in `change` is so far from the fit's that the result suffers. */
+bool rd_window_slips(const rd_window *self, const rd_change *change);
+/* Whether `change` shows, and does not merely allow, that the fit's frequency is the signal's. */
+bool rd_window_confirms_frequency(const rd_window *self, const rd_change *change);
