@@ -67,8 +67,7 @@ void rd_listener_close(rd_listener *self)
         close_socket(self->control);
         close_socket(self->stream);
         zmq_close(self->zap);
-        while (zmq_ctx_term(self->context) != 0 && zmq_errno() == EINTR)
-            continue;
+        rd_context_close(self->context);
     }
     rd_access_destroy(self->access);
     *self = (rd_listener){0};

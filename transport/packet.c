@@ -85,14 +85,6 @@ size_t rd_packet_cost(const rd_packet *self)
     return sizeof *self + self->record.size;
 }
 
-bool rd_topic_is_selected(const char *topic, char *const *prefixes, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        if (strncmp(topic, prefixes[i], strlen(prefixes[i])) == 0)
-            return true;
-    return count == 0;
-}
-
 uint64_t rd_random_number(void)
 {
     uint64_t number;

@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 
 #include "formats/recording.h"
+#include "formats/topics.h"
 
 enum { RD_MAX_TOPICS = 64 };
 
@@ -29,8 +30,5 @@ void rd_packet_release(rd_packet *self);
 const char *rd_packet_topic(const rd_packet *self);
 /* The memory that it takes. */
 size_t rd_packet_cost(const rd_packet *self);
-
-/* Whether a topic begins with one of the prefixes, or there are none. */
-bool rd_topic_is_selected(const char *topic, char *const *prefixes, size_t count);
 
 uint64_t rd_random_number(void);

@@ -113,6 +113,12 @@ void rd_endpoint_resolve(rd_endpoint stream, const char *named, const char *cont
         with_port(stream, is_tcp(control) ? control : "tcp://127.0.0.1", port_of(named));
 }
 
+void rd_context_close(void *context)
+{
+    while (zmq_ctx_term(context) != 0 && errno == EINTR)
+        continue;
+}
+
 void rd_socket_set(void *socket, int option, int value)
 {
     zmq_setsockopt(socket, option, &value, sizeof value);

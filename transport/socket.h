@@ -20,6 +20,9 @@ void rd_endpoint_beside(rd_endpoint stream, const char *control);
 /* How a client that reached `control` reaches the stream that the server calls `named`. */
 void rd_endpoint_resolve(rd_endpoint stream, const char *named, const char *control);
 
+/* Waits until what its closed sockets may still send is sent. */
+void rd_context_close(void *context);
+
 /* A socket that takes frames of up to `frame_limit` bytes, and drops what is unsent at closing. */
 void *rd_socket_open(void *context, int type, int64_t frame_limit);
 void rd_socket_set(void *socket, int option, int value);

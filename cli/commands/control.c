@@ -1,0 +1,204 @@
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "cli/printer.h"
+#include "cli/remote.h"
+#include "formats/schema.h"
+
+typedef struct {
+    const char *name, *operands;
+    size_t min_operands, max_operands;
+    const char *help;
+} verb;
+
+static const verb VERBS[] = {
+    {"status", "", 0, 0, "what the server is doing"},
+    {"start", "", 0, 0, "start acquiring"},
+    {"stop", "", 0, 0, "stop acquiring, and make the drive safe"},
+    {"set", "KEY=VALUE", 1, 1, "change a setting between two windows"},
+    {"tare", "[CHANNEL]", 0, 1, "take the present load as zero"},
+    {"clear", "", 0, 0, "clear a latched trip"},
+    {"describe", "", 0, 0, "the rig, its calibration, the granted rate and the version"},
+    {"last", "[PREFIX]", 0, 1, "the last message of each topic"},
+    {"range", "TOPIC [FIRST [LAST]]", 1, 3, "past messages, by their sequence numbers"},
+};
+
+typedef struct {
+    const char *server;
+    Rheodaq__V1__Request request;
+    char *key;
+    long timeout_s;
+} call;
+
+static const verb *find_verb(const char *word)
+{
+    for (size_t i = 0; word && i < RD_COUNT(VERBS); i++)
+        if (strcmp(VERBS[i].name, word) == 0)
+            return &VERBS[i];
+    return NULL;
+}
+
+static bool read_sequence(const char *word, uint64_t *sequence, rd_error *error)
+{
+    char *end = NULL;
+    long long number = strtoll(word, &end, 10);
+    *sequence = number;
+    return (number > 0 && !*end) ||
+           rd_fail(error, "\"%s\" is no sequence number; they count from 1", word);
+}
+
+static bool read_range(Rheodaq__V1__Request *request, const char **words, rd_error *error)
+{
+    request->topic = (char *)words[0];
+    if (!rd_topic_check(words[0], true, error) ||
+        (words[1] && !read_sequence(words[1], &request->first_sequence, error)))
+        return false;
+    if (!words[1] || !words[2])
+        return true;
+    return read_sequence(words[2], &request->last_sequence, error) &&
+           (request->first_sequence <= request->last_sequence ||
+            rd_fail(error, "the range ends before it begins; give the lower number first"));
+}
+
+static bool read_operands(call *self, const char **words, rd_error *error)
+{
+    Rheodaq__V1__Request *request = &self->request;
+    if (!*words)
+        return true;
+    if (strcmp(request->command, "range") == 0)
+        return read_range(request, words, error);
+    if (strcmp(request->command, "last") == 0) {
+        request->prefixes = (char **)words;
+        request->n_prefixes = 1;
+        return rd_topic_check(*words, false, error);
+    }
+    request->key = self->key = rd_copy_text(*words);
+    if (strcmp(request->command, "set") != 0)
+        return true;
+    request->value = strchr(self->key, '=');
+    if (!request->value)
+        return rd_fail(error, "write the setting as KEY=VALUE, such as frequency=\"2 Hz\"");
+    *request->value++ = '\0';
+    return true;
+}
+
+static bool read_call(call *self, const rd_arguments *arguments, rd_error *error)
+{
+    const char **words = arguments->operands;
+    if (!find_verb(words[0]) && words[1] && (find_verb(words[1]) || strchr(words[0], ':')))
+        self->server = *words++;
+    const verb *own = find_verb(*words);
+    if (!own)
+        return rd_fail(error,
+                       "\"%s\" is no request; say status, start, stop, set, tare, clear, describe, "
+                       "last or range",
+                       *words);
+    size_t count = arguments->operands + arguments->operand_count - ++words;
+    if (count < own->min_operands || count > own->max_operands)
+        return rd_fail(error, "write `rheodaq control [SERVER] %s%s%s`", own->name,
+                       *own->operands ? " " : "", own->operands);
+    self->request.command = (char *)own->name;
+    if (rd_argument(arguments, "run"))
+        self->request.run_id = (char *)rd_argument(arguments, "run");
+    return read_operands(self, words, error) &&
+           rd_argument_integer(arguments, "timeout", 1, INT_MAX / 1000, &self->timeout_s, error);
+}
+
+static void print_description(const Rheodaq__V1__Description *description)
+{
+    for (size_t i = 0; i < description->n_settings; i++) {
+        char *line =
+            rd_format("  %s: %s", description->settings[i]->key, description->settings[i]->value);
+        rd_make_printable(line);
+        puts(line);
+        free(line);
+    }
+}
+
+/* Moves the request on to what follows the reply. */
+static bool print_reply(const Rheodaq__V1__Reply *reply, Rheodaq__V1__Request *request,
+                        rd_printer *printer, bool in_full, rd_error *error)
+{
+    for (size_t i = 0; i < reply->n_entries; i++) {
+        rd_arrival message;
+        if (!rd_arrival_read_entry(&message, reply->entries[i]))
+            return rd_fail(error, "the reply makes no sense; check that the server is rheodaq");
+        const ProtobufCMessage *payload = rd_envelope_payload(message.envelope);
+        if (payload)
+            rd_printer_print(printer, payload, message.envelope);
+        if (in_full && message.envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_DESCRIPTION)
+            print_description(message.envelope->description);
+        request->first_sequence = message.packet->record.last_sequence + 1;
+        rd_arrival_clear(&message);
+    }
+    return true;
+}
+
+static bool converse(call *self, rd_link *link, const rd_arguments *arguments, rd_error *error)
+{
+    bool in_full =
+        strcmp(self->request.command, "describe") == 0 && !rd_argument(arguments, "json");
+    int timeout_ms = self->timeout_s ? (int)self->timeout_s * 1000 : RD_ANSWER_MS;
+    rd_printer *printer = rd_printer_create(arguments, false);
+    bool ok = true;
+    size_t printed = 0;
+    for (bool more = true; more && !rd_printer_is_closed(printer);) {
+        Rheodaq__V1__Reply *reply = rd_link_ask(link, &self->request, timeout_ms, error);
+        ok = reply && print_reply(reply, &self->request, printer, in_full, error);
+        more = ok && reply->more && reply->n_entries;
+        printed += ok ? reply->n_entries : 0;
+        rheodaq__v1__reply__free_unpacked(reply, NULL);
+    }
+    rd_printer_destroy(printer);
+    rd_order order;
+    if (ok && !printed && !rd_command_is_order(self->request.command, &order))
+        rd_log_note("the server has no such message");
+    return ok;
+}
+
+static int run(const rd_arguments *arguments, rd_error *error)
+{
+    call self = {.request = RHEODAQ__V1__REQUEST__INIT};
+    int status = read_call(&self, arguments, error) ? RD_EXIT_FAILED : RD_EXIT_USAGE;
+    rd_route route;
+    if (status != RD_EXIT_USAGE && rd_remote_route(&route, arguments, self.server, error)) {
+        rd_link *link = rd_link_create(&route);
+        if (converse(&self, link, arguments, error))
+            status = RD_EXIT_OK;
+        rd_link_destroy(link);
+    }
+    free(self.key);
+    return status;
+}
+
+static void print_verbs(void)
+{
+    puts("Requests:");
+    for (const verb *each = VERBS; each < VERBS + RD_COUNT(VERBS); each++)
+        printf("  %s %-*s %s\n", each->name, 27 - (int)strlen(each->name), each->operands,
+               each->help);
+}
+
+static const rd_option OPTIONS[] = {
+    {"run", "RUN_ID", "ask about an earlier run in the server's recording"},
+    {"timeout", "SECONDS", "wait this long for each answer, and not 2.5 s"},
+    RD_OPTION_JSON,
+    RD_OPTION_BUDGET,
+    RD_OPTIONS_KEYS,
+    {0},
+};
+
+const rd_command rd_command_control = {
+    .name = "control",
+    .operands = "[SERVER] REQUEST...",
+    .min_operands = 1,
+    .max_operands = 5,
+    .summary = "Operate a server, or ask what it holds",
+    .example = "rheodaq control set frequency=\"2 Hz\"",
+    .options = OPTIONS,
+    .print_help = print_verbs,
+    .run = run,
+};
