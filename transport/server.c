@@ -102,6 +102,8 @@ void rd_server_publish(rd_server *self, const ProtobufCMessage *payload, uint64_
     if (self->recorder)
         rd_recorder_add(self->recorder, packet);
     rd_packet_release(packet);
+    if (self->engine.observe)
+        self->engine.observe(self->engine.context, &envelope);
 }
 
 static Rheodaq__V1__Status gather_status(rd_server *self)

@@ -20,6 +20,8 @@ typedef struct {
     void (*status)(void *context, Rheodaq__V1__Status *status);
     bool (*obey)(void *context, rd_order order, const char *key, const char *value,
                  rd_error *error);
+    /* Optional. Sees each message once it is sent, also from inside the other calls below. */
+    void (*observe)(void *context, const Rheodaq__V1__Envelope *envelope);
 } rd_server_engine;
 
 /* One thread calls all of these. */
