@@ -1,6 +1,5 @@
 #include "formats/json.h"
 
-#include <jansson.h>
 #include <math.h>
 #include <string.h>
 
@@ -9,8 +8,7 @@
 
 static void add_fields(json_t *object, const ProtobufCMessage *message);
 
-/* A peer or a cut-off name may give bytes that are no UTF-8, which JSON cannot hold. */
-static json_t *text_value(const char *text)
+json_t *rd_json_text(const char *text)
 {
     json_t *value = json_string(text);
     if (value)
@@ -45,7 +43,7 @@ static json_t *field_value(const ProtobufCMessage *message, const ProtobufCField
         return object;
     }
     case PROTOBUF_C_TYPE_STRING:
-        return text_value(*(const char *const *)value);
+        return rd_json_text(*(const char *const *)value);
     case PROTOBUF_C_TYPE_BYTES:
         return hex_value(value);
     case PROTOBUF_C_TYPE_BOOL:

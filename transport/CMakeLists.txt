@@ -1,4 +1,5 @@
 rd_folder(USES rd_base rd_proto rd_formats PACKAGES libzmq libmicrohttpd)
+include(web/assets.cmake)
 
 # The public client: rheodaq_client.h, and from the static libraries only what that needs.
 add_library(rheodaq_client SHARED client.c)

@@ -4,17 +4,24 @@
 #include "base/log.h"
 #include "cli/analysis.h"
 #include "cli/printer.h"
+#include "formats/report.h"
+#include "formats/rig.h"
 #include "formats/schema.h"
 
 typedef struct {
     rd_sink sink;
     rd_printer *printer;
-    bool verdict_is_fail;
+    rd_report *report; /* NULL without --report */
+    bool prints_points, verdict_is_fail;
 } output;
 
 static void emit(rd_sink *sink, const ProtobufCMessage *payload)
 {
     output *self = (output *)sink;
+    if (self->report)
+        rd_report_add(self->report, payload);
+    if (payload->descriptor == &rheodaq__v1__curve_point__descriptor && !self->prints_points)
+        return;
     if (payload->descriptor == &rheodaq__v1__event__descriptor)
         rd_log_note("%s", ((const Rheodaq__V1__Event *)payload)->text);
     else if (rd_payload_is_result(payload))
@@ -26,6 +33,21 @@ static void emit(rd_sink *sink, const ProtobufCMessage *payload)
     }
 }
 
+/* A report also draws the points of fits and the spectra, which changes nothing that is printed. */
+static bool open_report(output *self, const rd_arguments *arguments, rd_settings *settings,
+                        rd_error *error)
+{
+    const char *path = rd_argument(arguments, "report");
+    if (!path)
+        return true;
+    rd_report_config config = {arguments->operands[0], RD_VERSION, settings,
+                               arguments->operands + 1};
+    self->report = rd_report_open(path, &config, error);
+    return self->report && rd_rig_set(settings, "points", "true", error) &&
+           (rd_settings_stated(settings, "spectrum.enabled") ||
+            rd_rig_set(settings, "spectrum.enabled", "true", error));
+}
+
 static int run(const rd_arguments *arguments, rd_error *error)
 {
     if (!rd_method_find(arguments->operands[0], error))
@@ -33,9 +55,16 @@ static int run(const rd_arguments *arguments, rd_error *error)
     rd_settings *settings = rd_arguments_settings(arguments, rd_argument(arguments, "rig"), error);
     if (!settings)
         return RD_EXIT_FAILED;
-    output results = {{emit}, rd_printer_create(arguments, false), false};
-    bool ok = rd_analysis_run(arguments, settings, &results.sink, error);
+    output results = {.sink = {emit},
+                      .printer = rd_printer_create(arguments, false),
+                      .prints_points = rd_settings_flag(settings, "points")};
+    bool ok = open_report(&results, arguments, settings, error) &&
+              rd_analysis_run(arguments, settings, &results.sink, error);
     rd_printer_destroy(results.printer);
+    if (ok && results.report)
+        ok = rd_report_commit(results.report, error);
+    else
+        rd_report_abandon(results.report);
     rd_settings_destroy(settings);
     return !ok ? RD_EXIT_FAILED : results.verdict_is_fail ? RD_EXIT_VERDICT : RD_EXIT_OK;
 }
@@ -49,7 +78,13 @@ static void print_methods(void)
 }
 
 static const rd_option OPTIONS[] = {
-    RD_OPTION_RIG, RD_OPTION_COLUMN, RD_OPTION_SET, RD_OPTION_JSON, RD_OPTION_BUDGET, {0},
+    RD_OPTION_RIG,
+    RD_OPTION_COLUMN,
+    RD_OPTION_SET,
+    RD_OPTION_JSON,
+    RD_OPTION_BUDGET,
+    {"report", "FILE.html", "also write a report, with plots, that opens offline"},
+    {0},
 };
 
 const rd_command rd_command_analyze = {

@@ -1,0 +1,203 @@
+#include "formats/page/excerpt.h"
+
+#include <math.h>
+
+#include "base/memory.h"
+#include "formats/json.h"
+#include "formats/page/preview_merge.h"
+#include "formats/schema.h"
+
+enum {
+    PASSING_MESSAGES = 256, /* of a type that tells how things stand, such as the status */
+    PREVIEWS = 1024,
+    RESULT_BYTES = 8 << 20,
+    OTHER_BYTES = 2 << 20,
+};
+
+/* The messages of one type. */
+typedef struct {
+    const ProtobufCMessageDescriptor *type;
+    size_t count, bytes;
+    uint64_t added;
+    double share; /* of the older ones, that which is kept */
+} shelf;
+
+typedef struct {
+    shelf *home;
+    uint64_t serial;  /* among all messages, from 1 */
+    uint64_t ordinal; /* among those of its type, from 0 */
+    uint64_t sequence;
+    uint8_t *packed; /* NULL once it is dropped */
+    size_t size;
+} entry;
+
+struct rd_excerpt {
+    shelf *shelves; /* one for each field of the Envelope */
+    entry *entries; /* in the order of their coming */
+    size_t count, capacity;
+    uint64_t added;
+};
+
+rd_excerpt *rd_excerpt_create(void)
+{
+    rd_excerpt *self = rd_allocate(1, sizeof *self);
+    self->shelves = rd_allocate(rheodaq__v1__envelope__descriptor.n_fields, sizeof(shelf));
+    return self;
+}
+
+void rd_excerpt_destroy(rd_excerpt *self)
+{
+    if (!self)
+        return;
+    for (size_t i = 0; i < self->count; i++)
+        free(self->entries[i].packed);
+    free(self->entries);
+    free(self->shelves);
+    free(self);
+}
+
+static void store(entry *self, const ProtobufCMessage *payload)
+{
+    self->size = protobuf_c_message_get_packed_size(payload);
+    self->packed = rd_allocate(self->size + 1, 1);
+    protobuf_c_message_pack(payload, self->packed);
+    self->home->count++;
+    self->home->bytes += self->size;
+}
+
+static void drop(entry *self)
+{
+    self->home->count--;
+    self->home->bytes -= self->size;
+    free(self->packed);
+    self->packed = NULL;
+}
+
+static ProtobufCMessage *unpack(const entry *self)
+{
+    return protobuf_c_message_unpack(self->home->type, NULL, self->size, self->packed);
+}
+
+/* The share of its limits that so many messages of this shelf would take. */
+static double load(const shelf *self, size_t count, size_t bytes)
+{
+    if (self->type == &rheodaq__v1__preview__descriptor)
+        return fmax((double)count / PREVIEWS, (double)bytes / OTHER_BYTES);
+    if (self->type == &rheodaq__v1__status__descriptor ||
+        self->type == &rheodaq__v1__progress__descriptor ||
+        self->type == &rheodaq__v1__spectrum__descriptor)
+        return fmax((double)count / PASSING_MESSAGES, (double)bytes / OTHER_BYTES);
+    return fmax((double)count / RD_EXCERPT_RESULTS, (double)bytes / RESULT_BYTES);
+}
+
+static bool has_room(const shelf *self)
+{
+    return load(self, self->count, self->bytes) <= 0.75;
+}
+
+/* Spread evenly over [0, 1) by the golden ratio, which no order of cells can fall in step with. */
+static double lot(const entry *self)
+{
+    return ldexp((double)(self->ordinal * UINT64_C(0x9e3779b97f4a7c15)), -64);
+}
+
+static void thin(rd_excerpt *self, shelf *full)
+{
+    size_t count = 0, bytes = 0;
+    for (entry *item = self->entries + self->count; item-- > self->entries;) {
+        if (item->home != full || !item->packed)
+            continue;
+        if (load(full, count, bytes) >= 0.25 && lot(item) >= full->share)
+            drop(item);
+        count++;
+        bytes += item->size;
+    }
+}
+
+/* The older entry takes the newer one in, so that no reader gets a stretch of time twice. */
+static bool merge(entry *older, entry *newer, double now, double span_per_age)
+{
+    Rheodaq__V1__Preview *first = (Rheodaq__V1__Preview *)unpack(older);
+    Rheodaq__V1__Preview *second = (Rheodaq__V1__Preview *)unpack(newer);
+    bool merged = first && second &&
+                  rd_preview_end(second) - first->start <= span_per_age * (now - second->start) &&
+                  rd_preview_merge(first, second);
+    if (merged) {
+        drop(older);
+        drop(newer);
+        store(older, &first->base);
+    }
+    rheodaq__v1__preview__free_unpacked(first, NULL);
+    rheodaq__v1__preview__free_unpacked(second, NULL);
+    return merged;
+}
+
+static void coarsen(rd_excerpt *self, const shelf *full, double now, double span_per_age)
+{
+    entry *older = NULL;
+    for (entry *item = self->entries; item < self->entries + self->count; item++)
+        if (item->home == full && item->packed)
+            older = older && merge(older, item, now, span_per_age) ? NULL : item;
+}
+
+static void make_room(rd_excerpt *self, shelf *full, const ProtobufCMessage *newest)
+{
+    if (full->type == &rheodaq__v1__preview__descriptor) {
+        double now = rd_preview_end((const Rheodaq__V1__Preview *)newest);
+        for (int parts = 128; parts >= 1 && !has_room(full); parts /= 2)
+            coarsen(self, full, now, 1.0 / parts);
+    }
+    for (int round = 0; round < 64 && !has_room(full); round++) {
+        full->share *= round ? 0.8 : 1;
+        thin(self, full);
+    }
+    size_t kept = 0;
+    for (size_t i = 0; i < self->count; i++)
+        if (self->entries[i].packed)
+            self->entries[kept++] = self->entries[i];
+    self->count = kept;
+}
+
+void rd_excerpt_add(rd_excerpt *self, const ProtobufCMessage *payload, uint64_t sequence)
+{
+    const ProtobufCFieldDescriptor *field = rd_payload_field(payload);
+    if (!field || payload->descriptor == &rheodaq__v1__raw__descriptor)
+        return;
+    shelf *home = &self->shelves[field - rheodaq__v1__envelope__descriptor.fields];
+    if (!home->type)
+        *home = (shelf){.type = payload->descriptor, .share = 1};
+    self->entries = rd_reserve(self->entries, &self->capacity, self->count + 1, sizeof(entry));
+    entry *item = &self->entries[self->count++];
+    *item = (entry){.home = home, .serial = ++self->added, .ordinal = home->added++};
+    item->sequence = sequence ? sequence : home->added;
+    store(item, payload);
+    if (load(home, home->count, home->bytes) > 1)
+        make_room(self, home, payload);
+}
+
+static const entry *first_after(const rd_excerpt *self, uint64_t serial)
+{
+    size_t low = 0, high = self->count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (self->entries[middle].serial <= serial)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < self->count ? &self->entries[low] : NULL;
+}
+
+char *rd_excerpt_next(const rd_excerpt *self, uint64_t *cursor)
+{
+    const entry *item = first_after(self, *cursor);
+    ProtobufCMessage *payload = item ? unpack(item) : NULL;
+    if (!payload)
+        return NULL;
+    *cursor = item->serial;
+    Rheodaq__V1__Envelope envelope = RHEODAQ__V1__ENVELOPE__INIT;
+    envelope.sequence = item->sequence;
+    char *line = rd_json_line(payload, &envelope);
+    protobuf_c_message_free_unpacked(payload, NULL);
+    return line;
+}

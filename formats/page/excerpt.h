@@ -1,0 +1,27 @@
+/*
+ * What a page shows of a run, in memory that does not grow with the run. Of each type of message it
+ * keeps all up to a limit, and then the newest and an even sample of the others. Old previews
+ * are merged, so that traces grow coarser with age but lose no spike.
+ */
+#pragma once
+
+#include <stdint.h>
+
+#include <protobuf-c/protobuf-c.h>
+
+enum { RD_EXCERPT_RESULTS = 4096 }; /* of each type */
+
+/* One thread at a time, and never the real-time one. */
+typedef struct rd_excerpt rd_excerpt;
+
+rd_excerpt *rd_excerpt_create(void);
+void rd_excerpt_destroy(rd_excerpt *self);
+
+/* Copies any payload but raw counts. With a `sequence` of 0, it counts them itself. */
+void rd_excerpt_add(rd_excerpt *self, const ProtobufCMessage *payload, uint64_t sequence);
+
+/*
+ * The next message as a line of JSON to free(), or NULL if there is no more yet. Its `sequence`
+ * tells how many there have been of its type. A reader's `cursor` starts at 0.
+ */
+char *rd_excerpt_next(const rd_excerpt *self, uint64_t *cursor);

@@ -1,0 +1,73 @@
+// Chart.js scales as a journal would draw them. An axis is {name, unit, log, min, max, span}, where
+// `span` is the least that a linear one covers, so that it does not magnify the last digits.
+/* global extent, plain, powerOfTen, unitText */
+/* exported INK, scaleOf */
+
+const INK = "#1f2933";
+
+// Room around the values, out to a 1, 2 or 5.
+function logLimits([low, high]) {
+    const room = Math.max(1.15, (high / low) ** 0.02);
+    const steps = (number) => [1, 2, 5, 10].map((m) => m * 10 ** Math.floor(Math.log10(number)));
+    return {
+        min: steps(low / room).reverse().find((step) => step <= low / room),
+        max: steps(high * room).find((step) => step >= high * room),
+    };
+}
+
+function logTicks({ min, max }) {
+    const decades = Math.log10(max / min);
+    const ticks = [];
+    for (let exponent = Math.floor(Math.log10(min)); 10 ** exponent <= max * 1.001; exponent++) {
+        for (let mantissa = 1; mantissa <= (decades > 6 ? 1 : 9); mantissa++) {
+            const value = mantissa * 10 ** exponent;
+            const named = decades < 0.75 || (decades < 2.1 && [2, 5].includes(mantissa)) ||
+                (mantissa === 1 && exponent % Math.ceil(decades / 8) === 0);
+            const asPower = decades >= 2.1 && (max > 2e3 || min < 5e-3);
+            const text = asPower ? powerOfTen(exponent) : plain(value, 3);
+            ticks.push({ value, isDecade: mantissa === 1, text: named ? text : "" });
+        }
+    }
+    return ticks.filter(({ value }) => value >= min * 0.999 && value <= max * 1.001);
+}
+
+function logScale(axis, values) {
+    const range = values.length ? extent(values) : [1, 10];
+    return {
+        type: "logarithmic",
+        ...logLimits([axis.min || range[0], range[1]]),
+        afterBuildTicks: (scale) => Object.assign(scale, { ticks: logTicks(scale) }),
+        grid: { color: ({ tick }) => tick && tick.isDecade ? "#d3d9df" : "#eff2f4" },
+        ticks: { autoSkip: false, callback: (value, i, ticks) => ticks[i].text },
+    };
+}
+
+function linearScale(axis, values) {
+    const [low, high] = values.length ? extent(values) : [0, 1];
+    const middle = axis.symmetric ? 0 : (low + high) / 2;
+    const half = 1.08 * Math.max(high - middle, middle - low, (axis.span || 0) / 2);
+    return {
+        type: "linear",
+        min: axis.min,
+        max: axis.max,
+        suggestedMin: low >= 0 && !axis.symmetric ? Math.max(0, middle - half) : middle - half,
+        suggestedMax: middle + half,
+        grid: { color: ({ tick }) => tick && tick.value === 0 ? "#aab4be" : "#e6eaed" },
+        ticks: {
+            includeBounds: false,
+            maxTicksLimit: 9,
+            stepSize: axis.step,
+            precision: axis.whole ? 0 : undefined,
+            callback: (value) => plain(value, 10),
+        },
+    };
+}
+
+function scaleOf(axis, values) {
+    const scale = axis.log ? logScale(axis, values) : linearScale(axis, values);
+    const unit = unitText(axis.unit || "");
+    const text = unit ? `${axis.name} (${unit})` : axis.name;
+    scale.title = { display: Boolean(axis.name), text, color: axis.colour || INK };
+    Object.assign(scale.ticks, { color: axis.colour || INK, maxRotation: 0 });
+    return scale;
+}

@@ -1,0 +1,78 @@
+// What Chart.js does not draw: error bars, flags, the chosen point and timed intervals.
+/* global INK */
+/* exported MARKS */
+
+function stroke(context, ...segments) {
+    context.beginPath();
+    for (const [x0, y0, x1, y1] of segments) {
+        context.moveTo(x0, y0);
+        context.lineTo(x1, y1);
+    }
+    context.stroke();
+}
+
+function drawErrorBar(context, scale, x, { y, u }) {
+    const top = scale.getPixelForValue(y + u);
+    const leavesAxis = scale.type === "logarithmic" && u >= y;
+    const bottom = leavesAxis ? scale.bottom + 2 : scale.getPixelForValue(y - u);
+    stroke(context, [x, top, x, bottom], [x - 3, top, x + 3, top], [x - 3, bottom, x + 3, bottom]);
+}
+
+function drawPointMarks(chart, dataset, chosen) {
+    const { ctx: context, scales } = chart;
+    const scale = scales[dataset.yAxisID];
+    const isDense = dataset.pointRadius < 3;
+    for (const point of dataset.data.filter((each) => each.message || each.u > 0)) {
+        const [x, y] = [scales.x.getPixelForValue(point.x), scale.getPixelForValue(point.y)];
+        context.strokeStyle = dataset.borderColor + (isDense ? "30" : "");
+        if (point.u > 0) {
+            drawErrorBar(context, scale, x, point);
+        }
+        if (point.message && (point.message.flags || []).length) {
+            context.fillText("!", x + 8, y - 4);
+        }
+        if (point.message && point.message === chosen) {
+            context.strokeStyle = INK;
+            context.beginPath();
+            context.arc(x, y, 8, 0, 2 * Math.PI);
+            context.stroke();
+        }
+    }
+}
+
+function drawBand({ ctx: context, scales, chartArea: { left, top, bottom } }, { from, to, label }) {
+    const [x0, x1] = [from, to].map((x) => scales.x.getPixelForValue(x));
+    context.fillStyle = "#f0e44240";
+    context.fillRect(x0, top, x1 - x0, bottom - top);
+    context.strokeStyle = INK;
+    stroke(context, [x0, top, x0, bottom], [x1, top, x1, bottom]);
+    const begin = Math.max(x0, left);
+    if (context.measureText(label).width < x1 - begin) {
+        context.fillStyle = INK;
+        context.fillText(label, (begin + x1) / 2, (top + bottom) / 2);
+    }
+}
+
+function withinPlot({ ctx: context, chartArea: area, options }, draw) {
+    context.save();
+    context.beginPath();
+    context.rect(area.left, area.top, area.width, area.height);
+    context.clip();
+    context.font = `bold 12px ${options.font.family}`;
+    Object.assign(context, { lineWidth: 1, textAlign: "center", fillStyle: INK });
+    draw();
+    context.restore();
+}
+
+// A plug-in that reads the chart's `marks`: {bands, chosen}.
+const MARKS = {
+    id: "marks",
+    beforeDatasetsDraw(chart) {
+        withinPlot(chart, () => chart.marks.bands.forEach((band) => drawBand(chart, band)));
+    },
+    afterDatasetsDraw(chart) {
+        const visible = chart.data.datasets.filter((_, i) => chart.isDatasetVisible(i));
+        withinPlot(chart, () =>
+            visible.forEach((dataset) => drawPointMarks(chart, dataset, chart.marks.chosen)));
+    },
+};

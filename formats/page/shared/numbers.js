@@ -1,0 +1,81 @@
+// Numbers as people read them.
+/* global inShownUnit, unitText */
+/* exported powerOfTen, plain, rounded, measured, nominal, duration, counted, extent */
+
+const MAX_DIGITS = 9;
+
+const decade = (number) => Math.floor(Math.log10(Math.abs(number)));
+const withMinus = (text) => text.replace(/^-/, "−");
+const isExtreme = (lead) => lead > 6 || lead < -4;
+
+function powerOfTen(exponent) {
+    return `10${String(exponent).replace(/./g, (c) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] || "⁻")}`;
+}
+
+// With at most `digits` significant ones.
+function plain(number, digits = 6) {
+    if (!Number.isFinite(number)) {
+        return "";
+    }
+    const short = Number(number.toPrecision(digits));
+    if (short === 0 || !isExtreme(decade(short))) {
+        return withMinus(String(short));
+    }
+    const [mantissa, exponent] = short.toExponential().split("e");
+    return `${withMinus(mantissa)}×${powerOfTen(Number(exponent))}`;
+}
+
+// Gives u two significant digits and the value the same last place, as the terminal does.
+function rounded({ value, u }) {
+    if (!(u > 0) || !Number.isFinite(value)) {
+        return plain(value);
+    }
+    const lead = decade(Math.max(Math.abs(value), u));
+    const place = decade(u / 0.995) - 1;
+    if (lead - place >= MAX_DIGITS) {
+        return `${plain(value, MAX_DIGITS)} ± ${plain(u, 2)}`;
+    }
+    const exponent = isExtreme(lead) ? lead : 0;
+    const digits = (number) => (Math.round(number / 10 ** place) * 10 ** (place - exponent))
+        .toFixed(Math.max(0, exponent - place));
+    const text = `${withMinus(digits(value))} ± ${digits(u)}`;
+    return exponent ? `(${text})×${powerOfTen(exponent)}` : text;
+}
+
+function withUnit(text, field) {
+    const unit = unitText(field.unit);
+    return text && (unit === "°" ? text + unit : `${text} ${unit}`.trim());
+}
+
+// Such as "1.234 ± 0.012 kPa".
+function measured(field, value) {
+    return withUnit(rounded(inShownUnit(field, value)), field);
+}
+
+// A condition, short enough for a legend.
+function nominal(field, value) {
+    return withUnit(plain(inShownUnit(field, value).value, 4), field);
+}
+
+function duration(seconds) {
+    const whole = Math.round(seconds);
+    if (whole < 60) {
+        return `${whole} s`;
+    }
+    return whole < 3600 ? `${Math.floor(whole / 60)} min ${whole % 60} s`
+        : `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;
+}
+
+function counted(count, noun) {
+    return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+// The least and the greatest of those that are numbers.
+function extent(numbers) {
+    let [low, high] = [Infinity, -Infinity];
+    for (const number of numbers) {
+        low = number < low ? number : low;
+        high = number > high ? number : high;
+    }
+    return [low, high];
+}

@@ -1,0 +1,82 @@
+// Moduli against whatever the run varies.
+/* global BLUE, VERMILION, axisOf, byCondition, clusters, fieldOf, nominal, numberOf, pointFigure,
+   pointsOf, styleAt */
+/* exported modulusSeries, oscillationFigures */
+
+// Results under one condition make a time sweep once there are this many.
+const TIME_SWEEP_RESULTS = 20;
+
+// G′ filled and G″ open, as is the custom.
+function modulusSeries(groups, x) {
+    return [...groups].flatMap(([name, group], i) => {
+        const storage = { points: pointsOf(group, x, "storage_modulus"), ...styleAt(i) };
+        const loss = { points: pointsOf(group, x, "loss_modulus"), ...styleAt(i), open: true };
+        return groups.size > 1 ? [{ ...storage, name }, loss] : [
+            { ...storage, name: "G′ storage", colour: BLUE },
+            { ...loss, name: "G″ loss", colour: VERMILION, marker: "rect" },
+        ];
+    });
+}
+
+function sharedConditions(results) {
+    const shared = (name, tolerance) => clusters(results, name, tolerance).length === 1 &&
+        nominal(fieldOf("oscillation", name), results[results.length - 1][name]);
+    return [shared("angular_frequency"), shared("temperature")].filter(Boolean).join(", ");
+}
+
+function sweepFigures(title, results, x, ...conditions) {
+    const groups = byCondition(results, ...conditions);
+    const log = !["time", "temperature"].includes(x);
+    const shared = sharedConditions(results);
+    const moduli = {
+        id: `moduli-${x}`,
+        title: shared ? `${title} at ${shared}` : title,
+        note: groups.size > 1 && "Filled: G′. Open: G″.",
+        size: "large",
+        x: axisOf("oscillation", x, { log }),
+        y: axisOf("oscillation", "storage_modulus", { name: "G′, G″", log: true }),
+        series: modulusSeries(groups, x),
+    };
+    const phaseAxis = axisOf("oscillation", "phase_angle", { span: 2 });
+    return [
+        moduli,
+        ...pointFigure(groups, x, "phase_angle", { size: "minor", y: phaseAxis }),
+        ...pointFigure(groups, x, "complex_viscosity", { size: "minor" }),
+    ];
+}
+
+// Amplitude sweeps, and the rest with those of their points that share its amplitude.
+function splitByAmplitude(results) {
+    const isSweep = (group) => clusters(group, "strain_amplitude", 0.15).length > 1 &&
+        clusters(group, "stress_amplitude", 0.15).length > 1;
+    const groups = clusters(results, "angular_frequency")
+        .flatMap((group) => clusters(group, "temperature"));
+    const swept = groups.filter(isSweep).flat();
+    const rest = groups.filter((group) => !isSweep(group)).flat();
+    const strain = (result) => numberOf((result || {}).strain_amplitude);
+    const isUsual = (result) => Math.abs(strain(result) / strain(rest[0]) - 1) < 0.15;
+    return [swept, [...rest, ...swept.filter(isUsual)]];
+}
+
+function oscillationFigures(run) {
+    const results = run.all("oscillation");
+    const [swept, rest] = splitByAmplitude(results);
+    const frequencies = clusters(rest, "angular_frequency");
+    const figures = [];
+    if (frequencies.length > 1 || results.length === 1) {
+        figures.push(sweepFigures("Moduli", rest, "angular_frequency", "temperature"));
+    }
+    if (swept.length) {
+        figures.push(sweepFigures("Amplitude sweep", swept, "strain_amplitude",
+            "angular_frequency", "temperature"));
+    }
+    if (frequencies.length === 1 && clusters(rest, "temperature").length > 1) {
+        figures.push(sweepFigures("Temperature sweep", rest, "temperature"));
+    }
+    const held = frequencies.filter((group) => group.length >= TIME_SWEEP_RESULTS).flat();
+    if (held.length || (!figures.length && results.length)) {
+        figures.push(sweepFigures("Moduli over time", held.length ? held : results, "time",
+            "angular_frequency"));
+    }
+    return figures.flat();
+}

@@ -1,0 +1,35 @@
+// Flags, events and gaps, in words.
+/* global card, counted, element, groupBy, wordsOf */
+/* exported flagCard, eventCard */
+
+const MAX_NUMBERS = 8;
+
+function shortList(items, limit) {
+    const more = items.length - limit;
+    return element("ul", more > 0 && element("li.note", `${more} earlier ones are left out.`),
+        items.slice(-limit).map((item) => element("li", item)));
+}
+
+function whichResults(messages) {
+    return [...groupBy(messages, ({ type }) => type)].map(([type, group]) => {
+        const which = group.length > MAX_NUMBERS ? counted(group.length, "result")
+            : group.map(({ sequence }) => `#${sequence}`).join(", ");
+        return `${wordsOf(type)}: ${which}`;
+    }).join("; ");
+}
+
+function flagCard(run, limit) {
+    const flagged = run.results.flatMap((message) =>
+        (message.flags || []).map((flag) => ({ flag, message })));
+    const items = [...groupBy(flagged, ({ flag }) => flag)].map(([flag, group]) =>
+        [flag, " ", element("span.note", whichResults(group.map(({ message }) => message)))]);
+    return card(items.length ? "flags.warning" : "flags", "Flags",
+        items.length ? shortList(items, limit) : element("p", "No result here is flagged."));
+}
+
+function eventCard(run, limit) {
+    const gaps = run.all("gap").map((gap) =>
+        `Lost: ${gap.lost_topic} ${gap.first_sequence} to ${gap.last_sequence} (${gap.reason})`);
+    const items = [...run.all("event").map(({ text }) => text), ...gaps];
+    return items.length > 0 && card("events", "Notes", shortList(items, limit));
+}

@@ -1,0 +1,91 @@
+// The schema's fields, with their names and units as people write them.
+/* global embedded */
+/* exported fieldsOf, fieldOf, wordsOf, symbolOf, titleOf, unitText, roleField, numberOf,
+   inShownUnit */
+
+const [SCHEMA] = embedded("schema");
+const [ROLE_UNITS] = embedded("roles");
+
+// Any other field goes by its name.
+const SYMBOLS = {
+    angular_frequency: "ω",
+    strain_amplitude: "γ₀",
+    stress_amplitude: "σ₀",
+    storage_modulus: "G′",
+    loss_modulus: "G″",
+    phase_angle: "δ",
+    complex_modulus: "|G*|",
+    complex_viscosity: "|η*|",
+    viscosity: "η",
+    kinematic_viscosity: "ν",
+    n1: "N₁",
+};
+const WORDS = {
+    n1: "N₁",
+    measured_n1: "Measured N₁",
+    model_n1: "Model N₁",
+    hths: "High-temperature, high-shear viscosity",
+    anova: "Analysis of variance",
+    steady: "Steady shear",
+    bagley: "Bagley lines",
+    log10_horizontal: "log₁₀ a(T)",
+    length_ratios: "L/d",
+    p_value: "p",
+};
+
+// `type` is a message's name or a payload's.
+function fieldsOf(type) {
+    const payload = SCHEMA.Envelope.find((field) => field.name === type);
+    return SCHEMA[payload ? payload.message : type];
+}
+
+function fieldOf(type, name) {
+    return fieldsOf(type).find((field) => field.name === name);
+}
+
+function wordsOf(name) {
+    const known = Object.keys(WORDS).includes(name);
+    return known ? WORDS[name] : name.replace(/_/g, " ").replace(/^./, (c) => c.toUpperCase());
+}
+
+function symbolOf(name) {
+    return SYMBOLS[name] || wordsOf(name);
+}
+
+// Such as "Storage modulus G′".
+function titleOf(name) {
+    return symbolOf(name) === wordsOf(name) ? wordsOf(name) : `${wordsOf(name)} ${symbolOf(name)}`;
+}
+
+function unitText(unit) {
+    const whole = { "1": "", "degC": "°C", "deg": "°", "us": "µs", "delta_K": "K", "1/s": "s⁻¹" };
+    return Object.keys(whole).includes(unit) ? whole[unit] : unit
+        .replace(/([a-z])\.([a-z])/gi, "$1·$2")
+        .replace(/([a-z])([234])\b/gi, (_, base, power) => base + "²³⁴"[power - 2]);
+}
+
+// A field for a channel's values, with a prefix that suits their `size`.
+function roleField(role, size) {
+    const si = ROLE_UNITS[role] || "1";
+    if (si === "K") {
+        return { ...fieldOf("steady", "temperature"), name: role };
+    }
+    if (si === "1") {
+        return { name: role, unit: "%", scale: 0.01, offset: 0 };
+    }
+    const fixed = si === "V" || si.startsWith("1/") || !(size > 0);
+    const step = fixed ? 0 : Math.max(-3, Math.min(2, Math.floor(Math.log10(size) / 3)));
+    const prefix = ["n", "µ", "m", "", "k", "M"][step + 3];
+    return { name: role, unit: prefix + si, scale: 1000 ** step, offset: 0 };
+}
+
+// A Quantity's value or a plain number, in SI; NaN if it is absent.
+function numberOf(value) {
+    const number = value && typeof value === "object" ? value.value : value;
+    return typeof number === "number" ? number : NaN;
+}
+
+function inShownUnit(field, value) {
+    const u = value ? numberOf(value.u) : NaN;
+    return { value: (numberOf(value) - field.offset) / field.scale, u: u / field.scale };
+}

@@ -1,0 +1,156 @@
+#include "formats/report.h"
+
+#include <fcntl.h>
+#include <sodium.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "formats/json.h"
+#include "formats/page/excerpt.h"
+#include "formats/page/page.h"
+#include "formats/staging.h"
+
+static const unsigned char SCRIPT[] = {
+#include "report_script.inc"
+};
+
+struct rd_report {
+    rd_staging staging;
+    rd_excerpt *excerpt;
+    json_t *about;
+};
+
+static bool is_standard_input(const char *path)
+{
+    return strcmp(path, "-") == 0;
+}
+
+static bool is_regular_file(const char *path, struct stat *status)
+{
+    int failed = is_standard_input(path) ? fstat(STDIN_FILENO, status) : stat(path, status);
+    return !failed && S_ISREG(status->st_mode);
+}
+
+/* pread leaves standard input where it is, for the analysis that follows. */
+static void add_checksum(json_t *input, int descriptor)
+{
+    crypto_hash_sha256_state state;
+    crypto_hash_sha256_init(&state);
+    unsigned char block[1 << 16], digest[crypto_hash_sha256_BYTES];
+    off_t size = 0;
+    ssize_t count = 0;
+    for (; (count = pread(descriptor, block, sizeof block, size)) > 0; size += count)
+        crypto_hash_sha256_update(&state, block, count);
+    if (count < 0)
+        return;
+    crypto_hash_sha256_final(&state, digest);
+    char hex[2 * sizeof digest + 1];
+    sodium_bin2hex(hex, sizeof hex, digest, sizeof digest);
+    json_object_set_new(input, "sha256", json_string(hex));
+    json_object_set_new(input, "size", json_integer(size));
+}
+
+/* A pipe can be read only once, so it goes without a checksum. */
+static json_t *describe_input(const char *path)
+{
+    json_t *input = json_pack("{so}", "name", rd_json_text(path));
+    struct stat status;
+    if (!is_regular_file(path, &status))
+        return input;
+    int descriptor = is_standard_input(path) ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
+    if (descriptor >= 0) {
+        add_checksum(input, descriptor);
+        close(descriptor);
+    }
+    return input;
+}
+
+static json_t *describe_settings(const rd_settings *settings)
+{
+    json_t *list = json_array();
+    const rd_setting_value *value = NULL;
+    for (size_t i = 0; (value = rd_settings_at(settings, i)); i++)
+        if (value->stated && value->text)
+            json_array_append_new(list, json_pack("{soso}", "key", rd_json_text(value->key),
+                                                  "value", rd_json_text(value->text)));
+    return list;
+}
+
+static json_t *describe(const rd_report_config *config)
+{
+    json_t *inputs = json_array();
+    for (const char *const *path = config->inputs; *path; path++)
+        json_array_append_new(inputs, describe_input(*path));
+    return json_pack(
+        "{so*sssIso*so}", "title", config->title ? rd_json_text(config->title) : NULL, "version",
+        config->version, "unix_time", (json_int_t)(rd_clock_unix() / RD_NS_PER_S), "settings",
+        config->settings ? describe_settings(config->settings) : NULL, "inputs", inputs);
+}
+
+static bool spares_the_inputs(const char *path, const char *const *inputs, rd_error *error)
+{
+    struct stat output, input;
+    if (stat(path, &output) != 0)
+        return true;
+    for (; *inputs; inputs++)
+        if (is_regular_file(*inputs, &input) && input.st_dev == output.st_dev &&
+            input.st_ino == output.st_ino)
+            return rd_fail(error, "%s is an input; give the report another name", path);
+    return true;
+}
+
+/* `--report *.csv` must not cost the first of the files. */
+static bool is_named_as_html(const char *path, rd_error *error)
+{
+    const char *ending = strrchr(path, '.');
+    return (ending && (strcasecmp(ending, ".html") == 0 || strcasecmp(ending, ".htm") == 0)) ||
+           rd_fail(error, "a report's name must end in .html, and \"%s\" does not", path);
+}
+
+rd_report *rd_report_open(const char *path, const rd_report_config *config, rd_error *error)
+{
+    rd_staging staging;
+    if (!is_named_as_html(path, error) || !spares_the_inputs(path, config->inputs, error) ||
+        !rd_staging_begin(&staging, path, DEFFILEMODE, error))
+        return NULL;
+    rd_report *self = rd_allocate(1, sizeof *self);
+    *self = (rd_report){staging, rd_excerpt_create(), describe(config)};
+    return self;
+}
+
+void rd_report_add(rd_report *self, const ProtobufCMessage *payload)
+{
+    rd_excerpt_add(self->excerpt, payload, 0);
+}
+
+static void release(rd_report *self)
+{
+    rd_excerpt_destroy(self->excerpt);
+    json_decref(self->about);
+    free(self);
+}
+
+bool rd_report_commit(rd_report *self, rd_error *error)
+{
+    FILE *stream = self->staging.file;
+    rd_page_begin(stream);
+    rd_page_add_json(stream, "about", self->about);
+    uint64_t cursor = 0;
+    for (char *line = NULL; (line = rd_excerpt_next(self->excerpt, &cursor)); free(line))
+        rd_page_add_line(stream, "message", line);
+    rd_page_end(stream, (const char *)SCRIPT);
+    bool ok = rd_staging_commit(&self->staging, true, error);
+    release(self);
+    return ok;
+}
+
+void rd_report_abandon(rd_report *self)
+{
+    if (!self)
+        return;
+    rd_staging_abandon(&self->staging);
+    release(self);
+}

@@ -1,0 +1,84 @@
+// How the run stands: its state and progress, each cell's state, and losses and latency.
+/* global card, cellStates, counted, duration, element, facts, plain, resultTable, wordsOf */
+/* exported alarms, headline, cellCards, healthCard */
+
+const badIf = (isBad, text) => element(isBad ? "span.bad" : "span", text);
+
+function connectionAlarm({ state, lastHeard, run }) {
+    const since = lastHeard ? ` since ${lastHeard.toLocaleTimeString()}` : "";
+    const hasEnded = (run.last("status") || {}).state === "ended";
+    const cause = hasEnded ? "The run has ended, and the server is gone"
+        : `No connection to the server${since}`;
+    return ["lost", "silent"].includes(state) &&
+        `${cause}. What you see is not live. The page reconnects by itself.`;
+}
+
+function alarms(feed) {
+    const { trip } = feed.run.last("status") || {};
+    return [connectionAlarm(feed), trip && `The drive has tripped: ${trip}`].filter(Boolean);
+}
+
+function progressOf(run) {
+    const status = run.last("status") || {};
+    const progress = status.state === "running" && run.last("progress") || status.progress;
+    if (!progress || !progress.point_count) {
+        return false;
+    }
+    const { step, step_count: steps, point, point_count: points, time_left: left } = progress;
+    const isOver = status.state !== "running" && !left;
+    const bar = Object.assign(element("progress"), { max: points, value: point - !isOver });
+    return [bar, [
+        steps > 1 && `step ${step} of ${steps}`,
+        `point ${point} of ${points}`,
+        progress.activity,
+        left >= 1 && `at least ${duration(left)} left`,
+    ].filter(Boolean).join(", ")];
+}
+
+function lossesOf(run) {
+    const { overruns, lost_records: lost } = run.last("status");
+    const gaps = run.total("gap");
+    const losses = [[overruns, "overrun"], [lost, "lost record"], [gaps, "gap"]]
+        .filter(([count]) => count).map(([count, noun]) => counted(count, noun));
+    return badIf(losses.length, losses.join(", ") || "none");
+}
+
+function headline({ run, state }) {
+    const status = run.last("status");
+    if (!status) {
+        return [element("h1", "rheodaq"), "Waiting for the server."];
+    }
+    const flagged = run.results.filter(({ flags }) => flags && flags.length).length;
+    const [slowest] = status.latency.filter(({ count }) => count).sort((a, b) => b.p99 - a.p99);
+    document.title = [status.sample, wordsOf(status.method)].filter(Boolean).join(": ");
+    return [element("h1", document.title), facts([
+        ["State", state === "live" || status.state === "ended"
+            ? badIf(status.trip, status.state) : badIf(true, "unknown")],
+        ["Progress", progressOf(run)],
+        ["Flagged", badIf(flagged, flagged ? counted(flagged, "result") : "none")],
+        ["Losses", lossesOf(run)],
+        ["Latency, 99 %", slowest && `${plain(slowest.p99 * 1e3, 2)} ms`],
+    ])];
+}
+
+function cellCards(run) {
+    const { scans, rate } = run.last("status") || {};
+    return cellStates(run).map(({ cell, state, since, reason }) => {
+        const seconds = scans / rate - since;
+        return card(state === "fault" ? "cell.warning" : "cell", `Cell ${cell}`, state,
+            reason ? `: ${reason}` : seconds >= 1 && ` for ${duration(seconds)}`);
+    });
+}
+
+function healthCard(run) {
+    const status = run.last("status");
+    return status && card("health", "Acquisition and latency", facts([
+        ["Device", status.device],
+        ["Rate", `${plain(status.rate)} scans/s`],
+        ["Acquired", status.rate > 0 && duration(status.scans / status.rate)],
+        ["Missed deadlines", String(status.missed_deadlines)],
+        ["Real-time priority", String(status.priority || "none")],
+        ["Recording", status.recording || "none"],
+        ["Version", status.version],
+    ]), status.latency.length > 0 && element("div.scroll", resultTable("Stage", status.latency)));
+}

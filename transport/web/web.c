@@ -1,0 +1,184 @@
+#include "transport/web/web.h"
+
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "formats/page/page.h"
+#include "formats/schema.h"
+#include "transport/thread.h"
+#include "transport/web/address.h"
+#include "transport/web/broadcast.h"
+#include "transport/web/inbox.h"
+
+enum { TICK_MS = 50, FAREWELL_MS = 1000, MAX_CONNECTIONS = 64, STALLED_SECONDS = 30 };
+
+static const unsigned char SCRIPT[] = {
+#include "live_script.inc"
+};
+
+struct rd_web {
+    rd_inbox inbox;
+    atomic_bool stopping;
+    pthread_t thread;
+    /* The rest belongs to that thread while it runs. */
+    rd_web_address address;
+    struct MHD_Daemon *daemon;
+    rd_broadcast *broadcast;
+    char *page;
+};
+
+static enum MHD_Result send_response(struct MHD_Connection *connection, unsigned status,
+                                     const char *type, struct MHD_Response *response)
+{
+    static const char *const HEADERS[][2] = {
+        {"Allow", "GET, HEAD"},
+        {"Cache-Control", "no-store"},
+        {"Cross-Origin-Resource-Policy", "same-origin"},
+        {"X-Content-Type-Options", "nosniff"},
+    };
+    if (!response)
+        return MHD_NO;
+    MHD_add_response_header(response, "Content-Type", type);
+    for (size_t i = 0; i < RD_COUNT(HEADERS); i++)
+        MHD_add_response_header(response, HEADERS[i][0], HEADERS[i][1]);
+    enum MHD_Result result = MHD_queue_response(connection, status, response);
+    MHD_destroy_response(response);
+    return result;
+}
+
+static struct MHD_Response *fixed(const char *text)
+{
+    return MHD_create_response_from_buffer(strlen(text), (void *)text, MHD_RESPMEM_PERSISTENT);
+}
+
+static enum MHD_Result refuse(struct MHD_Connection *connection, unsigned status, const char *why)
+{
+    return send_response(connection, status, "text/plain; charset=utf-8", fixed(why));
+}
+
+/* NOLINTBEGIN(readability-non-const-parameter): libmicrohttpd sets the parameters. */
+static enum MHD_Result answer(void *context, struct MHD_Connection *connection, const char *path,
+                              const char *method, const char *version, const char *upload,
+                              size_t *upload_size, void **state)
+/* NOLINTEND(readability-non-const-parameter) */
+{
+    (void)version, (void)upload, (void)upload_size, (void)state;
+    rd_web *self = context;
+    const char *host = MHD_lookup_connection_value(connection, MHD_HEADER_KIND, "Host");
+    if (!rd_web_host_is_ours(&self->address, host))
+        return refuse(connection, MHD_HTTP_FORBIDDEN,
+                      "Open this page by its IP address, or by the name given to --web.\n");
+    if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
+        return refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED,
+                      "This page only watches. Use `rheodaq control` to operate the rig.\n");
+    if (strcmp(path, "/") == 0)
+        return send_response(connection, MHD_HTTP_OK, "text/html; charset=utf-8",
+                             fixed(self->page));
+    if (strcmp(path, "/events") == 0)
+        return send_response(connection, MHD_HTTP_OK, "text/event-stream",
+                             rd_broadcast_join(self->broadcast, connection));
+    return refuse(connection, MHD_HTTP_NOT_FOUND, "The page is at /.\n");
+}
+
+static void take(void *broadcast, const Rheodaq__V1__Envelope *envelope)
+{
+    rd_broadcast_add(broadcast, envelope);
+}
+
+static void tick(rd_web *self)
+{
+    rd_inbox_empty(&self->inbox, take, self->broadcast);
+    rd_broadcast_wake(self->broadcast);
+    int64_t end = rd_clock_monotonic() + TICK_MS * RD_NS_PER_MS;
+    for (int64_t left = TICK_MS; left > 0; left = (end - rd_clock_monotonic()) / RD_NS_PER_MS)
+        MHD_run_wait(self->daemon, (int32_t)left);
+}
+
+static void *serve(void *context)
+{
+    rd_web *self = context;
+    /* A batch thread never preempts the one that publishes. */
+    pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
+    while (!self->stopping)
+        tick(self);
+    rd_inbox_empty(&self->inbox, take, self->broadcast);
+    for (int waited = 0; !rd_broadcast_end(self->broadcast) && waited < FAREWELL_MS;
+         waited += TICK_MS)
+        tick(self);
+    return NULL;
+}
+
+static char *write_page(void)
+{
+    char *page = NULL;
+    size_t size = 0;
+    FILE *stream = open_memstream(&page, &size);
+    if (!stream)
+        return NULL;
+    rd_page_begin(stream);
+    rd_page_end(stream, (const char *)SCRIPT);
+    fclose(stream);
+    return page;
+}
+
+static void announce(const rd_web_address *address)
+{
+    char *url = rd_web_url(address);
+    rd_log_info("live page at %s", url);
+    free(url);
+    if (!address->is_loopback)
+        rd_log_note("the page listens on %s without a password or encryption: anyone who can "
+                    "reach that address can watch the run",
+                    address->host);
+}
+
+static void release(rd_web *self)
+{
+    if (self->daemon)
+        MHD_stop_daemon(self->daemon);
+    rd_broadcast_destroy(self->broadcast);
+    free(self->page);
+    free(self);
+}
+
+rd_web *rd_web_start(const char *address, rd_error *error)
+{
+    rd_web *self = rd_allocate(1, sizeof *self);
+    self->broadcast = rd_broadcast_create();
+    self->page = write_page();
+    int listener = rd_web_listen(address, &self->address, error);
+    if (listener < 0) {
+        release(self);
+        return NULL;
+    }
+    self->daemon = MHD_start_daemon(
+        MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME, 0, NULL, NULL, answer, self,
+        MHD_OPTION_LISTEN_SOCKET, listener, MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
+        MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)STALLED_SECONDS, MHD_OPTION_END);
+    if (!self->page || !self->daemon) {
+        rd_error_set(error, "cannot start the page's server: out of memory or of open files");
+        release(self);
+        return NULL;
+    }
+    announce(&self->address);
+    self->thread = rd_thread_start("web", serve, self);
+    return self;
+}
+
+void rd_web_feed(rd_web *self, const Rheodaq__V1__Envelope *envelope)
+{
+    if (self && rd_envelope_payload(envelope) &&
+        envelope->payload_case != RHEODAQ__V1__ENVELOPE__PAYLOAD_RAW)
+        rd_inbox_put(&self->inbox, envelope);
+}
+
+void rd_web_stop(rd_web *self)
+{
+    if (!self)
+        return;
+    self->stopping = true;
+    pthread_join(self->thread, NULL);
+    release(self);
+}
