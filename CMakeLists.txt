@@ -1,5 +1,7 @@
 cmake_minimum_required(VERSION 3.25)
-project(rheodaq VERSION 0.1.0 LANGUAGES C
+file(STRINGS base/version.h version REGEX RD_VERSION)
+string(REGEX MATCH "[0-9.]+" version "${version}")
+project(rheodaq VERSION ${version} LANGUAGES C
         DESCRIPTION "Real-time acquisition server for rheometers and viscometers")
 
 option(RHEODAQ_TESTS "Build the unit tests" OFF)

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "proto/reflection.h"
 
 enum { CHUNK_SIZE = 8192, TEXT_SIZE = 1024 };
 
@@ -151,6 +152,25 @@ void rd_draft_discard(rd_draft *self)
         self->chunks = next;
     }
     *self = (rd_draft){0};
+}
+
+void rd_emit_flagged(rd_sink *sink, const ProtobufCMessage *result, const char *const *flags,
+                     size_t count)
+{
+    rd_draft draft = {0};
+    for (size_t i = 0; i < count; i++)
+        if (flags[i])
+            rd_draft_flag(&draft, "%s", flags[i]);
+    if (draft.flag_count == 0) {
+        sink->emit(sink, result);
+        return;
+    }
+    const ProtobufCFieldDescriptor *own =
+        protobuf_c_message_descriptor_get_field_by_name(result->descriptor, "flags");
+    for (size_t i = 0; i < rd_field_count(result, own); i++)
+        rd_draft_flag(&draft, "%s", *(char *const *)rd_field_value(result, own, i));
+    size_t size = result->descriptor->sizeof_message;
+    rd_draft_emit(&draft, memcpy(rd_draft_allocate(&draft, 1, size), result, size), sink);
 }
 
 void rd_emit_event(rd_sink *sink, const char *kind, const char *format, ...)

@@ -44,5 +44,9 @@ RD_PRINTF(2) void rd_draft_flag(rd_draft *self, const char *format, ...);
 void rd_draft_emit(rd_draft *self, ProtobufCMessage *payload, rd_sink *sink);
 void rd_draft_discard(rd_draft *self);
 
+/* Emits a finished result with further flags, of which any may be NULL. */
+void rd_emit_flagged(rd_sink *sink, const ProtobufCMessage *result, const char *const *flags,
+                     size_t count);
+
 /* Emits an Event. `kind` is a word for programs, and the text a sentence for people. */
 RD_PRINTF(3) void rd_emit_event(rd_sink *sink, const char *kind, const char *format, ...);

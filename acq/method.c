@@ -29,3 +29,15 @@ const rd_method *rd_method_find(const char *name, rd_error *error)
     rd_error_set(error, "there is no method \"%s\": choose one of %s", name, known);
     return NULL;
 }
+
+const rd_method *rd_method_of_rig(const rd_settings *settings, rd_error *error)
+{
+    const char *name = rd_settings_text(settings, "method");
+    const rd_method *method = name ? rd_method_find(name, error) : NULL;
+    if (!name)
+        rd_error_set(error, "the rig names no method: add a line such as \"method: oscillation\"");
+    if (!method || method->meter)
+        return method;
+    rd_error_set(error, "the method %s works on files only: use `rheodaq analyze`", name);
+    return NULL;
+}

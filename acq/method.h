@@ -65,3 +65,5 @@ typedef struct {
 /* NULL past the last. */
 const rd_method *rd_method_at(size_t index);
 const rd_method *rd_method_find(const char *name, rd_error *error);
+/* The one that the setting `method` names, which must have a meter. */
+const rd_method *rd_method_of_rig(const rd_settings *settings, rd_error *error);

@@ -4,6 +4,7 @@
 #include "base/error.h"
 
 RD_PRINTF(1) void rd_log_info(const char *format, ...);
+/* Said once, however often it is asked for. */
 RD_PRINTF(1) void rd_log_note(const char *format, ...);
 RD_PRINTF(1) void rd_log_error(const char *format, ...);
 

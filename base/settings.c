@@ -112,9 +112,10 @@ find_formatted(const rd_settings *self, const char *format, va_list arguments)
 void rd_settings_put_number(rd_settings *self, const char *key, double number)
 {
     const rd_setting *row = find(self, key)->row;
-    bool bare = !row->unit || strcmp(row->unit, "1") == 0 || strchr(row->unit, '@');
+    bool bare = !row->unit || strcmp(row->unit, "1") == 0;
+    const char *unit = bare ? "" : strpbrk(row->unit, "@~") ? RD_SI_UNIT : row->unit;
     char text[64];
-    snprintf(text, sizeof text, "%.17g%s%s", number, bare ? "" : " ", bare ? "" : row->unit);
+    snprintf(text, sizeof text, "%.17g%s%s", number, bare ? "" : " ", unit);
     rd_settings_put(self, &(rd_setting_value){row, (char *)key, text, &number, 1, true});
 }
 

@@ -19,6 +19,9 @@ typedef enum {
     RD_SETTING_PATH, /* relative to the rig file that states it */
 } rd_setting_kind;
 
+/* Typed in the place of a unit, it says that the number is in SI already. */
+#define RD_SI_UNIT "SI"
+
 /* One row of the table of settings. */
 typedef struct {
     const char *key; /* a `*` stands for a name or a step number: "channels.*.gain" */

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "base/version.h"
 #include "cli/help.h"
 
 static const rd_command *find_command(const char *name)

@@ -148,15 +148,46 @@ static void print_row(rd_printer *self, const ProtobufCMessage *message)
         write_gathered(self);
 }
 
+static char *progress_text(const Rheodaq__V1__Progress *progress)
+{
+    double left = progress->time_left;
+    char *time =
+        left >= 3600
+            ? rd_format("%.0f h %02.0f min", floor(left / 3600), floor(fmod(left, 3600) / 60))
+        : left >= 60 ? rd_format("%.0f min %02.0f s", floor(left / 60), floor(fmod(left, 60)))
+                     : rd_format("%.0f s", left);
+    char *text = strcmp(progress->activity, "done") == 0
+                     ? rd_format("all %u points are done", progress->point_count)
+                     : rd_format("step %u of %u%s%s%s, point %u of %u: %s; at least %s left",
+                                 progress->step, progress->step_count, *progress->name ? " (" : "",
+                                 progress->name, *progress->name ? ")" : "", progress->point,
+                                 progress->point_count, progress->activity, time);
+    free(time);
+    rd_make_printable(text);
+    return text;
+}
+
+void rd_printer_tell_progress(const Rheodaq__V1__Progress *progress)
+{
+    char *text = progress_text(progress);
+    rd_log_info("%s", text);
+    free(text);
+}
+
 /* Events, progress and the like stand between the rows without ending their table. */
 static void print_line(rd_printer *self, const ProtobufCMessage *message)
 {
     write_gathered(self);
     printf("%s: ", rd_payload_field(message)->name);
-    if (message->descriptor == &rheodaq__v1__event__descriptor)
+    if (message->descriptor == &rheodaq__v1__event__descriptor) {
         write_plain(stdout, ((const Rheodaq__V1__Event *)message)->text);
-    else
+    } else if (message->descriptor == &rheodaq__v1__progress__descriptor) {
+        char *text = progress_text((const Rheodaq__V1__Progress *)message);
+        fputs(text, stdout);
+        free(text);
+    } else {
         rd_text_line_write(message, stdout);
+    }
     char *ending = row_ending(self, message);
     printf("%s%s", ending && *ending != '\n' ? "  " : "", ending ? ending : "\n");
     free(ending);

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/schema.h"
+#include "proto/reflection.h"
 
 static void add_fields(json_t *object, const ProtobufCMessage *message);
 

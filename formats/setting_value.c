@@ -31,6 +31,10 @@ static bool check_range(const rd_setting *row, const char *unit, double number, 
 static bool parse_quantity(const rd_setting *row, const char *unit, const char *text,
                            double *number, rd_error *error)
 {
+    char *end = NULL;
+    *number = strtod(text, &end);
+    if (end != text && isfinite(*number) && strcmp(end, " " RD_SI_UNIT) == 0)
+        return check_range(row, unit, *number, error);
     bool has_unit = false;
     if (!rd_quantity_parse(text, unit, number, &has_unit, error))
         return false;

@@ -1,7 +1,7 @@
 /* Values as people read them: in the schema's shown unit, and rounded to their uncertainty. */
 #pragma once
 
-#include "formats/schema.h"
+#include "proto/reflection.h"
 
 typedef struct {
     char value[48];

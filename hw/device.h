@@ -18,7 +18,8 @@ typedef enum {
 typedef struct {
     const void *scans;
     size_t count;
-    int64_t due; /* the monotonic time at which the last of them was there to be read */
+    int64_t due;  /* the monotonic time at which the last of them was there to be read */
+    int64_t woke; /* the one at which the wait for them ended, before they were fetched */
 } rd_reading;
 
 typedef struct rd_device rd_device;

@@ -42,7 +42,7 @@ rd_read_status rd_pacer_take(rd_pacer *self, uint64_t most, rd_reading *reading)
 {
     int64_t now = rd_clock_monotonic();
     reading->count = smaller(most, self->layout->block_scans);
-    reading->due = now;
+    reading->due = reading->woke = now;
     if (!self->layout->paced)
         return RD_READ_OK;
 
@@ -57,8 +57,10 @@ rd_read_status rd_pacer_take(rd_pacer *self, uint64_t most, rd_reading *reading)
         reading->count = 0;
         reading->due = now + LONGEST_WAIT;
     }
-    if (reading->due > now)
+    if (reading->due > now) {
         rd_clock_sleep_until(reading->due);
+        reading->woke = rd_clock_monotonic();
+    }
     self->taken += reading->count;
     return RD_READ_OK;
 }

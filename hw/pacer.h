@@ -16,7 +16,7 @@ void rd_pacer_setup(rd_pacer *self, rd_layout *layout, const rd_settings *settin
 void rd_pacer_start(rd_pacer *self);
 
 /*
- * Waits for the next block, of at most `most` scans, and fills the reading's `count` and `due`. As
+ * Waits for the next block, of at most `most` scans, and fills the reading's `count` and times. As
  * on a card, what the buffer held is still given before an overrun is told.
  */
 rd_read_status rd_pacer_take(rd_pacer *self, uint64_t most, rd_reading *reading);

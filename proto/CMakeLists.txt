@@ -12,5 +12,5 @@ add_custom_command(
     COMMAND ${CMAKE_COMMAND} -DOUTPUT=${generated}/fields.inc
             -P ${CMAKE_CURRENT_SOURCE_DIR}/fields.cmake
     DEPENDS ${schemas} fields.cmake)
-add_library(rd_proto STATIC ${sources})
-target_link_libraries(rd_proto PUBLIC PkgConfig::libprotobuf-c)
+add_library(rd_proto STATIC ${sources} reflection.c)
+target_link_libraries(rd_proto PUBLIC m PkgConfig::libprotobuf-c)

@@ -7,7 +7,6 @@
 #include <time.h>
 
 #include "base/clock.h"
-#include "base/log.h"
 #include "base/memory.h"
 #include "transport/desk.h"
 #include "transport/recorder.h"
@@ -22,6 +21,8 @@ typedef struct {
 
 struct rd_server {
     rd_server_engine engine;
+    rd_observer *observer;
+    void *observer_context;
     rd_listener listener;
     rd_desk *desk;
     rd_archive archive;
@@ -102,8 +103,14 @@ void rd_server_publish(rd_server *self, const ProtobufCMessage *payload, uint64_
     if (self->recorder)
         rd_recorder_add(self->recorder, packet);
     rd_packet_release(packet);
-    if (self->engine.observe)
-        self->engine.observe(self->engine.context, &envelope);
+    if (self->observer)
+        self->observer(self->observer_context, &envelope);
+}
+
+void rd_server_observe(rd_server *self, rd_observer *observer, void *context)
+{
+    self->observer = observer;
+    self->observer_context = context;
 }
 
 static Rheodaq__V1__Status gather_status(rd_server *self)
@@ -129,7 +136,6 @@ static void publish_event(rd_server *self, const char *kind, const char *text)
     Rheodaq__V1__Event event = RHEODAQ__V1__EVENT__INIT;
     event.kind = (char *)kind;
     event.text = (char *)text;
-    rd_log_note("%s", text);
     rd_server_publish(self, &event.base, self->scans, 0);
 }
 

@@ -20,8 +20,6 @@ typedef struct {
     void (*status)(void *context, Rheodaq__V1__Status *status);
     bool (*obey)(void *context, rd_order order, const char *key, const char *value,
                  rd_error *error);
-    /* Optional. Sees each message once it is sent, also from inside the other calls below. */
-    void (*observe)(void *context, const Rheodaq__V1__Envelope *envelope);
 } rd_server_engine;
 
 /* One thread calls all of these. */
@@ -30,6 +28,10 @@ typedef struct rd_server rd_server;
 /* Binds what transport.* names. `recording` is a file's path, or NULL. */
 rd_server *rd_server_create(const rd_settings *settings, const char *recording,
                             const rd_server_engine *engine, rd_error *error);
+
+/* Shows `observer` every message, on the publishing thread, just after it is sent. */
+typedef void rd_observer(void *context, const Rheodaq__V1__Envelope *envelope);
+void rd_server_observe(rd_server *self, rd_observer *observer, void *context);
 
 /* Numbers, sends, keeps and records a payload, without ever waiting for a subscriber or a disk. */
 void rd_server_publish(rd_server *self, const ProtobufCMessage *payload, uint64_t first_scan,
@@ -48,5 +50,6 @@ const char *rd_server_stream_endpoint(const rd_server *self);
 /* Whether the recorder is so far behind that a source without a clock should pause. */
 bool rd_server_is_behind(const rd_server *self);
 
-/* Publishes a last status, lets clients catch up, and frees. Fails if the recording is not whole. */
+/* Publishes a last status, lets clients catch up, and frees. Fails if the recording is not whole.
+ */
 bool rd_server_close(rd_server *self, rd_error *error);

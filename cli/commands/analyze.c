@@ -2,11 +2,12 @@
 #include <stdio.h>
 
 #include "base/log.h"
+#include "base/version.h"
 #include "cli/analysis.h"
 #include "cli/printer.h"
 #include "formats/report.h"
 #include "formats/rig.h"
-#include "formats/schema.h"
+#include "proto/reflection.h"
 
 typedef struct {
     rd_sink sink;

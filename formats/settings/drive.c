@@ -34,6 +34,8 @@ static const rd_setting ROWS[] = {
      "The stress amplitude to reach, in the place of a strain."},
     {"drive.shear_rate", RD_SETTING_QUANTITY, "1/s", NULL, "(0, inf)",
      "The shear rate of a steady drive."},
+    {"drive.level", RD_SETTING_QUANTITY, "V", NULL, "(0, inf)",
+     "The output's amplitude, in the place of those three. Adjustment records its choice here."},
     {"drive.ramp", RD_SETTING_QUANTITY, "s", "0.2 s", "[0, 3600]",
      "The time over which an amplitude or a rate changes."},
     {"drive.tolerance", RD_SETTING_QUANTITY, "1", "1 %", "[0, 1]",

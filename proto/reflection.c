@@ -1,10 +1,8 @@
-#include "formats/schema.h"
+#include "proto/reflection.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
-
-#include "base/error.h"
 
 /* Payloads from this field number on are results. */
 enum { FIRST_RESULT = 32 };
@@ -17,7 +15,7 @@ const rd_field_notes *rd_field_notes_find(const ProtobufCMessageDescriptor *mess
                                           const ProtobufCFieldDescriptor *field)
 {
     static const rd_field_notes none = {"", "", "", "", false};
-    for (size_t i = 0; i < RD_COUNT(NOTES); i++)
+    for (size_t i = 0; i < sizeof NOTES / sizeof *NOTES; i++)
         if (strcmp(NOTES[i].name, field->name) == 0 &&
             strcmp(NOTES[i].message, message->short_name) == 0)
             return &NOTES[i];
@@ -102,6 +100,15 @@ double rd_field_number(const ProtobufCMessage *message, const ProtobufCFieldDesc
     default:
         return rd_field_is_quantity(field) ? (*(Rheodaq__V1__Quantity *const *)value)->value : NAN;
     }
+}
+
+const Rheodaq__V1__Quantity *rd_quantity_named(const ProtobufCMessage *message, const char *name)
+{
+    const ProtobufCFieldDescriptor *field =
+        protobuf_c_message_descriptor_get_field_by_name(message->descriptor, name);
+    if (!field || !rd_field_is_quantity(field) || rd_field_count(message, field) == 0)
+        return NULL;
+    return *(Rheodaq__V1__Quantity *const *)rd_field_value(message, field, 0);
 }
 
 double rd_quantity_u(const Rheodaq__V1__Quantity *quantity)

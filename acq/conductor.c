@@ -1,0 +1,202 @@
+#include "acq/conductor.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "proto/reflection.h"
+
+enum { MAX_ADJUSTMENTS = 15 };
+
+/* The most by which one adjustment raises the level; lowering it is always safe. */
+static const double MAX_RAISE = 3;
+/* In standard uncertainties of the noise. */
+static const double CLEAR_SIGNAL = 10;
+
+static const char AMPLITUDE_MISSED[] = "the drive did not reach the amplitude that was asked for";
+static const char TEMPERATURE_MISSED[] = "the temperature did not hold within the step's timeout";
+static const char NOT_SETTLED[] = "not settled within the step's timeout";
+
+bool rd_conductor_gives_flag(const char *flag)
+{
+    return strcmp(flag, AMPLITUDE_MISSED) == 0 || strcmp(flag, TEMPERATURE_MISSED) == 0 ||
+           strcmp(flag, NOT_SETTLED) == 0;
+}
+
+void rd_conductor_restart(rd_conductor *self)
+{
+    self->level = self->point_began = self->kept_from = self->previous = NAN;
+    self->temperature_held_from = NAN;
+    self->adjustments = 0;
+    self->kept = 0;
+    self->activity = "measuring";
+}
+
+bool rd_conductor_init(rd_conductor *self, const rd_settings *rig, const rd_layout *layout,
+                       rd_error *error)
+{
+    *self = (rd_conductor){0};
+    rd_conductor_restart(self);
+    return rd_programme_read(&self->programme, rig, layout, error);
+}
+
+void rd_conductor_release(rd_conductor *self)
+{
+    rd_programme_release(&self->programme);
+}
+
+static const rd_point *present_point(const rd_conductor *self)
+{
+    return self->point < self->programme.count ? &self->programme.points[self->point] : NULL;
+}
+
+rd_settings *rd_conductor_settings(const rd_conductor *self, const rd_settings *rig)
+{
+    const rd_point *point = present_point(self);
+    rd_settings *settings = point ? rd_point_settings(point, rig) : rd_settings_copy(rig);
+    if (!isnan(self->level))
+        rd_settings_put_number(settings, "drive.level", self->level);
+    return settings;
+}
+
+void rd_conductor_begin(rd_conductor *self, double time)
+{
+    if (isnan(self->point_began))
+        self->point_began = time;
+    self->previous = NAN;
+}
+
+static double value_of(const ProtobufCMessage *result, const char *field)
+{
+    const Rheodaq__V1__Quantity *quantity = rd_quantity_named(result, field);
+    return quantity ? quantity->value : NAN;
+}
+
+/* Raising the level on the word of a dead sensor would drive the motor blind. */
+static bool motor_answers(const rd_drive *drive, const ProtobufCMessage *result)
+{
+    const Rheodaq__V1__Quantity *answer = rd_quantity_named(result, drive->commanded);
+    return answer && fabs(answer->value) > CLEAR_SIGNAL * rd_quantity_u(answer);
+}
+
+typedef enum { AMPLITUDE_RIGHT, AMPLITUDE_ADJUSTED, AMPLITUDE_OUT_OF_REACH } amplitude_state;
+
+static amplitude_state adjust(rd_conductor *self, const rd_setup *setup,
+                              const ProtobufCMessage *result)
+{
+    const rd_drive *drive = &setup->drive;
+    if (!drive->measured)
+        return AMPLITUDE_RIGHT;
+    double ratio = drive->target / fabs(value_of(result, drive->measured));
+    double tolerance = rd_settings_number(setup->settings, "drive.tolerance");
+    if (fabs(1 / ratio - 1) <= tolerance) {
+        self->adjustments = 0;
+        return AMPLITUDE_RIGHT;
+    }
+    double level = fabs(drive->stimulus.amplitude);
+    double wanted = fmin(level * fmin(ratio, MAX_RAISE), drive->ceiling);
+    if (self->adjustments == MAX_ADJUSTMENTS || fabs(wanted / level - 1) < tolerance / 2 ||
+        !(wanted > 0) || (wanted > level && !motor_answers(drive, result)))
+        return AMPLITUDE_OUT_OF_REACH;
+    self->adjustments++;
+    self->level = wanted;
+    return AMPLITUDE_ADJUSTED;
+}
+
+static bool temperature_holds(rd_conductor *self, const rd_point *point, const rd_setup *setup,
+                              const ProtobufCMessage *result, double start)
+{
+    if (isnan(point->hold_within))
+        return true;
+    if (!(fabs(value_of(result, "temperature") - setup->temperature) <= point->hold_within))
+        self->temperature_held_from = NAN;
+    else if (isnan(self->temperature_held_from))
+        self->temperature_held_from = start;
+    return start >= self->temperature_held_from + point->hold_for;
+}
+
+static bool has_settled(rd_conductor *self, const rd_point *point, const ProtobufCMessage *result)
+{
+    static const char *const FIELDS[] = {"complex_modulus", "viscosity", "time"};
+    double value = NAN, previous = self->previous;
+    for (size_t i = 0; isnan(value) && i < RD_COUNT(FIELDS); i++)
+        value = value_of(result, FIELDS[i]);
+    self->previous = value;
+    return isnan(point->settle) || fabs(value / previous - 1) <= point->settle;
+}
+
+static void move_on(rd_conductor *self, const rd_setup *setup, rd_ruling *ruling)
+{
+    double held_from = self->temperature_held_from;
+    self->point++;
+    rd_conductor_restart(self);
+    const rd_point *next = present_point(self);
+    ruling->then = next ? RD_THEN_SET_UP : RD_THEN_END;
+    /* A temperature that has held need not prove itself again at each frequency. */
+    if (next && next->step == next[-1].step &&
+        !(fabs(next->values[RD_SWEPT_TEMPERATURE] - setup->temperature) > 0))
+        self->temperature_held_from = held_from;
+}
+
+/* Whether the point's wait is over; past the timeout it is, with a flag. */
+static bool wait_is_over(rd_conductor *self, const rd_point *point, const rd_setup *setup,
+                         const ProtobufCMessage *result, double start, rd_ruling *ruling)
+{
+    bool holds = temperature_holds(self, point, setup, result, start);
+    bool settled = has_settled(self, point, result) || self->kept > 0;
+    bool waited = start >= self->point_began + point->wait;
+    bool insists = self->kept > 0 || start >= self->point_began + point->wait + point->timeout;
+    ruling->flags[1] = holds ? NULL : TEMPERATURE_MISSED;
+    ruling->flags[2] = settled ? NULL : NOT_SETTLED;
+    self->activity = !waited    ? "waiting"
+                     : insists  ? "measuring"
+                     : !holds   ? "waiting for the temperature"
+                     : !settled ? "settling"
+                                : "measuring";
+    return waited && (insists || (holds && settled));
+}
+
+rd_ruling rd_conductor_rule(rd_conductor *self, const rd_setup *setup,
+                            const ProtobufCMessage *result, double start, double end)
+{
+    const rd_point *point = present_point(self);
+    amplitude_state amplitude = adjust(self, setup, result);
+    rd_ruling ruling = {.keep = !point};
+    ruling.flags[0] = amplitude == AMPLITUDE_RIGHT ? NULL : AMPLITUDE_MISSED;
+    ruling.then = amplitude == AMPLITUDE_ADJUSTED ? RD_THEN_SET_UP : RD_THEN_GO_ON;
+    if (!point)
+        return ruling;
+    bool ready = wait_is_over(self, point, setup, result, start, &ruling);
+    if (amplitude == AMPLITUDE_ADJUSTED)
+        self->activity = "adjusting the amplitude";
+    if (!ready || amplitude == AMPLITUDE_ADJUSTED)
+        return ruling;
+    ruling.keep = true;
+    if (self->kept++ == 0)
+        self->kept_from = start;
+    if (self->kept >= point->results && !(end - self->kept_from < point->duration))
+        move_on(self, setup, &ruling);
+    return ruling;
+}
+
+bool rd_conductor_progress(const rd_conductor *self, const rd_settings *rig, double time,
+                           Rheodaq__V1__Progress *progress)
+{
+    const rd_programme *programme = &self->programme;
+    const rd_point *point = present_point(self);
+    if (programme->count == 0)
+        return false;
+    rheodaq__v1__progress__init(progress);
+    progress->step = point ? point->step : programme->step_count;
+    progress->step_count = programme->step_count;
+    progress->point = (uint32_t)(self->point + (point != NULL));
+    progress->point_count = (uint32_t)programme->count;
+    progress->activity = (char *)(point ? self->activity : "done");
+    const char *name = rd_settings_text(rig, "programme.%u.name", progress->step);
+    progress->name = (char *)(name ? name : "");
+    if (point) {
+        double later = self->point + 1 < programme->count ? point[1].least_time : 0;
+        double spent = isnan(self->point_began) ? 0 : time - self->point_began;
+        progress->time_left = ceil(fmax(later, point->least_time - spent));
+    }
+    return true;
+}

@@ -1,0 +1,163 @@
+#include <sys/eventfd.h>
+
+#include "acq/engine_state.h"
+#include "acq/last_resort.h"
+#include "base/memory.h"
+#include "base/version.h"
+
+static const char *const STAGE_NAMES[RD_STAGE_COUNT] = {"wake-up", "read", "processing",
+                                                        "hand-over", "publish"};
+
+rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_stream *stream,
+                            rd_error *error)
+{
+    const rd_layout *layout = &device->layout;
+    bool wants_chunks = rd_settings_flag(settings, "publish.raw") ||
+                        rd_settings_number(settings, "publish.preview") > 0;
+    rd_engine *self = rd_allocate(1, sizeof *self);
+    self->rig = rd_settings_copy(settings);
+    self->device = device;
+    self->stream = stream;
+    self->spins = rd_settings_flag(settings, "realtime.spin");
+    if (!rd_conductor_init(&self->conductor, settings, layout, error) ||
+        !(self->first = rd_setup_create_live(rd_conductor_settings(&self->conductor, settings),
+                                             layout, error)) ||
+        !(self->exchange = rd_exchange_create(layout, wants_chunks, error))) {
+        rd_engine_destroy(self);
+        return NULL;
+    }
+    self->acquisition = rd_acquisition_create(device, self->exchange, settings);
+    self->monitor = rd_monitor_create(settings, layout, stream);
+    return self;
+}
+
+static void *acquire(void *acquisition)
+{
+    rd_realtime_enter();
+    while (rd_acquisition_step(acquisition))
+        continue;
+    return NULL;
+}
+
+bool rd_engine_launch(rd_engine *self, rd_error *error)
+{
+    const rd_layout *layout = &self->device->layout;
+    if (layout->paced &&
+        !rd_realtime_start(&self->realtime, self->rig, acquire, self->acquisition, error))
+        return false;
+    self->has_thread = layout->paced;
+    self->launched = true;
+    if (layout->output_rate > 0)
+        rd_last_resort_guard(self->device);
+    return !rd_settings_flag(self->rig, "autostart") || rd_engine_start(self, error);
+}
+
+int rd_engine_descriptor(const rd_engine *self)
+{
+    return self->exchange->doorbell;
+}
+
+bool rd_engine_work(rd_engine *self)
+{
+    if (!self->has_thread) {
+        rd_acquisition_step(self->acquisition);
+        rd_engine_drain(self);
+        return self->running;
+    }
+    /* Results go out before the doorbell is answered; what came meanwhile is taken after it. */
+    rd_engine_drain(self);
+    eventfd_t rings = 0;
+    eventfd_read(self->exchange->doorbell, &rings);
+    rd_engine_drain(self);
+    return self->is_behind || (self->spins && self->running);
+}
+
+bool rd_engine_has_ended(const rd_engine *self)
+{
+    return self->ended;
+}
+
+bool rd_engine_end(rd_engine *self, rd_error *error)
+{
+    if (self->launched) {
+        self->exchange->quit = true;
+        if (self->has_thread)
+            rd_realtime_join(&self->realtime);
+        else
+            rd_acquisition_step(self->acquisition);
+        self->launched = self->has_thread = false;
+        rd_last_resort_guard(NULL);
+        rd_engine_drain(self);
+    }
+    if (*self->failure.message)
+        return rd_fail(error, "%s", self->failure.message);
+    return !*self->trip.message || rd_fail(error, "the run ended tripped: %s", self->trip.message);
+}
+
+void rd_engine_destroy(rd_engine *self)
+{
+    if (!self)
+        return;
+    rd_engine_end(self, NULL);
+    rd_setup_destroy(self->first);
+    rd_setup_destroy(self->setup);
+    rd_monitor_destroy(self->monitor);
+    rd_acquisition_destroy(self->acquisition);
+    rd_exchange_destroy(self->exchange);
+    rd_conductor_release(&self->conductor);
+    rd_settings_destroy(self->rig);
+    free(self);
+}
+
+const rd_settings *rd_engine_settings(const rd_engine *self)
+{
+    return self->rig;
+}
+
+static const char *state_of(const rd_engine *self)
+{
+    return self->ended           ? "ended"
+           : *self->trip.message ? "tripped"
+           : self->running       ? "running"
+                                 : "stopped";
+}
+
+void rd_engine_status(rd_engine *self, Rheodaq__V1__Status *status)
+{
+    const rd_layout *layout = &self->device->layout;
+    const rd_setup *setup = self->setup ? self->setup : self->first;
+    const char *sample = rd_settings_text(self->rig, "sample");
+    status->state = (char *)state_of(self);
+    status->method = (char *)setup->method->name;
+    status->device = (char *)layout->name;
+    status->rate = layout->rate;
+    status->kernel = (char *)setup->kernel;
+    status->scans = self->exchange->scans;
+    status->results = self->results;
+    status->overruns = self->exchange->overruns;
+    status->lost_records = self->exchange->lost_records + self->exchange->lost_chunks;
+    status->priority = (uint32_t)self->realtime.priority;
+    status->memory_locked = self->realtime.memory_locked;
+    status->missed_deadlines = self->exchange->missed_deadlines;
+    status->trip = self->trip.message;
+    status->version = RD_VERSION;
+    status->sample = (char *)(sample ? sample : "");
+    if (rd_conductor_progress(&self->conductor, self->rig, (double)self->scan / layout->rate,
+                              &self->progress))
+        status->progress = &self->progress;
+    status->latency = self->stage_list;
+    status->n_latency = layout->paced ? RD_STAGE_COUNT : 0;
+    for (size_t i = 0; i < status->n_latency; i++)
+        rd_histogram_summarise(&self->exchange->latency[i], STAGE_NAMES[i],
+                               self->stage_list[i] = &self->stages[i]);
+}
+
+const rd_histogram *rd_engine_latency(const rd_engine *self, rd_stage stage)
+{
+    return &self->exchange->latency[stage];
+}
+
+const rd_realtime *rd_engine_realtime(const rd_engine *self)
+{
+    return &self->realtime;
+}

@@ -1,0 +1,45 @@
+/*
+ * The engine: a device, a method and a drive, run by the real-time thread. One other thread, the
+ * publisher thread, calls everything here. A device without a clock is read on that thread too, in
+ * step with the publishing, so that such a run loses nothing and repeats exactly.
+ */
+#pragma once
+
+#include "acq/exchange.h"
+#include "acq/realtime.h"
+#include "acq/stream.h"
+#include "hw/device.h"
+
+typedef struct rd_engine rd_engine;
+
+/* Checks the whole rig and its programme, and moves nothing. `device` must outlive the engine. */
+rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_stream *stream,
+                            rd_error *error);
+/* Starts the real-time thread and, unless `autostart` is off, acquisition. */
+bool rd_engine_launch(rd_engine *self, rd_error *error);
+
+/* Readable when rd_engine_work has something to do. */
+int rd_engine_descriptor(const rd_engine *self);
+/* Publishes what has come. Returns true if it should be called again without waiting. */
+bool rd_engine_work(rd_engine *self);
+bool rd_engine_has_ended(const rd_engine *self);
+
+/* Ends the run and publishes the rest. Fails if the device failed or a trip is still latched. */
+bool rd_engine_end(rd_engine *self, rd_error *error);
+void rd_engine_destroy(rd_engine *self);
+
+/* An operator's orders. */
+bool rd_engine_start(rd_engine *self, rd_error *error);
+bool rd_engine_stop(rd_engine *self, rd_error *error);
+bool rd_engine_clear(rd_engine *self, rd_error *error);
+/* Takes `settings`, in which `key` differs from rd_engine_settings. They hold from the next window.
+ */
+bool rd_engine_change(rd_engine *self, rd_settings *settings, const char *key, rd_error *error);
+/* Makes a channel read zero now; with "", every channel that measures a load. */
+bool rd_engine_tare(rd_engine *self, const char *channel, rd_error *error);
+
+const rd_settings *rd_engine_settings(const rd_engine *self);
+/* Its pointers hold until the next call to the engine. */
+void rd_engine_status(rd_engine *self, Rheodaq__V1__Status *status);
+const rd_histogram *rd_engine_latency(const rd_engine *self, rd_stage stage);
+const rd_realtime *rd_engine_realtime(const rd_engine *self);

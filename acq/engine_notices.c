@@ -1,0 +1,214 @@
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#include "acq/description.h"
+#include "acq/engine_state.h"
+#include "base/clock.h"
+#include "proto/reflection.h"
+
+/* Stands between a meter and the stream while one record is reported. */
+typedef struct {
+    rd_sink sink;
+    rd_engine *engine;
+    const rd_notice *notice;
+    bool has_ruled; /* one ruling holds for all the results of a record, such as a chirp's */
+    rd_ruling ruling;
+    int64_t published;
+} gate;
+
+static double seconds(const rd_engine *self, uint64_t scan)
+{
+    return (double)scan / self->device->layout.rate;
+}
+
+static rd_ruling rule(rd_engine *self, const ProtobufCMessage *result, const rd_notice *notice)
+{
+    bool driven = self->setup->drive.stimulus.kind != RD_STIMULUS_NONE;
+    bool has_programme = self->conductor.programme.count > 0;
+    /* A window in which the drive was cut measures nothing. */
+    if ((driven || has_programme) && self->setup_is_cut)
+        return (rd_ruling){.keep = false};
+    if (self->setup != self->newest)
+        return (rd_ruling){.keep = !has_programme};
+    return rd_conductor_rule(&self->conductor, self->setup, result, seconds(self, notice->scan),
+                             seconds(self, notice->block_end));
+}
+
+static void pass(rd_sink *sink, const ProtobufCMessage *payload)
+{
+    gate *self = (gate *)sink;
+    rd_stream_place place =
+        rd_stream_at(self->engine->stream, self->notice->scan, self->notice->due);
+    if (!rd_payload_is_result(payload)) {
+        place.sink.emit(&place.sink, payload);
+        return;
+    }
+    if (!self->has_ruled)
+        self->ruling = rule(self->engine, payload, self->notice);
+    self->has_ruled = true;
+    if (!self->ruling.keep)
+        return;
+    rd_emit_flagged(&place.sink, payload, self->ruling.flags, RD_COUNT(self->ruling.flags));
+    self->engine->results++;
+    self->published = self->notice->posted ? rd_clock_monotonic() : 0;
+}
+
+static void publish_progress(rd_engine *self)
+{
+    Rheodaq__V1__Progress progress;
+    if (!rd_conductor_progress(&self->conductor, self->rig, seconds(self, self->scan), &progress) ||
+        (progress.point == self->told_point && progress.activity == self->told_activity))
+        return;
+    self->told_point = progress.point;
+    self->told_activity = progress.activity;
+    self->stream->publish(self->stream, &progress.base, self->scan, 0);
+}
+
+static void report(rd_engine *self, const rd_notice *notice, size_t size)
+{
+    int64_t taken = notice->posted ? rd_clock_monotonic() : 0;
+    gate between = {.sink = {pass}, .engine = self, .notice = notice};
+    self->setup->method->meter->report(self->setup->meter, notice->record, size - sizeof *notice,
+                                       &between.sink);
+    if (between.published) {
+        rd_histogram_add(&self->exchange->latency[RD_STAGE_HAND_OVER], taken - notice->posted);
+        rd_histogram_add(&self->exchange->latency[RD_STAGE_PUBLISH], between.published - taken);
+    }
+    if (between.ruling.then == RD_THEN_END || (between.ruling.then == RD_THEN_SET_UP &&
+                                               !rd_engine_request(self, RD_RUN, &self->failure))) {
+        self->newest = NULL;
+        self->exchange->quit = true;
+    }
+    if (between.has_ruled)
+        publish_progress(self);
+}
+
+static void take_setup(rd_engine *self, const rd_notice *notice, rd_sink *sink)
+{
+    rd_setup_succeed(notice->setup, self->setup);
+    self->setup = notice->setup;
+    self->setup_is_cut = *self->trip.message;
+    if (self->setup == self->newest)
+        rd_conductor_begin(&self->conductor, seconds(self, notice->scan));
+    rd_description_emit(self->setup, sink);
+    publish_progress(self);
+}
+
+static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
+{
+    const rd_breach *breach = &notice->breach;
+    const rd_limit *limit = &self->setup->limits.channels[breach->channel];
+    const char *channel = self->setup->layout.channels[breach->channel].name;
+    if (notice->cause == RD_TRIP_LIMIT && breach->clipped)
+        rd_error_set(&self->trip, "%s is clipped, so %s cannot be kept", channel, limit->setting);
+    else if (notice->cause == RD_TRIP_LIMIT)
+        rd_error_set(&self->trip, "%s reached %.4g %s, beyond %s", channel, breach->value,
+                     limit->unit, limit->setting);
+    else if (notice->cause == RD_TRIP_STALL)
+        rd_error_set(&self->trip, "the input stalled");
+    else if (notice->error_number == EPIPE)
+        rd_error_set(&self->trip, "an underrun stopped the output: raise output.lead");
+    else
+        rd_error_set(&self->trip, "the output failed: %s", strerror(notice->error_number));
+    self->setup_is_cut = true;
+    rd_emit_event(sink, "trip", "tripped: %s. %s`rheodaq control clear` resumes",
+                  self->trip.message,
+                  self->device->layout.output_rate > 0 ? "The output is at its safe level; " : "");
+}
+
+/* Takes one chunk at a time, so that a backlog of counts never holds a result up for long. */
+static bool take_chunk(rd_engine *self)
+{
+    size_t size = 0;
+    const rd_chunk *chunk = self->setup ? rd_ring_peek(self->exchange->chunks, &size) : NULL;
+    if (!chunk)
+        return false;
+    rd_monitor_take(self->monitor, chunk, &self->setup->layout);
+    if (chunk->first_scan + chunk->count > self->scan)
+        self->scan = chunk->first_scan + chunk->count;
+    rd_ring_release(self->exchange->chunks);
+    return true;
+}
+
+static void take_end(rd_engine *self, const rd_notice *notice, rd_sink *sink)
+{
+    while (take_chunk(self))
+        continue;
+    if (self->setup)
+        rd_monitor_flush(self->monitor, &self->setup->layout);
+    rd_setup_finish(self->setup, sink);
+    self->ended = true;
+    self->running = false;
+    if (notice->error_number)
+        rd_error_set(&self->failure, "%s failed: %s", self->device->layout.name,
+                     strerror(notice->error_number));
+    if (*self->failure.message)
+        rd_emit_event(sink, "failed", "%s", self->failure.message);
+    else
+        rd_emit_event(sink, "ended", "the run has ended");
+}
+
+static void take_notice(rd_engine *self, const rd_notice *notice, size_t size)
+{
+    rd_stream_place place = rd_stream_at(self->stream, notice->scan, 0);
+    if (notice->block_end > self->scan)
+        self->scan = notice->block_end;
+    switch (notice->kind) {
+    case RD_NOTICE_RECORD:
+        report(self, notice, size);
+        break;
+    case RD_NOTICE_SETUP:
+        take_setup(self, notice, &place.sink);
+        break;
+    case RD_NOTICE_SUPERSEDED:
+        rd_setup_destroy(notice->setup);
+        break;
+    case RD_NOTICE_OVERRUN:
+        rd_emit_event(&place.sink, "overrun",
+                      "overrun: about %" PRIu64 " scans before scan %" PRIu64
+                      " are lost, and the open window with them",
+                      notice->lost, notice->scan);
+        break;
+    case RD_NOTICE_TRIP:
+        take_trip(self, notice, &place.sink);
+        break;
+    case RD_NOTICE_CLEARED:
+        self->trip.message[0] = '\0';
+        self->clearing = false;
+        rd_emit_event(&place.sink, "cleared", "the trip is cleared");
+        break;
+    case RD_NOTICE_END:
+        take_end(self, notice, &place.sink);
+        break;
+    }
+}
+
+static void tell_loss(rd_engine *self, uint64_t lost, uint64_t *told, const char *what)
+{
+    if (lost == *told)
+        return;
+    rd_stream_place place = rd_stream_at(self->stream, self->scan, 0);
+    rd_emit_event(&place.sink, "loss", "publishing fell behind: %" PRIu64 " %s are lost",
+                  lost - *told, what);
+    *told = lost;
+}
+
+void rd_engine_drain(rd_engine *self)
+{
+    /* Bounded, so that the control socket is answered even when publishing cannot keep up. */
+    enum { MOST = 1000 };
+    bool has_more = true;
+    for (size_t i = 0; has_more && (i < MOST || !self->has_thread); i++) {
+        size_t size = 0;
+        const rd_notice *notice = rd_ring_peek(self->exchange->notices, &size);
+        if (notice) {
+            take_notice(self, notice, size);
+            rd_ring_release(self->exchange->notices);
+        }
+        has_more = notice || take_chunk(self);
+    }
+    self->is_behind = has_more;
+    tell_loss(self, self->exchange->lost_records, &self->told_lost_records, "results");
+    tell_loss(self, self->exchange->lost_chunks, &self->told_lost_chunks, "blocks of raw counts");
+}

@@ -1,0 +1,53 @@
+#include "acq/exchange.h"
+
+#include <errno.h>
+#include <math.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "base/memory.h"
+
+enum { REQUEST_BYTES = 4096, NOTICE_BYTES = 3 * RD_MAX_RECORD_SIZE, CHUNK_BYTES = 60 << 10 };
+
+static const double CHUNK_SECONDS = 0.02, BACKLOG_SECONDS = 3;
+static const double MIN_BACKLOG_BYTES = 1 << 19, MAX_BACKLOG_BYTES = 24 << 20;
+
+rd_exchange *rd_exchange_create(const rd_layout *layout, bool wants_chunks, rd_error *error)
+{
+    int doorbell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (doorbell < 0) {
+        rd_error_set(error, "cannot make an eventfd: %s", strerror(errno));
+        return NULL;
+    }
+    double scan_size = (double)rd_layout_scan_size(layout);
+    double chunk_scans = floor(CHUNK_BYTES / scan_size), backlog = MIN_BACKLOG_BYTES;
+    if (layout->paced) {
+        chunk_scans = fmin(chunk_scans, ceil(CHUNK_SECONDS * layout->rate));
+        backlog =
+            fmax(backlog, fmin(MAX_BACKLOG_BYTES, BACKLOG_SECONDS * layout->rate * scan_size));
+    }
+    rd_exchange *self = rd_allocate_aligned(1, sizeof *self);
+    self->doorbell = doorbell;
+    self->requests = rd_ring_create(REQUEST_BYTES);
+    self->notices = rd_ring_create(NOTICE_BYTES);
+    self->chunks =
+        rd_ring_create((size_t)fmax(backlog, 3 * scan_size * (double)layout->block_scans));
+    self->chunk_scans = wants_chunks ? (size_t)chunk_scans : 0;
+    return self;
+}
+
+void rd_exchange_destroy(rd_exchange *self)
+{
+    if (!self)
+        return;
+    size_t size = 0;
+    for (const rd_request *request; (request = rd_ring_peek(self->requests, &size));
+         rd_ring_release(self->requests))
+        rd_setup_destroy(request->setup);
+    rd_ring_destroy(self->requests);
+    rd_ring_destroy(self->notices);
+    rd_ring_destroy(self->chunks);
+    close(self->doorbell);
+    free(self);
+}

@@ -1,0 +1,76 @@
+/* All that the real-time thread and the publisher thread share: three rings and some counters. */
+#pragma once
+
+#include <stdalign.h>
+
+#include "acq/histogram.h"
+#include "acq/ring.h"
+#include "acq/setup.h"
+
+/* From the publisher thread. */
+typedef struct {
+    enum {
+        RD_RUN,    /* with `setup`, at once; starts the device if it is stopped */
+        RD_CHANGE, /* to `setup`, between two windows */
+        RD_STOP,
+        RD_CLEAR, /* a trip; the drive rests until the next setup */
+    } kind;
+    rd_setup *setup;
+} rd_request;
+
+typedef enum { RD_TRIP_LIMIT, RD_TRIP_STALL, RD_TRIP_OUTPUT } rd_trip_cause;
+
+/* From the real-time thread, in the order in which things happened. */
+typedef struct {
+    enum {
+        RD_NOTICE_RECORD,     /* a meter's own, which follows this header */
+        RD_NOTICE_SETUP,      /* `setup` is in force from `scan` on */
+        RD_NOTICE_SUPERSEDED, /* `setup` never came into force */
+        RD_NOTICE_OVERRUN,    /* `lost` scans are missing before `scan` */
+        RD_NOTICE_TRIP,
+        RD_NOTICE_CLEARED,
+        RD_NOTICE_END, /* the last notice; `error_number` is 0 unless the device failed */
+    } kind;
+    uint64_t scan;
+    uint64_t block_end; /* the scan after the last one read */
+    int64_t due, posted;
+    rd_setup *setup;
+    uint64_t lost;
+    rd_trip_cause cause;
+    rd_breach breach;
+    int error_number;
+    alignas(max_align_t) unsigned char record[];
+} rd_notice;
+
+/* Counts, gathered into pieces of a size worth sending. */
+typedef struct {
+    uint64_t first_scan;
+    size_t count;
+    int64_t due;
+    alignas(max_align_t) unsigned char scans[];
+} rd_chunk;
+
+/* The way of a sample. The real-time thread times the first three. */
+typedef enum {
+    RD_STAGE_WAKE_UP,
+    RD_STAGE_READ,
+    RD_STAGE_PROCESSING,
+    RD_STAGE_HAND_OVER,
+    RD_STAGE_PUBLISH,
+    RD_STAGE_COUNT,
+} rd_stage;
+
+typedef struct {
+    rd_ring *requests, *notices;
+    rd_ring *chunks;    /* a ring of their own, so that a flood of counts costs no result */
+    size_t chunk_scans; /* the most in one chunk; 0 if none are wanted */
+    int doorbell;       /* an eventfd, rung when there is something to take */
+
+    atomic_bool quit;
+    _Atomic uint64_t scans, overruns, lost_records, lost_chunks, missed_deadlines;
+    rd_histogram latency[RD_STAGE_COUNT];
+} rd_exchange;
+
+rd_exchange *rd_exchange_create(const rd_layout *layout, bool wants_chunks, rd_error *error);
+/* Also frees the setups that are still on their way. */
+void rd_exchange_destroy(rd_exchange *self);

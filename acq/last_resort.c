@@ -1,0 +1,39 @@
+#include "acq/last_resort.h"
+
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+
+static rd_device *_Atomic guarded;
+
+static void make_safe(void)
+{
+    rd_device *device = guarded;
+    if (device)
+        device->operations->output_safe(device);
+}
+
+static void make_safe_and_die(int number)
+{
+    make_safe();
+    raise(number); /* the handler is reset by now */
+}
+
+void rd_last_resort_guard(rd_device *device)
+{
+    static const int FATAL[] = {SIGSEGV, SIGBUS,  SIGFPE,  SIGILL,  SIGABRT, SIGSYS, SIGTRAP,
+                                SIGQUIT, SIGXCPU, SIGALRM, SIGUSR1, SIGUSR2, SIGPWR};
+    /* A suspended program would leave the motor at its last level. */
+    static const int SUSPENDING[] = {SIGTSTP, SIGTTIN, SIGTTOU};
+    static bool installed;
+    guarded = device;
+    if (!device || installed)
+        return;
+    installed = true;
+    atexit(make_safe);
+    struct sigaction action = {.sa_handler = make_safe_and_die, .sa_flags = SA_RESETHAND};
+    for (size_t i = 0; i < RD_COUNT(FATAL); i++)
+        sigaction(FATAL[i], &action, NULL);
+    for (size_t i = 0; i < RD_COUNT(SUSPENDING); i++)
+        signal(SUSPENDING[i], SIG_IGN);
+}

@@ -1,0 +1,29 @@
+/* The limits on what the sensors may read. */
+#pragma once
+
+#include "hw/layout.h"
+
+typedef struct {
+    const char *setting; /* NULL for a channel without a limit */
+    const char *unit;
+    double bound;
+} rd_limit;
+
+typedef struct {
+    rd_limit channels[RD_MAX_CHANNELS];
+    bool any;
+} rd_limits;
+
+typedef struct {
+    size_t channel;
+    double value;
+    bool clipped; /* the true value may be anywhere beyond `value` */
+} rd_breach;
+
+/* Fails if a stated limit has no channel that could show its breach. */
+bool rd_limits_read(rd_limits *self, const rd_settings *settings, const rd_layout *layout,
+                    rd_error *error);
+
+/* Real-time safe. Whether any sample is past its limit, or clipped on a channel that has one. */
+bool rd_limits_breached(const rd_limits *self, const rd_layout *layout, const void *scans,
+                        size_t count, rd_breach *breach);

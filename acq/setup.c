@@ -1,0 +1,72 @@
+#include "acq/setup.h"
+
+#include <math.h>
+
+#include "base/memory.h"
+#include "dsp/correlator.h"
+
+rd_setup *rd_setup_create(rd_settings *settings, const rd_layout *layout, rd_error *error)
+{
+    rd_setup *self = rd_allocate_aligned(1, sizeof *self);
+    self->settings = settings;
+    self->layout = *layout;
+    self->temperature = rd_settings_number(settings, "temperature");
+    self->hold_off = (uint64_t)ceil(rd_drive_hold_off(settings) * layout->rate);
+    if ((self->method = rd_method_of_rig(settings, error)) &&
+        rd_layout_calibrate(&self->layout, settings, error) &&
+        (self->kernel = rd_correlator_kernel(rd_settings_text(settings, "kernel"), error)) &&
+        (self->meter = self->method->meter->create(settings, &self->layout, error)))
+        return self;
+    rd_setup_destroy(self);
+    return NULL;
+}
+
+rd_setup *rd_setup_create_live(rd_settings *settings, const rd_layout *layout, rd_error *error)
+{
+    rd_setup *self = rd_setup_create(settings, layout, error);
+    if (self && rd_limits_read(&self->limits, self->settings, &self->layout, error) &&
+        rd_drive_plan(&self->drive, self->settings, &self->layout, error))
+        return self;
+    rd_setup_destroy(self);
+    return NULL;
+}
+
+void rd_setup_destroy(rd_setup *self)
+{
+    if (!self)
+        return;
+    if (self->meter)
+        self->method->meter->destroy(self->meter);
+    rd_settings_destroy(self->settings);
+    free(self);
+}
+
+void rd_setup_succeed(rd_setup *self, rd_setup *previous)
+{
+    if (previous && self->method->meter->inherit)
+        self->method->meter->inherit(self->meter, previous->meter);
+    rd_setup_destroy(previous);
+}
+
+void rd_setup_finish(rd_setup *self, rd_sink *sink)
+{
+    if (self && self->method->meter->finish)
+        self->method->meter->finish(self->meter, sink);
+}
+
+void rd_setup_begin(rd_setup *self, uint64_t first_scan)
+{
+    self->measure_from = first_scan + self->hold_off;
+}
+
+void rd_setup_measure(rd_setup *self, rd_block *block, rd_outbox *outbox)
+{
+    size_t taken = block->count;
+    if (block->first_scan >= self->measure_from)
+        taken = self->method->meter->push(self->meter, block, outbox);
+    else if (self->measure_from - block->first_scan < taken)
+        taken = self->measure_from - block->first_scan;
+    block->scans = (const char *)block->scans + taken * rd_layout_scan_size(&self->layout);
+    block->count -= taken;
+    block->first_scan += taken;
+}

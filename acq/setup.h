@@ -1,0 +1,40 @@
+/*
+ * All that one set of settings makes: a meter, the sensors' calibration, a drive and its limits.
+ * The publisher thread builds one, so that the real-time thread changes a setting by changing a
+ * pointer.
+ */
+#pragma once
+
+#include "acq/drive.h"
+#include "acq/limits.h"
+#include "acq/method.h"
+
+typedef struct {
+    rd_settings *settings;
+    rd_layout layout;
+    const rd_method *method;
+    const char *kernel;
+    void *meter;
+    rd_drive drive;
+    rd_limits limits;
+    double temperature; /* the set point, or NaN */
+
+    uint64_t hold_off;     /* scans that the meter is spared while the stimulus ramps */
+    uint64_t measure_from; /* the real-time thread's own */
+} rd_setup;
+
+/* Takes `settings`, also when it fails. `layout` is the device's. This one drives nothing. */
+rd_setup *rd_setup_create(rd_settings *settings, const rd_layout *layout, rd_error *error);
+/* The same, with a drive and limits. */
+rd_setup *rd_setup_create_live(rd_settings *settings, const rd_layout *layout, rd_error *error);
+void rd_setup_destroy(rd_setup *self);
+
+/* Publisher thread. Lets the meter take over from `previous`, which may be NULL, and frees that. */
+void rd_setup_succeed(rd_setup *self, rd_setup *previous);
+void rd_setup_finish(rd_setup *self, rd_sink *sink);
+
+/* The rest are real-time safe. */
+
+void rd_setup_begin(rd_setup *self, uint64_t first_scan);
+/* Gives the meter scans up to the end of its window, and takes them off the front of `block`. */
+void rd_setup_measure(rd_setup *self, rd_block *block, rd_outbox *outbox);

@@ -1,0 +1,103 @@
+#include <poll.h>
+
+#include "base/log.h"
+#include "cli/console.h"
+#include "cli/service.h"
+#include "cli/signals.h"
+#include "transport/web/web.h"
+
+typedef struct {
+    rd_console *console;
+    rd_web *web;
+} audience;
+
+static void show(void *context, const Rheodaq__V1__Envelope *envelope)
+{
+    audience *self = context;
+    rd_console_show(self->console, envelope);
+    if (envelope->payload_case != RHEODAQ__V1__ENVELOPE__PAYLOAD_RAW)
+        rd_web_feed(self->web, envelope);
+}
+
+static void describe(const rd_service *service)
+{
+    const rd_layout *layout = &service->device->layout;
+    rd_log_info("%s: %zu channel%s at %.8g scans a second%s", layout->name, layout->channel_count,
+                layout->channel_count == 1 ? "" : "s", layout->rate,
+                layout->paced ? "" : ", unpaced");
+}
+
+static bool serve(rd_service *service, const rd_arguments *arguments, audience *watchers,
+                  rd_error *error)
+{
+    const char *recording = rd_argument(arguments, "record");
+    const char *address = rd_argument(arguments, "web");
+    if ((address && !(watchers->web = rd_web_start(address, error))) ||
+        !rd_service_bind(service, recording, error))
+        return false;
+    watchers->console = rd_console_create(arguments, !service->device->layout.paced);
+    rd_server_observe(service->server, show, watchers);
+    int signalled = rd_signals_catch();
+    rd_log_info("serving on %s, stream %s", rd_server_control_endpoint(service->server),
+                rd_server_stream_endpoint(service->server));
+    if (!rd_engine_launch(service->engine, error))
+        return false;
+    /* A run that is being recorded is worth more than whatever was reading its output. */
+    while (!rd_signals_caught() && !rd_engine_has_ended(service->engine) &&
+           (recording || !rd_console_is_closed(watchers->console)))
+        rd_service_turn(service, signalled);
+    return true;
+}
+
+/* A finished sweep is what its page is for. */
+static void keep_page_up(void)
+{
+    rd_log_info("the page stays up until Ctrl-C");
+    while (!rd_signals_caught())
+        poll(&(struct pollfd){.fd = rd_signals_catch(), .events = POLLIN}, 1, -1);
+}
+
+static int run(const rd_arguments *arguments, rd_error *error)
+{
+    rd_settings *settings = rd_arguments_settings(arguments, arguments->operands[0], error);
+    if (!settings)
+        return RD_EXIT_FAILED;
+    rd_service service;
+    audience watchers = {0};
+    bool ok = rd_service_open(&service, settings, error);
+    if (ok)
+        describe(&service);
+    if (ok && rd_argument(arguments, "check"))
+        rd_log_info("%s can run", arguments->operands[0]);
+    else if (ok)
+        ok = serve(&service, arguments, &watchers, error);
+    ok = rd_service_close(&service, ok ? error : NULL) && ok;
+    rd_console_destroy(watchers.console);
+    if (ok && watchers.web && !rd_signals_caught())
+        keep_page_up();
+    rd_web_stop(watchers.web);
+    rd_settings_destroy(settings);
+    return ok ? RD_EXIT_OK : RD_EXIT_FAILED;
+}
+
+static const rd_option OPTIONS[] = {
+    {"record", "FILE", "record the run, adding to FILE if it is a recording"},
+    {"web", "[ADDRESS]", "show the run on a page, by default at 127.0.0.1:5572"},
+    {"check", NULL, "check the rig file and its programme, and move nothing"},
+    {"quiet", NULL, "print events only, and no results"},
+    RD_OPTION_SET,
+    RD_OPTION_JSON,
+    RD_OPTION_BUDGET,
+    {0},
+};
+
+const rd_command rd_command_serve = {
+    .name = "serve",
+    .operands = "RIG",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Acquire, process and publish",
+    .example = "rheodaq serve examples/oscillation.yaml --record run.rheodaq",
+    .options = OPTIONS,
+    .run = run,
+};

@@ -1,0 +1,122 @@
+#include "cli/service.h"
+
+#include <string.h>
+
+#include "acq/method.h"
+#include "base/memory.h"
+#include "formats/rig.h"
+#include "formats/table.h"
+
+enum { RECORDER_PAUSE_MS = 2, IDLE_MS = 100 };
+
+static bool read_waveform(const rd_settings *settings, rd_datasets *tables, rd_error *error)
+{
+    const char *path = rd_settings_text(settings, "device.path");
+    const rd_method *method = rd_method_of_rig(settings, error);
+    if (!method)
+        return false;
+    if (!path)
+        return rd_fail(error, "playback needs a file: set device.path");
+    rd_name roles[RD_MAX_CHANNELS];
+    char *columns[RD_MAX_CHANNELS];
+    size_t count = rd_settings_children(settings, "device.columns", roles, RD_MAX_CHANNELS);
+    if (count > RD_MAX_CHANNELS)
+        return rd_fail(error, "device.columns is past the limit of %d columns", RD_MAX_CHANNELS);
+    for (size_t i = 0; i < count; i++)
+        columns[i] =
+            rd_format("%s=%s", roles[i], rd_settings_text(settings, "device.columns.%s", roles[i]));
+    rd_table_request request = {.roles = method->roles,
+                                .columns = (const char *const *)columns,
+                                .column_count = count,
+                                .settings = settings};
+    bool ok = rd_table_read(path, &request, tables, error);
+    for (size_t i = 0; i < count; i++)
+        free(columns[i]);
+    return ok && (tables->count == 1 ||
+                  rd_fail(error, "%s holds %zu tables, and playback takes one: set table.step",
+                          path, tables->count));
+}
+
+static rd_device *open_device(const rd_settings *settings, rd_error *error)
+{
+    if (!rd_settings_is(settings, "device.kind", "playback"))
+        return rd_device_open(settings, NULL, error);
+    rd_datasets tables = {0};
+    rd_device *device = read_waveform(settings, &tables, error)
+                            ? rd_device_open(settings, tables.items, error)
+                            : NULL;
+    rd_datasets_release(&tables);
+    return device;
+}
+
+static void publish(rd_stream *stream, const ProtobufCMessage *payload, uint64_t first_scan,
+                    int64_t due)
+{
+    rd_server_publish(((rd_service *)stream)->server, payload, first_scan, due);
+}
+
+bool rd_service_open(rd_service *self, const rd_settings *settings, rd_error *error)
+{
+    *self = (rd_service){.stream = {publish}};
+    return rd_method_of_rig(settings, error) && (self->device = open_device(settings, error)) &&
+           (self->engine = rd_engine_create(settings, self->device, &self->stream, error));
+}
+
+static void fill_status(void *engine, Rheodaq__V1__Status *status)
+{
+    rd_engine_status(engine, status);
+}
+
+static bool change(rd_engine *engine, const char *key, const char *value, rd_error *error)
+{
+    rd_settings *settings = rd_settings_copy(rd_engine_settings(engine));
+    if (rd_rig_set(settings, key, value, error))
+        return rd_engine_change(engine, settings, key, error);
+    rd_settings_destroy(settings);
+    return false;
+}
+
+static bool obey(void *engine, rd_order order, const char *key, const char *value, rd_error *error)
+{
+    switch (order) {
+    case RD_ORDER_START:
+        return rd_engine_start(engine, error);
+    case RD_ORDER_STOP:
+        return rd_engine_stop(engine, error);
+    case RD_ORDER_SET:
+        return change(engine, key, value, error);
+    case RD_ORDER_TARE:
+        return rd_engine_tare(engine, key, error);
+    case RD_ORDER_CLEAR:
+        return rd_engine_clear(engine, error);
+    }
+    return false;
+}
+
+bool rd_service_bind(rd_service *self, const char *recording, rd_error *error)
+{
+    self->server = rd_server_create(rd_engine_settings(self->engine), recording,
+                                    &(rd_server_engine){self->engine, fill_status, obey}, error);
+    return self->server;
+}
+
+void rd_service_turn(rd_service *self, int wake)
+{
+    bool paced = self->device->layout.paced;
+    if (!paced && rd_server_is_behind(self->server)) {
+        rd_server_wait(self->server, &wake, 1, RECORDER_PAUSE_MS);
+        return;
+    }
+    bool has_more = rd_engine_work(self->engine) || rd_engine_has_ended(self->engine);
+    const int descriptors[] = {wake, rd_engine_descriptor(self->engine)};
+    rd_server_wait(self->server, descriptors, RD_COUNT(descriptors), has_more ? 0 : IDLE_MS);
+}
+
+bool rd_service_close(rd_service *self, rd_error *error)
+{
+    bool ok = !self->engine || rd_engine_end(self->engine, error);
+    ok = rd_server_close(self->server, ok ? error : NULL) && ok;
+    rd_engine_destroy(self->engine);
+    rd_device_close(self->device);
+    return ok;
+}
