@@ -171,7 +171,7 @@ static void on_upper_edge(rd_efflux_timer *self, const rd_edge *edge)
     } else if (self->phase == TIMING) {
         announce(self, RD_EFFLUX_UNSTOPPED, edge->at, WAITING);
     } else {
-        self->phase = WAITING;
+        announce(self, RD_EFFLUX_READY, edge->at, WAITING);
     }
 }
 
@@ -238,8 +238,11 @@ static void take_point(rd_efflux_timer *self)
 void rd_efflux_timer_push(rd_efflux_timer *self, uint64_t scan,
                           const double signals[RD_EFFLUX_SIGNALS])
 {
-    if (self->scans == 0)
+    if (self->scans == 0) {
         self->origin = scan;
+        if (self->phase == WAITING)
+            announce(self, RD_EFFLUX_READY, now(self), WAITING);
+    }
     bool opens_point = self->scans++ % self->group == 0;
     for (size_t i = 0; i < RD_EFFLUX_SIGNALS; i++)
         self->sums[i] = signals[i] + (opens_point ? 0 : self->sums[i]);
@@ -266,7 +269,7 @@ void rd_efflux_timer_finish(rd_efflux_timer *self)
             on_edge(self, i, edge);
     }
     if (rd_efflux_timer_is_timing(self))
-        announce(self, RD_EFFLUX_UNSTOPPED, now(self), BLIND);
+        announce(self, RD_EFFLUX_UNFINISHED, now(self), BLIND);
     else if (!self->gates[0].first_direction && !self->gates[1].first_direction)
         announce(self, RD_EFFLUX_SILENT, now(self), BLIND);
 }

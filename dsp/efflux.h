@@ -23,12 +23,14 @@ typedef struct {
 } rd_efflux_config;
 
 typedef enum {
+    RD_EFFLUX_READY, /* the first scan has come, or the bulb has been filled again */
     RD_EFFLUX_STARTED,
     RD_EFFLUX_TIMED,
     RD_EFFLUX_UNSTOPPED,   /* the bulb refilled, or time ran out, before the lower gate fired */
     RD_EFFLUX_UNSTARTED,   /* the lower gate fired before the upper */
     RD_EFFLUX_REFIRED,     /* the lower gate fired again: the last stop may have been a bubble */
     RD_EFFLUX_INTERRUPTED, /* scans went missing during a run */
+    RD_EFFLUX_UNFINISHED,  /* the signals have ended during a run */
     RD_EFFLUX_SILENT,      /* the signals have ended, and neither gate ever fired */
 } rd_efflux_kind;
 

@@ -60,6 +60,10 @@ static rd_plateau_news end_speed(rd_plateau_finder *self, rd_plateau *plateau)
     rd_plateau_news news = !rd_plateau_finder_is_moving(self) ? RD_PLATEAU_NOTHING
                            : was_steady(self)                 ? RD_PLATEAU_FOUND
                                                               : RD_PLATEAU_MISSED;
+    if (news != RD_PLATEAU_NOTHING)
+        self->chunks_to_rest = RD_PLATEAU_CHUNKS;
+    else if (self->chunks_to_rest && --self->chunks_to_rest == 0)
+        news = RD_PLATEAU_RESTING;
     *plateau = self->latest;
     self->chunk_count = self->steady_at = 0;
     self->speed_sum = 0;

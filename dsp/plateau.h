@@ -28,6 +28,7 @@ typedef enum {
     RD_PLATEAU_STEADY,   /* the pressure has just become steady */
     RD_PLATEAU_FOUND,    /* the speed has ended, and this was its last steady window */
     RD_PLATEAU_MISSED,   /* the speed has ended without one; this was its last window */
+    RD_PLATEAU_RESTING,  /* since the last speed, the piston has stood for a whole window */
 } rd_plateau_news;
 
 typedef struct {
@@ -46,6 +47,7 @@ typedef struct {
     /* The chunks' means at this speed: a window, and the chunk after it. */
     double chunks[RD_PLATEAU_SIGNALS][RD_PLATEAU_CHUNKS + 1];
     uint64_t chunk_count, steady_at;
+    unsigned chunks_to_rest;
     double speed_sum;
     rd_plateau latest;
 } rd_plateau_finder;

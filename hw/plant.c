@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "hw/plants/efflux.h"
+#include "hw/plants/melt.h"
 #include "hw/plants/rotational.h"
 
 static const struct {
@@ -11,6 +13,8 @@ static const struct {
     rd_plant *(*create)(const rd_plant_setup *setup, rd_error *error);
 } PLANTS[] = {
     {"rotational", {"oscillation", "chirp", "steady"}, rd_rotational_plant_create},
+    {"efflux", {"efflux", "kinematic", "bingham", "hths"}, rd_efflux_plant_create},
+    {"melt", {"capillary"}, rd_melt_plant_create},
 };
 
 static bool is_chosen(size_t plant, const rd_settings *settings)

@@ -28,7 +28,7 @@ static void hear(rd_efflux_listener *listener, const rd_efflux_event *event)
 {
     bench *self = (bench *)listener;
     assert_true(self->count < MOST_EVENTS);
-    if (event->kind != RD_EFFLUX_STARTED)
+    if (event->kind != RD_EFFLUX_READY && event->kind != RD_EFFLUX_STARTED)
         self->events[self->count++] = *event;
 }
 
@@ -219,7 +219,7 @@ RD_TEST(gates_that_never_fire_are_told_apart)
     bench tests[] = {make_bench(dead, dead), make_bench(dead, live), make_bench(live, dead),
                      make_bench(live, (gate_signal){0, 1, 3, .steps = {3000}})};
     tests[3].config.timeout = 1500;
-    const rd_efflux_kind kinds[] = {RD_EFFLUX_SILENT, RD_EFFLUX_UNSTARTED, RD_EFFLUX_UNSTOPPED,
+    const rd_efflux_kind kinds[] = {RD_EFFLUX_SILENT, RD_EFFLUX_UNSTARTED, RD_EFFLUX_UNFINISHED,
                                     RD_EFFLUX_UNSTOPPED};
     for (size_t i = 0; i < RD_COUNT(tests); i++) {
         play(&tests[i], 4000);

@@ -7,13 +7,13 @@ typedef struct {
     double time_constant, swing; /* of the pressure, which levels out at 100 times the speed */
     bool from_position;
     rd_plateau ends[SPEEDS];
-    size_t counts[RD_PLATEAU_MISSED + 1];
+    size_t counts[RD_PLATEAU_RESTING + 1];
 } sweep;
 
 static void note(sweep *self, rd_plateau_news news, const rd_plateau *plateau)
 {
     size_t ended = self->counts[RD_PLATEAU_FOUND] + self->counts[RD_PLATEAU_MISSED];
-    if (news >= RD_PLATEAU_FOUND) {
+    if (news == RD_PLATEAU_FOUND || news == RD_PLATEAU_MISSED) {
         assert_true(ended < SPEEDS);
         self->ends[ended] = *plateau;
     }
@@ -45,6 +45,7 @@ RD_TEST(each_speed_gives_its_last_steady_window)
         assert_int_equal(test.counts[RD_PLATEAU_SETTLING], SPEEDS);
         assert_int_equal(test.counts[RD_PLATEAU_STEADY], SPEEDS);
         assert_int_equal(test.counts[RD_PLATEAU_FOUND], SPEEDS);
+        assert_int_equal(test.counts[RD_PLATEAU_RESTING], 0);
         for (int i = 0; i < SPEEDS; i++) {
             assert_relative(test.ends[i].means[RD_PISTON], i + 1.0, 1e-9);
             assert_relative(test.ends[i].means[RD_MELT_PRESSURE], 100.0 * (i + 1), 1e-5);

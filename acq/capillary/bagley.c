@@ -1,0 +1,190 @@
+#include "acq/capillary/flow_curve.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* L/d that differ by less than this share are of one die. */
+static const double SAME_DIE = 0.01;
+
+static bool same_die(double shorter, double longer)
+{
+    return longer <= shorter * (1 + SAME_DIE);
+}
+
+static int by_rate(const void *a, const void *b)
+{
+    int order =
+        rd_compare_numbers(((const rd_extrusion *)a)->rate, ((const rd_extrusion *)b)->rate);
+    return order ? order : rd_origin_compare(a, b);
+}
+
+/* NaN for one that has a stress and no pressure. */
+static double die_of(const rd_extrusion *one)
+{
+    return isnan(one->pressure) ? NAN : one->length_ratio;
+}
+
+static int by_die(const void *a, const void *b)
+{
+    int order = rd_compare_numbers(die_of(a), die_of(b));
+    return order ? order : by_rate(a, b);
+}
+
+/* Sorts them by die, and returns how many have a pressure. */
+static size_t sort_by_die(rd_extrusion *all, size_t count, size_t *dies)
+{
+    qsort(all, count, sizeof *all, by_die);
+    size_t pressed = 0;
+    for (*dies = 0; pressed < count && !isnan(all[pressed].pressure); pressed++)
+        *dies +=
+            pressed == 0 || !same_die(all[pressed - 1].length_ratio, all[pressed].length_ratio);
+    return pressed;
+}
+
+/* Gives each, sorted by die, the slope of its own die's pressure to the nearest other rates. */
+static void find_slopes(rd_extrusion *all, size_t count)
+{
+    size_t below = 0, above = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (die_of(&all[below]) != die_of(&all[i]))
+            below = above = i;
+        while (below < i && all[below + 1].rate * (1 + RD_SAME_RATE) < all[i].rate)
+            below++;
+        while (above + 1 < count && die_of(&all[above + 1]) == die_of(&all[i]) &&
+               all[above].rate <= all[i].rate * (1 + RD_SAME_RATE))
+            above++;
+        double span = log(all[above].rate / all[below].rate);
+        double rise = log(rd_extrusion_drop(&all[above]) / rd_extrusion_drop(&all[below]));
+        all[i].slope = span > RD_SAME_RATE ? fmin(fmax(rise / span, 0), 2) : 0;
+    }
+}
+
+static rd_flow_point mean_point(const rd_extrusion *first, size_t count)
+{
+    rd_flow_point point = {first, count, .stress = {NAN, NAN}, .entrance_loss = {NAN, NAN}};
+    /* Summed as differences, so that equal values come back exactly. */
+    for (const rd_extrusion *each = first; each < first + count; each++) {
+        point.temperature += (each->temperature - first->temperature) / (double)count;
+        point.counter_pressure +=
+            (each->counter_pressure - first->counter_pressure) / (double)count;
+        point.rate += (each->rate - first->rate) / (double)count;
+    }
+    point.temperature += first->temperature;
+    point.counter_pressure += first->counter_pressure;
+    point.rate += first->rate;
+    return point;
+}
+
+static rd_flow_point lone_point(const rd_extrusion *one, const char *why_apparent)
+{
+    rd_flow_point point = mean_point(one, 1);
+    if (isnan(one->pressure)) {
+        point.source = RD_STRESS_GIVEN;
+        point.stress = (rd_estimate){one->wall_stress, one->u_wall_stress};
+    } else if (one->length_ratio > 0) {
+        point.source = RD_STRESS_APPARENT;
+        point.stress = (rd_estimate){rd_extrusion_drop(one) / (4 * one->length_ratio),
+                                     one->u_pressure / (4 * one->length_ratio)};
+        point.doubt = why_apparent;
+    } else {
+        point.source = RD_STRESS_NONE;
+        point.doubt = "an orifice alone gives no wall stress: add a longer die at this rate";
+    }
+    return point;
+}
+
+static const char *doubt_of(const rd_flow_point *point, const rd_bagley *fit, bool lowered,
+                            const double *drops)
+{
+    const rd_extrusion *first = point->first;
+    if (point->source == RD_STRESS_NONE)
+        return "the pressure falls as the die gets longer, so there is no wall stress";
+    if (lowered)
+        return "too few dies for a quadratic Bagley fit, which needs three: it is linear";
+    if (-fit->free_loss > fmax(2 * fit->entrance_loss.u, 0.02 * drops[0]))
+        return "the entrance loss is held at zero against the data: if the pressures curve "
+               "upwards, try bagley_degree=2";
+    for (size_t i = 1; i < point->count; i++)
+        if (fabs(first[i].diameter / first->diameter - 1) > 0.05)
+            return "the dies differ in diameter, and so may their entrance losses";
+    return NULL;
+}
+
+static void emit_line(const rd_flow_point *point, Rheodaq__V1__Bagley *line, rd_draft *draft,
+                      rd_sink *sink)
+{
+    line->material = (char *)point->first->material;
+    line->temperature = rd_draft_quantity(draft, point->temperature, NAN);
+    line->counter_pressure = rd_draft_quantity(draft, point->counter_pressure, NAN);
+    line->apparent_shear_rate = rd_draft_quantity(draft, point->rate, NAN);
+    if (point->doubt)
+        rd_draft_flag(draft, "%s", point->doubt);
+    rd_draft_emit(draft, &line->base, sink);
+}
+
+/* `first` on are sorted by die, and at the same rate. */
+static rd_flow_point fitted_point(const rd_extrusion *first, size_t count, size_t dies,
+                                  const rd_settings *settings, rd_sink *sink)
+{
+    rd_flow_point point = mean_point(first, count);
+    rd_draft draft = {0};
+    Rheodaq__V1__Bagley line = RHEODAQ__V1__BAGLEY__INIT;
+    line.n_length_ratios = line.n_pressure_drops = count;
+    line.length_ratios = rd_draft_allocate(&draft, count, sizeof(double));
+    line.pressure_drops = rd_draft_allocate(&draft, count, sizeof(double));
+    double variance = 0;
+    for (size_t i = 0; i < count; i++) {
+        line.length_ratios[i] = first[i].length_ratio;
+        line.pressure_drops[i] =
+            rd_extrusion_drop(&first[i]) * pow(point.rate / first[i].rate, first[i].slope);
+        variance += first[i].u_pressure * first[i].u_pressure / (double)count;
+    }
+    size_t wanted = (size_t)rd_settings_number(settings, "bagley_degree");
+    size_t degree = wanted < dies ? wanted : dies - 1;
+    rd_bagley fit = {0};
+    bool rising = rd_bagley_fit(&fit, degree, line.length_ratios, line.pressure_drops,
+                                sqrt(variance), count) &&
+                  fit.rising;
+    point.source = rising ? RD_STRESS_FITTED : RD_STRESS_NONE;
+    point.doubt = doubt_of(&point, &fit, degree < wanted, line.pressure_drops);
+    if (rising) {
+        point.stress = fit.wall_stress;
+        point.entrance_loss = fit.entrance_loss;
+    }
+    line.coefficients = fit.coefficients;
+    line.n_coefficients = degree + 1;
+    line.bounded = fit.free_loss < 0;
+    emit_line(&point, &line, &draft, sink);
+    return point;
+}
+
+size_t rd_flow_points(rd_extrusion *all, size_t count, const rd_settings *settings,
+                      rd_flow_point *points, rd_sink *sink, rd_problems *problems)
+{
+    size_t dies = 0, made = 0, pressed = sort_by_die(all, count, &dies);
+    if (dies < 2) {
+        qsort(all, count, sizeof *all, rd_origin_compare);
+        pressed = 0;
+    }
+    find_slopes(all, pressed);
+    qsort(all, pressed, sizeof *all, by_rate);
+    for (size_t first = 0, end = 0; first < pressed; first = end) {
+        while (end < pressed && all[end].rate <= all[first].rate * (1 + RD_SAME_RATE))
+            end++;
+        sort_by_die(all + first, end - first, &dies);
+        if (dies > 1)
+            points[made++] = fitted_point(all + first, end - first, dies, settings, sink);
+        for (size_t i = first; dies == 1 && i < end; i++)
+            points[made++] = lone_point(&all[i], "apparent values: only one die was run at this "
+                                                 "rate, to within 3 %");
+        if (dies > 1 && points[made - 1].source == RD_STRESS_NONE)
+            rd_problem(problems, all[first].origin.source, all[first].origin.line,
+                       "at %.4g /s the pressure falls as the die gets longer: check the dies' "
+                       "lengths, and that each pressure had levelled out",
+                       all[first].rate);
+    }
+    for (size_t i = pressed; i < count; i++)
+        points[made++] = lone_point(&all[i], "apparent values: one die allows neither Bagley's nor "
+                                             "Weissenberg and Rabinowitsch's correction");
+    return made;
+}
