@@ -56,10 +56,18 @@ static void measure_lines(record *self, size_t signal)
         self->amplitudes[signal][k] = cabs(self->lines[signal][k]);
 }
 
-/* Of a line's size that does not depend on its frequency where the drive's amplitude does not. */
-static double strength(const record *self, size_t signal, size_t k)
+static bool is_tone(const record *self, size_t k)
 {
-    return self->amplitudes[signal][k] * (self->request->periods ? 1 : sqrt(k));
+    const double *amplitudes = self->amplitudes[1];
+    return self->request->periods ||
+           (k + 1 < self->count && amplitudes[k] > 5 * amplitudes[k + 1] &&
+            (k == 1 || amplitudes[k] > 5 * amplitudes[k - 1]));
+}
+
+/* An exponential chirp of even amplitude has lines that fall as the root of their frequency. */
+static double strength(const record *self, size_t signal, size_t k, bool as_tone)
+{
+    return self->amplitudes[signal][k] * (as_tone ? 1 : sqrt(k));
 }
 
 static void mark_candidates(record *self)
@@ -90,16 +98,17 @@ static void find_excitation(record *self)
 {
     const rd_broadband_request *request = self->request;
     mark_candidates(self);
-    double strongest[SIGNALS] = {0};
+    double strongest[SIGNALS][2] = {{0}};
     for (size_t k = 1; k < self->count; k++)
         for (size_t i = 0; i < SIGNALS; i++)
-            if (!rd_is_mains(k / request->duration))
-                strongest[i] = fmax(strongest[i], strength(self, i, k));
+            for (int tone = 0; tone < 2 && !rd_is_mains(k / request->duration); tone++)
+                strongest[i][tone] = fmax(strongest[i][tone], strength(self, i, k, tone));
     bool stated = request->order_count || isfinite(request->highest);
     double share = stated ? LEAST_SHARE_IF_STATED : LEAST_SHARE;
     for (size_t k = 1; k < self->count; k++) {
-        self->excited[k] &= strength(self, 0, k) > share * strongest[0] ||
-                            strength(self, 1, k) > share * strongest[1];
+        bool tone = is_tone(self, k);
+        self->excited[k] &= strength(self, 0, k, tone) > share * strongest[0][tone] ||
+                            strength(self, 1, k, tone) > share * strongest[1][tone];
         if (self->excited[k]) {
             self->first = self->first ? self->first : k;
             self->last = k;
@@ -144,14 +153,6 @@ static void remove_step(record *self, size_t signal)
     for (size_t k = 1; self->request->remove_drift && k < self->count; k++)
         self->lines[signal][k] -= self->steps[signal] * ramp_line(self, k);
     measure_lines(self, signal);
-}
-
-static bool is_tone(const record *self, size_t k)
-{
-    const double *amplitudes = self->amplitudes[1];
-    return self->request->periods ||
-           (k + 1 < self->count && amplitudes[k] > 5 * amplitudes[k + 1] &&
-            (k == 1 || amplitudes[k] > 5 * amplitudes[k - 1]));
 }
 
 /* Fits first = (ratio + slope * distance) * second. Returns what is left of one line's noise. */

@@ -7,7 +7,7 @@
 /* Relative: rates that differ by less belong to one step, and to one pair of directions. */
 static const double SAME_STEP = 0.05, SAME_PAIR = 0.2;
 /* A step ends at this many stray rows on end. Its other direction is among this many next steps. */
-enum { STRAY_ROWS = 3, PAIR_REACH = 200 };
+enum { STRAY_ROWS = 3, FEW_ROWS = 12, PAIR_REACH = 200 };
 
 typedef struct {
     const rd_settings *settings;
@@ -82,12 +82,13 @@ static double mean_rate(const analysis *self, size_t first, size_t end)
 }
 
 /* Neither a rest, nor a piece of the way from one rate to the next. */
-static bool is_held(const analysis *self, size_t first, size_t end)
+static bool is_held(const analysis *self, size_t first, size_t end, size_t longest)
 {
     size_t third = (end - first) / 3;
     if (end - first == self->series.rows)
         return true;
-    if (third == 0)
+    /* In so few rows, noise can make a ramp look level. */
+    if (third == 0 || (end - first < FEW_ROWS && end - first < longest / 10))
         return false;
     double rate = mean_rate(self, first, end);
     double rise = mean_rate(self, end - third, end) - mean_rate(self, first, first + third);
@@ -157,9 +158,14 @@ static void average_rows(analysis *self)
 
 static void average_steps(analysis *self)
 {
+    size_t longest = 0;
     for (size_t first = 0, end; first < self->series.rows; first = end) {
         end = end_of_step(self, first);
-        if (is_held(self, first, end))
+        longest = end - first > longest ? end - first : longest;
+    }
+    for (size_t first = 0, end; first < self->series.rows; first = end) {
+        end = end_of_step(self, first);
+        if (is_held(self, first, end, longest))
             average_step(self, first, end);
     }
 }

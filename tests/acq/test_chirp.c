@@ -35,8 +35,9 @@ static int integrate(__attribute__((unused)) void **state)
 {
     double decay = exp(-STEP / RELAXATION);
     for (size_t i = 1; i <= STEPS; i++)
-        stresses[i] = stresses[i - 1] * decay +
-                      MODULUS * sqrt(decay) * (chirp_strain(i * STEP) - chirp_strain((i - 1) * STEP));
+        stresses[i] =
+            stresses[i - 1] * decay +
+            MODULUS * sqrt(decay) * (chirp_strain(i * STEP) - chirp_strain((i - 1) * STEP));
     return 0;
 }
 
@@ -94,8 +95,8 @@ static size_t check_spectrum(double lowest, double highest, double tolerance)
 static void analyze(const char *yaml, rd_waveform *waveform, double duration, double step)
 {
     rd_transcript_release(&transcript);
-    rd_transcribe_table(&transcript, &rd_method_chirp, yaml, ROLES, waveform, lround(duration / step),
-                        step);
+    rd_transcribe_table(&transcript, &rd_method_chirp, yaml, ROLES, waveform,
+                        lround(duration / step), step);
 }
 
 RD_TEST(one_chirp_gives_two_decades_with_no_settings_at_all)
@@ -166,7 +167,8 @@ RD_TEST(noise_alone_gives_no_modulus)
     noise = 0.01;
     analyze("", silence, 24, 0.01);
     assert_contains(transcript.error.message, "no frequency has a clear signal");
-    rd_transcribe_live(&transcript, &rd_method_chirp, CHANNELS MULTISINE, silence, (rd_live_run){.duration = 20});
+    rd_transcribe_live(&transcript, &rd_method_chirp, CHANNELS MULTISINE, silence,
+                       (rd_live_run){.duration = 20});
     result got = MESSAGE(&transcript, oscillation, 0);
     assert_null(got->storage_modulus);
     assert_contains(FLAGS(got), "dead channel");
@@ -195,7 +197,8 @@ int main(void)
         cmocka_unit_test_setup(one_chirp_gives_two_decades_with_no_settings_at_all, reset),
         cmocka_unit_test_setup(a_live_chirp_gives_its_band_through_noise_and_delay, reset),
         cmocka_unit_test_setup(the_uncertainty_of_a_noisy_chirp_is_honest, reset),
-        cmocka_unit_test_setup(a_record_that_is_cut_short_gives_nothing_wrong_without_a_flag, reset),
+        cmocka_unit_test_setup(a_record_that_is_cut_short_gives_nothing_wrong_without_a_flag,
+                               reset),
         cmocka_unit_test_setup(a_multisine_gives_its_tones_and_no_others, reset),
         cmocka_unit_test_setup(noise_alone_gives_no_modulus, reset),
         cmocka_unit_test_setup(a_band_that_cannot_be_measured_is_refused, reset),

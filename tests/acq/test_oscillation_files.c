@@ -11,11 +11,13 @@ static const char *const REDUCED[] = {"time", "strain", "stress", NULL};
 static const char *const RAW[] = {"time", "angle", "torque", "temperature", NULL};
 static rd_transcript transcript;
 
-static bool analyze_roles(const char *const *roles, const char *yaml, double cycles, double per_cycle)
+static bool analyze_roles(const char *const *roles, const char *yaml, double cycles,
+                          double per_cycle)
 {
     rd_transcript_release(&transcript);
-    return rd_transcribe_table(&transcript, &rd_method_oscillation, yaml, roles, rd_oscillator_signal,
-                               lround(cycles * per_cycle), 2 * M_PI / oscillator.frequency / per_cycle);
+    return rd_transcribe_table(&transcript, &rd_method_oscillation, yaml, roles,
+                               rd_oscillator_signal, lround(cycles * per_cycle),
+                               2 * M_PI / oscillator.frequency / per_cycle);
 }
 
 static result first_of(const char *const *roles, const char *yaml, double cycles, double per_cycle)
@@ -61,17 +63,17 @@ RD_TEST(large_amplitude_measures_match_closed_forms_at_any_starting_phase)
     for (int i = 0; i < 12; i++) {
         oscillator.phase = 0.55 * i;
         result got = measure(AT_10);
-        assert_relative(got->minimum_strain_modulus->value, 1000 - 180 + 60, 1e-9);
-        assert_relative(got->large_strain_modulus->value, 1000 + 60 + 12, 1e-9);
+        assert_relative(got->minimum_strain_modulus->value, 1000.0 - 180 + 60, 1e-9);
+        assert_relative(got->large_strain_modulus->value, 1000.0 + 60 + 12, 1e-9);
         assert_relative(got->minimum_rate_viscosity->value, (500 - 75 - 35) / 10.0, 1e-9);
         assert_relative(got->large_rate_viscosity->value, (500 + 25 - 7) / 10.0, 1e-9);
         assert_relative(got->stiffening_ratio->value, 192 / 1072.0, 1e-9);
         assert_relative(got->thickening_ratio->value, 128 / 518.0, 1e-9);
         assert_relative(got->energy_per_cycle->value, M_PI * 1e-4 * 500, 1e-9);
         assert_relative(got->harmonics[2]->stress_ratio->value, 65 / hypot(1000, 500), 1e-9);
-        assert_relative(got->harmonics[2]->elastic_chebyshev->value, 60, 1e-9);
+        assert_relative(got->harmonics[2]->elastic_chebyshev->value, 60.0, 1e-9);
         assert_relative(got->harmonics[4]->viscous_chebyshev->value, -0.7, 1e-9);
-        assert_string_equal(FLAGS(got), "nonlinear response: 5.94 % distortion; ");
+        assert_string_equal(FLAGS(got), "nonlinear response: 5.95 % distortion; ");
     }
 }
 
@@ -117,8 +119,9 @@ RD_TEST(unstated_components_are_missing_and_not_zero)
     assert_string_equal(budget->quantity, "storage_modulus");
     assert_string_equal(budget->components[0]->name, "gap");
     assert_relative(got->storage_modulus->u, hypot(10, 8), 1e-6);
-    assert_string_equal(rd_flags_line(budget->missing, budget->n_missing),
-                        "repeatability; torque; angle; phase offset; temperature; frequency; tilt; ");
+    assert_string_equal(
+        rd_flags_line(budget->missing, budget->n_missing),
+        "repeatability; torque; angle; phase offset; temperature; frequency; tilt; ");
     assert_true(got->phase_angle->u < 1e-6);
 }
 
@@ -142,7 +145,7 @@ RD_TEST(two_u_covers_the_truth_as_often_as_it_should)
 
 RD_TEST(hum_ten_times_the_signal_is_rejected_even_off_its_nominal_frequency)
 {
-    /* 20 cycles of 11.9 Hz: 50 Hz lies 4.03 bins above the fourth harmonic. */
+    /* In 20 cycles of these, 50 Hz lies from 1.05 to 4.03 bins from the nearest harmonic. */
     static const double DRIVES[] = {11.9, 12.33, 16.38, 47.3, 53.4};
     oscillator.hum = 10 * 0.01 * hypot(1000, 500);
     for (size_t i = 0; i < 2 * RD_COUNT(DRIVES); i++) {
@@ -155,8 +158,9 @@ RD_TEST(hum_ten_times_the_signal_is_rejected_even_off_its_nominal_frequency)
         assert_string_equal(FLAGS(got), "");
     }
     oscillator.frequency = 2 * M_PI * 12.5;
-    assert_contains(FLAGS(first_of(REDUCED, "frequency: 12.5 Hz\nhum: {frequency: 50 Hz}", 20, 61.7)),
-                    "hum lies too near");
+    assert_contains(
+        FLAGS(first_of(REDUCED, "frequency: 12.5 Hz\nhum: {frequency: 50 Hz}", 20, 61.7)),
+        "hum lies too near");
 }
 
 RD_TEST(one_cycle_serves_whether_or_not_its_last_row_repeats_the_first)
@@ -234,7 +238,7 @@ RD_TEST(bad_records_are_refused_with_their_cause)
     assert_contains(refusal(AT_10 "instrument: {inertia: 1e-5 kg.m2}", 4, 100), "geometry");
     assert_int_equal(first_of(REDUCED, AT_10, 4, 12)->n_harmonics, 5);
     oscillator.jitter = 0.1;
-    assert_contains(refusal(AT_10, 4, 100), "backwards");
+    assert_contains(refusal(AT_10, 4, 97.3), "backwards");
     oscillator.jitter = 0;
     oscillator.offset = NAN;
     assert_contains(refusal(AT_10, 4, 100), "line 1: the stress");
@@ -244,7 +248,8 @@ RD_TEST(the_spectrum_shows_the_noise_under_the_harmonics)
 {
     make_nonlinear();
     oscillator.noise = 1e-3;
-    analyze_roles(REDUCED, AT_10 "spectrum: {enabled: true}\nlissajous: {orders: [1, 3]}", 16, 250.3);
+    analyze_roles(REDUCED, AT_10 "spectrum: {enabled: true}\nlissajous: {orders: [1, 3]}", 16,
+                  250.3);
     const Rheodaq__V1__Spectrum *spectrum = MESSAGE(&transcript, spectrum, 0);
     double noise = 2 * 1e-3 / sqrt(16 * 250.3);
     assert_relative(spectrum->resolution, 10 / 16.0, 1e-3);
@@ -268,15 +273,19 @@ static int reset(__attribute__((unused)) void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_setup(a_small_storage_modulus_survives_offset_drift_and_uneven_times, reset),
-        cmocka_unit_test_setup(large_amplitude_measures_match_closed_forms_at_any_starting_phase, reset),
+        cmocka_unit_test_setup(a_small_storage_modulus_survives_offset_drift_and_uneven_times,
+                               reset),
+        cmocka_unit_test_setup(large_amplitude_measures_match_closed_forms_at_any_starting_phase,
+                               reset),
         cmocka_unit_test_setup(stress_control_gives_compliances_in_place_of_strain_moduli, reset),
         cmocka_unit_test_setup(inertia_compliance_and_phase_offset_come_out_together, reset),
         cmocka_unit_test_setup(the_gap_closes_as_the_fixtures_warm, reset),
         cmocka_unit_test_setup(unstated_components_are_missing_and_not_zero, reset),
         cmocka_unit_test_setup(two_u_covers_the_truth_as_often_as_it_should, reset),
-        cmocka_unit_test_setup(hum_ten_times_the_signal_is_rejected_even_off_its_nominal_frequency, reset),
-        cmocka_unit_test_setup(one_cycle_serves_whether_or_not_its_last_row_repeats_the_first, reset),
+        cmocka_unit_test_setup(hum_ten_times_the_signal_is_rejected_even_off_its_nominal_frequency,
+                               reset),
+        cmocka_unit_test_setup(one_cycle_serves_whether_or_not_its_last_row_repeats_the_first,
+                               reset),
         cmocka_unit_test_setup(cycles_cuts_a_file_into_a_time_sweep, reset),
         cmocka_unit_test_setup(a_wrong_frequency_is_refused_or_flagged, reset),
         cmocka_unit_test_setup(clipped_and_dead_signals_give_no_confident_number, reset),

@@ -58,8 +58,8 @@ static double sensors(const char *role, double time)
 static size_t analyze(const char *const *roles, const char *yaml, double duration)
 {
     rd_transcript_release(&transcript);
-    rd_transcribe_table(&transcript, &rd_method_steady, yaml, roles, sensors, lround(duration * 200),
-                        0.005);
+    rd_transcribe_table(&transcript, &rd_method_steady, yaml, roles, sensors,
+                        lround(duration * 200), 0.005);
     return COUNT_OF(&transcript, steady);
 }
 
@@ -76,11 +76,11 @@ static void set_rates(double first, double second, double third, double fourth)
 static void check_two_rates(double tolerance)
 {
     assert_int_equal(COUNT_OF(&transcript, steady), 2);
-    assert_relative(at(0)->viscosity->value, 800, tolerance);
+    assert_relative(at(0)->viscosity->value, 800.0, tolerance);
     assert_null(at(0)->n1);
-    assert_relative(at(1)->shear_rate->value, 2, tolerance);
-    assert_relative(at(1)->viscosity->value, 800, tolerance);
-    assert_relative(at(1)->n1->value, 800, tolerance);
+    assert_relative(at(1)->shear_rate->value, 2.0, tolerance);
+    assert_relative(at(1)->viscosity->value, 800.0, tolerance);
+    assert_relative(at(1)->n1->value, 800.0, tolerance);
     assert_int_equal(at(1)->directions, 2);
     assert_string_equal(FLAGS(at(1)), "");
 }
@@ -121,7 +121,7 @@ RD_TEST(the_fluid_s_inertia_is_taken_out_of_both_readings)
     flow.density = 1000;
     analyze(RAW, CONE "fluid: {density: 1000 kg/m3}", 2);
     assert_relative(at(0)->viscosity->value, 0.004, 1e-6);
-    assert_relative(at(0)->n1->value, 200 * 300 * 300, 1e-8);
+    assert_relative(at(0)->n1->value, 200 * 300 * 300.0, 1e-8);
     set_rates(1000, 0, 0, 0);
     analyze(RAW, CONE "fluid: {density: 1000 kg/m3}", 2);
     assert_contains(FLAGS(at(0)), "secondary flow");
@@ -154,7 +154,7 @@ RD_TEST(live_faults_are_flagged)
     set_rates(1, 1, 0, 0);
     rd_transcribe_live(&transcript, &rd_method_steady, CONE TIMING SENSORS TACHOMETER, sensors,
                        (rd_live_run){.duration = 4});
-    assert_relative(at(0)->viscosity->value, 800, 1e-6);
+    assert_relative(at(0)->viscosity->value, 800.0, 1e-6);
     assert_contains(FLAGS(at(0)), "did not reverse");
     assert_contains(FLAGS(at(0)), "not zeroed");
 
@@ -185,11 +185,11 @@ static double power_law(const char *role, double time)
 
 RD_TEST(a_flow_curve_gives_a_result_for_each_row_and_plates_say_that_it_is_apparent)
 {
-    rd_transcribe_table(&transcript, &rd_method_steady,
-                        "geometry: {kind: plates, radius: 25 mm, gap: 1 mm}",
-                        (const char *const[]){"angular_velocity", "torque", NULL}, power_law, 11, 1);
+    rd_transcribe_table(
+        &transcript, &rd_method_steady, "geometry: {kind: plates, radius: 25 mm, gap: 1 mm}",
+        (const char *const[]){"angular_velocity", "torque", NULL}, power_law, 11, 1);
     assert_int_equal(COUNT_OF(&transcript, steady), 11);
-    assert_relative(at(10)->stress->value * 0.875, 10, 1e-9);
+    assert_relative(at(10)->stress->value * 0.875, 10.0, 1e-9);
     assert_contains(FLAGS(at(10)), "0.875 times");
     assert_false(at(10)->viscosity->uncertainty_case);
 }
@@ -214,7 +214,8 @@ int main(void)
         cmocka_unit_test_setup(edge_failure_heating_and_the_floor_are_flagged, reset),
         cmocka_unit_test_setup(a_stress_that_still_rises_is_not_settled, reset),
         cmocka_unit_test_setup(live_faults_are_flagged, reset),
-        cmocka_unit_test_setup(a_flow_curve_gives_a_result_for_each_row_and_plates_say_that_it_is_apparent, reset),
+        cmocka_unit_test_setup(
+            a_flow_curve_gives_a_result_for_each_row_and_plates_say_that_it_is_apparent, reset),
     };
     return cmocka_run_group_tests(tests, NULL, reset);
 }

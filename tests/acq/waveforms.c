@@ -11,7 +11,8 @@ static void keep(rd_sink *sink, const ProtobufCMessage *payload)
     uint8_t *bytes = rd_allocate(protobuf_c_message_get_packed_size(payload), 1);
     size_t size = protobuf_c_message_pack(payload, bytes);
     self->messages = rd_reserve(self->messages, &self->capacity, self->count + 1, sizeof(void *));
-    self->messages[self->count++] = protobuf_c_message_unpack(payload->descriptor, NULL, size, bytes);
+    self->messages[self->count++] =
+        protobuf_c_message_unpack(payload->descriptor, NULL, size, bytes);
     free(bytes);
 }
 
@@ -71,7 +72,8 @@ static void convert(const rd_layout *layout, rd_waveform *waveform, uint64_t sca
 {
     for (size_t i = 0; i < layout->channel_count; i++) {
         const rd_channel *channel = &layout->channels[i];
-        double value = waveform(channel->role, scan / layout->rate + channel->skew - channel->delay);
+        double value =
+            waveform(channel->role, scan / layout->rate + channel->skew - channel->delay);
         double volts = rd_polynomial_solve(&channel->sensor, value);
         codes[i] = (uint32_t)round(fmin(fmax((volts + 10) / 20, 0), 1) * UINT32_MAX);
     }
@@ -102,7 +104,9 @@ bool rd_transcribe_live(rd_transcript *self, const rd_method *method, const char
     rd_settings *settings = rd_test_settings(yaml);
     rd_layout layout = {0};
     declare(&layout, settings, run.skew);
-    relay out = {{report_at_once}, operations, operations->create(settings, &layout, &self->error),
+    relay out = {{report_at_once},
+                 operations,
+                 operations->create(settings, &layout, &self->error),
                  &self->sink};
     if (out.meter) {
         size_t block = run.block ? run.block : 97;
@@ -110,7 +114,8 @@ bool rd_transcribe_live(rd_transcript *self, const rd_method *method, const char
             feed(&out, &layout, waveform, block, 0, run.break_at);
             operations->interrupt(out.meter, &out.outbox);
         }
-        feed(&out, &layout, waveform, block, run.break_at > 0 ? run.break_at + 0.1 : 0, run.duration);
+        feed(&out, &layout, waveform, block, run.break_at > 0 ? run.break_at + 0.1 : 0,
+             run.duration);
         if (run.replace) {
             void *previous = out.meter;
             out.meter = operations->create(settings, &layout, &self->error);

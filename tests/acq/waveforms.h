@@ -1,4 +1,5 @@
-/* Runs a method on closed-form signals, as a table or as a card's counts, and keeps its messages. */
+/* Runs a method on closed-form signals, as a table or as a card's counts, and keeps its messages.
+ */
 #pragma once
 
 #include "acq/method.h"
@@ -20,10 +21,10 @@ bool rd_transcribe_table(rd_transcript *self, const rd_method *method, const cha
 
 typedef struct {
     double duration;
-    size_t block;      /* scans a push; 0 for a block of 97 */
-    double skew;       /* from one channel to the next */
-    double break_at;   /* if above 0, a tenth of a second is lost there */
-    bool replace; /* a second meter inherits from the first, and runs as long again */
+    size_t block;    /* scans a push; 0 for a block of 97 */
+    double skew;     /* from one channel to the next */
+    double break_at; /* if above 0, a tenth of a second is lost there */
+    bool replace;    /* a second meter inherits from the first, and runs as long again */
 } rd_live_run;
 
 /* Through the rig's channels and a 32-bit converter of +-10 V. */
@@ -37,7 +38,8 @@ size_t rd_transcript_count(const rd_transcript *self, const ProtobufCMessageDesc
 const void *rd_transcript_at(const rd_transcript *self, const ProtobufCMessageDescriptor *type,
                              size_t index);
 
-#define COUNT_OF(transcript, type) rd_transcript_count(transcript, &rheodaq__v1__##type##__descriptor)
+#define COUNT_OF(transcript, type)                                                                 \
+    rd_transcript_count(transcript, &rheodaq__v1__##type##__descriptor)
 #define MESSAGE(transcript, type, index)                                                           \
     rd_transcript_at(transcript, &rheodaq__v1__##type##__descriptor, index)
 

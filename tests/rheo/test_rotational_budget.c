@@ -102,20 +102,23 @@ RD_TEST(all_uncertainties_in_steady_shear_are_reproduced)
         "geometry: {kind: cone-plate, radius: 25 mm, cone_angle: 0.0399 rad, truncation: 48.3 um}\n"
         "uncertainty: {torque: 1e-7 N.m, torque_relative: 0.002, normal_force: 8e-4 N,"
         " normal_force_relative: 0.002, rotation_rate_relative: 0.005, cone_angle: 1e-4 rad,"
-        " gap: 3.5 um, radius: 0.035 mm, tilt: 2e-4 rad, concentricity: 25 um, temperature: 0.1 K}");
+        " gap: 3.5 um, radius: 0.035 mm, tilt: 2e-4 rad, concentricity: 25 um, temperature: 0.1 "
+        "K}");
     FILE *table = open_table(RD_SOURCE_DIR "/tests/reference/srm2491_steady.csv");
     double row[COLUMNS], worst[2] = {0}, area = M_PI * 0.025 * 0.025;
     int count = 0;
     for (; read_row(table, row); count++) {
         double kelvin = row[0] + 273.15, shifted = exp(log_shift(5.20, 232, kelvin)) * row[1];
         double x = pow(0.2037 * shifted, 2), y = pow(1.22 * shifted, 2);
-        rd_rotation rotation = {row[1] * tan(0.0399), row[2] * row[1] * area * 0.025 / 1.5,
-                                row[3] * area / 2, 0, 0, 0};
-        double u = steady_u(&nist, &rotation, RD_LOAD_TORQUE, kelvin, (1 + 0.3 * x) / (1 + x), row[6]);
+        rd_rotation rotation = {
+            row[1] * tan(0.0399), row[2] * row[1] * area * 0.025 / 1.5, row[3] * area / 2, 0, 0, 0};
+        double u =
+            steady_u(&nist, &rotation, RD_LOAD_TORQUE, kelvin, (1 + 0.3 * x) / (1 + x), row[6]);
         worst[0] = fmax(worst[0], fabs(u / row[4] - 1));
         if (isnan(row[3]))
             continue;
-        u = steady_u(&nist, &rotation, RD_LOAD_NORMAL_FORCE, kelvin, (2 + 1.474 * y) / (1 + y), row[7]);
+        u = steady_u(&nist, &rotation, RD_LOAD_NORMAL_FORCE, kelvin, (2 + 1.474 * y) / (1 + y),
+                     row[7]);
         worst[1] = fmax(worst[1], fabs(u / row[5] - 1));
         count++;
     }
@@ -133,7 +136,8 @@ static double modulus_constant(const char *yaml)
 
 RD_TEST(cylinders_follow_margules_and_so_does_their_budget)
 {
-#define CUP(radius, gap) "geometry: {kind: couette, radius: " radius ", gap: " gap ", length: 40 mm}\n"
+#define CUP(radius, gap)                                                                           \
+    "geometry: {kind: couette, radius: " radius ", gap: " gap ", length: 40 mm}\n"
     double constant = modulus_constant(CUP("14 mm", "2 mm"));
     assert_relative(constant, (1 / pow(0.014, 2) - 1 / pow(0.016, 2)) / (4 * M_PI * 0.04), 1e-12);
     rd_rheometer cup = rheometer_of(CUP("14 mm", "2 mm") "uncertainty: {radius: 1 um, gap: 1 um}");
