@@ -6,7 +6,7 @@
 
 #include "base/memory.h"
 
-enum { SIGNALS = 2, FEWEST_ROWS = 16 };
+enum { SIGNALS = 2, FEWEST_ROWS = 16, SMOOTH_LINES = 16 };
 
 /* A line is excited if it reaches this share of the strongest, and this many times the noise. */
 static const double LEAST_SHARE = 0.1, LEAST_SHARE_IF_STATED = 0.01, LEAST_CLARITY = 10;
@@ -25,8 +25,7 @@ typedef struct {
     size_t first, last;       /* of the excited lines */
 } record;
 
-/* A periodic spline puts uneven times, and a fraction of a sample in the last period, on the grid.
- */
+/* A periodic spline puts uneven times, and a last period's fraction of a sample, on the grid. */
 static void resample(const rd_samples *samples, size_t column, double duration, double *even,
                      size_t count)
 {
@@ -178,15 +177,91 @@ static double average_ratio(const record *self, size_t k, double complex *ratio)
     return self->amplitudes[1][k] / sqrt(weight);
 }
 
+/* Takes from `vector` its part along `unit`. */
+static void deflate(double complex *vector, const double complex *unit)
+{
+    double complex overlap = 0;
+    for (size_t i = 0; i < SMOOTH_LINES; i++)
+        overlap += conj(unit[i]) * vector[i];
+    for (size_t i = 0; i < SMOOTH_LINES; i++)
+        vector[i] -= overlap * unit[i];
+}
+
+static double normalize(double complex *vector)
+{
+    double length = 0;
+    for (size_t i = 0; i < SMOOTH_LINES; i++)
+        length = hypot(length, cabs(vector[i]));
+    for (size_t i = 0; length > 0 && i < SMOOTH_LINES; i++)
+        vector[i] /= length;
+    return length;
+}
+
+/*
+ * The noise in one line of the first signal, from how the lines around `k` miss a smooth ratio: a
+ * parabola over a straight line, which follows a relaxation and a resonance alike.
+ */
+static double scatter_about_ratio(const record *self, size_t k)
+{
+    enum { TERMS = 4 };
+    size_t span = self->last - self->first + 1;
+    if (span < SMOOTH_LINES)
+        return 0;
+    size_t start = self->first + (size_t)fmin(fmax((double)k - self->first - SMOOTH_LINES / 2.0, 0), span - SMOOTH_LINES);
+    double complex columns[TERMS + 1][SMOOTH_LINES] = {{0}};
+    size_t used = 0;
+    for (size_t i = 0; i < SMOOTH_LINES; i++) {
+        if (!self->excited[start + i])
+            continue;
+        double distance = i - (SMOOTH_LINES - 1) / 2.0;
+        double complex first = self->lines[0][start + i], second = self->lines[1][start + i];
+        const double complex row[] = {second, second * distance, second * distance * distance,
+                                      first * distance, first};
+        for (size_t term = 0; term <= TERMS; term++)
+            columns[term][i] = row[term];
+        used++;
+    }
+    for (size_t term = 0; term < TERMS; term++) {
+        normalize(columns[term]);
+        for (size_t later = term + 1; later <= TERMS; later++)
+            deflate(columns[later], columns[term]);
+    }
+    return used > 2 * TERMS ? normalize(columns[TERMS]) / sqrt(2.0 * (used - TERMS)) : 0;
+}
+
+/* Likewise for a tone, from the empty lines next to it, less what the second signal explains. */
+static double scatter_beside_tone(const record *self, size_t k, double complex ratio)
+{
+    double power = 0;
+    size_t used = 0;
+    for (size_t i = 2; i < 8 * RD_CLOSEST_LINES && used < RD_CLOSEST_LINES; i++) {
+        size_t line = i % 2 ? k - i / 2 : k + i / 2;
+        if (line == 0 || line >= self->count || self->excited[line])
+            continue;
+        power += pow(cabs(self->lines[0][line] - ratio * self->lines[1][line]), 2);
+        used++;
+    }
+    return used ? sqrt(power / (2.0 * used)) : 0;
+}
+
 static bool measure_point(const record *self, size_t k, rd_broadband_point *point)
 {
     double complex ratio;
     double averaging = average_ratio(self, k, &ratio), variance = 0;
     point->frequency = k / self->request->duration;
     point->is_tone = is_tone(self, k);
+    /* The empty lines tell the noise best, but lie far off. The ratio's own tell what is here. */
+    double noises[SIGNALS] = {noise_near(self, 0, k), noise_near(self, 1, k)};
+    double scatter =
+        point->is_tone ? scatter_beside_tone(self, k, ratio) : scatter_about_ratio(self, k);
+    point->roughness = 0;
+    if (scatter > RD_CLEARLY_MORE * hypot(noises[0], cabs(ratio) * noises[1])) {
+        noises[0] = sqrt(pow(scatter, 2) - pow(cabs(ratio) * noises[1], 2));
+        point->roughness = M_SQRT2 * scatter / cabs(ratio * self->lines[1][k]);
+    }
     for (size_t i = 0; i < SIGNALS; i++) {
         double complex phasor = self->lines[1][k] * (i == 0 ? ratio : 1);
-        double noise = averaging * noise_near(self, i, k);
+        double noise = averaging * noises[i];
         /* Between periods a step can only be drift, and that is gone once it is taken out. */
         bool mended = self->request->periods > 1 && self->request->remove_drift;
         double leak = mended ? 0 : fabs(self->steps[i]) * cabs(ramp_line(self, k));

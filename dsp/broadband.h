@@ -24,6 +24,7 @@ typedef struct {
 typedef struct {
     double frequency;
     bool is_tone; /* if not, it is one line of a continuous spectrum, and only the ratio counts */
+    double roughness; /* relative: how the lines around it scatter; 0 if as white noise does */
     struct {
         double complex phasor; /* with its phase at the first sample */
         double noise;          /* the standard uncertainty of either part */

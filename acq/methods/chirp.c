@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "acq/rotational/modulus_result.h"
-#include "acq/rotational/series.h"
+#include "acq/rotational/stamps.h"
 #include "base/memory.h"
 #include "dsp/broadband.h"
 
@@ -133,15 +133,42 @@ static size_t report_record(const chirp_plan *plan, const rd_series *series,
     rd_broadband_point *points = rd_broadband_analyze(&samples, &plan->request, transform, &count);
     double amplitude = count ? driven_amplitude(series, &driven) : NAN;
     double temperature = rd_series_mean(series, RD_TEMPERATURE);
+    size_t rough = 0;
+    for (size_t i = 0; i < count; i++)
+        rough += points[i].roughness > plan->setup.linearity;
     for (size_t i = 0; i < count; i++) {
         rd_modulus_result result;
         rd_rheometer rheometer = begin_result(&result, &plan->setup, series, temperature);
         double scale = points[i].is_tone ? 1 : amplitude / cabs(points[i].signals[driven].phasor);
         fill_point(&result, &plan->setup, &rheometer, series, &points[i], scale);
+        /* Harmonics land above the lines that cause them, so the lowest never look rough. */
+        if (points[i].roughness > plan->setup.linearity || 4 * rough > count)
+            rd_draft_flag(&result.draft, "nonlinear response, or interference: the spectrum is rough");
         rd_modulus_result_emit(&result, sink);
     }
     free(points);
     return count;
+}
+
+static bool analyze_series(chirp_plan *plan, const rd_settings *settings, rd_series series,
+                           rd_sink *sink, rd_error *error)
+{
+    plan->request.duration = rd_series_duration(&series);
+    if (isfinite(plan->frequency)) {
+        if (!rd_series_skip_cycles(&series, settings, plan->frequency, error))
+            return false;
+        set_periods(plan, fmin(rd_settings_number(settings, "cycles"),
+                               rd_series_whole_cycles(&series, plan->frequency)));
+        series = rd_series_span(&series, series.times[0], plan->request.duration);
+    }
+    rd_series_find_clipping(&series);
+    rd_transform *transform = rd_transform_create(series.rows);
+    size_t count = report_record(plan, &series, transform, sink);
+    rd_transform_destroy(transform);
+    return count > 0 ||
+           rd_fail(error, "no frequency has a clear signal in both channels: check the columns and "
+                          "the frequencies stated; a chirp must end at rest, and a multi-sine "
+                          "needs its `frequency`");
 }
 
 static bool analyze_table(const rd_settings *settings, const rd_dataset *table, void *sink,
@@ -151,24 +178,13 @@ static bool analyze_table(const rd_settings *settings, const rd_dataset *table, 
     rd_series series;
     if (!read_plan(&plan, settings, (rd_signal_source){.table = table}, error) ||
         !rd_series_of_table(&series, table, &plan.setup, error) ||
+        !rd_series_check_times(&series, table, 0, error) ||
         !is_below_nyquist(&plan, 1 / rd_series_step(&series), error))
         return false;
-    plan.request.duration = rd_series_duration(&series);
-    if (isfinite(plan.frequency)) {
-        if (!rd_series_skip_cycles(&series, settings, plan.frequency, error))
-            return false;
-        set_periods(&plan, fmin(rd_settings_number(settings, "cycles"),
-                                rd_series_whole_cycles(&series, plan.frequency)));
-        series = rd_series_span(&series, series.times[0], plan.request.duration);
-    }
-    rd_series_find_clipping(&series);
-    rd_transform *transform = rd_transform_create(series.rows);
-    size_t count = report_record(&plan, &series, transform, sink);
-    rd_transform_destroy(transform);
-    return count > 0 ||
-           rd_fail(error, "no frequency has a clear signal in both channels: check the columns and "
-                          "the frequencies stated; a chirp must end at rest, and a multi-sine "
-                          "needs its `frequency`");
+    double *times = rd_series_restore_times(&series);
+    bool ok = analyze_series(&plan, settings, series, sink, error);
+    free(times);
+    return ok;
 }
 
 static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_sink *sink,

@@ -6,8 +6,7 @@
 #include "base/memory.h"
 #include "dsp/correlator.h"
 
-/* By default a window has enough cycles to fit the drift, and gives at most ten results a second.
- */
+/* By default a window has the cycles to fit a drift, and gives at most ten results a second. */
 static const double FEWEST_CYCLES = 2, SHORTEST_WINDOW = 0.1;
 /* Cycles over a window. A smaller slip is not worth new tables. */
 static const double NEGLIGIBLE_SLIP = 1e-5;
@@ -223,7 +222,7 @@ bool rd_correlation_follow(rd_correlation *self)
     for (size_t i = 0; config.model.tone_count && i < RD_PAIR; i++)
         self->previous_hum[i] = self->fits[i].tones[0];
     if (self->tracked && rd_window_is_off_frequency(window) &&
-        !rd_window_confirms_frequency(window, &window->change))
+        !rd_window_confirms_frequency(window))
         return false;
 
     rd_estimate drive = window->change.frequency;

@@ -67,7 +67,9 @@ static void flag_limits(rd_draft *draft, const rd_rheometer *rheometer, const rd
         rd_draft_flag(draft, "compliance dominates the angle");
     if (rheometer->density * squared * gap * gap > MOST_SAMPLE_INERTIA * cabs(modulus))
         rd_draft_flag(draft, "the sample's own inertia matters: narrow the gap");
-    if (creal(modulus) < 0 || cimag(modulus) < 0)
+    if (creal(modulus) < 0 && cimag(modulus) < 0)
+        rd_draft_flag(draft, "negative modulus: check the signs of the two signals");
+    else if (creal(modulus) < 0 || cimag(modulus) < 0)
         rd_draft_flag(draft, "negative modulus");
 }
 

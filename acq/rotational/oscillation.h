@@ -38,9 +38,7 @@ typedef struct {
 
 void rd_cycle_of_window(rd_cycle *self, const rd_setup *setup, const rd_window *window);
 
-/* Emits the window's result. `change` stands in for the window's own. */
-void rd_oscillation_report(const rd_oscillation_plan *plan, const rd_window *window,
-                           const rd_change *change, rd_sink *sink);
+void rd_oscillation_report(const rd_oscillation_plan *plan, const rd_window *window, rd_sink *sink);
 
 /* Emits the window's Spectrum, from `series`, which covers the window or its first cycles. */
 void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window,
@@ -56,8 +54,7 @@ rd_change rd_change_within(const rd_series *series, const rd_harmonic_model *mod
 
 /* For rd_each_table(), with an rd_sink as the context. */
 rd_table_analysis rd_oscillation_analyze_waveform;
-/* A table with a row for each frequency: the amplitudes of torque and angle, and their raw phase.
- */
+/* A row for each frequency: the amplitudes of torque and angle, and their raw phase. */
 rd_table_analysis rd_oscillation_analyze_amplitudes;
 
 extern const rd_meter_operations rd_oscillation_meter;

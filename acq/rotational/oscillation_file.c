@@ -1,40 +1,23 @@
 #include <math.h>
 
-#include "acq/rotational/hum.h"
 #include "acq/rotational/oscillation.h"
+#include "acq/rotational/residual.h"
+#include "acq/rotational/stamps.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "dsp/frequency.h"
 
 /* Relative. Past this, a stated frequency is a mistake, and not a clock that is a little off. */
 static const double MISTAKEN_FREQUENCY = 0.02;
-
-/* From whichever signal tells it better. Where they disagree, hum is the likely cause. */
-static bool estimate_frequency(const rd_series *series, rd_frequency *found, rd_error *error)
-{
-    rd_frequency in_load, in_motion;
-    bool load = rd_estimate_frequency(series->times, series->columns[RD_LOAD], series->rows,
-                                      &in_load, NULL);
-    bool motion = rd_estimate_frequency(series->times, series->columns[RD_MOTION], series->rows,
-                                        &in_motion, error);
-    if (load && motion && fabs(in_load.value / in_motion.value - 1) < 0.2)
-        motion = in_motion.u <= in_load.u;
-    else if (load && motion)
-        motion = !rd_is_mains(in_motion.value);
-    if (load || motion)
-        *found = motion ? in_motion : in_load;
-    return load || motion;
-}
 
 static bool find_frequency(rd_oscillation_plan *plan, const rd_series *series,
                            const rd_settings *settings, rd_error *error)
 {
     rd_frequency found, later;
-    if (!estimate_frequency(series, &found, error))
+    if (!rd_series_frequency(series, &found, error))
         return rd_fail_at(error, "no `frequency` is stated");
     rd_series rest = *series;
     if (rd_series_skip_cycles(&rest, settings, found.value, NULL) && rest.rows < series->rows &&
-        estimate_frequency(&rest, &later, NULL) && later.u < found.u)
+        rd_series_frequency(&rest, &later, NULL) && later.u < found.u)
         found = later;
     plan->model.frequency = found.value;
     plan->u_frequency = found.u;
@@ -50,46 +33,14 @@ static bool refuse_mistaken_frequency(const rd_series *series, const rd_window *
 {
     double stated = window->model.frequency;
     rd_frequency found;
-    if (rd_window_confirms_frequency(window, &window->change) ||
-        !estimate_frequency(series, &found, NULL) || rd_is_mains(found.value) ||
+    if (rd_window_confirms_frequency(window) ||
+        !rd_series_frequency(series, &found, NULL) || rd_is_mains(found.value) ||
         fabs(found.value - stated) < fmax(MISTAKEN_FREQUENCY * stated, RD_SIGNIFICANT * found.u))
         return true;
     return rd_fail(error,
                    "the data oscillate at %.5g rad/s (%.5g Hz), not at the stated frequency of "
                    "%.5g rad/s: correct `frequency` or the unit of time, or leave `frequency` out",
                    2 * M_PI * found.value, found.value, 2 * M_PI * stated);
-}
-
-static double misfit(const rd_series *series, rd_harmonic_model model, double hum, size_t signal)
-{
-    rd_samples samples = {series->times, series->rows, &series->columns[signal], 1};
-    rd_harmonic_fit fit;
-    rd_hum_tune(&model, hum);
-    return rd_fit_samples(&samples, &model, &fit, NULL) ? fit.residual * fit.residual : NAN;
-}
-
-/* The mains is never quite at its nominal frequency, and strong hum is rejected only at its own. */
-static void refine_hum(const rd_series *series, rd_harmonic_model *model)
-{
-    rd_samples samples = rd_series_pair(series);
-    rd_harmonic_fit fits[RD_PAIR];
-    if (model->tone_count == 0 || !rd_fit_samples(&samples, model, fits, NULL))
-        return;
-    int signal = rd_hum_carrier(fits);
-    if (signal < 0)
-        return;
-    double nominal = model->tones[0], hum = nominal, step = 0.15 / rd_series_duration(series);
-    for (int round = 0; round < 6; round++) {
-        double below = misfit(series, *model, hum - step, signal);
-        double above = misfit(series, *model, hum + step, signal);
-        double bend = below + above - 2 * misfit(series, *model, hum, signal);
-        double move = bend > 0 ? (below - above) / (2 * bend) : copysign(2, below - above);
-        hum += step * fmax(-2, fmin(2, move));
-        if (fabs(move) < 1)
-            step /= 8;
-    }
-    if (rd_hum_is_near(hum, nominal))
-        rd_hum_tune(model, hum);
 }
 
 /* Returns a window to free(), or NULL. */
@@ -105,11 +56,14 @@ static rd_window *fit_window(rd_oscillation_plan *plan, rd_series *part, rd_erro
     if (!rd_oscillation_plan_limit(plan, most, 1 / rd_series_step(part), error))
         return NULL;
     rd_harmonic_model model = plan->model;
-    refine_hum(part, &model);
+    rd_series_find_hum(part, &model);
     rd_series_find_clipping(part);
     rd_window *window = rd_window_of_series(part, &model, error);
-    if (window)
-        window->change = rd_change_within(part, &model);
+    if (!window)
+        return NULL;
+    window->change = rd_change_within(part, &model);
+    rd_nearby_noise nearby = rd_series_nearby_noise(part, &model);
+    rd_window_widen_noise(window, &nearby);
     return window;
 }
 
@@ -120,6 +74,7 @@ typedef struct {
     rd_transform *transform; /* NULL without spectra */
     rd_glimpse previous;
     size_t results;
+    bool noted_hum;
     rd_sink *sink;
 } analysis;
 
@@ -128,7 +83,7 @@ static bool analyze_window(analysis *self, double start, double cycles, rd_error
     rd_oscillation_plan *plan = &self->plan;
     rd_series part = rd_series_span(&self->series, start, cycles / plan->model.frequency);
     rd_window *window = fit_window(plan, &part, error);
-    if (window && self->estimated && rd_window_slips(window, &window->change) &&
+    if (window && self->estimated && rd_window_slips(window) &&
         !rd_window_is_off_frequency(window)) {
         plan->model.frequency = window->change.frequency.value;
         plan->u_frequency = window->change.frequency.u;
@@ -144,7 +99,11 @@ static bool analyze_window(analysis *self, double start, double cycles, rd_error
             window->change = rd_change_between(&self->previous, &glimpse, window->model.frequency);
         self->previous = glimpse;
         self->results++;
-        rd_oscillation_report(plan, window, &window->change, self->sink);
+        if (window->model.tone_count > plan->model.tone_count && !self->noted_hum) {
+            rd_log_note("mains hum at %.4g Hz is fitted and rejected", window->model.tones[0]);
+            self->noted_hum = true;
+        }
+        rd_oscillation_report(plan, window, self->sink);
         if (self->transform)
             rd_spectrum_report(plan, window, &part, self->transform, self->sink);
     }
@@ -168,34 +127,75 @@ static bool analyze_windows(analysis *self, double cycles, rd_error *error)
     return true;
 }
 
-/* An instrument's export states its frequency as a column. */
-static double frequency_of_table(const rd_dataset *table)
+static bool analyze_series(analysis *self, const rd_settings *settings, rd_error *error)
 {
-    rd_series column = {.rows = table->rows,
-                        .columns = {rd_dataset_numbers(table, "angular_frequency")}};
-    double frequency = rd_series_mean(&column, 0) / (2 * M_PI);
-    return frequency > 0 ? frequency : NAN;
+    rd_oscillation_plan *plan = &self->plan;
+    self->estimated = isnan(plan->model.frequency) || rd_settings_flag(settings, "track_frequency");
+    plan->tracked = false;
+    return (!self->estimated || find_frequency(plan, &self->series, settings, error)) &&
+           rd_series_skip_cycles(&self->series, settings, plan->model.frequency, error) &&
+           analyze_windows(self, rd_settings_number(settings, "cycles"), error);
+}
+
+/* Rows at one frequency, which is NaN if it is to be found. */
+static bool analyze_run(analysis self, const rd_settings *settings, const rd_dataset *table,
+                        size_t first_row, rd_error *error)
+{
+    double *times = NULL;
+    if (self.series.times || isnan(self.plan.model.frequency)) {
+        if (!rd_series_check_times(&self.series, table, first_row, error))
+            return false;
+        times = rd_series_restore_times(&self.series);
+    } else {
+        times = rd_series_invent_times(&self.series, self.plan.model.frequency, error);
+        if (!times)
+            return false;
+        rd_log_note("%s: there is no column of time, so the rows are taken as evenly spaced",
+                    table->source);
+    }
+    bool ok = analyze_series(&self, settings, error);
+    free(times);
+    return ok;
+}
+
+/* An instrument's export states its frequency as a column, in which a sweep shows as steps. */
+static size_t end_of_run(const double *frequencies, size_t first, size_t rows, double *hertz)
+{
+    double mean = 0;
+    size_t row = first, count = 0;
+    for (; row < rows; row++) {
+        if (!(frequencies[row] > 0))
+            continue;
+        if (count > 0 && fabs(frequencies[row] / mean - 1) > MISTAKEN_FREQUENCY)
+            break;
+        mean += (frequencies[row] - mean) / ++count;
+    }
+    *hertz = count ? mean / (2 * M_PI) : NAN;
+    return row;
 }
 
 bool rd_oscillation_analyze_waveform(const rd_settings *settings, const rd_dataset *table,
                                      void *context, rd_error *error)
 {
-    analysis self = {.sink = context};
-    rd_oscillation_plan *plan = &self.plan;
-    if (!rd_oscillation_plan_read(plan, settings, (rd_signal_source){.table = table}, error) ||
-        !rd_series_of_table(&self.series, table, &plan->setup, error))
-        return false;
-    if (isnan(plan->model.frequency))
-        plan->model.frequency = frequency_of_table(table);
-    self.estimated = isnan(plan->model.frequency) || rd_settings_flag(settings, "track_frequency");
-    plan->tracked = false;
-    if ((self.estimated && !find_frequency(plan, &self.series, settings, error)) ||
-        !rd_series_skip_cycles(&self.series, settings, plan->model.frequency, error))
+    analysis whole = {.sink = context};
+    if (!rd_oscillation_plan_read(&whole.plan, settings, (rd_signal_source){.table = table},
+                                  error) ||
+        !rd_series_of_table(&whole.series, table, &whole.plan.setup, error))
         return false;
     if (rd_settings_stated(settings, "spectrum.enabled") &&
         rd_settings_flag(settings, "spectrum.enabled"))
-        self.transform = rd_transform_create(2 * plan->lines);
-    bool ok = analyze_windows(&self, rd_settings_number(settings, "cycles"), error);
-    rd_transform_destroy(self.transform);
+        whole.transform = rd_transform_create(2 * whole.plan.lines);
+    const double *frequencies = rd_dataset_numbers(table, "angular_frequency");
+    bool ok = true;
+    for (size_t first = 0, end = table->rows; ok && first < table->rows; first = end) {
+        analysis run = whole;
+        if (frequencies && isnan(whole.plan.model.frequency))
+            end = end_of_run(frequencies, first, table->rows, &run.plan.model.frequency);
+        run.series = rd_series_part(&whole.series, first, end);
+        ok = analyze_run(run, settings, table, first, error);
+        if (!ok && end - first < table->rows)
+            rd_error_prefix(error, "the frequency that begins on line %zu", rd_dataset_line(table, first));
+    }
+    rd_transform_destroy(whole.transform);
     return ok;
 }

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "acq/rotational/correlation.h"
+#include "acq/rotational/residual.h"
 #include "base/memory.h"
 #include "dsp/frequency_finder.h"
 
@@ -36,6 +37,7 @@ typedef struct {
         rd_transform *transform;
         rd_window *window; /* the last, for the spectrum that follows it */
         rd_trace *check;   /* for the window that follows it */
+        rd_nearby_noise nearby; /* from the last trace, so that no result waits for its own */
     } publisher;
 } meter;
 
@@ -90,9 +92,9 @@ static void *create(const rd_settings *settings, const rd_layout *layout, rd_err
     if (rd_settings_flag(settings, "spectrum.enabled")) {
         self->spectrum_interval = rd_settings_number(settings, "spectrum.interval") * layout->rate;
         self->publisher.transform = rd_transform_create(2 * plan->lines);
-        self->publisher.window =
-            rd_allocate(1, rd_window_size(layout->channel_count, plan->model.harmonics));
     }
+    self->publisher.window =
+        rd_allocate(1, rd_window_size(layout->channel_count, plan->model.harmonics));
     self->live.tracer = rd_tracer_create(layout, &plan->setup, 2 * plan->lines);
     for (size_t i = 0; i < RD_PAIR; i++)
         self->live.positions[i] = rd_layout_find(layout, plan->setup.signals[i].role, 1);
@@ -196,19 +198,32 @@ static bool is_trace_of(const rd_trace *trace, const rd_window *window)
            fabs(trace->values[0] - window->time) * window->model.frequency < window->cycles / 2;
 }
 
-static void report_window(meter *self, const rd_window *window, size_t size, rd_sink *sink)
+static void report_window(meter *self, const void *record, size_t size, rd_sink *sink)
 {
-    rd_change change = window->change;
+    rd_window *window = memcpy(self->publisher.window, record, size);
     if (is_trace_of(self->publisher.check, window)) {
         rd_series series = rd_series_of_trace(self->publisher.check);
         rd_harmonic_model model = rd_model_within(window->model, &series);
-        change = rd_change_within(&series, &model);
+        window->change = rd_change_within(&series, &model);
+        self->publisher.nearby = rd_series_nearby_noise(&series, &model);
     }
-    rd_oscillation_report(&self->plan, window, &change, sink);
+    rd_window_widen_noise(window, &self->publisher.nearby);
+    rd_oscillation_report(&self->plan, window, sink);
     free(self->publisher.check);
     self->publisher.check = NULL;
-    if (self->publisher.window)
-        memcpy(self->publisher.window, window, size);
+    if (!self->publisher.transform)
+        self->publisher.nearby = (rd_nearby_noise){{0}};
+}
+
+static void report_spectrum(meter *self, const rd_trace *trace, rd_sink *sink)
+{
+    const rd_window *window = self->publisher.window;
+    if (!is_trace_of(trace, window))
+        return;
+    rd_series series = rd_series_of_trace(trace);
+    rd_spectrum_report(&self->plan, window, &series, self->publisher.transform, sink);
+    rd_harmonic_model model = rd_model_within(window->model, &series);
+    self->publisher.nearby = rd_series_nearby_noise(&series, &model);
 }
 
 static void report(void *context, const void *record, size_t size, rd_sink *sink)
@@ -222,11 +237,7 @@ static void report(void *context, const void *record, size_t size, rd_sink *sink
         self->publisher.check = memcpy(rd_reallocate(self->publisher.check, 1, size), record, size);
         break;
     case SPECTRUM:
-        if (is_trace_of(record, self->publisher.window)) {
-            rd_series series = rd_series_of_trace(record);
-            rd_spectrum_report(&self->plan, self->publisher.window, &series,
-                               self->publisher.transform, sink);
-        }
+        report_spectrum(self, record, sink);
         break;
     case FOUND:
         rd_emit_event(sink, "frequency_found", "found an oscillation at about %.4g rad/s",

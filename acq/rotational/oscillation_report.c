@@ -56,8 +56,7 @@ static double distortion(const rd_cycle *cycle, size_t signal)
 }
 
 /* Flags what is wrong with the signals themselves. Returns whether anything is. */
-static bool flag_faults(rd_draft *draft, const rd_oscillation_plan *plan, const rd_window *window,
-                        const rd_change *change)
+static bool flag_faults(rd_draft *draft, const rd_oscillation_plan *plan, const rd_window *window)
 {
     bool faulty = rd_window_flag_clipping(window, &plan->setup, draft);
     for (size_t i = 0; i < RD_PAIR; i++)
@@ -67,22 +66,33 @@ static bool flag_faults(rd_draft *draft, const rd_oscillation_plan *plan, const 
         }
     if (rd_window_is_off_frequency(window)) {
         rd_draft_flag(draft, "wrong frequency, or noise: most of both signals lies elsewhere");
-        return faulty || !rd_window_confirms_frequency(window, change);
+        return faulty || !rd_window_confirms_frequency(window);
     }
-    if (rd_window_slips(window, change)) {
+    if (rd_window_slips(window)) {
         rd_draft_flag(draft, "wrong frequency: the signal's is about %.5g rad/s",
-                      2 * M_PI * change->frequency.value);
+                      2 * M_PI * window->change.frequency.value);
         return true;
     }
     return faulty;
 }
 
-static void flag_doubts(rd_draft *draft, const rd_oscillation_plan *plan, const rd_window *window,
-                        const rd_change *change)
+static bool is_unsettled(rd_estimate change, const rd_setup *setup)
 {
-    if (change->modulus.value > fmax(plan->setup.settling, RD_SIGNIFICANT * change->modulus.u))
-        rd_draft_flag(draft, "not settled: the modulus changes by %.2g %%",
+    return change.value > fmax(setup->settling, RD_SIGNIFICANT * change.u);
+}
+
+static void flag_doubts(rd_draft *draft, const rd_oscillation_plan *plan, const rd_window *window)
+{
+    const rd_change *change = &window->change;
+    if (is_unsettled(change->modulus, &plan->setup))
+        rd_draft_flag(draft, "not settled: the modulus changes by %.3g %%",
                       100 * change->modulus.value);
+    else if (is_unsettled(change->amplitude, &plan->setup))
+        rd_draft_flag(draft, "not settled: the amplitude changes by %.3g %%",
+                      100 * change->amplitude.value);
+    /* With four samples a cycle, the third harmonic has the fundamental's very samples. */
+    if (fabs(window->samples - 4 * window->cycles) < 1.5)
+        rd_draft_flag(draft, "at four samples a cycle, a nonlinear response would go unseen");
     if (window->unresolved_hum)
         rd_draft_flag(draft, "hum lies too near a harmonic to be rejected: use more cycles");
     if (window->model.harmonics < plan->needed_harmonics)
@@ -232,24 +242,23 @@ static void fill_channels(rd_modulus_result *result, const rd_oscillation_plan *
     }
 }
 
-void rd_oscillation_report(const rd_oscillation_plan *plan, const rd_window *window,
-                           const rd_change *change, rd_sink *sink)
+void rd_oscillation_report(const rd_oscillation_plan *plan, const rd_window *window, rd_sink *sink)
 {
     rd_cycle cycle;
     rd_cycle_of_window(&cycle, &plan->setup, window);
     rd_modulus_result result;
     rd_modulus_result_begin(&result, &cycle.rheometer, window->time, cycle.temperature);
     result.message.cycles = round(window->cycles);
-    result.faulty = flag_faults(&result.draft, plan, window, change);
+    result.faulty = flag_faults(&result.draft, plan, window);
 
-    bool measured = plan->tracked && !result.faulty && isfinite(change->frequency.value);
+    bool measured = plan->tracked && !result.faulty && isfinite(window->change.frequency.value);
     if (measured)
-        cycle.fundamental.angular_frequency = 2 * M_PI * change->frequency.value;
+        cycle.fundamental.angular_frequency = 2 * M_PI * window->change.frequency.value;
     rd_modulus_result_fill(&result, &cycle.rheometer, &cycle.fundamental,
-                           2 * M_PI * (measured ? change->frequency.u : plan->u_frequency));
+                           2 * M_PI * (measured ? window->change.frequency.u : plan->u_frequency));
     fill_harmonics(&result, &cycle);
     fill_large_amplitude(&result, &cycle, plan->setup.linearity);
     fill_channels(&result, plan, window, cycle.turn);
-    flag_doubts(&result.draft, plan, window, change);
+    flag_doubts(&result.draft, plan, window);
     rd_modulus_result_emit(&result, sink);
 }

@@ -3,6 +3,8 @@
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
+#include "dsp/spectrum.h"
+
 rd_series rd_series_of_trace(const rd_trace *trace)
 {
     rd_series self = {.times = trace->values, .rows = trace->rows};
@@ -14,13 +16,14 @@ rd_series rd_series_of_trace(const rd_trace *trace)
     return self;
 }
 
-bool rd_column_is_finite(const rd_dataset *table, const char *role, rd_error *error)
+static bool rows_are_finite(const rd_dataset *table, const char *role, size_t first, size_t end,
+                            rd_error *error)
 {
     const double *values = rd_dataset_numbers(table, role);
     if (!values)
         return rd_fail(error, "there is no column of %s: name it with --column %s=NAME", role,
                        role);
-    for (size_t row = 0; row < table->rows; row++)
+    for (size_t row = first; row < end; row++)
         if (!isfinite(values[row]))
             return rd_fail(
                 error, "line %zu: the %s is empty or not a number (NaN): mend or delete that row",
@@ -28,23 +31,29 @@ bool rd_column_is_finite(const rd_dataset *table, const char *role, rd_error *er
     return true;
 }
 
-bool rd_series_check_times(const rd_series *self, const rd_dataset *table, rd_error *error)
+bool rd_column_is_finite(const rd_dataset *table, const char *role, rd_error *error)
 {
-    if (!rd_column_is_finite(table, "time", error))
+    return rows_are_finite(table, role, 0, table->rows, error);
+}
+
+bool rd_series_check_times(const rd_series *self, const rd_dataset *table, size_t first_row,
+                           rd_error *error)
+{
+    if (!rows_are_finite(table, "time", first_row, first_row + self->rows, error))
         return false;
     for (size_t row = 1; row < self->rows; row++)
         if (self->times[row] < self->times[row - 1])
             return rd_fail(error,
                            "line %zu: time runs backwards, from %.9g s to %.9g s: sort the rows, "
                            "or put each run in a file of its own",
-                           rd_dataset_line(table, row), self->times[row - 1], self->times[row]);
+                           rd_dataset_line(table, first_row + row), self->times[row - 1], self->times[row]);
     if (self->rows < 2 || self->times[self->rows - 1] == self->times[0])
         return rd_fail(error, "time does not advance: give a longer record, or name the right "
                               "column with --column time=NAME");
     return true;
 }
 
-bool rd_series_of_rows(rd_series *self, const rd_dataset *table, const rd_setup *setup,
+bool rd_series_of_table(rd_series *self, const rd_dataset *table, const rd_setup *setup,
                        rd_error *error)
 {
     *self = (rd_series){.times = rd_dataset_numbers(table, "time"), .rows = table->rows};
@@ -55,13 +64,6 @@ bool rd_series_of_rows(rd_series *self, const rd_dataset *table, const rd_setup 
         return rd_fail(error, "there are no rows of numbers: check that it is the right file");
     return rd_column_is_finite(table, setup->signals[RD_MOTION].role, error) &&
            rd_column_is_finite(table, setup->signals[RD_LOAD].role, error);
-}
-
-bool rd_series_of_table(rd_series *self, const rd_dataset *table, const rd_setup *setup,
-                        rd_error *error)
-{
-    return rd_series_of_rows(self, table, setup, error) &&
-           rd_series_check_times(self, table, error);
 }
 
 rd_series rd_series_part(const rd_series *self, size_t first, size_t end)
@@ -118,6 +120,23 @@ double rd_series_mean(const rd_series *self, size_t column)
 rd_samples rd_series_pair(const rd_series *self)
 {
     return (rd_samples){self->times, self->rows, self->columns, RD_PAIR};
+}
+
+bool rd_series_frequency(const rd_series *self, rd_frequency *found, rd_error *error)
+{
+    rd_frequency in_load, in_motion;
+    bool load = rd_estimate_frequency(self->times, self->columns[RD_LOAD], self->rows,
+                                      &in_load, NULL);
+    bool motion = rd_estimate_frequency(self->times, self->columns[RD_MOTION], self->rows,
+                                        &in_motion, error);
+    /* Where they disagree, hum is the likely cause. */
+    if (load && motion && fabs(in_load.value / in_motion.value - 1) < 0.2)
+        motion = in_motion.u <= in_load.u;
+    else if (load && motion)
+        motion = !rd_is_mains(in_motion.value);
+    if (load || motion)
+        *found = motion ? in_motion : in_load;
+    return load || motion;
 }
 
 double rd_series_whole_cycles(const rd_series *self, double frequency)

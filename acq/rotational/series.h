@@ -2,6 +2,7 @@
 #pragma once
 
 #include "acq/rotational/trace.h"
+#include "dsp/frequency.h"
 #include "dsp/sample_fit.h"
 
 /* A view: it owns nothing. The columns are those of a trace, and NULL where there is none. */
@@ -15,13 +16,11 @@ typedef struct {
 
 rd_series rd_series_of_trace(const rd_trace *trace);
 
-/* Fails, naming the line, on a cell without a number and on time that runs backwards. */
+/* Fails, naming the line, on a cell without a number. The times are unchecked, and may be NULL. */
 bool rd_series_of_table(rd_series *self, const rd_dataset *table, const rd_setup *setup,
                         rd_error *error);
-/* The two halves of that. The first leaves the times unchecked, and NULL if there are none. */
-bool rd_series_of_rows(rd_series *self, const rd_dataset *table, const rd_setup *setup,
-                       rd_error *error);
-bool rd_series_check_times(const rd_series *self, const rd_dataset *table, rd_error *error);
+/* Fails unless there are times that advance. The series begins at the table's `first_row`. */
+bool rd_series_check_times(const rd_series *self, const rd_dataset *table, size_t first_row, rd_error *error);
 bool rd_column_is_finite(const rd_dataset *table, const char *role, rd_error *error);
 
 rd_series rd_series_part(const rd_series *self, size_t first, size_t end);
@@ -37,6 +36,8 @@ double rd_series_mean(const rd_series *self, size_t column);
 /* The load and the motion. It points into `self`. */
 rd_samples rd_series_pair(const rd_series *self);
 
+/* From whichever of the two tells it better. */
+bool rd_series_frequency(const rd_series *self, rd_frequency *found, rd_error *error);
 /* Whole cycles in the series, allowing for rounded times and a rounded frequency (in hertz). */
 double rd_series_whole_cycles(const rd_series *self, double frequency);
 /* The cycles to analyse, after skip_cycles. Fails unless there are `cycles` of them, or one. */

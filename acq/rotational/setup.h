@@ -37,8 +37,7 @@ typedef struct {
     double linearity, settling, heating; /* the tolerances */
 } rd_setup;
 
-/* Torque or stress is needed, and one of `motion`. The thrust is looked for only if `with_thrust`.
- */
+/* Needs torque or stress, and one of `motion`. Looks for a thrust only if `with_thrust`. */
 bool rd_setup_read(rd_setup *self, const rd_settings *settings, rd_signal_source source,
                    rd_role_pair motion, bool with_thrust, rd_error *error);
 /* The same, for angle or strain and without thrust. */
@@ -51,7 +50,7 @@ const char *rd_setup_role(const rd_setup *self, size_t column);
 /* The rheometer at a measured temperature. If that is NaN, it is replaced by the stated one. */
 rd_rheometer rd_setup_rheometer_at(const rd_setup *self, double *temperature);
 
-/* Flags that all rotational methods share. The first returns whether a signalis clipped. */
+/* Flags that all rotational methods share. The first returns whether a signal is clipped. */
 bool rd_flag_clipping(rd_draft *draft, const rd_setup *setup, const bool clipped[RD_COLUMNS]);
 void rd_flag_dead_channel(rd_draft *draft, const char *role);
 void rd_flag_torque_floor(rd_draft *draft, const rd_rheometer *rheometer, double torque);

@@ -1,6 +1,7 @@
 #include <math.h>
 
 #include "acq/rotational/oscillation.h"
+#include "acq/rotational/residual.h"
 #include "base/memory.h"
 
 /*
@@ -15,31 +16,19 @@ typedef struct {
     double resolution; /* hertz */
 } lines;
 
-static double fitted_value(const rd_harmonic_fit *fit, const rd_harmonic_model *model, double time)
-{
-    double since = time - fit->centre;
-    double value = fit->offset + (isnan(fit->drift) ? 0 : fit->drift * since);
-    double complex turn = fit->carrier * cexp(2 * M_PI * I * model->frequency * since), factor = 1;
-    for (size_t k = 0; k < model->harmonics; k++) {
-        factor *= turn;
-        value += creal(fit->phasors[k].value * factor);
-    }
-    for (size_t k = 0; k < model->tone_count; k++)
-        value += creal(fit->tones[k] * cexp(2 * M_PI * I * model->tones[k] * since));
-    return value;
-}
-
 static lines transform_residual(const rd_series *series, size_t signal, const rd_harmonic_fit *fit,
                                 const rd_harmonic_model *model, rd_transform *transform)
 {
-    double *residuals = rd_transform_input(transform, series->rows), step = rd_series_step(series);
+    double *residual = rd_series_residual(series, signal, model, fit);
+    double *even = rd_transform_input(transform, series->rows), step = rd_series_step(series);
     /* Uneven times take the nearest sample, since interpolating would smooth the noise. */
     for (size_t i = 0, row = 0; i < series->rows; i++) {
         double time = series->times[0] + i * step;
         while (row + 1 < series->rows && series->times[row + 1] - time < time - series->times[row])
             row++;
-        residuals[i] = series->columns[signal][row] - fitted_value(fit, model, series->times[row]);
+        even[i] = residual[row];
     }
+    free(residual);
     const double complex *spectrum = rd_transform_run(transform);
     lines self = {.count = series->rows / 2 + 1, .resolution = 1 / rd_series_duration(series)};
     self.amplitudes = rd_allocate(self.count, sizeof *self.amplitudes);

@@ -175,16 +175,16 @@ bool rd_steady_analyze_table(const rd_settings *settings, const rd_dataset *tabl
 {
     analysis self = {.settings = settings};
     if (!rd_steady_plan_read(&self.plan, settings, (rd_signal_source){.table = table}, error) ||
-        !rd_series_of_rows(&self.series, table, &self.plan.setup, error))
+        !rd_series_of_table(&self.series, table, &self.plan.setup, error))
         return false;
     bool timed = self.series.times || self.plan.motion_is_position;
-    if (self.plan.motion_is_position && !rd_series_check_times(&self.series, table, error))
+    if (self.plan.motion_is_position && !rd_series_check_times(&self.series, table, 0, error))
         return false;
     find_rates(&self);
     bool ok = true;
     if (!timed || has_a_rate_in_each_row(&self))
         average_rows(&self);
-    else if ((ok = rd_series_check_times(&self.series, table, error)))
+    else if ((ok = rd_series_check_times(&self.series, table, 0, error)))
         average_steps(&self);
     if (rd_settings_flag(settings, "steady.both_directions"))
         join_directions(&self);

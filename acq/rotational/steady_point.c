@@ -4,8 +4,7 @@
 
 #include "acq/rotational/steady.h"
 
-/* The scatter of this many partial means gives the noise, even if neighbouring rows share theirs.
- */
+/* The scatter of this many partial means gives the noise, even if neighbouring rows share it. */
 enum { BLOCKS = 16 };
 
 bool rd_steady_plan_read(rd_steady_plan *self, const rd_settings *settings, rd_signal_source source,

@@ -26,8 +26,7 @@ void rd_flow_history_zero(rd_flow_history *self, const rd_steady_plan *plan,
     self->zero_variances += force.u * force.u;
 }
 
-/* Its u is from the points' scatter, which shows any wander, or from their noise if that is more.
- */
+/* Its u is from the points' scatter, which shows any wander, or from their noise if more. */
 static rd_estimate zero_of(const rd_flow_history *self)
 {
     double count = self->zero_count;
@@ -123,8 +122,7 @@ static void flag_flow(steady_result *self, const rd_steady_plan *plan,
         rd_draft_flag(draft, "inertia dominates the normal force");
     if (isfinite(plan->zero_below) && isfinite(shear->n1) && history->zero_count == 0)
         rd_draft_flag(draft, "the normal force is not zeroed: no rate was low enough");
-    /* Between plates the rate varies with the radius, and the rim's stress is (3 + n) / 4 of this.
-     */
+    /* Between plates the rate varies with the radius: the rim's stress is (3 + n) / 4 of this. */
     if (plates && plan->setup.signals[RD_LOAD].raw && fabs(slope - 1) > 0.04)
         rd_draft_flag(draft, "apparent values: at the plates' rim the stress is %.3g times this",
                       (3 + slope) / 4);

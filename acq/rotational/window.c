@@ -24,7 +24,7 @@ bool rd_phasor_stands_out(const rd_noisy_phasor *self)
 
 rd_change rd_change_unknown(void)
 {
-    return (rd_change){{NAN, NAN}, {NAN, NAN}};
+    return (rd_change){{NAN, NAN}, {NAN, NAN}, {NAN, NAN}};
 }
 
 double rd_frequency_from_phase(double complex earlier, double complex later, double interval,
@@ -55,6 +55,10 @@ rd_change rd_change_between(const rd_glimpse *earlier, const rd_glimpse *later, 
             least_doubt = doubt;
             change.frequency = found;
         }
+        double first = sqrt(power(before->value)), second = sqrt(power(after->value));
+        double growth = 2 * fabs(second - first) / (first + second);
+        if (!(growth > change.amplitude.value))
+            change.amplitude = (rd_estimate){growth, sqrt(own)};
         variance += own;
     }
     double complex ratio = later->phasors[RD_LOAD].value * earlier->phasors[RD_MOTION].value /
@@ -83,6 +87,7 @@ void rd_window_add(rd_window *self, const rd_harmonic_fit *fit, double scale, do
 {
     size_t signal = self->signal_count++;
     self->time = fit->centre;
+    self->samples = fit->count;
     self->unresolved_hum |= fit->unresolved_tones != 0;
     self->signals[signal].residual = fabs(scale) * fit->residual;
     self->signals[signal].clipped = clipped;
@@ -124,16 +129,16 @@ bool rd_window_is_off_frequency(const rd_window *self)
     return true;
 }
 
-bool rd_window_slips(const rd_window *self, const rd_change *change)
+bool rd_window_slips(const rd_window *self)
 {
-    double error = fabs(change->frequency.value - self->model.frequency);
+    double error = fabs(self->change.frequency.value - self->model.frequency);
     double allowed = fmin(MOST_FREQUENCY_ERROR, MOST_SLIP / (2 * M_PI * self->cycles));
-    return error > allowed * self->model.frequency && error > RD_SIGNIFICANT * change->frequency.u;
+    return error > allowed * self->model.frequency && error > RD_SIGNIFICANT * self->change.frequency.u;
 }
 
-bool rd_window_confirms_frequency(const rd_window *self, const rd_change *change)
+bool rd_window_confirms_frequency(const rd_window *self)
 {
-    double u_slip = 2 * M_PI * self->cycles * change->frequency.u / self->model.frequency;
-    return u_slip < MOST_SLIP && !rd_window_slips(self, change) &&
+    double u_slip = 2 * M_PI * self->cycles * self->change.frequency.u / self->model.frequency;
+    return u_slip < MOST_SLIP && !rd_window_slips(self) &&
            rd_phasor_stands_out(rd_window_phasors(self, RD_MOTION));
 }

@@ -15,6 +15,7 @@ typedef struct {
 /* What lies between two glimpses. All is NaN where there are not two. */
 typedef struct {
     rd_estimate modulus;   /* the size of its relative change */
+    rd_estimate amplitude; /* likewise, of the signal that changes less */
     rd_estimate frequency; /* in hertz, from the advance of the phase */
 } rd_change;
 
@@ -29,7 +30,7 @@ double rd_frequency_from_phase(double complex earlier, double complex later, dou
 typedef struct {
     int kind; /* tells a meter's records apart */
     rd_harmonic_model model;
-    double time, cycles, temperature;
+    double time, cycles, samples, temperature;
     rd_change change;
     bool unresolved_hum, temperature_clipped;
     size_t signal_count;
@@ -64,7 +65,7 @@ bool rd_phasor_stands_out(const rd_noisy_phasor *self);
 
 /* Whether both signals have most of their power elsewhere than in the fundamental. */
 bool rd_window_is_off_frequency(const rd_window *self);
-/* Whether the frequency in `change` is so far from the fit's that the result suffers. */
-bool rd_window_slips(const rd_window *self, const rd_change *change);
-/* Whether `change` shows, and does not merely allow, that the fit's frequency is the signal's. */
-bool rd_window_confirms_frequency(const rd_window *self, const rd_change *change);
+/* Whether the frequency in its `change` is so far from the fit's that the result suffers. */
+bool rd_window_slips(const rd_window *self);
+/* Whether its `change` shows, and does not merely allow, that the fit's frequency is the signal's. */
+bool rd_window_confirms_frequency(const rd_window *self);

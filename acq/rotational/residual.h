@@ -1,0 +1,25 @@
+/* What the fit of an oscillation leaves, and what that tells. Not for the real-time thread. */
+#pragma once
+
+#include "acq/rotational/series.h"
+#include "acq/rotational/window.h"
+
+/* One signal less its fit, to free(). */
+double *rd_series_residual(const rd_series *series, size_t signal, const rd_harmonic_model *model,
+                           const rd_harmonic_fit *fit);
+
+/*
+ * A fit takes its residual for white noise. A filter, a wandering baseline or a transient puts more
+ * of it near the fundamental, where it counts. This is what lies there, as the variance of either
+ * part of each fundamental in a window of one second; 0 if it is unknown.
+ */
+typedef struct {
+    double variances[RD_PAIR];
+} rd_nearby_noise;
+
+rd_nearby_noise rd_series_nearby_noise(const rd_series *series, const rd_harmonic_model *model);
+/* Raises the window's noise to that, if it is clearly more. */
+void rd_window_widen_noise(rd_window *window, const rd_nearby_noise *nearby);
+
+/* Tunes the model's tones to the mains. Without tones, gives it one if the series shows hum. */
+void rd_series_find_hum(const rd_series *series, rd_harmonic_model *model);

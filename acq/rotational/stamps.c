@@ -1,0 +1,78 @@
+#include "acq/rotational/stamps.h"
+
+#include <gsl/gsl_fit.h>
+#include <gsl/gsl_statistics_double.h>
+#include <math.h>
+
+#include "base/memory.h"
+#include "dsp/frequency.h"
+
+static double *row_numbers(size_t rows)
+{
+    double *numbers = rd_allocate(rows, sizeof *numbers);
+    for (size_t row = 0; row < rows; row++)
+        numbers[row] = row;
+    return numbers;
+}
+
+double *rd_series_restore_times(rd_series *self)
+{
+    double resolution = INFINITY;
+    size_t shared = 0;
+    for (size_t row = 1; row < self->rows; row++) {
+        if (self->times[row] > self->times[row - 1])
+            resolution = fmin(resolution, self->times[row] - self->times[row - 1]);
+        else
+            shared += self->columns[RD_MOTION][row] != self->columns[RD_MOTION][row - 1];
+    }
+    if (shared == 0)
+        return NULL;
+    double *even = row_numbers(self->rows), start, step, unused[4];
+    gsl_fit_linear(even, 1, self->times, 1, self->rows, &start, &step, &unused[0], &unused[1],
+                   &unused[2], &unused[3]);
+    for (size_t row = 0; row < self->rows; row++) {
+        even[row] = start + row * step;
+        if (fabs(even[row] - self->times[row]) > 0.6 * resolution) {
+            free(even);
+            return NULL;
+        }
+    }
+    self->times = even;
+    return even;
+}
+
+/* Whether the last row repeats the first, as in an instrument's export of whole cycles. */
+static bool is_closed(const rd_series *self)
+{
+    for (size_t i = 0; i < RD_PAIR; i++)
+        if (fabs(self->columns[i][self->rows - 1] - self->columns[i][0]) >
+            1e-5 * gsl_stats_sd(self->columns[i], 1, self->rows))
+            return false;
+    return true;
+}
+
+/* In cycles a row. Whole cycles are taken as such, since a single one tells its length poorly. */
+static bool find_pace(const rd_series *self, double *pace, rd_error *error)
+{
+    rd_frequency found;
+    if (!rd_series_frequency(self, &found, NULL))
+        return rd_fail(error, "there is no column of time, and the rows hold no whole cycle: name "
+                              "one with --column time=NAME");
+    double cycles = found.value * (self->rows - 1);
+    bool whole = is_closed(self) && fabs(cycles - round(cycles)) < 0.1;
+    *pace = whole ? round(cycles) / (self->rows - 1) : found.value;
+    return true;
+}
+
+double *rd_series_invent_times(rd_series *self, double frequency, rd_error *error)
+{
+    double *times = row_numbers(self->rows), pace = NAN;
+    self->times = times;
+    if (!find_pace(self, &pace, error)) {
+        free(times);
+        return NULL;
+    }
+    for (size_t row = 0; row < self->rows; row++)
+        times[row] *= pace / frequency;
+    return times;
+}
