@@ -14,7 +14,7 @@ enum {
     OTHER_BYTES = 2 << 20,
 };
 
-/* The messages of one type. */
+/* The messages of one type that have flags, or those that have none. */
 typedef struct {
     const ProtobufCMessageDescriptor *type;
     size_t count, bytes;
@@ -25,15 +25,15 @@ typedef struct {
 typedef struct {
     shelf *home;
     uint64_t serial;  /* among all messages, from 1 */
-    uint64_t ordinal; /* among those of its type, from 0 */
+    uint64_t ordinal; /* among those of its shelf, from 0 */
     uint64_t sequence;
     uint8_t *packed; /* NULL once it is dropped */
     size_t size;
 } entry;
 
 struct rd_excerpt {
-    shelf *shelves; /* one for each field of the Envelope */
-    entry *entries; /* in the order of their coming */
+    shelf (*shelves)[2]; /* for each field of the Envelope */
+    entry *entries;      /* in the order of their coming */
     size_t count, capacity;
     uint64_t added;
 };
@@ -41,7 +41,7 @@ struct rd_excerpt {
 rd_excerpt *rd_excerpt_create(void)
 {
     rd_excerpt *self = rd_allocate(1, sizeof *self);
-    self->shelves = rd_allocate(rheodaq__v1__envelope__descriptor.n_fields, sizeof(shelf));
+    self->shelves = rd_allocate(rheodaq__v1__envelope__descriptor.n_fields, sizeof *self->shelves);
     return self;
 }
 
@@ -158,18 +158,26 @@ static void make_room(rd_excerpt *self, shelf *full, const ProtobufCMessage *new
     self->count = kept;
 }
 
+static bool is_flagged(const ProtobufCMessage *payload)
+{
+    const ProtobufCFieldDescriptor *flags =
+        protobuf_c_message_descriptor_get_field_by_name(payload->descriptor, "flags");
+    return flags && rd_field_count(payload, flags) > 0;
+}
+
 void rd_excerpt_add(rd_excerpt *self, const ProtobufCMessage *payload, uint64_t sequence)
 {
     const ProtobufCFieldDescriptor *field = rd_payload_field(payload);
     if (!field || payload->descriptor == &rheodaq__v1__raw__descriptor)
         return;
-    shelf *home = &self->shelves[field - rheodaq__v1__envelope__descriptor.fields];
+    shelf *pair = self->shelves[field - rheodaq__v1__envelope__descriptor.fields];
+    shelf *home = &pair[is_flagged(payload)];
     if (!home->type)
         *home = (shelf){.type = payload->descriptor, .share = 1};
     self->entries = rd_reserve(self->entries, &self->capacity, self->count + 1, sizeof(entry));
     entry *item = &self->entries[self->count++];
     *item = (entry){.home = home, .serial = ++self->added, .ordinal = home->added++};
-    item->sequence = sequence ? sequence : home->added;
+    item->sequence = sequence ? sequence : pair[0].added + pair[1].added;
     store(item, payload);
     if (load(home, home->count, home->bytes) > 1)
         make_room(self, home, payload);

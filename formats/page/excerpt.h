@@ -1,7 +1,8 @@
 /*
  * What a page shows of a run, in memory that does not grow with the run. Of each type of message it
- * keeps all up to a limit, and then the newest and an even sample of the others. Old previews
- * are merged, so that traces grow coarser with age but lose no spike.
+ * keeps all up to a limit, and then the newest and an even sample of the others. Flagged results
+ * have a limit of their own, so that a few among many are all kept. Old previews are merged, so
+ * that traces grow coarser with age but lose no spike.
  */
 #pragma once
 
@@ -9,7 +10,7 @@
 
 #include <protobuf-c/protobuf-c.h>
 
-enum { RD_EXCERPT_RESULTS = 4096 }; /* of each type */
+enum { RD_EXCERPT_RESULTS = 4096 }; /* of each type, and as many with flags */
 
 /* One thread at a time, and never the real-time one. */
 typedef struct rd_excerpt rd_excerpt;

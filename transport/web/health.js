@@ -9,7 +9,8 @@ function connectionAlarm({ state, lastHeard, run }) {
     const hasEnded = (run.last("status") || {}).state === "ended";
     const cause = hasEnded ? "The run has ended, and the server is gone"
         : `No connection to the server${since}`;
-    return ["lost", "silent"].includes(state) &&
+    // A run that has ended has nothing more to say.
+    return (state === "lost" || (state === "silent" && !hasEnded)) &&
         `${cause}. What you see is not live. The page reconnects by itself.`;
 }
 

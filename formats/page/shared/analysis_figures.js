@@ -1,6 +1,6 @@
 // Fits with their residuals, master curves, estimates of N₁, and comparisons with a certificate.
-/* global INK, axisOf, byCondition, extent, groupBy, level, modulusSeries, numberOf, pointFigure,
-   pointsOf, styleAt, wordsOf */
+/* global INK, axisOf, byCondition, extent, fieldOf, groupBy, level, modulusSeries, nominal,
+   numberOf, pointFigure, pointsOf, styleAt, wordsOf */
 /* exported analysisFigures */
 
 const MODEL_FIELDS = {
@@ -12,7 +12,8 @@ const MODEL_FIELDS = {
 
 function modelLine(points, x, y, colour) {
     const line = pointsOf(points, x, MODEL_FIELDS[y]).map((point) => ({ x: point.x, y: point.y }));
-    return { points: line.sort((a, b) => a.x - b.x), colour, line: true, thin: true };
+    line.sort((a, b) => a.x - b.x);
+    return { points: line, colour, line: true, thin: true, smooth: true };
 }
 
 // The same series, in per cent of the model.
@@ -31,10 +32,10 @@ function residualSeries(series, y) {
 function fitPair(figure, data, lines) {
     return [{ ...figure, size: "large", series: [...data.map(([series]) => series), ...lines] }, {
         id: `${figure.id}-residuals`,
-        title: `Residuals: ${figure.title}`,
+        title: "Residuals: measured / model − 1",
         size: "large-low",
         x: figure.x,
-        y: { name: "Measured / model − 1", unit: "%", symmetric: true, span: 0.02 },
+        y: { name: "Residual", unit: "%", symmetric: true, span: 0.02 },
         series: data.map(([series, y]) => residualSeries(series, y)),
     }];
 }
@@ -53,8 +54,10 @@ function modulusFit({ points }, heading) {
     const isShifted = points.some((point) => point.shifted_from);
     const groups = byCondition(points, isShifted ? "shifted_from" : "temperature");
     const curves = isShifted ? [points] : [...groups.values()];
+    const reference = nominal(fieldOf("curve_point", "temperature"), points[0].temperature);
     return fitPair({
         ...heading,
+        ...isShifted && { title: `Master curve at ${reference}` },
         id: `${heading.id}-moduli`,
         note: ["Filled: G′. Open: G″.", heading.note].join(" "),
         x: axisOf("curve_point", x, { log: true, ...isShifted && { name: "ω · a(T)" } }),
@@ -64,10 +67,15 @@ function modulusFit({ points }, heading) {
     curves.flatMap((curve) => fields.map((y) => modelLine(curve, x, y, INK))));
 }
 
+// Such as "Carreau-WLF".
+function modelName(model) {
+    return model.replace(/wlf|\b(?!law)[a-z]/g, (letters) => letters.toUpperCase());
+}
+
 function fitFigures(fit) {
     const heading = {
         id: `fit-${fit.sequence}`,
-        title: [`${wordsOf(fit.model || "")} fit`, fit.source].filter(Boolean).join(", "),
+        title: [`${modelName(fit.model)} fit`, fit.source].filter(Boolean).join(", "),
         note: fit.equation,
     };
     return [

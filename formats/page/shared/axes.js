@@ -5,10 +5,11 @@
 
 const INK = "#1f2933";
 
-// Room around the values, out to a 1, 2 or 5.
+// Room around the values, out to a 1, 2 or 5, or to a nearer digit if they span less than a decade.
 function logLimits([low, high]) {
     const room = Math.max(1.15, (high / low) ** 0.02);
-    const steps = (number) => [1, 2, 5, 10].map((m) => m * 10 ** Math.floor(Math.log10(number)));
+    const mantissas = high < 10 * low ? [1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9, 10] : [1, 2, 5, 10];
+    const steps = (number) => mantissas.map((m) => m * 10 ** Math.floor(Math.log10(number)));
     return {
         min: steps(low / room).reverse().find((step) => step <= low / room),
         max: steps(high * room).find((step) => step >= high * room),
@@ -17,11 +18,14 @@ function logLimits([low, high]) {
 
 function logTicks({ min, max }) {
     const decades = Math.log10(max / min);
+    const mantissas = decades > 6 ? [1]
+        : [1, ...decades < 0.75 ? [1.5] : [], 2, 3, 4, 5, 6, 7, 8, 9];
     const ticks = [];
     for (let exponent = Math.floor(Math.log10(min)); 10 ** exponent <= max * 1.001; exponent++) {
-        for (let mantissa = 1; mantissa <= (decades > 6 ? 1 : 9); mantissa++) {
+        for (const mantissa of mantissas) {
             const value = mantissa * 10 ** exponent;
-            const named = decades < 0.75 || (decades < 2.1 && [2, 5].includes(mantissa)) ||
+            const named = (decades < 0.75 && (decades < 0.4 || mantissa < 7 || mantissa === 8)) ||
+                (decades < 2.1 && [2, 5].includes(mantissa)) ||
                 (mantissa === 1 && exponent % Math.ceil(decades / 8) === 0);
             const asPower = decades >= 2.1 && (max > 2e3 || min < 5e-3);
             const text = asPower ? powerOfTen(exponent) : plain(value, 3);

@@ -1,5 +1,6 @@
 // Where each uncertainty comes from.
-/* global element, fieldOf, grid, groupBy, measured, numberOf, plain, symbolOf, titleOf, wordsOf */
+/* global element, fieldOf, grid, groupBy, measured, numberOf, symbolOf, titleOf, twoDigits,
+   wordsOf */
 /* exported budgetOf, budgetTables */
 
 const budgetsOf = (message) => (message.budgets || [])
@@ -9,7 +10,7 @@ const budgetsOf = (message) => (message.budgets || [])
 function contribution(message, { quantity }, u) {
     const field = fieldOf(message.type, quantity);
     const whole = field.si === "rad" ? field.scale : Math.abs(numberOf(message[quantity])) / 100;
-    return plain(u / whole, 2);
+    return twoDigits(u / whole);
 }
 
 function unitOfContributions(message, { quantity }) {

@@ -3,6 +3,11 @@
    roleField, wordsOf */
 /* exported cycleFigures */
 
+// Past this many radians in each of their intervals, the live traces no longer show a cycle's shape.
+const MAX_PHASE_STEP = 0.6;
+// With no harmonic above this, the viscous Lissajous curve is one more ellipse.
+const NONLINEAR = 0.005;
+
 // Not every result has a spectrum. One of an earlier result under the same conditions will do.
 function withSpectrum(results, chosen) {
     const isAlike = (result) => ["angular_frequency", "strain_amplitude", "stress_amplitude"]
@@ -74,7 +79,7 @@ function harmonicsFigure({ harmonics, spectrum }, title) {
         id: "harmonics",
         title,
         x: { name: "Harmonic", min: 0, max: end, whole: true },
-        y: { name: "Amplitude over fundamental", log: true },
+        y: { name: "Relative amplitude", log: true },
         series: [
             { name: "Stress", points: ratios("stress_ratio"), colour: VERMILION, marker: "rect" },
             { name: "Strain", points: ratios("strain_ratio"), colour: BLUE, open: true },
@@ -98,11 +103,15 @@ function cycleFigures(run, chosen) {
         return harmonicsFigures;
     }
     const note = "Rebuilt from the harmonics.";
+    const { interval } = run.last("preview") || {};
+    const tracesResolveIt = interval * numberOf(result.angular_frequency) < MAX_PHASE_STEP;
+    const isNonlinear = harmonics.slice(1).some((harmonic) =>
+        numberOf(harmonic.stress_ratio) > NONLINEAR || numberOf(harmonic.strain_ratio) > NONLINEAR);
     return [
-        ...run.last("preview") ? [] : [{ ...waveFigure(spectrum, at("One cycle")), note }],
+        ...tracesResolveIt ? [] : [{ ...waveFigure(spectrum, at("One cycle")), note }],
         lissajousFigure(spectrum, "strain", { title: at("Lissajous curve"), note }),
         ...harmonicsFigures,
-        lissajousFigure(spectrum, "shear_rate",
-            { title: at("Viscous Lissajous curve"), note, size: "minor" }),
+        ...isNonlinear ? [lissajousFigure(spectrum, "shear_rate",
+            { title: at("Viscous Lissajous curve"), note, size: "minor" })] : [],
     ];
 }

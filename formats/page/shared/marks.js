@@ -11,11 +11,13 @@ function stroke(context, ...segments) {
     context.stroke();
 }
 
-function drawErrorBar(context, scale, x, { y, u }) {
+// Its caps are wider than the marker, so that a short bar still shows.
+function drawErrorBar(context, scale, x, { y, u }, halfWidth) {
     const top = scale.getPixelForValue(y + u);
     const leavesAxis = scale.type === "logarithmic" && u >= y;
     const bottom = leavesAxis ? scale.bottom + 2 : scale.getPixelForValue(y - u);
-    stroke(context, [x, top, x, bottom], [x - 3, top, x + 3, top], [x - 3, bottom, x + 3, bottom]);
+    const caps = [top, bottom].map((end) => [x - halfWidth, end, x + halfWidth, end]);
+    stroke(context, [x, top, x, bottom], ...caps);
 }
 
 function drawPointMarks(chart, dataset, chosen) {
@@ -26,15 +28,15 @@ function drawPointMarks(chart, dataset, chosen) {
         const [x, y] = [scales.x.getPixelForValue(point.x), scale.getPixelForValue(point.y)];
         context.strokeStyle = dataset.borderColor + (isDense ? "30" : "");
         if (point.u > 0) {
-            drawErrorBar(context, scale, x, point);
+            drawErrorBar(context, scale, x, point, dataset.pointRadius + 2.5);
         }
         if (point.message && (point.message.flags || []).length) {
-            context.fillText("!", x + 8, y - 4);
+            context.fillText("!", x + 11, y - 4);
         }
         if (point.message && point.message === chosen) {
             context.strokeStyle = INK;
             context.beginPath();
-            context.arc(x, y, 8, 0, 2 * Math.PI);
+            context.arc(x, y, 8.5, 0, 2 * Math.PI);
             context.stroke();
         }
     }
@@ -67,6 +69,11 @@ function withinPlot({ ctx: context, chartArea: area, options }, draw) {
 // A plug-in that reads the chart's `marks`: {bands, chosen}.
 const MARKS = {
     id: "marks",
+    // Printers blur what lies on a transparent ground.
+    beforeDraw({ ctx: context, width, height }) {
+        context.fillStyle = "white";
+        context.fillRect(0, 0, width, height);
+    },
     beforeDatasetsDraw(chart) {
         withinPlot(chart, () => chart.marks.bands.forEach((band) => drawBand(chart, band)));
     },

@@ -1,6 +1,7 @@
 // Numbers as people read them.
 /* global inShownUnit, unitText */
-/* exported powerOfTen, plain, rounded, measured, nominal, duration, counted, extent */
+/* exported powerOfTen, plain, twoDigits, rounded, numberText, measured, nominal, duration,
+   counted, extent */
 
 const MAX_DIGITS = 9;
 
@@ -25,10 +26,14 @@ function plain(number, digits = 6) {
     return `${withMinus(mantissa)}×${powerOfTen(Number(exponent))}`;
 }
 
+function twoDigits(number) {
+    return number >= 1e-4 && number < 10 ? number.toPrecision(2) : plain(number, 2);
+}
+
 // Gives u two significant digits and the value the same last place, as the terminal does.
-function rounded({ value, u }) {
+function rounded({ value, u }, digitsWithoutU) {
     if (!(u > 0) || !Number.isFinite(value)) {
-        return plain(value);
+        return plain(value, digitsWithoutU);
     }
     const lead = decade(Math.max(Math.abs(value), u));
     const place = decade(u / 0.995) - 1;
@@ -42,6 +47,11 @@ function rounded({ value, u }) {
     return exponent ? `(${text})×${powerOfTen(exponent)}` : text;
 }
 
+// In the field's unit. A share without a u, such as a deviation, is not worth many digits.
+function numberText(field, value) {
+    return rounded(inShownUnit(field, value), field.unit === "%" ? 3 : undefined);
+}
+
 function withUnit(text, field) {
     const unit = unitText(field.unit);
     return text && (unit === "°" ? text + unit : `${text} ${unit}`.trim());
@@ -49,7 +59,7 @@ function withUnit(text, field) {
 
 // Such as "1.234 ± 0.012 kPa".
 function measured(field, value) {
-    return withUnit(rounded(inShownUnit(field, value)), field);
+    return withUnit(numberText(field, value), field);
 }
 
 // A condition, short enough for a legend.

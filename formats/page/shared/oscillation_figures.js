@@ -60,6 +60,10 @@ function splitByAmplitude(results) {
 
 function oscillationFigures(run) {
     const results = run.all("oscillation");
+    // A lone result is no curve, unless more may follow.
+    if (results.length === 1 && !run.last("status")) {
+        return [];
+    }
     const [swept, rest] = splitByAmplitude(results);
     const frequencies = clusters(rest, "angular_frequency");
     const figures = [];

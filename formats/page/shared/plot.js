@@ -1,10 +1,10 @@
 // Draws a figure: {id, title, note, size, x, y, right, series, bands}, where x, y and the optional
-// `right` are axes. A series is {name, points, colour, marker, open, line, dashed, right}, and a
-// point is {x, y, u, message} in the axes' units.
+// `right` are axes. A series is {name, points, colour, marker, open, right}, or with `line` {thin,
+// dashed, smooth}. A point is {x, y, u, message} in the axes' units.
 /* global Chart, INK, MARKS, counted, element, plain, rounded, scaleOf */
 /* exported Plot */
 
-const DENSE_POINTS = 150;
+const DENSE_POINTS = 60;
 
 function datasetOf(series, points) {
     return {
@@ -16,9 +16,10 @@ function datasetOf(series, points) {
         borderWidth: series.thin ? 1 : 1.5,
         borderDash: series.dashed ? [6, 4] : [],
         borderJoinStyle: "round",
+        cubicInterpolationMode: series.smooth ? "monotone" : "default",
         showLine: Boolean(series.line),
         pointStyle: series.line ? "line" : series.marker || "circle",
-        pointRadius: series.line ? 0 : points.length > DENSE_POINTS ? 1.5 : 3.5,
+        pointRadius: series.line ? 0 : points.length > DENSE_POINTS ? 2 : 3.5,
         pointHitRadius: series.line ? 0 : 5,
         pointHoverRadius: series.line ? 0 : 5,
         order: series.line ? 1 : 0,

@@ -12,19 +12,26 @@ function shortList(items, limit) {
 
 function whichResults(messages) {
     return [...groupBy(messages, ({ type }) => type)].map(([type, group]) => {
-        const which = group.length > MAX_NUMBERS ? counted(group.length, "result")
+        const which = group.length > MAX_NUMBERS ? `in ${counted(group.length, "result")}`
             : group.map(({ sequence }) => `#${sequence}`).join(", ");
-        return `${wordsOf(type)}: ${which}`;
+        return `${wordsOf(type).toLowerCase()} ${which}`;
     }).join("; ");
 }
 
 function flagCard(run, limit) {
     const flagged = run.results.flatMap((message) =>
         (message.flags || []).map((flag) => ({ flag, message })));
-    const items = [...groupBy(flagged, ({ flag }) => flag)].map(([flag, group]) =>
-        [flag, " ", element("span.note", whichResults(group.map(({ message }) => message)))]);
+    // Flags that differ only in their figures are one kind, for which the latest speaks.
+    const kinds = groupBy(flagged, ({ flag }) => flag.replace(/-?\d[\d.e+-]*/g, "#"));
+    const items = [...kinds.values()].map((kind) => {
+        const { flag } = kind[kind.length - 1];
+        const which = (isSame) => whichResults(
+            kind.filter((each) => (each.flag === flag) === isSame).map(({ message }) => message));
+        const others = which(false) && `; with other figures, ${which(false)}`;
+        return [flag, " ", element("span.note", `(${which(true)}${others})`)];
+    });
     return card(items.length ? "flags.warning" : "flags", "Flags",
-        items.length ? shortList(items, limit) : element("p", "No result here is flagged."));
+        items.length ? shortList(items, limit) : element("p", "No result is flagged."));
 }
 
 function eventCard(run, limit) {

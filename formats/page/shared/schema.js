@@ -19,6 +19,10 @@ const SYMBOLS = {
     viscosity: "η",
     kinematic_viscosity: "ν",
     n1: "N₁",
+    minimum_strain_modulus: "G′M",
+    large_strain_modulus: "G′L",
+    minimum_rate_viscosity: "η′M",
+    large_rate_viscosity: "η′L",
 };
 const WORDS = {
     n1: "N₁",
@@ -29,6 +33,16 @@ const WORDS = {
     steady: "Steady shear",
     bagley: "Bagley lines",
     log10_horizontal: "log₁₀ a(T)",
+    curve_point: "Points and model",
+    shift: "Shift factors",
+    horizontal: "a(T)",
+    vertical: "b(T)",
+    model_storage: "Model G′",
+    model_loss: "Model G″",
+    reduced_chi_square: "Reduced χ²",
+    f: "F",
+    p99: "99 %",
+    p999: "99.9 %",
     length_ratios: "L/d",
     p_value: "p",
 };
@@ -44,8 +58,9 @@ function fieldOf(type, name) {
 }
 
 function wordsOf(name) {
-    const known = Object.keys(WORDS).includes(name);
-    return known ? WORDS[name] : name.replace(/_/g, " ").replace(/^./, (c) => c.toUpperCase());
+    const key = name.replace(/-/g, "_");
+    return Object.keys(WORDS).includes(key) ? WORDS[key]
+        : key.replace(/_/g, " ").replace(/^./, (letter) => letter.toUpperCase());
 }
 
 function symbolOf(name) {

@@ -63,21 +63,27 @@ function clusters(messages, name, tolerance = 0.02) {
     return groups;
 }
 
-// A Map from a legend's words to messages, split by those of the fields `names` that differ.
+// A Map from a legend's words to messages, split and sorted by those fields `names` that differ.
 function byCondition(messages, ...names) {
     const words = new Map(messages.map((message) => [message, []]));
-    for (const name of messages.length ? names : []) {
+    let ordered = messages;
+    for (const name of messages.length ? [...names].reverse() : []) {
         const field = fieldOf(messages[0].type, name);
         const groups = field.message ? clusters(messages, name)
             : [...groupBy(messages, (message) => message[name]).values()];
-        for (const group of groups.length > 1 && groups.length <= MAX_GROUPS ? groups : []) {
+        if (groups.length === 1 || groups.length > MAX_GROUPS) {
+            continue;
+        }
+        const rank = new Map(groups.flatMap((group, i) => group.map((message) => [message, i])));
+        ordered = [...ordered].sort((a, b) => rank.get(a) - rank.get(b));
+        for (const group of groups) {
             const value = group[Math.floor(group.length / 2)][name];
             const text = field.message ? nominal(field, value)
                 : name === "cell" ? `cell ${value}` : value;
-            group.forEach((message) => words.get(message).push(text));
+            group.forEach((message) => words.get(message).unshift(text));
         }
     }
-    return groupBy(messages, (message) => words.get(message).filter(Boolean).join(", "));
+    return groupBy(ordered, (message) => words.get(message).filter(Boolean).join(", "));
 }
 
 // The field `y` against `x`, one series to a group, on log axes unless `more` gives others.

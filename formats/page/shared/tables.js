@@ -1,6 +1,6 @@
 // Results as tables, with the columns that the schema marks for people.
-/* global element, facts, fieldsOf, inShownUnit, measured, rounded, symbolOf, unitText, wordsOf */
-/* exported grid, resultTable */
+/* global element, facts, fieldsOf, measured, numberText, symbolOf, titleOf, unitText */
+/* exported grid, resultTable, detailsOf */
 
 const isNumeric = (field) => field.real || field.message === "Quantity";
 const isNested = (field) => field.message && field.message !== "Quantity";
@@ -19,14 +19,14 @@ function textOf(field, value) {
         return value ? "yes" : "no";
     }
     if (isNumeric(field)) {
-        return rounded(inShownUnit(field, value));
+        return numberText(field, value);
     }
     return field.name === "unit" ? unitText(value || "") : String(isPresent(value) ? value : "");
 }
 
 function columnsFor(type, messages) {
-    return fieldsOf(type).filter((field) => (field.tabled || field.name === "flags") &&
-        field.name !== "u" && messages.some((message) => isPresent(message[field.name])));
+    return fieldsOf(type).filter((field) => field.tabled && field.name !== "u" &&
+        messages.some((message) => isPresent(message[field.name])));
 }
 
 // A column is {name, unit, isNumber}, and a row holds one text for each.
@@ -39,6 +39,11 @@ function grid(columns, rows) {
     return element("table", element("thead", element("tr", head)), element("tbody", body));
 }
 
+function flagRow({ message, cells }, flag) {
+    const cell = Object.assign(element("td.flag", flag), { colSpan: cells.length - 1 });
+    return Object.assign(element("tr.flagged", element("td"), cell), { message });
+}
+
 function rowTable(type, messages) {
     const fields = columnsFor(type, messages).filter((field) => !isNested(field));
     const isNumber = (field) => isNumeric(field) || typeof messages[0][field.name] === "number";
@@ -49,18 +54,33 @@ function rowTable(type, messages) {
             ({ name: symbolOf(field.name), unit: field.unit, isNumber: isNumber(field) })),
     ], messages.map((message) =>
         [...numbers(message), ...fields.map((field) => textOf(field, valueIn(message, field)))]));
-    messages.forEach((message, i) => Object.assign(table.tBodies[0].rows[i], { message }));
+    [...table.tBodies[0].rows].forEach((row, i) => {
+        row.message = messages[i];
+        row.after(...(row.message.flags || []).map((flag) => flagRow(row, flag)));
+    });
     return table;
+}
+
+function factsOf(message, fields) {
+    const text = (field) => isNumeric(field) && !Array.isArray(message[field.name])
+        ? measured(field, message[field.name]) : textOf(field, message[field.name]);
+    return facts(fields.map((field) => [titleOf(field.name), text(field)]));
+}
+
+// The values of a result for which its table has no column.
+function detailsOf(message) {
+    const fields = fieldsOf(message.type).filter((field) => !field.tabled && !isNested(field) &&
+        isPresent(message[field.name]) && !Array.isArray(message[field.name]));
+    return fields.length > 0 &&
+        [element("h3", `More of #${message.sequence}`), factsOf(message, fields)];
 }
 
 // A result with tables of its own, such as a fit with its parameters.
 function nestedTable(message) {
     const fields = columnsFor(message.type, [message]);
-    const text = (field) => isNumeric(field) && !Array.isArray(message[field.name])
-        ? measured(field, message[field.name]) : textOf(field, message[field.name]);
     return element("div.nested",
-        facts(fields.filter((field) => !isNested(field))
-            .map((field) => [wordsOf(field.name), text(field)])),
+        factsOf(message, fields.filter((field) => !isNested(field))),
+        (message.flags || []).map((flag) => element("p.flag", flag)),
         fields.filter(isNested)
             .map((field) => rowTable(field.message, [message[field.name]].flat())));
 }

@@ -63,7 +63,7 @@ function traceFigure(previews, traces, [from, to], more) {
         const [low, high] = extent(columns.flat().flatMap((column) => [column.low, column.high]));
         const field = roleField(side[0].role, Math.max(-low, high));
         const lines = side.map(({ channel }, i) => ({
-            name: channel,
+            name: traces.length > 1 && channel,
             points: lineOf(columns[i], field),
             colour: styleAt(figure.series.length + i).colour,
             line: true,
@@ -74,7 +74,8 @@ function traceFigure(previews, traces, [from, to], more) {
             name: wordsOf(side[0].role.replace(/.*_gate/, "gates")),
             unit: field.unit,
             symmetric: low < -high / 2 && high > -low / 2,
-            colour: side.length === 1 && lines[0].colour,
+            span: field.si === "K" ? 1 : 0,
+            colour: sides.length > 1 && side.length === 1 && lines[0].colour,
         };
     });
     return figure;

@@ -1,17 +1,20 @@
 // The figures, the chosen result's budget and the tables: what the live page and a report share.
-/* global Plot, Redrawn, analysisFigures, budgetOf, card, cycleFigures, downloadCsv, element,
-   flowFigures, oscillationFigures, resultTable, traceFigures, wordsOf */
+/* global Plot, Redrawn, analysisFigures, budgetOf, card, cycleFigures, detailsOf, downloadCsv,
+   element, flowFigures, oscillationFigures, resultTable, traceFigures, wordsOf */
 /* exported View */
 
-const LEGEND = "Bars and ± are standard uncertainties (k = 1). A ! marks a flagged result. " +
-    "Choose a point or a row to see its budget.";
+const LEGEND = "Bars and ± are standard uncertainties (k = 1). A ! marks a flagged result. ";
+// The tables of these types go first, as they are what the others lead to.
+const CONCLUSIONS = [
+    "verdict", "fit", "shift", "calibration", "capillary", "viscosity", "hths", "anova",
+];
 
 function button(text, action) {
     return Object.assign(element("button", text), { onclick: action });
 }
 
 class View {
-    // Of more than `rowLimit` results of a type, its table shows the newest, from the top down.
+    // With a finite `rowLimit`, tables show that many of the newest results, from the top down.
     constructor(rowLimit) {
         this.rowLimit = rowLimit;
         this.plots = new Map();
@@ -23,7 +26,8 @@ class View {
             button("Previous", () => this.step(-1)), button("Next", () => this.step(1)),
             this.followButton)], this.budget.node);
         this.figureArea = element("div.figures", this.budgetCard);
-        this.legend = element("p.note.legend", LEGEND);
+        this.legend = element("p.note.legend", LEGEND,
+            element("span.hint", "Choose a point or a row to see more of it."));
         this.tableArea = element("div.tables");
         window.addEventListener("beforeprint", () => this.resize());
         window.addEventListener("afterprint", () => this.resize());
@@ -67,7 +71,7 @@ class View {
         this.followButton.disabled = !this.chosen;
         this.budgetTitle.textContent = current ? `Budget of #${current.sequence}` : "";
         this.budget.show([current], () => current && [
-            current.budgets ? budgetOf(current) : element("p", "This result has no budget."),
+            (current.budgets || []).length ? budgetOf(current) : element("p", "This result has no budget."),
             (current.flags || []).map((flag) => element("p.flag", flag)),
         ]);
     }
@@ -94,10 +98,12 @@ class View {
     }
 
     addTable(type) {
-        const table = { rows: new Redrawn("div.scroll"), note: element("p.note") };
+        const table = {
+            note: element("p.note"), rows: new Redrawn("div.scroll"), details: new Redrawn("div"),
+        };
         const download = button("Download CSV", () => downloadCsv(this.run, type));
         table.node = card("results", [wordsOf(type), element("span.buttons", download)],
-            table.note, table.rows.node);
+            table.note, table.rows.node, table.details.node);
         table.node.id = `table-${type}`;
         // A live table may be built anew between a press and its release, which is then no click.
         table.node.onpointerdown = ({ target }) => {
@@ -107,14 +113,16 @@ class View {
             }
         };
         this.tables.set(type, table);
-        this.tableArea.append(table.node);
+        const types = new Set([...CONCLUSIONS, ...this.tables.keys()]);
+        this.tableArea.append(...[...types].filter((each) => this.tables.has(each))
+            .map((each) => this.tables.get(each).node));
     }
 
     showTables() {
         const { run, rowLimit } = this;
         run.resultTypes().filter((type) => !this.tables.has(type))
             .forEach((type) => this.addTable(type));
-        for (const [type, { node, note, rows }] of this.tables) {
+        for (const [type, { node, note, rows, details }] of this.tables) {
             const [results, total] = [run.all(type), run.total(type)];
             const isCut = results.length > rowLimit;
             node.hidden = !results.length;
@@ -125,7 +133,9 @@ class View {
                 isCut && `The table lists the newest ${rowLimit}.`,
             ].filter(Boolean).join(" ");
             rows.show([run.last(type)], () => results.length > 0 &&
-                resultTable(type, isCut ? results.slice(-rowLimit).reverse() : results));
+                resultTable(type, rowLimit < Infinity ? results.slice(-rowLimit).reverse() : results));
+            const detailed = results.includes(this.current) && this.current;
+            details.show([detailed], () => detailed && detailsOf(detailed));
             node.querySelectorAll("tbody tr").forEach((row) =>
                 row.classList.toggle("chosen", row.message === this.current));
         }
