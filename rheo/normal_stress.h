@@ -1,6 +1,6 @@
 /*
  * Empirical estimates of the first normal stress difference. The numbers of equations are those of
- * Steller, Rheologica Acta (2016). Any thread but the real-time one.
+ * Steller (2016). Any thread but the real-time one.
  */
 #pragma once
 

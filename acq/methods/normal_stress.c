@@ -152,7 +152,7 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
     if (done)
         rd_log_note(
             "n1 is an empirical estimate for linear polymers, and no measurement: it can be "
-            "off by a factor of two");
+            "off by a factor of two or more");
     free(points.items);
     return done;
 }
