@@ -53,7 +53,7 @@ function(rd_rows name folder)
     file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/generated/${name}.inc CONTENT "${rows}")
 endfunction()
 
-foreach(folder base dsp rheo hw proto acq formats transport cli)
+foreach(folder base dsp rheo hw proto acq formats transport cli packaging)
     add_subdirectory(${folder})
 endforeach()
 if(RHEODAQ_TESTS)

@@ -8,6 +8,6 @@ target_include_directories(rheodaq_client INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_options(rheodaq_client PRIVATE LINKER:--as-needed
                     LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/client.map)
 set_target_properties(rheodaq_client PROPERTIES VERSION 1.0.0 SOVERSION 1
-                      PUBLIC_HEADER rheodaq_client.h
+                      PUBLIC_HEADER ${CMAKE_CURRENT_SOURCE_DIR}/rheodaq_client.h
                       LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/client.map
                       LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
