@@ -16,37 +16,57 @@ static const char AMPLITUDE_MISSED[] = "the drive did not reach the amplitude th
 static const char TEMPERATURE_MISSED[] = "the temperature did not hold within the step's timeout";
 static const char NOT_SETTLED[] = "not settled within the step's timeout";
 
-bool rd_conductor_gives_flag(const char *flag)
+void rd_conductor_flags_of(const ProtobufCMessage *result, const char *flags[RD_RULING_FLAGS])
 {
-    return strcmp(flag, AMPLITUDE_MISSED) == 0 || strcmp(flag, TEMPERATURE_MISSED) == 0 ||
-           strcmp(flag, NOT_SETTLED) == 0;
+    static const char *const OWN[] = {AMPLITUDE_MISSED, TEMPERATURE_MISSED, NOT_SETTLED};
+    const ProtobufCFieldDescriptor *field =
+        protobuf_c_message_descriptor_get_field_by_name(result->descriptor, "flags");
+    for (size_t own = 0; own < RD_RULING_FLAGS; own++) {
+        flags[own] = NULL;
+        for (size_t i = 0; field && i < rd_field_count(result, field); i++)
+            if (strcmp(*(char *const *)rd_field_value(result, field, i), OWN[own]) == 0)
+                flags[own] = OWN[own];
+    }
+}
+
+static const rd_point *present_point(const rd_conductor *self)
+{
+    return self->point < self->programme.count ? &self->programme.points[self->point] : NULL;
+}
+
+static const char *activity_of(bool waited, bool holds, bool settled)
+{
+    return !waited    ? "waiting"
+           : !holds   ? "waiting for the temperature"
+           : !settled ? "settling"
+                      : "measuring";
 }
 
 void rd_conductor_restart(rd_conductor *self)
 {
+    const rd_point *point = present_point(self);
     self->level = self->point_began = self->kept_from = self->previous = NAN;
     self->temperature_held_from = NAN;
     self->adjustments = 0;
     self->kept = 0;
-    self->activity = "measuring";
+    if (point)
+        self->activity =
+            activity_of(point->wait == 0, isnan(point->hold_within), isnan(point->settle));
 }
 
 bool rd_conductor_init(rd_conductor *self, const rd_settings *rig, const rd_layout *layout,
                        rd_error *error)
 {
     *self = (rd_conductor){0};
+    if (!rd_programme_read(&self->programme, rig, layout, error))
+        return false;
     rd_conductor_restart(self);
-    return rd_programme_read(&self->programme, rig, layout, error);
+    return true;
 }
 
 void rd_conductor_release(rd_conductor *self)
 {
     rd_programme_release(&self->programme);
-}
-
-static const rd_point *present_point(const rd_conductor *self)
-{
-    return self->point < self->programme.count ? &self->programme.points[self->point] : NULL;
 }
 
 rd_settings *rd_conductor_settings(const rd_conductor *self, const rd_settings *rig)
@@ -133,8 +153,10 @@ static void move_on(rd_conductor *self, const rd_setup *setup, rd_ruling *ruling
     ruling->then = next ? RD_THEN_SET_UP : RD_THEN_END;
     /* A temperature that has held need not prove itself again at each frequency. */
     if (next && next->step == next[-1].step &&
-        !(fabs(next->values[RD_SWEPT_TEMPERATURE] - setup->temperature) > 0))
+        !(fabs(next->values[RD_SWEPT_TEMPERATURE] - setup->temperature) > 0)) {
         self->temperature_held_from = held_from;
+        self->activity = activity_of(next->wait == 0, true, isnan(next->settle));
+    }
 }
 
 /* Whether the point's wait is over; past the timeout it is, with a flag. */
@@ -147,11 +169,7 @@ static bool wait_is_over(rd_conductor *self, const rd_point *point, const rd_set
     bool insists = self->kept > 0 || start >= self->point_began + point->wait + point->timeout;
     ruling->flags[1] = holds ? NULL : TEMPERATURE_MISSED;
     ruling->flags[2] = settled ? NULL : NOT_SETTLED;
-    self->activity = !waited    ? "waiting"
-                     : insists  ? "measuring"
-                     : !holds   ? "waiting for the temperature"
-                     : !settled ? "settling"
-                                : "measuring";
+    self->activity = activity_of(waited, holds || insists, settled || insists);
     return waited && (insists || (holds && settled));
 }
 

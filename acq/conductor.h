@@ -8,9 +8,11 @@
 #include "acq/programme.h"
 #include "acq/setup.h"
 
+enum { RD_RULING_FLAGS = 3 };
+
 typedef struct {
     bool keep;
-    const char *flags[3]; /* to add to a kept result; NULL where there is none */
+    const char *flags[RD_RULING_FLAGS]; /* to add to a kept result; NULL where there is none */
     enum { RD_THEN_GO_ON, RD_THEN_SET_UP, RD_THEN_END } then;
 } rd_ruling;
 
@@ -43,8 +45,8 @@ void rd_conductor_begin(rd_conductor *self, double time);
 rd_ruling rd_conductor_rule(rd_conductor *self, const rd_setup *setup,
                             const ProtobufCMessage *result, double start, double end);
 
-/* Whether `flag` is one that a ruling adds. */
-bool rd_conductor_gives_flag(const char *flag);
+/* Finds those of a published result's flags that a ruling added. */
+void rd_conductor_flags_of(const ProtobufCMessage *result, const char *flags[RD_RULING_FLAGS]);
 
 /* False without a programme. */
 bool rd_conductor_progress(const rd_conductor *self, const rd_settings *rig, double time,

@@ -15,10 +15,10 @@ rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_s
     bool wants_chunks = rd_settings_flag(settings, "publish.raw") ||
                         rd_settings_number(settings, "publish.preview") > 0;
     rd_engine *self = rd_allocate(1, sizeof *self);
-    self->rig = rd_settings_copy(settings);
-    self->device = device;
-    self->stream = stream;
-    self->spins = rd_settings_flag(settings, "realtime.spin");
+    *self = (rd_engine){.rig = rd_settings_copy(settings),
+                        .device = device,
+                        .stream = stream,
+                        .spins = rd_settings_flag(settings, "realtime.spin")};
     if (!rd_conductor_init(&self->conductor, settings, layout, error) ||
         !(self->first = rd_setup_create_live(rd_conductor_settings(&self->conductor, settings),
                                              layout, error)) ||

@@ -8,8 +8,7 @@
 rd_setup *rd_setup_create(rd_settings *settings, const rd_layout *layout, rd_error *error)
 {
     rd_setup *self = rd_allocate_aligned(1, sizeof *self);
-    self->settings = settings;
-    self->layout = *layout;
+    *self = (rd_setup){.settings = settings, .layout = *layout};
     self->temperature = rd_settings_number(settings, "temperature");
     self->hold_off = (uint64_t)ceil(rd_drive_hold_off(settings) * layout->rate);
     if ((self->method = rd_method_of_rig(settings, error)) &&

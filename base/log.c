@@ -4,6 +4,11 @@
 #include <stdatomic.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "base/clock.h"
 
 void rd_make_printable(char *text)
 {
@@ -13,6 +18,45 @@ void rd_make_printable(char *text)
         else if (*c < ' ' || *c == 0x7f)
             *c = ' ';
     }
+}
+
+static atomic_int passing_width; /* of the line that is now shown */
+
+bool rd_log_passing(const char *format, ...)
+{
+    struct winsize terminal;
+    if (ioctl(STDERR_FILENO, TIOCGWINSZ, &terminal) != 0)
+        return false;
+    char line[256];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    rd_make_printable(line);
+    /* A line that wraps cannot be taken back. */
+    size_t width = strnlen(line, terminal.ws_col ? terminal.ws_col - 1U : 79);
+    while (width > 0 && (line[width] & 0xc0) == 0x80) /* within a UTF-8 character */
+        width--;
+    fprintf(stderr, "\r%-*.*s", atomic_exchange(&passing_width, (int)width), (int)width, line);
+    return true;
+}
+
+void rd_log_progress(const char *work, double done)
+{
+    static int64_t due;
+    int64_t now = rd_clock_monotonic();
+    if (due == 0)
+        due = now + 500 * RD_NS_PER_MS;
+    else if (now >= due)
+        due =
+            rd_log_passing("%s: %.0f %%", work, 100 * done) ? now + 100 * RD_NS_PER_MS : INT64_MAX;
+}
+
+void rd_log_passing_clear(void)
+{
+    int width = atomic_exchange(&passing_width, 0);
+    if (width)
+        fprintf(stderr, "\r%*s\r", width, "");
 }
 
 static const char NOTE[] = "note: ";
@@ -32,6 +76,7 @@ __attribute__((format(printf, 2, 0))) static void write_line(const char *label, 
     char line[1024];
     vsnprintf(line, sizeof line, format, arguments);
     rd_make_printable(line);
+    rd_log_passing_clear();
     if (label != NOTE || !was_said(line))
         fprintf(stderr, "rheodaq: %s%s\n", label, line);
 }

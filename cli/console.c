@@ -33,12 +33,16 @@ struct rd_console {
 static void print(rd_console *self, const Rheodaq__V1__Envelope *envelope)
 {
     const ProtobufCMessage *payload = rd_envelope_payload(envelope);
+    if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS) {
+        rd_printer_tell_progress(envelope->status->progress, false);
+        return;
+    }
     if (!self->quiet && (self->json || rd_payload_is_result(payload)))
         rd_printer_print(self->printer, payload, envelope);
     if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_EVENT)
         rd_log_info("%s", envelope->event->text);
     if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_PROGRESS && !self->json)
-        rd_printer_tell_progress(envelope->progress);
+        rd_printer_tell_progress(envelope->progress, true);
     self->closed = rd_printer_is_closed(self->printer);
 }
 
@@ -76,9 +80,16 @@ rd_console *rd_console_create(const rd_arguments *arguments, bool may_wait)
 
 static bool is_shown(const rd_console *self, const Rheodaq__V1__Envelope *envelope)
 {
-    return envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_EVENT ||
-           (!self->quiet && (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_PROGRESS ||
-                             rd_payload_is_result(rd_envelope_payload(envelope))));
+    switch (envelope->payload_case) {
+    case RHEODAQ__V1__ENVELOPE__PAYLOAD_EVENT:
+        return true;
+    case RHEODAQ__V1__ENVELOPE__PAYLOAD_PROGRESS:
+        return !self->quiet;
+    case RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS:
+        return !self->quiet && !self->json && envelope->status->progress;
+    default:
+        return !self->quiet && rd_payload_is_result(rd_envelope_payload(envelope));
+    }
 }
 
 void rd_console_show(rd_console *self, const Rheodaq__V1__Envelope *envelope)

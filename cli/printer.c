@@ -14,7 +14,7 @@
 enum { MAX_GATHERED = 10000 };
 
 struct rd_printer {
-    bool json, budget, live, colour;
+    bool json, budget, live, terminal, colour;
     const ProtobufCMessageDescriptor *type; /* of the open table */
     rd_text_table *table;
     size_t gathered;
@@ -27,7 +27,8 @@ rd_printer *rd_printer_create(const rd_arguments *arguments, bool live)
     self->json = rd_argument(arguments, "json");
     self->budget = rd_argument(arguments, "budget");
     self->live = live;
-    self->colour = isatty(STDOUT_FILENO) && !(no_colour && *no_colour) &&
+    self->terminal = isatty(STDOUT_FILENO);
+    self->colour = self->terminal && !(no_colour && *no_colour) &&
                    !(terminal && strcmp(terminal, "dumb") == 0);
     return self;
 }
@@ -167,10 +168,11 @@ static char *progress_text(const Rheodaq__V1__Progress *progress)
     return text;
 }
 
-void rd_printer_tell_progress(const Rheodaq__V1__Progress *progress)
+void rd_printer_tell_progress(const Rheodaq__V1__Progress *progress, bool is_news)
 {
     char *text = progress_text(progress);
-    rd_log_info("%s", text);
+    if (!rd_log_passing("%s", text) && is_news)
+        rd_log_info("%s", text);
     free(text);
 }
 
@@ -196,6 +198,8 @@ static void print_line(rd_printer *self, const ProtobufCMessage *message)
 void rd_printer_print(rd_printer *self, const ProtobufCMessage *message,
                       const Rheodaq__V1__Envelope *envelope)
 {
+    if (self->terminal)
+        rd_log_passing_clear();
     if (self->json) {
         char *line = rd_json_line(message, envelope);
         puts(line);
@@ -219,6 +223,7 @@ void rd_printer_destroy(rd_printer *self)
 {
     if (!self)
         return;
+    rd_log_passing_clear();
     write_gathered(self);
     rd_text_table_destroy(self->table);
     free(self);

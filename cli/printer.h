@@ -14,8 +14,8 @@ rd_printer *rd_printer_create(const rd_arguments *arguments, bool live);
 /* `envelope` is NULL for a message that comes from no stream or recording. */
 void rd_printer_print(rd_printer *self, const ProtobufCMessage *message,
                       const Rheodaq__V1__Envelope *envelope);
-/* Says on standard error how far a programme has come. */
-void rd_printer_tell_progress(const Rheodaq__V1__Progress *progress);
+/* Says on standard error how far a programme has come; into a file, only if it `is_news`. */
+void rd_printer_tell_progress(const Rheodaq__V1__Progress *progress, bool is_news);
 /* Whether standard output takes no more, as when it is piped into `head`. */
 bool rd_printer_is_closed(const rd_printer *self);
 /* Prints what it has gathered. */

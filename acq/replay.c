@@ -1,0 +1,193 @@
+#include "acq/replay.h"
+
+#include <string.h>
+
+#include "acq/conductor.h"
+#include "base/memory.h"
+#include "proto/reflection.h"
+
+typedef struct {
+    uint64_t first_scan;
+    const char *flags[RD_RULING_FLAGS];
+} kept_result;
+
+struct rd_replay {
+    rd_outbox outbox;
+    rd_setup_source *source;
+    rd_stream *stream;
+    rd_setup *setup, *upcoming;
+    uint64_t setup_first, setup_end, next_scan;
+    bool is_conducted;
+    bool is_broken; /* scans are missing since the setup began */
+
+    kept_result *kept; /* in the order of their scans */
+    size_t kept_count, kept_capacity;
+};
+
+/* Stands between a meter and the stream while one record is reported. */
+typedef struct {
+    rd_sink sink;
+    rd_replay *replay;
+    uint64_t first_scan;
+} gate;
+
+static size_t first_kept_from(const rd_replay *self, uint64_t scan)
+{
+    size_t low = 0, high = self->kept_count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (self->kept[middle].first_scan < scan)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+/*
+ * A changed setting can move the windows. One that starts between two kept ones is as good as they
+ * were, unless a hole in the recording has put the meter out of step with the drive.
+ */
+static const kept_result *find_ruling(const rd_replay *self, uint64_t scan)
+{
+    size_t next = first_kept_from(self, scan);
+    if (next == self->kept_count)
+        return NULL;
+    if (self->kept[next].first_scan == scan)
+        return &self->kept[next];
+    bool is_between = next > 0 && self->kept[next - 1].first_scan >= self->setup_first &&
+                      self->kept[next].first_scan < self->setup_end;
+    return is_between && !self->is_broken ? &self->kept[next - 1] : NULL;
+}
+
+static void pass(rd_sink *sink, const ProtobufCMessage *payload)
+{
+    const gate *self = (const gate *)sink;
+    rd_stream_place place = rd_stream_at(self->replay->stream, self->first_scan, 0);
+    const kept_result *ruling = NULL;
+    if (!self->replay->is_conducted || !rd_payload_is_result(payload))
+        place.sink.emit(&place.sink, payload);
+    else if ((ruling = find_ruling(self->replay, self->first_scan)))
+        rd_emit_flagged(&place.sink, payload, ruling->flags, RD_RULING_FLAGS);
+}
+
+static void report(rd_outbox *outbox, uint64_t first_scan, const void *record, size_t size)
+{
+    rd_replay *self = (rd_replay *)outbox;
+    gate between = {{pass}, self, first_scan};
+    self->setup->method->meter->report(self->setup->meter, record, size, &between.sink);
+}
+
+static bool look_ahead(rd_replay *self, rd_error *error)
+{
+    self->upcoming = NULL;
+    self->setup_end = UINT64_MAX;
+    return self->source->next(self->source, &self->upcoming, &self->setup_end, error);
+}
+
+rd_replay *rd_replay_create(rd_setup_source *source, rd_stream *stream, rd_error *error)
+{
+    rd_replay *self = rd_allocate(1, sizeof *self);
+    self->outbox.post = report;
+    self->source = source;
+    self->stream = stream;
+    if (!look_ahead(self, error) ||
+        !(self->upcoming ||
+          rd_fail(error, "it lacks the topic description, which says what its counts mean"))) {
+        rd_replay_destroy(self);
+        return NULL;
+    }
+    rd_name step;
+    const rd_settings *settings = self->upcoming->settings;
+    self->is_conducted = !rd_settings_is(settings, "drive.kind", "external") ||
+                         rd_settings_children(settings, "programme", &step, 1) > 0;
+    return self;
+}
+
+void rd_replay_destroy(rd_replay *self)
+{
+    if (!self)
+        return;
+    rd_setup_destroy(self->setup);
+    rd_setup_destroy(self->upcoming);
+    free(self->kept);
+    free(self);
+}
+
+bool rd_replay_is_conducted(const rd_replay *self)
+{
+    return self->is_conducted;
+}
+
+void rd_replay_recall(rd_replay *self, const ProtobufCMessage *result, uint64_t first_scan)
+{
+    size_t place = first_kept_from(self, first_scan);
+    if (place < self->kept_count && self->kept[place].first_scan == first_scan)
+        return;
+    self->kept =
+        rd_reserve(self->kept, &self->kept_capacity, self->kept_count + 1, sizeof *self->kept);
+    kept_result *kept = &self->kept[place];
+    memmove(kept + 1, kept, (self->kept_count++ - place) * sizeof *kept);
+    kept->first_scan = first_scan;
+    rd_conductor_flags_of(result, kept->flags);
+}
+
+static void reach(rd_replay *self, uint64_t scan)
+{
+    if (scan <= self->next_scan)
+        return;
+    if (self->setup)
+        self->setup->method->meter->interrupt(self->setup->meter, &self->outbox);
+    self->is_broken = true;
+    self->next_scan = scan;
+}
+
+static bool set_up_until(rd_replay *self, uint64_t scan, rd_error *error)
+{
+    while (self->upcoming && self->setup_end <= scan) {
+        reach(self, self->setup_end);
+        if (self->setup && self->setup->method != self->upcoming->method)
+            return rd_fail(error, "it is damaged: its method changes within a run");
+        rd_setup_succeed(self->upcoming, self->setup);
+        rd_setup_begin(self->setup = self->upcoming, self->setup_first = self->setup_end);
+        self->is_broken = false;
+        if (!look_ahead(self, error))
+            return false;
+    }
+    reach(self, scan);
+    return true;
+}
+
+static bool fits(const Rheodaq__V1__Raw *raw, const rd_layout *layout)
+{
+    return raw->channel_count == layout->channel_count && raw->sample_size == layout->sample_size &&
+           raw->counts.len == raw->scan_count * rd_layout_scan_size(layout);
+}
+
+bool rd_replay_feed(rd_replay *self, const Rheodaq__V1__Raw *raw, uint64_t first_scan,
+                    rd_error *error)
+{
+    if (first_scan < self->next_scan || first_scan > INT64_MAX)
+        return rd_fail(error, "it is damaged: its counts are out of order");
+    for (rd_block rest = {raw->counts.data, raw->scan_count, first_scan}; rest.count > 0;) {
+        if (!set_up_until(self, rest.first_scan, error))
+            return false;
+        if (!self->setup) /* a logger that joined late may hold counts that nothing describes */
+            return true;
+        if (!fits(raw, &self->setup->layout))
+            return rd_fail(error, "it is damaged: its counts do not fit its description");
+        uint64_t room = self->setup_end - rest.first_scan;
+        size_t later = rest.count > room ? rest.count - room : 0;
+        rest.count -= later;
+        rd_setup_measure(self->setup, &rest, &self->outbox);
+        rest.count += later;
+        self->next_scan = rest.first_scan;
+    }
+    return true;
+}
+
+void rd_replay_finish(rd_replay *self)
+{
+    rd_stream_place place = rd_stream_at(self->stream, self->next_scan, 0);
+    rd_setup_finish(self->setup, &place.sink);
+}

@@ -1,0 +1,218 @@
+#include <inttypes.h>
+#include <string.h>
+
+#include "acq/description.h"
+#include "acq/replay.h"
+#include "base/log.h"
+#include "base/memory.h"
+#include "cli/printer.h"
+#include "dsp/correlator.h"
+#include "formats/recording.h"
+#include "formats/rig.h"
+
+static const ProtobufCMessageDescriptor *const ENVELOPE = &rheodaq__v1__envelope__descriptor;
+
+/* A second cursor in the file, which runs ahead of the counts. */
+typedef struct {
+    rd_setup_source source;
+    rd_recording *recording;
+    const rd_arguments *arguments;
+} descriptions;
+
+typedef struct {
+    rd_stream stream;
+    rd_printer *printer;
+    Rheodaq__V1__Envelope envelope; /* with the run and the host times of the latest counts */
+    uint64_t *sequences;            /* for each field of the Envelope */
+    uint64_t scans, results;
+} output;
+
+static bool is_role(const char *key)
+{
+    return rd_setting_matches("channels.*.role", key);
+}
+
+static bool restate(rd_settings *settings, const Rheodaq__V1__Description *description,
+                    rd_error *error)
+{
+    /* A channel's role goes first, since it gives the units of its other settings. */
+    for (int roles = 1; roles >= 0; roles--) {
+        for (size_t i = 0; i < description->n_settings; i++) {
+            const Rheodaq__V1__Setting *setting = description->settings[i];
+            if (is_role(setting->key) == roles &&
+                !rd_rig_set(settings, setting->key, setting->value, error))
+                return false;
+        }
+    }
+    bool has_kernel = rd_correlator_kernel(description->kernel, NULL);
+    if (!has_kernel)
+        rd_log_note("this processor lacks the kernel %s, so the last digits may differ",
+                    description->kernel);
+    return rd_rig_set(settings, "kernel", has_kernel ? description->kernel : "auto", error) &&
+           rd_rig_set(settings, "spectrum.enabled", "false", error);
+}
+
+static bool next_setup(rd_setup_source *source, rd_setup **setup, uint64_t *first_scan,
+                       rd_error *error)
+{
+    descriptions *self = (descriptions *)source;
+    const Rheodaq__V1__Envelope *envelope = NULL;
+    if (!rd_recording_next(self->recording, &envelope, error))
+        return false;
+    if (!envelope)
+        return true;
+    if (envelope->payload_case != RHEODAQ__V1__ENVELOPE__PAYLOAD_DESCRIPTION) {
+        /* Counts under the wrong settings would give wrong numbers. A run cut short has no such. */
+        bool is_lost = envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_GAP &&
+                       strcmp(envelope->gap->lost_topic, "description") == 0;
+        return is_lost ? rd_fail(error, "a description of its settings was lost (%s)",
+                                 envelope->gap->reason)
+                       : next_setup(source, setup, first_scan, error);
+    }
+    rd_layout layout;
+    rd_settings *settings = rd_rig_defaults();
+    if (!rd_description_layout(envelope->description, &layout, error) ||
+        !restate(settings, envelope->description, error) ||
+        !rd_arguments_apply(self->arguments, settings, error)) {
+        rd_settings_destroy(settings);
+        return false;
+    }
+    *first_scan = envelope->first_scan;
+    return (*setup = rd_setup_create(settings, &layout, error));
+}
+
+static void print(rd_stream *stream, const ProtobufCMessage *payload, uint64_t first_scan,
+                  __attribute__((unused)) int64_t due)
+{
+    output *self = (output *)stream;
+    if (payload->descriptor == &rheodaq__v1__event__descriptor)
+        rd_log_info("%s", ((const Rheodaq__V1__Event *)payload)->text);
+    if (!rd_payload_is_result(payload))
+        return;
+    self->envelope.first_scan = first_scan;
+    self->envelope.sequence = ++self->sequences[rd_payload_field(payload) - ENVELOPE->fields];
+    self->results++;
+    rd_printer_print(self->printer, payload, &self->envelope);
+}
+
+static bool recall_results(rd_replay *replay, rd_recording *recording, const char *run,
+                           rd_error *error)
+{
+    const Rheodaq__V1__Envelope *envelope = NULL;
+    rd_recording_select(recording, run, "result.");
+    while (rd_recording_next(recording, &envelope, error)) {
+        if (!envelope)
+            return true;
+        if (rd_payload_is_result(rd_envelope_payload(envelope)))
+            rd_replay_recall(replay, rd_envelope_payload(envelope), envelope->first_scan);
+    }
+    return false;
+}
+
+static bool feed_counts(rd_replay *replay, rd_recording *recording, output *results,
+                        rd_error *error)
+{
+    const Rheodaq__V1__Envelope *envelope = NULL;
+    rd_recording_select(recording, results->envelope.run_id, "raw");
+    while (rd_recording_next(recording, &envelope, error)) {
+        if (!envelope || rd_printer_is_closed(results->printer))
+            return true;
+        if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_GAP &&
+            strcmp(envelope->gap->lost_topic, "raw") == 0)
+            rd_log_info("the recording lacks messages %" PRIu64 " to %" PRIu64
+                        " of the counts, so results after them may differ from the live ones",
+                        envelope->gap->first_sequence, envelope->gap->last_sequence);
+        if (envelope->payload_case != RHEODAQ__V1__ENVELOPE__PAYLOAD_RAW)
+            continue;
+        results->envelope.unix_time_ns = envelope->unix_time_ns;
+        results->envelope.monotonic_time_ns = envelope->monotonic_time_ns;
+        results->scans += envelope->raw->scan_count;
+        if (!rd_replay_feed(replay, envelope->raw, envelope->first_scan, error))
+            return false;
+        rd_log_progress("replaying", rd_recording_progress(recording));
+    }
+    return false;
+}
+
+static bool has_counts(rd_recording *recording, const char *run)
+{
+    return rd_recording_find(recording, run, "raw", 1);
+}
+
+static bool replay_run(const char *run, rd_recording *recording, descriptions *setups,
+                       output *results, rd_error *error)
+{
+    results->envelope.run_id = (char *)run;
+    memset(results->sequences, 0, ENVELOPE->n_fields * sizeof(uint64_t));
+    rd_recording_select(setups->recording, run, "description");
+    rd_replay *replay = rd_replay_create(&setups->source, &results->stream, error);
+    bool ok = replay &&
+              (!rd_replay_is_conducted(replay) || recall_results(replay, recording, run, error)) &&
+              feed_counts(replay, recording, results, error);
+    if (ok)
+        rd_replay_finish(replay);
+    rd_replay_destroy(replay);
+    return ok || rd_fail_at(error, "cannot replay run %s", run);
+}
+
+static bool replay_runs(rd_recording *recording, descriptions *setups, output *results,
+                        rd_error *error)
+{
+    const char *path = setups->arguments->operands[0], *run = NULL;
+    const char *wanted = rd_argument(setups->arguments, "run");
+    bool found = !wanted;
+    for (size_t i = 0; (run = rd_recording_run(recording, i)); i++) {
+        if (wanted && strcmp(run, wanted) != 0)
+            continue;
+        found = true;
+        if (has_counts(recording, run) && !replay_run(run, recording, setups, results, error))
+            return false;
+    }
+    if (!found)
+        return rd_fail(error, "%s has no run \"%s\": leave --run out for all of them", path,
+                       wanted);
+    if (results->scans == 0)
+        return rd_fail(error, "%s holds no raw counts: record the topic raw, with publish.raw on",
+                       path);
+    if (results->results == 0)
+        rd_log_note("the counts in %s give no result", path);
+    return true;
+}
+
+static int run(const rd_arguments *arguments, rd_error *error)
+{
+    /* Opened second, the descriptions of a growing file are never behind its counts. */
+    rd_recording *recording = rd_recording_open(arguments->operands[0], error);
+    descriptions setups = {{next_setup},
+                           recording ? rd_recording_open(arguments->operands[0], error) : NULL,
+                           arguments};
+    output results = {.stream = {print},
+                      .printer = rd_printer_create(arguments, false),
+                      .envelope = RHEODAQ__V1__ENVELOPE__INIT,
+                      .sequences = rd_allocate(ENVELOPE->n_fields, sizeof(uint64_t))};
+    bool ok = setups.recording && replay_runs(recording, &setups, &results, error);
+    rd_printer_destroy(results.printer);
+    free(results.sequences);
+    rd_recording_close(setups.recording);
+    rd_recording_close(recording);
+    return ok ? RD_EXIT_OK : RD_EXIT_FAILED;
+}
+
+static const rd_option OPTIONS[] = {
+    {"run", "ID", "replay this run alone, where the file holds several"},
+    RD_OPTION_SET,
+    RD_OPTION_JSON,
+    RD_OPTION_BUDGET,
+    {0},
+};
+
+const rd_command rd_command_replay = {
+    .name = "replay",
+    .operands = "RECORDING",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Process a recording's raw counts again",
+    .example = "rheodaq replay run.rheodaq --set geometry.gap=\"0.98 mm\"",
+    .options = OPTIONS,
+    .run = run,
+};
