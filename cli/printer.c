@@ -8,6 +8,7 @@
 #include "base/memory.h"
 #include "cli/text_table.h"
 #include "formats/json.h"
+#include "formats/message.h"
 #include "formats/shown.h"
 
 /* A gathered table is written in parts of this many rows, so that memory stays bounded. */
@@ -186,6 +187,10 @@ static void print_line(rd_printer *self, const ProtobufCMessage *message)
     } else if (message->descriptor == &rheodaq__v1__progress__descriptor) {
         char *text = progress_text((const Rheodaq__V1__Progress *)message);
         fputs(text, stdout);
+        free(text);
+    } else if (message->descriptor == &rheodaq__v1__gap__descriptor) {
+        char *text = rd_gap_text((const Rheodaq__V1__Gap *)message);
+        write_plain(stdout, text);
         free(text);
     } else {
         rd_text_line_write(message, stdout);

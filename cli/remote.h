@@ -16,9 +16,17 @@
 bool rd_remote_route(rd_route *route, const rd_arguments *arguments, const char *server,
                      rd_error *error);
 
-/* Follows the operand SERVER, with the topics of --topic, or else `usual` (NULL for all). */
-rd_follower *rd_remote_follower(const rd_arguments *arguments, const char *const *usual,
-                                size_t usual_count, rd_error *error);
+typedef struct {
+    const char *const *prefixes;
+    size_t count;
+} rd_topics;
+
+/* Those of --topic, or else `usual`. */
+rd_topics rd_remote_topics(const rd_arguments *arguments, rd_topics usual);
+
+/* Follows the operand SERVER, on both sets of topics; if none is chosen, on every topic. */
+rd_follower *rd_remote_follower(const rd_arguments *arguments, rd_topics chosen, rd_topics needed,
+                                rd_error *error);
 
 /* Notes any trouble on the way. NULL after a signal or, with --until-end, after the run. */
 const rd_arrival *rd_remote_next(rd_follower *follower, const rd_arguments *arguments);

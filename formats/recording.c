@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "formats/recording_file.h"
+#include "formats/topics.h"
 
 /* A snapshot keeps a writer's log growing, so a long read takes a new one this often. */
 enum { ROWS_PER_SNAPSHOT = 1000 };
@@ -24,6 +25,8 @@ struct rd_recording {
     int64_t last_id; /* at opening */
 
     size_t run, end_run; /* what is left of the selection */
+    char **prefixes;
+    size_t prefix_count, prefix_capacity;
     bool scanning;
     size_t snapshot_rows;
     int64_t time, reached_id;
@@ -53,17 +56,36 @@ static bool list_runs(rd_recording *self)
     return sqlite3_finalize(query) == SQLITE_OK;
 }
 
+/* The record that a run was cut short has no topic, and concerns them all. */
+static void is_selected(sqlite3_context *call, __attribute__((unused)) int count,
+                        sqlite3_value **arguments)
+{
+    const rd_recording *self = sqlite3_user_data(call);
+    const char *topic = (const char *)sqlite3_value_text(*arguments);
+    sqlite3_result_int(call, !topic || !*topic ||
+                                 rd_topic_is_selected(topic, self->prefixes, self->prefix_count));
+}
+
+static void forget_prefixes(rd_recording *self)
+{
+    while (self->prefix_count)
+        free(self->prefixes[--self->prefix_count]);
+}
+
 static bool prepare(rd_recording *self)
 {
     sqlite3 *database = self->database;
     self->last_id = rd_recording_number(database, "SELECT max(id) FROM messages");
     return self->last_id >= 0 && list_runs(self) &&
-           rd_recording_prepare(database,
-                                SELECT_RECORD OF_RUN
-                                " AND monotonic_time_ns >= ?2 AND +id <= ?3"
-                                " AND (substr(topic, 1, length(?4)) = ?4 OR +topic = '')"
-                                " ORDER BY monotonic_time_ns, topic",
-                                &self->scan) &&
+           sqlite3_create_function(database, "is_selected", 1, SQLITE_UTF8 | SQLITE_DIRECTONLY,
+                                   self, is_selected, NULL, NULL) == SQLITE_OK &&
+           rd_recording_prepare(
+               database,
+               SELECT_RECORD OF_RUN
+               " AND monotonic_time_ns >= ?2 AND +id <= ?3"
+               " AND (is_selected(topic) OR (is_selected('gap') AND lost_to IS NOT NULL))"
+               " ORDER BY monotonic_time_ns, topic",
+               &self->scan) &&
            rd_recording_prepare(database,
                                 SELECT_RECORD OF_RUN " AND topic = ?2 AND sequence >= ?3"
                                                      " AND lost_to IS NULL ORDER BY sequence",
@@ -97,6 +119,8 @@ void rd_recording_close(rd_recording *self)
         return;
     rheodaq__v1__envelope__free_unpacked(self->envelope, NULL);
     rd_recording_disconnect(self->database);
+    forget_prefixes(self);
+    free((void *)self->prefixes);
     free(self->found_bytes);
     free(self->runs);
     free(self->path);
@@ -108,18 +132,42 @@ const char *rd_recording_run(const rd_recording *self, size_t index)
     return index < self->run_count ? self->runs[index] : NULL;
 }
 
+static size_t find_run(const rd_recording *self, const char *run_id)
+{
+    size_t index = 0;
+    while (index < self->run_count && strcmp(self->runs[index], run_id) != 0)
+        index++;
+    return index;
+}
+
+bool rd_recording_check_run(const rd_recording *self, const char *run_id, rd_error *error)
+{
+    if (find_run(self, run_id) < self->run_count)
+        return true;
+    char names[sizeof error->message / 2] = "";
+    for (size_t i = self->run_count, used = 0; i-- > 0 && used + RD_RUN_ID_SIZE + 2 < sizeof names;)
+        used += (size_t)sprintf(names + used, "%s%s", used ? ", " : "", self->runs[i]);
+    return rd_fail(error, "%s has no run \"%s\"; its latest are: %s", self->path, run_id,
+                   *names ? names : "none");
+}
+
 void rd_recording_select(rd_recording *self, const char *run_id, const char *prefix)
 {
-    self->run = 0;
-    while (run_id && self->run < self->run_count && strcmp(self->runs[self->run], run_id) != 0)
-        self->run++;
+    self->run = run_id ? find_run(self, run_id) : 0;
     self->end_run = run_id && self->run < self->run_count ? self->run + 1 : self->run_count;
     self->scanning = false;
     self->reached_id = 0;
     sqlite3_reset(self->scan);
     sqlite3_bind_int64(self->scan, 3, self->last_id);
-    /* NOLINTNEXTLINE(performance-no-int-to-ptr): SQLite's own constant */
-    sqlite3_bind_text(self->scan, 4, prefix ? prefix : "", -1, SQLITE_TRANSIENT);
+    forget_prefixes(self);
+    rd_recording_select_also(self, prefix ? prefix : "");
+}
+
+void rd_recording_select_also(rd_recording *self, const char *prefix)
+{
+    self->prefixes = rd_reserve((void *)self->prefixes, &self->prefix_capacity,
+                                self->prefix_count + 1, sizeof *self->prefixes);
+    self->prefixes[self->prefix_count++] = rd_copy_text(prefix);
 }
 
 static int scan_from(rd_recording *self, int64_t time)

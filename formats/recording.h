@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "formats/schema.h"
+#include "proto/reflection.h"
 
 enum { RD_RUN_ID_SIZE = 40 };
 
@@ -18,12 +18,16 @@ void rd_recording_close(rd_recording *self);
 
 /* The runs that were there at opening, oldest first; NULL past the last. */
 const char *rd_recording_run(const rd_recording *self, size_t index);
+/* Fails, naming those that there are, unless `run_id` is one of them. */
+bool rd_recording_check_run(const rd_recording *self, const char *run_id, rd_error *error);
 
 /*
  * Starts again, with one run (NULL for all) and the topics that begin with `prefix` (NULL for all).
  * A topic's gap records come with it, and so does the one that says that a run was cut short.
  */
 void rd_recording_select(rd_recording *self, const char *run_id, const char *prefix);
+/* Adds to the topics of that selection. "gap" stands for the gap records of every topic. */
+void rd_recording_select_also(rd_recording *self, const char *prefix);
 
 /*
  * Gives the next envelope, run by run in the order of publishing, or NULL after the last that was
@@ -44,8 +48,7 @@ typedef struct {
     size_t size;
 } rd_record;
 
-/* Look-ups, which see all that is committed. A record holds until the next; NULL if there is none.
- */
+/* Look-ups see all that is committed. A record holds until the next; NULL if there is none. */
 
 /* The topic's first message, never a gap, from `sequence` on. */
 const rd_record *rd_recording_find(rd_recording *self, const char *run_id, const char *topic,

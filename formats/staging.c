@@ -47,6 +47,11 @@ bool rd_staging_begin(rd_staging *self, const char *target, mode_t mode, rd_erro
     return false;
 }
 
+bool rd_staging_check(const rd_staging *self, rd_error *error)
+{
+    return !ferror(self->file) || rd_fail_to_write(self->target, error);
+}
+
 static bool take_name(const rd_staging *self, bool replace)
 {
     if (renameat2(AT_FDCWD, self->path, AT_FDCWD, self->target, replace ? 0 : RENAME_NOREPLACE) ==

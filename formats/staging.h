@@ -15,6 +15,8 @@ typedef struct {
 
 /* The umask applies to `mode`. On failure there is nothing to abandon. */
 bool rd_staging_begin(rd_staging *self, const char *target, mode_t mode, rd_error *error);
+/* Fails if a write to the file has. */
+bool rd_staging_check(const rd_staging *self, rd_error *error);
 /* Syncs and renames. Without `replace`, fails if the target exists. Either way, it is over. */
 bool rd_staging_commit(rd_staging *self, bool replace, rd_error *error);
 /* Removes the hidden file. Does nothing after a commit. */

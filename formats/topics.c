@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "formats/schema.h"
+#include "proto/reflection.h"
 
 bool rd_topic_is_selected(const char *topic, char *const *prefixes, size_t count)
 {

@@ -11,3 +11,9 @@ set_target_properties(rheodaq_client PROPERTIES VERSION 1.0.0 SOVERSION 1
                       PUBLIC_HEADER ${CMAKE_CURRENT_SOURCE_DIR}/rheodaq_client.h
                       LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/client.map
                       LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+if(RHEODAQ_TESTS)
+    add_executable(subscriber ${PROJECT_SOURCE_DIR}/examples/subscriber.c)
+    target_link_libraries(subscriber PRIVATE rheodaq_client)
+    set_target_properties(subscriber PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+endif()

@@ -99,7 +99,9 @@ bool rd_client_connect(rd_client *self, bool from_start)
     if (find_route(self, &route))
         self->follower = rd_follower_create(&route, (const char *const *)self->prefixes,
                                             self->prefix_count, &self->error);
-    if (self->follower && !rd_follower_connect(self->follower, from_start, &self->error))
+    if (self->follower &&
+        !rd_follower_connect(self->follower, from_start ? RD_FROM_START : RD_FROM_NOW,
+                             &self->error))
         disconnect(self);
     return pass_on(self, self->follower);
 }

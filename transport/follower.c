@@ -31,21 +31,21 @@ struct rd_follower {
     rd_route route;
     rd_link *link;
     uint64_t name;
-    bool expected; /* the server would wait for it at the end of the run */
 
     void *stream;
     rd_endpoint stream_endpoint;
-    bool stream_works;
     int64_t heard_at, asked_at;
 
     rd_tally tally;
-    phase phase;
     Rheodaq__V1__Reply *page;
     size_t page_index;
-    bool page_helped, told_of_end;
     rd_arrival waiting; /* from the stream, and not yet in its place */
-    bool waited;        /* a whole healing has passed since it came */
     rd_arrival current;
+
+    phase phase;
+    bool stream_works, page_helped, told_of_end;
+    bool waited;   /* a whole healing has passed since `waiting` came */
+    bool expected; /* the server would wait for it at the end of the run */
 
     rd_error trouble, told;
     int64_t told_at;
@@ -170,7 +170,15 @@ static bool is_young_or_over(const Rheodaq__V1__Status *status)
     return true;
 }
 
-bool rd_follower_connect(rd_follower *self, bool from_start, rd_error *error)
+static void skip_past(rd_follower *self, rd_beginning beginning, const Rheodaq__V1__Status *status)
+{
+    static char *const FLEETING[] = {"preview", "spectrum", "status"};
+    if (beginning != RD_FROM_START && !is_young_or_over(status))
+        rd_tally_skip(&self->tally, status, FLEETING,
+                      beginning == RD_FROM_NOW ? 0 : RD_COUNT(FLEETING));
+}
+
+bool rd_follower_connect(rd_follower *self, rd_beginning beginning, rd_error *error)
 {
     Rheodaq__V1__Request request = RHEODAQ__V1__REQUEST__INIT;
     request.command = "status";
@@ -182,8 +190,7 @@ bool rd_follower_connect(rd_follower *self, bool from_start, rd_error *error)
                  first.envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS;
     if (sound && !*self->tally.run_id) {
         begin_run(self, first.envelope->run_id);
-        if (!from_start && !is_young_or_over(first.envelope->status))
-            rd_tally_skip(&self->tally, first.envelope->status);
+        skip_past(self, beginning, first.envelope->status);
     }
     if (sound) {
         follow_stream(self, reply);

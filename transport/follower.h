@@ -21,9 +21,15 @@ void rd_follower_destroy(rd_follower *self);
 /* Goes on from the end of a run in a recording, instead of from where it is. */
 bool rd_follower_resume(rd_follower *self, rd_recording *recording, const char *run_id,
                         rd_error *error);
-/* Fails within RD_ANSWER_MS. A run that has just begun, or has ended, is followed from its start.
- */
-bool rd_follower_connect(rd_follower *self, bool from_start, rd_error *error);
+
+typedef enum {
+    RD_FROM_NOW, /* but from its start, if the run has just begun or has ended */
+    RD_FROM_START,
+    RD_FROM_FIRST_RESULT, /* from the start, without the past of what only shows the present */
+} rd_beginning;
+
+/* Fails within RD_ANSWER_MS. */
+bool rd_follower_connect(rd_follower *self, rd_beginning beginning, rd_error *error);
 
 /* As rd_client_next. The message holds until the next call. */
 rd_client_outcome rd_follower_next(rd_follower *self, int timeout_ms, const rd_arrival **message,

@@ -11,8 +11,7 @@ typedef struct {
     rd_access *access;
 } rd_listener;
 
-/* Binds what transport.* names; `stream_type` is ZMQ_PUB or ZMQ_XPUB. Close it even if this fails.
- */
+/* Binds what transport.* names, the stream as ZMQ_PUB or ZMQ_XPUB. Close it even if this fails. */
 bool rd_listener_open(rd_listener *self, const rd_settings *settings, int stream_type,
                       rd_error *error);
 /* Close all other sockets of its context first. */

@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-#include "base/memory.h"
-
 static const char *const ORDERS[] = {[RD_ORDER_START] = "start",
                                      [RD_ORDER_STOP] = "stop",
                                      [RD_ORDER_SET] = "set",
@@ -56,10 +54,4 @@ Rheodaq__V1__Request *rd_request_admit(const void *bytes, size_t size, rd_caller
         reply->retry = caller.too_fast;
     }
     return request;
-}
-
-ProtobufCBinaryData rd_message_pack(const ProtobufCMessage *message)
-{
-    uint8_t *bytes = rd_reallocate(NULL, protobuf_c_message_get_packed_size(message), 1);
-    return (ProtobufCBinaryData){protobuf_c_message_pack(message, bytes), bytes};
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/error.h"
+#include "formats/message.h"
 #include "proto/control.pb-c.h"
 #include "transport/server.h"
 
@@ -24,6 +25,3 @@ bool rd_command_is_order(const char *command, rd_order *order);
  */
 Rheodaq__V1__Request *rd_request_admit(const void *bytes, size_t size, rd_caller caller,
                                        Rheodaq__V1__Reply *reply, rd_error *refusal);
-
-/* Bytes to free(). */
-ProtobufCBinaryData rd_message_pack(const ProtobufCMessage *message);

@@ -64,6 +64,8 @@ bool rd_tally_select(rd_tally *self, const char *const *prefixes, size_t count, 
 {
     if (count > RD_MAX_TOPICS)
         return rd_fail(error, "too many topics; name at most %d", RD_MAX_TOPICS);
+    if (count == 1 && strcmp(*prefixes, "gap") == 0)
+        return rd_fail(error, "a gap comes with the topic that has it; name that topic");
     for (size_t i = 0; i < count; i++) {
         if (!rd_topic_check(prefixes[i], false, error))
             return false;
@@ -138,11 +140,13 @@ void rd_tally_take(rd_tally *self, const rd_arrival *arrival)
     }
 }
 
-void rd_tally_skip(rd_tally *self, const Rheodaq__V1__Status *status)
+void rd_tally_skip(rd_tally *self, const Rheodaq__V1__Status *status, char *const *prefixes,
+                   size_t count)
 {
     note_heads(self, status);
     for (size_t i = 0; i < self->topic_count; i++)
-        self->topics[i].held = self->topics[i].head;
+        if (rd_topic_is_selected(self->topics[i].name, prefixes, count))
+            self->topics[i].held = self->topics[i].head;
 }
 
 const rd_tally_topic *rd_tally_behind(const rd_tally *self)

@@ -49,14 +49,14 @@ void rd_tally_begin(rd_tally *self, const char *run_id);
 rd_place rd_tally_place(rd_tally *self, const rd_record *record);
 /* Counts a message, and all before it on its topic, as held. */
 void rd_tally_take(rd_tally *self, const rd_arrival *arrival);
-/* Counts all that a status names as held. */
-void rd_tally_skip(rd_tally *self, const Rheodaq__V1__Status *status);
+/* Counts what a status names as held, on the topics with these prefixes; with none, on all. */
+void rd_tally_skip(rd_tally *self, const Rheodaq__V1__Status *status, char *const *prefixes,
+                   size_t count);
 
 /* A topic of which more is published than held, or NULL. */
 const rd_tally_topic *rd_tally_behind(const rd_tally *self);
 /* Takes what is held for all that is published, since the server has no more. */
 void rd_tally_settle(rd_tally *self);
 
-/* A gap over what is not held of `topic` up to `last`; with "", over the unknown rest of the run.
- */
+/* A gap over what is not held of `topic` up to `last`; with "", over the run's unknown rest. */
 rd_arrival rd_tally_gap(rd_tally *self, const char *topic, uint64_t last, const char *reason);

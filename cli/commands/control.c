@@ -6,7 +6,7 @@
 #include "base/memory.h"
 #include "cli/printer.h"
 #include "cli/remote.h"
-#include "formats/schema.h"
+#include "proto/reflection.h"
 
 typedef struct {
     const char *name, *operands;

@@ -1,4 +1,5 @@
 #include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/clock.h"
@@ -28,11 +29,9 @@ static bool open_file(logger *self, const char *path, rd_error *error)
 
 static void note_gap(const Rheodaq__V1__Gap *gap)
 {
-    if (*gap->lost_topic)
-        rd_log_note("lost %s %" PRIu64 " to %" PRIu64 ": %s", gap->lost_topic, gap->first_sequence,
-                    gap->last_sequence, gap->reason);
-    else
-        rd_log_note("%s", gap->reason);
+    char *text = rd_gap_text(gap);
+    rd_log_note("%s", text);
+    free(text);
 }
 
 static bool take(logger *self, const rd_arrival *message, rd_error *error)
@@ -77,8 +76,11 @@ static int run(const rd_arguments *arguments, rd_error *error)
         rd_error_set(error, "name the recording with --output FILE");
         return RD_EXIT_USAGE;
     }
-    logger self = {.follower = rd_remote_follower(arguments, NULL, 0, error)};
-    bool ok = self.follower && rd_follower_connect(self.follower, true, error) &&
+    /* Without the description, nothing else in the file could be understood. */
+    rd_topics chosen = rd_remote_topics(arguments, (rd_topics){0});
+    rd_topics needed = {(const char *[]){"description"}, 1};
+    logger self = {.follower = rd_remote_follower(arguments, chosen, needed, error)};
+    bool ok = self.follower && rd_follower_connect(self.follower, RD_FROM_START, error) &&
               open_file(&self, path, error) && log_messages(&self, arguments, error);
     rd_recording_close(self.earlier);
     ok = rd_recorder_close(self.recorder, ok ? error : NULL) && ok;
@@ -91,7 +93,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
 
 static const rd_option OPTIONS[] = {
     {"output", "FILE", "the recording; one that exists is carried on"},
-    {"topic", "PREFIX", "record only these topics"},
+    {"topic", "PREFIX", "record only these topics, and the description"},
     RD_OPTION_UNTIL_END,
     RD_OPTIONS_KEYS,
     RD_OPTION_STREAM,
@@ -103,7 +105,7 @@ const rd_command rd_command_record = {
     .operands = "[SERVER] --output FILE",
     .max_operands = 1,
     .summary = "Log a server's run from its start, here or from another machine",
-    .example = "rheodaq record tcp://127.0.0.1:5570 --output run.rdq",
+    .example = "rheodaq record tcp://127.0.0.1:5570 --output run.rheodaq",
     .options = OPTIONS,
     .run = run,
 };

@@ -3,44 +3,73 @@
 #include "cli/printer.h"
 #include "cli/remote.h"
 #include "cli/signals.h"
+#include "transport/web/web.h"
 
-static const char *const USUAL_TOPICS[] = {"result.", "event", "progress"};
+static const char *const USUAL_TOPICS[] = {"result.", "event", "progress", "cell_state"};
+static const char *const PAGE_TOPICS[] = {"result.", "event",   "progress", "cell_state",
+                                          "status",  "preview", "spectrum", "description"};
 
-static void print_messages(rd_follower *follower, const rd_arguments *arguments, long count)
+typedef struct {
+    rd_topics printed;
+    long count;
+    rd_follower *follower;
+    rd_web *web;
+} watcher;
+
+static bool connect_to_server(watcher *self, const rd_arguments *arguments, rd_error *error)
+{
+    rd_topics needed = {PAGE_TOPICS, self->web ? RD_COUNT(PAGE_TOPICS) : 0};
+    self->follower = rd_remote_follower(arguments, self->printed, needed, error);
+    rd_beginning beginning = rd_argument(arguments, "from-start") ? RD_FROM_START
+                             : self->web                          ? RD_FROM_FIRST_RESULT
+                                                                  : RD_FROM_NOW;
+    return self->follower && rd_follower_connect(self->follower, beginning, error);
+}
+
+static void print_messages(watcher *self, const rd_arguments *arguments)
 {
     rd_printer *printer = rd_printer_create(arguments, true);
     const rd_arrival *message;
-    while (count > 0 && !rd_printer_is_closed(printer) &&
-           (message = rd_remote_next(follower, arguments))) {
+    while (self->count > 0 && !rd_printer_is_closed(printer) &&
+           (message = rd_remote_next(self->follower, arguments))) {
+        const rd_record *record = &message->packet->record;
         const ProtobufCMessage *payload = rd_envelope_payload(message->envelope);
         if (!payload)
             continue;
+        rd_web_feed(self->web, message->envelope);
+        if (*record->topic &&
+            !rd_topic_is_selected(record->topic, (char *const *)self->printed.prefixes,
+                                  self->printed.count))
+            continue;
         rd_printer_print(printer, payload, message->envelope);
-        count--;
+        self->count -= self->printed.prefixes == USUAL_TOPICS ? rd_payload_is_result(payload)
+                                                              : !record->is_gap;
     }
     rd_printer_destroy(printer);
 }
 
 static int run(const rd_arguments *arguments, rd_error *error)
 {
-    long count = LONG_MAX;
-    if (!rd_argument_integer(arguments, "count", 1, LONG_MAX, &count, error))
+    watcher self = {.count = LONG_MAX};
+    if (!rd_argument_integer(arguments, "count", 1, LONG_MAX, &self.count, error))
         return RD_EXIT_USAGE;
-    rd_follower *follower =
-        rd_remote_follower(arguments, USUAL_TOPICS, RD_COUNT(USUAL_TOPICS), error);
-    bool connected =
-        follower && rd_follower_connect(follower, rd_argument(arguments, "from-start"), error);
+    self.printed = rd_remote_topics(arguments, (rd_topics){USUAL_TOPICS, RD_COUNT(USUAL_TOPICS)});
+    const char *address = rd_argument(arguments, "web");
+    bool connected = (!address || (self.web = rd_web_start(address, error))) &&
+                     connect_to_server(&self, arguments, error);
     if (connected) {
         rd_signals_catch();
-        print_messages(follower, arguments, count);
+        print_messages(&self, arguments);
     }
-    rd_follower_destroy(follower);
+    rd_follower_destroy(self.follower);
+    rd_web_stop(self.web);
     return connected ? RD_EXIT_OK : RD_EXIT_FAILED;
 }
 
 static const rd_option OPTIONS[] = {
     {"topic", "PREFIX", "print these topics, and not results, events and progress"},
-    {"count", "N", "end after printing N messages"},
+    {"count", "N", "end after N results or, with --topic, N messages"},
+    {"web", "[ADDRESS]", "show the run so far on a page, by default at 127.0.0.1:5572"},
     {"from-start", NULL, "begin at the start of the run, and not now"},
     RD_OPTION_UNTIL_END,
     RD_OPTION_JSON,

@@ -1,0 +1,215 @@
+#include "formats/export/columns.h"
+
+#include <ctype.h>
+#include <math.h>
+#include <search.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+enum { NAME_SIZE = 256 };
+
+/* Leads from a field, at one place in a payload, to its column. */
+typedef struct {
+    const ProtobufCFieldDescriptor *field;
+    char *name;
+    size_t column;
+} entry;
+
+/* A message, and where it lies in the payload. */
+typedef struct place {
+    const ProtobufCMessage *message;
+    const struct place *outer;
+    bool named; /* its first field is in `prefix`, and needs no column */
+    char prefix[NAME_SIZE];
+} place;
+
+static int compare(const void *first, const void *second)
+{
+    const entry *a = first, *b = second;
+    if (a->field != b->field)
+        return (uintptr_t)a->field < (uintptr_t)b->field ? -1 : 1;
+    return strcmp(a->name, b->name);
+}
+
+static void free_entry(void *item)
+{
+    free(((entry *)item)->name);
+    free(item);
+}
+
+static const char *unit_of(const place *at, const ProtobufCFieldDescriptor *field)
+{
+    /* A budget's components are in the unit of the quantity that it names. */
+    if (at->message->descriptor == &rheodaq__v1__component__descriptor && at->outer &&
+        at->outer->outer) {
+        const char *quantity = ((const Rheodaq__V1__Budget *)at->outer->message)->quantity;
+        at = at->outer->outer;
+        field = protobuf_c_message_descriptor_get_field_by_name(at->message->descriptor, quantity);
+    }
+    return field ? rd_field_notes_find(at->message->descriptor, field)->unit : "";
+}
+
+/* Payloads of different types share a column where name, unit and kind agree. */
+static size_t add_column(rd_export_columns *self, const rd_export_column *wanted)
+{
+    for (size_t i = 0; i < self->count; i++)
+        if (self->items[i].kind == wanted->kind && strcmp(self->items[i].name, wanted->name) == 0 &&
+            strcmp(self->items[i].unit, wanted->unit) == 0)
+            return i;
+    self->items = rd_reserve(self->items, &self->capacity, self->count + 1, sizeof *self->items);
+    self->items[self->count] = *wanted;
+    self->items[self->count].name = rd_copy_text(wanted->name);
+    return self->count++;
+}
+
+/* `field` is NULL for a column that is no field. The cell counts as filled from now on. */
+static rd_export_column *cell(rd_export_columns *self, const place *at,
+                              const ProtobufCFieldDescriptor *field, const char *mark,
+                              rd_cell_kind kind)
+{
+    char name[2 * NAME_SIZE];
+    snprintf(name, sizeof name, "%s%s%s", at->prefix, mark, field ? field->name : "");
+    entry **found = (entry **)tfind(&(entry){field, name, 0}, &self->index, compare);
+    entry *own = found ? *found : rd_allocate(1, sizeof *own);
+    if (!found) {
+        rd_export_column wanted = {
+            .name = name, .unit = unit_of(at, field), .kind = kind, .nested = at->outer};
+        *own = (entry){field, rd_copy_text(name), add_column(self, &wanted)};
+        tsearch(own, &self->index, compare);
+    }
+    rd_export_column *column = &self->items[own->column];
+    column->filled = true;
+    return column;
+}
+
+static void set_text(rd_export_column *column, char *const *texts, size_t count)
+{
+    size_t size = 1;
+    for (size_t i = 0; i < count; i++)
+        size += strlen(texts[i]) + strlen("; ");
+    char *end = column->text = rd_reallocate(column->text, size, 1);
+    for (size_t i = 0; i < count; i++)
+        end = stpcpy(stpcpy(end, i ? "; " : ""), texts[i]);
+}
+
+/* Whether an item of a list goes by its first field, and not by its place from 1. */
+static bool is_named(const ProtobufCMessage *item)
+{
+    static const char *const NAMING[] = {"order", "name", "channel", "quantity", "key", "topic"};
+    for (size_t i = 0; i < RD_COUNT(NAMING); i++)
+        if (strcmp(item->descriptor->fields->name, NAMING[i]) == 0)
+            return rd_field_count(item, item->descriptor->fields);
+    return false;
+}
+
+static void label(char text[NAME_SIZE], const place *item, size_t index)
+{
+    const ProtobufCFieldDescriptor *first = item->message->descriptor->fields;
+    if (!item->named)
+        snprintf(text, NAME_SIZE, "%zu", index + 1);
+    else if (first->type == PROTOBUF_C_TYPE_STRING)
+        snprintf(text, NAME_SIZE, "%s", *(char *const *)rd_field_value(item->message, first, 0));
+    else
+        snprintf(text, NAME_SIZE, "%.0f", rd_field_number(item->message, first, 0));
+    rd_export_make_name(text);
+}
+
+static void take_fields(rd_export_columns *self, const place *at);
+
+static void take_messages(rd_export_columns *self, const place *at,
+                          const ProtobufCFieldDescriptor *field, size_t count)
+{
+    for (size_t i = 0; i < count && self->count <= RD_MAX_EXPORT_COLUMNS; i++) {
+        const ProtobufCMessage *message = *(void *const *)rd_field_value(at->message, field, i);
+        bool is_list = field->label == PROTOBUF_C_LABEL_REPEATED;
+        place inner = {message, at, is_list && is_named(message), ""};
+        char item[NAME_SIZE] = "";
+        if (is_list)
+            label(item, &inner, i);
+        snprintf(inner.prefix, NAME_SIZE, "%s%s.%s%s", at->prefix, field->name, item,
+                 *item ? "." : "");
+        take_fields(self, &inner);
+    }
+}
+
+static void take_field(rd_export_columns *self, const place *at,
+                       const ProtobufCFieldDescriptor *field)
+{
+    size_t count = rd_field_count(at->message, field);
+    if (!count || field->type == PROTOBUF_C_TYPE_BYTES)
+        return;
+    const void *value = rd_field_value(at->message, field, 0);
+    double number = rd_field_number(at->message, field, 0);
+    bool is_list = field->label == PROTOBUF_C_LABEL_REPEATED;
+    if (rd_field_is_quantity(field) && !is_list) {
+        cell(self, at, field, "", RD_CELL_NUMBER)->number = number;
+        double u = rd_quantity_u(*(Rheodaq__V1__Quantity *const *)value);
+        if (!isnan(u))
+            cell(self, at, field, "u_", RD_CELL_NUMBER)->number = u;
+    } else if (field->type == PROTOBUF_C_TYPE_MESSAGE) {
+        take_messages(self, at, field, count);
+    } else if (field->type == PROTOBUF_C_TYPE_STRING) {
+        set_text(cell(self, at, field, "", RD_CELL_TEXT), value, count);
+    } else if (field->type == PROTOBUF_C_TYPE_DOUBLE && is_list) {
+        rd_export_column *column = cell(self, at, field, "", RD_CELL_NUMBERS);
+        column->numbers = value;
+        column->number_count = count;
+    } else if (field->type == PROTOBUF_C_TYPE_DOUBLE || field->type == PROTOBUF_C_TYPE_FLOAT) {
+        cell(self, at, field, "", RD_CELL_NUMBER)->number = number;
+    } else {
+        bool is_wide =
+            field->type == PROTOBUF_C_TYPE_INT64 || field->type == PROTOBUF_C_TYPE_UINT64;
+        rd_cell_kind kind = field->type == PROTOBUF_C_TYPE_BOOL ? RD_CELL_FLAG : RD_CELL_INTEGER;
+        cell(self, at, field, "", kind)->integer =
+            is_wide ? *(const int64_t *)value : (int64_t)number;
+    }
+}
+
+static void take_fields(rd_export_columns *self, const place *at)
+{
+    const ProtobufCMessageDescriptor *type = at->message->descriptor;
+    for (unsigned i = at->named; i < type->n_fields; i++)
+        take_field(self, at, &type->fields[i]);
+}
+
+bool rd_export_columns_take(rd_export_columns *self, const Rheodaq__V1__Envelope *envelope,
+                            const char *sample, rd_error *error)
+{
+    static const char *const OF_ENVELOPE[] = {"run_id", "sequence", "first_scan", "unix_time_ns"};
+    for (size_t i = 0; i < self->count; i++)
+        self->items[i].filled = false;
+    const place outside = {.message = &envelope->base};
+    const place payload = {.message = rd_envelope_payload(envelope)};
+    const char *type = rd_payload_field(payload.message)->name;
+    set_text(cell(self, &outside, NULL, "type", RD_CELL_TEXT), (char **)&type, 1);
+    for (size_t i = 0; *envelope->run_id && i < RD_COUNT(OF_ENVELOPE); i++)
+        take_field(self, &outside,
+                   protobuf_c_message_descriptor_get_field_by_name(envelope->base.descriptor,
+                                                                   OF_ENVELOPE[i]));
+    if (sample && *sample)
+        set_text(cell(self, &outside, NULL, "sample", RD_CELL_TEXT), (char **)&sample, 1);
+    take_fields(self, &payload);
+    return self->count <= RD_MAX_EXPORT_COLUMNS ||
+           rd_fail(error, "the table would have more than %d columns; export to .jsonl instead",
+                   RD_MAX_EXPORT_COLUMNS);
+}
+
+void rd_export_columns_release(rd_export_columns *self)
+{
+    for (size_t i = 0; i < self->count; i++) {
+        free(self->items[i].name);
+        free(self->items[i].text);
+    }
+    free(self->items);
+    tdestroy(self->index, free_entry);
+    *self = (rd_export_columns){0};
+}
+
+void rd_export_make_name(char *text)
+{
+    for (char *c = text; *c; c++)
+        if (!isalnum((unsigned char)*c) && !(*c & 0x80) && (c == text || !strchr(".-", *c)))
+            *c = '_';
+}

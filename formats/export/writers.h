@@ -1,0 +1,9 @@
+/* The formats of an export. Each writes the file that the source's request names. */
+#pragma once
+
+#include "formats/export/source.h"
+
+bool rd_export_csv(rd_export_source *source, rd_error *error);
+bool rd_export_json_lines(rd_export_source *source, rd_error *error);
+bool rd_export_hdf5(rd_export_source *source, rd_error *error);
+bool rd_export_html(rd_export_source *source, rd_error *error);
