@@ -128,7 +128,7 @@ static void note_unmatched(job *self, const rd_point *point)
     rd_error note;
     rd_error_set(&note, "no certified %s matches its %s",
                  rd_property_names_of(point->property)->role,
-                 isnan(point->temperature) ? "conditions; it has no temperature"
+                 isnan(point->temperature) ? "conditions: give its temperature, in a column or with --set"
                  : isnan(point->rate)      ? "conditions; it has no rate"
                                            : "temperature and rate");
     rd_fail_at_point(&note, &self->results, point);
@@ -139,7 +139,9 @@ static bool compare_all(job *self, rd_sink *sink, rd_error *error)
 {
     double tolerance = rd_settings_number(self->settings, "temperature_tolerance");
     for (size_t i = 0; i < self->measured.count; i++) {
-        const rd_point *point = &self->measured.items[i];
+        rd_point *point = &self->measured.items[i];
+        if (isnan(point->temperature))
+            point->temperature = rd_settings_number(self->settings, "temperature");
         const rd_point *certified = find_match(self, point, tolerance);
         if (certified && certified->u > 0) {
             compare(self, point, certified, sink);

@@ -67,6 +67,7 @@ def test_no_match_is_no_pass(tmp_path):
     for more in {"temperature": 310}, {}:
         path = write(tmp_path / "a.csv", shear_rate=[1], viscosity=826, **more)
         assert "nothing is verified" in refusal("analyze", "verify", path)
+    run("analyze", "verify", path, settings={"temperature": "25 degC"})
 
 
 def test_an_oils_certificate_holds_at_any_rate(tmp_path):
