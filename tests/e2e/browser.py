@@ -23,7 +23,7 @@ const chart = canvas && Chart.getChart(canvas);
 return chart && {
     axes: Object.fromEntries(Object.entries(chart.scales).map(([id, { type, options }]) =>
         [id, { title: options.title.text, log: type === "logarithmic" }])),
-    bands: chart.marks.bands.map(({ from, to, label }) => ({ from, to, label })),
+    bands: chart.config.plugins[0].bands.map(({ from, to, label }) => ({ from, to, label })),
     series: chart.data.datasets.map(({ label, data, yAxisID, showLine }, i) => ({
         name: label,
         line: showLine,

@@ -1,5 +1,6 @@
 // How the run stands: its state and progress, each cell's state, and losses and latency.
-/* global card, cellStates, counted, duration, element, facts, plain, resultTable, wordsOf */
+/* global card, cellStates, cellTitle, counted, duration, element, facts, plain, resultTable,
+   wordsOf */
 /* exported alarms, headline, cellCards, healthCard */
 
 const badIf = (isBad, text) => element(isBad ? "span.bad" : "span", text);
@@ -66,8 +67,9 @@ function cellCards(run) {
     const { scans, rate } = run.last("status") || {};
     return cellStates(run).map(({ cell, state, since, reason }) => {
         const seconds = scans / rate - since;
-        return card(state === "fault" ? "cell.warning" : "cell", `Cell ${cell}`, state,
-            reason ? `: ${reason}` : seconds >= 1 && ` for ${duration(seconds)}`);
+        const isBusy = ["timing", "settling"].includes(state) && seconds >= 1;
+        return card(state === "fault" ? "cell.warning" : "cell", cellTitle(run, cell), state,
+            reason ? `: ${reason}` : isBusy && ` for ${duration(seconds)}`);
     });
 }
 

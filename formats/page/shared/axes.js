@@ -1,6 +1,6 @@
 // Chart.js scales as a journal would draw them. An axis is {name, unit, log, min, max, span}, where
 // `span` is the least that a linear one covers, so that it does not magnify the last digits.
-/* global extent, plain, powerOfTen, unitText */
+/* global extent, plain, powerOfTen, scientific, unitText */
 /* exported INK, scaleOf */
 
 const INK = "#1f2933";
@@ -27,8 +27,9 @@ function logTicks({ min, max }) {
             const named = (decades < 0.75 && (decades < 0.4 || mantissa < 7 || mantissa === 8)) ||
                 (decades < 2.1 && [2, 5].includes(mantissa)) ||
                 (mantissa === 1 && exponent % Math.ceil(decades / 8) === 0);
-            const asPower = decades >= 2.1 && (max > 2e3 || min < 5e-3);
-            const text = asPower ? powerOfTen(exponent) : plain(value, 3);
+            const asPower = decades >= 2.1 && (max > 2e4 || min < 5e-3);
+            const text = asPower ? powerOfTen(exponent) : max > 2e5 ? scientific(value, 3)
+                : plain(value, 3);
             ticks.push({ value, isDecade: mantissa === 1, text: named ? text : "" });
         }
     }

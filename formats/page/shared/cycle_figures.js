@@ -3,7 +3,7 @@
    roleField, wordsOf */
 /* exported cycleFigures */
 
-// Past this many radians in each of their intervals, the live traces no longer show a cycle's shape.
+// Past this many radians in an interval, the live traces no longer show a cycle's shape.
 const MAX_PHASE_STEP = 0.6;
 // With no harmonic above this, the viscous Lissajous curve is one more ellipse.
 const NONLINEAR = 0.005;

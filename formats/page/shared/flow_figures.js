@@ -21,7 +21,7 @@ function meltFigures(points) {
     const flowCurve = {
         id: "flow-curve",
         title: "Flow curve",
-        note: "Filled: corrected, at the wall's shear rate. Open: at the apparent shear rate.",
+        note: "Filled: at the wall's true shear rate. Open: apparent.",
         size: "large",
         x: axisOf("capillary", "wall_shear_rate", { name: "Shear rate", log: true }),
         y: axisOf("capillary", "viscosity", { log: true }),
@@ -86,18 +86,22 @@ function runFigure(results, y, title, ...conditions) {
 // How far each run lies from its mean, or from its standard's known viscosity.
 function repeatFigure(results, title) {
     const field = fieldOf("Repeat", "deviation");
-    const repeats = results.flatMap((message) =>
-        message.repeats.map((repeat) => ({ ...repeat, message })));
-    const groups = groupBy(repeats, (repeat) => repeat.message.viscometer);
+    // A live mean is given again after each run, with all the runs before.
+    const keyOf = ({ series, liquid, viscometer, repeats: [first] }) =>
+        JSON.stringify([series, liquid, viscometer, first && first.time]);
+    const latest = [...groupBy(results, keyOf).values()].map((all) => all[all.length - 1]);
+    const repeats = latest.flatMap((message) =>
+        message.repeats.map((repeat) => ({ ...repeat, viscometer: message.viscometer })));
+    const groups = groupBy(repeats, ({ viscometer }) => viscometer);
     return repeats.length > 1 ? [{
         id: `${results[0].type}-repeats`,
         title,
-        x: axisOf("Repeat", "time", { name: "Efflux time" }),
+        x: axisOf("Repeat", "time", { name: "Efflux time", span: repeats[0].time / 50 }),
         y: axisOf("Repeat", "deviation", { symmetric: true, span: 0.02 }),
         series: [...groups].map(([name, group], i) => ({
             name: groups.size > 1 && name,
-            points: group.map(({ time, deviation, message }) =>
-                ({ x: time, y: inShownUnit(field, deviation).value, message })),
+            points: group.map(({ time, deviation }) =>
+                ({ x: time, y: inShownUnit(field, deviation).value })),
             ...styleAt(i),
         })),
     }] : [];
@@ -116,8 +120,7 @@ function flowFigures(run) {
         ...bagleyFigures(run.all("bagley")),
         ...pointFigure(byCondition(run.all("plateau"), "cell", "temperature"),
             "apparent_shear_rate", "apparent_viscosity", uncorrected),
-        ...pointFigure(byCondition(run.all("hths"), "liquid"), "shear_rate", "viscosity",
-            { title: "Viscosity at high shear" }),
+        ...runFigure(run.all("hths"), "viscosity", "HTHS viscosity", "liquid"),
         ...kinematic.length ? kinematic : runFigure(means, "viscosity", "Viscosity", "liquid"),
         ...repeatFigure(means, "Runs about their means"),
         ...repeatFigure(run.all("calibration"), "Residuals of the calibration"),

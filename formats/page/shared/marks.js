@@ -1,6 +1,6 @@
 // What Chart.js does not draw: error bars, flags, the chosen point and timed intervals.
 /* global INK */
-/* exported MARKS */
+/* exported Marks */
 
 function stroke(context, ...segments) {
     context.beginPath();
@@ -42,16 +42,18 @@ function drawPointMarks(chart, dataset, chosen) {
     }
 }
 
-function drawBand({ ctx: context, scales, chartArea: { left, top, bottom } }, { from, to, label }) {
+function drawBand({ ctx: context, scales, chartArea: { top, bottom } }, { from, to }) {
     const [x0, x1] = [from, to].map((x) => scales.x.getPixelForValue(x));
     context.fillStyle = "#f0e44240";
     context.fillRect(x0, top, x1 - x0, bottom - top);
-    context.strokeStyle = INK;
+    context.strokeStyle = "#a89c00";
     stroke(context, [x0, top, x0, bottom], [x1, top, x1, bottom]);
-    const begin = Math.max(x0, left);
-    if (context.measureText(label).width < x1 - begin) {
-        context.fillStyle = INK;
-        context.fillText(label, (begin + x1) / 2, (top + bottom) / 2);
+}
+
+function labelBand({ ctx: context, scales, chartArea: { left, bottom } }, { from, to, label }) {
+    const [x0, x1] = [from, to].map((x) => Math.max(left, scales.x.getPixelForValue(x)));
+    if (label && context.measureText(label).width < x1 - x0) {
+        context.fillText(label, (x0 + x1) / 2, bottom - 5);
     }
 }
 
@@ -66,20 +68,27 @@ function withinPlot({ ctx: context, chartArea: area, options }, draw) {
     context.restore();
 }
 
-// A plug-in that reads the chart's `marks`: {bands, chosen}.
-const MARKS = {
-    id: "marks",
+// A plug-in for one chart. Its owner sets `bands`, and the `chosen` result.
+class Marks {
+    constructor() {
+        this.id = "marks";
+    }
+
     // Printers blur what lies on a transparent ground.
     beforeDraw({ ctx: context, width, height }) {
         context.fillStyle = "white";
         context.fillRect(0, 0, width, height);
-    },
+    }
+
     beforeDatasetsDraw(chart) {
-        withinPlot(chart, () => chart.marks.bands.forEach((band) => drawBand(chart, band)));
-    },
+        withinPlot(chart, () => this.bands.forEach((band) => drawBand(chart, band)));
+    }
+
     afterDatasetsDraw(chart) {
         const visible = chart.data.datasets.filter((_, i) => chart.isDatasetVisible(i));
-        withinPlot(chart, () =>
-            visible.forEach((dataset) => drawPointMarks(chart, dataset, chart.marks.chosen)));
-    },
-};
+        withinPlot(chart, () => {
+            visible.forEach((dataset) => drawPointMarks(chart, dataset, this.chosen));
+            this.bands.forEach((band) => labelBand(chart, band));
+        });
+    }
+}

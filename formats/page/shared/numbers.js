@@ -1,7 +1,7 @@
 // Numbers as people read them.
 /* global inShownUnit, unitText */
-/* exported powerOfTen, plain, twoDigits, rounded, numberText, measured, nominal, duration,
-   counted, extent */
+/* exported powerOfTen, scientific, plain, twoDigits, rounded, numberText, measured, nominal,
+   duration, counted, extent */
 
 const MAX_DIGITS = 9;
 
@@ -13,17 +13,18 @@ function powerOfTen(exponent) {
     return `10${String(exponent).replace(/./g, (c) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[c] || "⁻")}`;
 }
 
+function scientific(number, digits) {
+    const [mantissa, exponent] = number.toExponential(digits - 1).split("e").map(Number);
+    return `${withMinus(String(mantissa))}×${powerOfTen(exponent)}`;
+}
+
 // With at most `digits` significant ones.
 function plain(number, digits = 6) {
     if (!Number.isFinite(number)) {
         return "";
     }
     const short = Number(number.toPrecision(digits));
-    if (short === 0 || !isExtreme(decade(short))) {
-        return withMinus(String(short));
-    }
-    const [mantissa, exponent] = short.toExponential().split("e");
-    return `${withMinus(mantissa)}×${powerOfTen(Number(exponent))}`;
+    return short && isExtreme(decade(short)) ? scientific(short, digits) : withMinus(String(short));
 }
 
 function twoDigits(number) {
@@ -47,9 +48,9 @@ function rounded({ value, u }, digitsWithoutU) {
     return exponent ? `(${text})×${powerOfTen(exponent)}` : text;
 }
 
-// In the field's unit. A share without a u, such as a deviation, is not worth many digits.
+// In the field's unit. Without a u, a deviation or a latency is not worth many digits.
 function numberText(field, value) {
-    return rounded(inShownUnit(field, value), field.unit === "%" ? 3 : undefined);
+    return rounded(inShownUnit(field, value), ["%", "us"].includes(field.unit) ? 3 : undefined);
 }
 
 function withUnit(text, field) {

@@ -1,7 +1,7 @@
 // Draws a figure: {id, title, note, size, x, y, right, series, bands}, where x, y and the optional
 // `right` are axes. A series is {name, points, colour, marker, open, right}, or with `line` {thin,
 // dashed, smooth}. A point is {x, y, u, message} in the axes' units.
-/* global Chart, INK, MARKS, counted, element, plain, rounded, scaleOf */
+/* global Chart, INK, Marks, counted, element, plain, rounded, scaleOf */
 /* exported Plot */
 
 const DENSE_POINTS = 60;
@@ -42,7 +42,7 @@ function scalesOf(figure, datasets) {
     return scales;
 }
 
-function optionsOf(choose) {
+function optionsOf(figure, datasets, choose) {
     const describe = ({ dataset, raw }) => [dataset.label, rounded({ value: raw.y, u: raw.u }),
         "at", plain(raw.x, 5)].join(" ");
     const flags = (items) => items.flatMap(({ raw }) => (raw.message || {}).flags || []);
@@ -52,6 +52,7 @@ function optionsOf(choose) {
         maintainAspectRatio: false,
         devicePixelRatio: Math.max(2, window.devicePixelRatio), // sharp on paper too
         font: { family: getComputedStyle(document.body).fontFamily },
+        scales: scalesOf(figure, datasets),
         layout: { padding: { right: 6 } },
         onClick(event, [hit], chart) {
             const { message } = hit ? chart.data.datasets[hit.datasetIndex].data[hit.index] : {};
@@ -61,6 +62,7 @@ function optionsOf(choose) {
         },
         plugins: {
             legend: {
+                display: datasets.some((dataset) => dataset.label),
                 align: "end",
                 labels: {
                     usePointStyle: true, boxHeight: 7, color: INK, padding: 8,
@@ -76,6 +78,7 @@ function optionsOf(choose) {
 class Plot {
     constructor(choose) {
         this.choose = choose;
+        this.marks = new Marks();
         this.title = element("h2");
         this.canvas = element("canvas");
         this.canvas.setAttribute("role", "img");
@@ -107,19 +110,18 @@ class Plot {
     }
 
     update(figure, datasets, chosen) {
-        const marks = { bands: figure.bands || [], chosen };
+        const options = optionsOf(figure, datasets, this.choose);
+        Object.assign(this.marks, { bands: figure.bands || [], chosen });
         if (!this.chart) {
-            const keepMarks = { id: "start", start: (chart) => Object.assign(chart, { marks }) };
             this.chart = new Chart(this.canvas,
-                { type: "scatter", options: optionsOf(this.choose), plugins: [keepMarks, MARKS] });
+                { type: "scatter", data: { datasets }, options, plugins: [this.marks] });
+            return;
         }
         // Chart.js knows a series that the reader has hidden by its object, so that is kept.
         const old = this.chart.data.datasets;
         this.chart.data.datasets = datasets.map((dataset, i) =>
             old[i] && old[i].label === dataset.label ? Object.assign(old[i], dataset) : dataset);
-        this.chart.marks = marks;
-        this.chart.options.scales = scalesOf(figure, datasets);
-        this.chart.options.plugins.legend.display = datasets.some((dataset) => dataset.label);
+        this.chart.options = options;
         this.chart.update();
     }
 

@@ -14,7 +14,7 @@ function whichResults(messages) {
     return [...groupBy(messages, ({ type }) => type)].map(([type, group]) => {
         const which = group.length > MAX_NUMBERS ? `in ${counted(group.length, "result")}`
             : group.map(({ sequence }) => `#${sequence}`).join(", ");
-        return `${wordsOf(type).toLowerCase()} ${which}`;
+        return `${wordsOf(type)} ${which}`;
     }).join("; ");
 }
 

@@ -28,7 +28,7 @@ const WORDS = {
     n1: "N₁",
     measured_n1: "Measured N₁",
     model_n1: "Model N₁",
-    hths: "High-temperature, high-shear viscosity",
+    hths: "HTHS",
     anova: "Analysis of variance",
     steady: "Steady shear",
     bagley: "Bagley lines",

@@ -1,6 +1,6 @@
 // The channels over time, from the previews, with timed and averaged intervals shaded.
-/* global extent, fieldOf, groupBy, inShownUnit, measured, numberOf, roleField, styleAt, wordsOf */
-/* exported cellStates, traceFigures */
+/* global extent, groupBy, inShownUnit, numberOf, plain, roleField, styleAt, wordsOf */
+/* exported cellStates, cellTitle, traceFigures */
 
 const COLUMNS = 600;
 const CYCLES_SHOWN = 3;
@@ -13,6 +13,10 @@ const endOf = ({ start, interval, traces }) =>
 function cellStates(run) {
     const states = [...groupBy(run.all("cell_state"), ({ cell }) => cell).values()];
     return states.map((all) => all[all.length - 1]).sort((a, b) => a.cell - b.cell);
+}
+
+function cellTitle(run, cell) {
+    return [`Cell ${cell}`, run.setting(`cells.${cell}.sample`)].filter(Boolean).join(": ");
 }
 
 // The extremes of trace `index` in each column of the time from `from` to `to`.
@@ -74,7 +78,7 @@ function traceFigure(previews, traces, [from, to], more) {
             name: wordsOf(side[0].role.replace(/.*_gate/, "gates")),
             unit: field.unit,
             symmetric: low < -high / 2 && high > -low / 2,
-            span: field.si === "K" ? 1 : 0,
+            span: field.si === "K" ? 1 : Math.max(-low, high) / field.scale / 5,
             colour: sides.length > 1 && side.length === 1 && lines[0].colour,
         };
     });
@@ -85,9 +89,8 @@ function bandsOf(run, cell, now) {
     const of = (messages) => messages.filter((message) => message.cell === cell);
     const band = (message, label) => ({ from: message.start, to: message.stop, label, message });
     return [
-        ...of(run.all("efflux")).map((efflux) =>
-            band(efflux, measured(fieldOf("efflux", "time"), efflux.time))),
-        ...of(run.all("plateau")).map((plateau) => band(plateau, "averaged")),
+        ...of(run.all("efflux")).map((efflux) => band(efflux, `${plain(efflux.time.value, 5)} s`)),
+        ...of(run.all("plateau")).map((plateau) => band(plateau)),
         ...of(cellStates(run)).filter(({ state }) => state === "timing")
             .map(({ since }) => ({ from: since, to: now, label: "timing" })),
     ];
@@ -100,14 +103,28 @@ function cellFigure(run, chosen, cell, traces, [first, now]) {
     const from = extent(oldest.filter(Boolean).map((band) => band.from))[0];
     const isMelt = !traces.some(({ role }) => role.endsWith("gate"));
     const start = isMelt || !bands.length ? first : Math.max(first, from - (now - from) / 10);
-    return traceFigure(run.all("preview"), traces, [start, now],
-        { id: `traces-${cell}`, title: `Cell ${cell}`, bands });
+    return traceFigure(run.all("preview"), traces, [start, now], {
+        id: `traces-${cell}`,
+        title: cellTitle(run, cell),
+        note: `Shaded: the ${isMelt ? "averaged" : "timed"} intervals.`,
+        size: isMelt ? "normal" : "first",
+        bands,
+    });
+}
+
+// A few cycles; in steady shear, back to before the last point.
+function secondsToShow(run, now) {
+    const result = run.last("oscillation");
+    if (result) {
+        return CYCLES_SHOWN * 2 * Math.PI / numberOf(result.angular_frequency);
+    }
+    const steady = run.all("steady");
+    const beforeLast = steady.length > 1 ? steady[steady.length - 2].time : 0;
+    return Math.max(DEFAULT_SECONDS, run.setting("method") === "steady" && now - beforeLast);
 }
 
 function rotationalFigures(run, traces, [first, now]) {
-    const result = run.last("oscillation");
-    const seconds = result ? CYCLES_SHOWN * 2 * Math.PI / numberOf(result.angular_frequency)
-        : DEFAULT_SECONDS;
+    const seconds = secondsToShow(run, now);
     const previews = run.all("preview");
     const from = now - Math.max(seconds, 20 * run.last("preview").interval);
     const isMain = ({ role }) => WAVEFORM_ROLES.includes(role);

@@ -69,9 +69,11 @@ class View {
         const { current } = this;
         this.budgetCard.hidden = !this.withBudgets().length;
         this.followButton.disabled = !this.chosen;
-        this.budgetTitle.textContent = current ? `Budget of #${current.sequence}` : "";
+        this.budgetTitle.textContent = current
+            ? `Budget: ${wordsOf(current.type)} #${current.sequence}` : "";
         this.budget.show([current], () => current && [
-            (current.budgets || []).length ? budgetOf(current) : element("p", "This result has no budget."),
+            (current.budgets || []).length ? budgetOf(current)
+                : element("p", "This result has no budget."),
             (current.flags || []).map((flag) => element("p.flag", flag)),
         ]);
     }
@@ -132,8 +134,8 @@ class View {
                     "A recording, or the output of --json, has them all.",
                 isCut && `The table lists the newest ${rowLimit}.`,
             ].filter(Boolean).join(" ");
-            rows.show([run.last(type)], () => results.length > 0 &&
-                resultTable(type, rowLimit < Infinity ? results.slice(-rowLimit).reverse() : results));
+            const listed = rowLimit < Infinity ? results.slice(-rowLimit).reverse() : results;
+            rows.show([run.last(type)], () => listed.length > 0 && resultTable(type, listed));
             const detailed = results.includes(this.current) && this.current;
             details.show([detailed], () => detailed && detailsOf(detailed));
             node.querySelectorAll("tbody tr").forEach((row) =>
