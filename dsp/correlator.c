@@ -19,7 +19,7 @@ struct rd_correlator {
     rd_correlator_config config;
     const rd_kernel *kernel;
     size_t most_terms, sample_size, scan_size;
-    size_t row_scans, strips, block_scans;
+    size_t row_scans, strips, block_pairs, block_scans;
 
     /* Set by the model. */
     size_t terms;
@@ -70,7 +70,7 @@ static void find_shifts(const rd_correlator *self, double scans, rd_shift *shift
 static void fill_tables(rd_correlator *self)
 {
     rd_shift shifts[RD_MAX_FIT_TERMS];
-    for (size_t pair = 0; pair < RD_BLOCK_PAIRS && 2 * pair * self->row_scans < self->window;
+    for (size_t pair = 0; pair < self->block_pairs && 2 * pair * self->row_scans < self->window;
          pair++) {
         find_shifts(self, (pair + 0.5) * self->row_scans, shifts);
         for (size_t term = 0; term < self->terms; term++) {
@@ -200,7 +200,9 @@ static void lay_out(rd_correlator *self)
     while (self->row_scans * channels % RD_LANES != 0)
         self->row_scans *= 2;
     self->strips = self->row_scans * channels / RD_LANES;
-    self->block_scans = self->row_scans * 2 * RD_BLOCK_PAIRS;
+    self->block_pairs =
+        self->config.type == RD_SAMPLE_UINT16 ? self->kernel->narrow_pairs : RD_BLOCK_PAIRS;
+    self->block_scans = self->row_scans * 2 * self->block_pairs;
 
     self->even_weights = rd_allocate_aligned(terms, sizeof(rd_weights));
     self->odd_weights = rd_allocate_aligned(terms, sizeof(rd_weights));
@@ -278,7 +280,7 @@ static rd_term_sums term_sums(const rd_correlator *self, rd_lanes *sums, size_t 
 }
 
 /* In groups of nearly one size, since a small one would leave the multipliers waiting. */
-static void project(const rd_correlator *self, const rd_lanes *half, size_t pairs,
+static void project(const rd_correlator *self, const rd_half *half, size_t pairs,
                     const rd_weights *weights, rd_lanes *sums)
 {
     size_t group = self->kernel->group;
@@ -301,8 +303,8 @@ static void sum_block(rd_correlator *self, const char *scans, size_t pairs)
         rd_rows rows = {scans + pairs * stride + strip * RD_LANES * self->sample_size, stride,
                         pairs, self->config.type};
         kernel->fold(&rows, &self->extents[strip], self->folded);
-        project(self, self->folded->even, pairs, self->even_weights, block.even);
-        project(self, self->folded->odd, pairs, self->odd_weights, block.odd);
+        project(self, &self->folded->even, pairs, self->even_weights, block.even);
+        project(self, &self->folded->odd, pairs, self->odd_weights, block.odd);
         kernel->accumulate(block, shifts, self->terms, term_sums(self, self->totals, strip));
     }
 }
@@ -322,7 +324,7 @@ static void sum_stage(rd_correlator *self)
 static size_t take(rd_correlator *self, const char *scans, size_t count)
 {
     if (self->staged == 0 && count >= self->block_scans) {
-        sum_block(self, scans, RD_BLOCK_PAIRS);
+        sum_block(self, scans, self->block_pairs);
         self->summed += self->block_scans;
         return self->block_scans;
     }
@@ -385,7 +387,7 @@ static void gather_lane(const rd_correlator *self, size_t channel, size_t scan, 
 void rd_correlator_solve(const rd_correlator *self, size_t channel, rd_harmonic_fit *fit)
 {
     double pivot = rd_sample(self->pivot_scan, self->config.type, channel);
-    rd_sums sums = {.additions = RD_BLOCK_PAIRS + (double)self->window / self->block_scans,
+    rd_sums sums = {.additions = self->block_pairs + (double)self->window / self->block_scans,
                     .pivot = pivot,
                     .minimum = pivot,
                     .maximum = pivot,

@@ -12,7 +12,8 @@
 #include "dsp/correlator.h"
 #include "dsp/solver.h"
 
-enum { RD_LANES = 16, RD_BLOCK_PAIRS = 64 };
+/* A block is as long as lets its fold stay in the first-level cache. */
+enum { RD_LANES = 16, RD_BLOCK_PAIRS = 64, RD_INTEGER_BLOCK_PAIRS = 128 };
 
 typedef struct {
     _Alignas(64) double at[RD_LANES];
@@ -30,14 +31,23 @@ typedef struct {
     rd_lanes pivot, minimum, maximum, squares;
 } rd_extent;
 
+/* One half of the fold. A kernel may keep 16-bit counts as integers, which take half the cache. */
+typedef struct {
+    union {
+        rd_lanes pairs[RD_BLOCK_PAIRS];
+        int32_t integers[RD_INTEGER_BLOCK_PAIRS][RD_LANES];
+    };
+    bool holds_integers;
+} rd_half;
+
 /* Later row plus and minus earlier row, each less the pivot, from the centre outwards. */
 typedef struct {
-    rd_lanes even[RD_BLOCK_PAIRS], odd[RD_BLOCK_PAIRS];
+    rd_half even, odd;
 } rd_folded;
 
 /* A term's weights in one half of the fold: cosines or ones, sines or times. */
 typedef struct {
-    double at[RD_BLOCK_PAIRS];
+    double at[RD_INTEGER_BLOCK_PAIRS];
 } rd_weights;
 
 /* Each term's two sums: with the cosine and the sine, or with 1 and the time. */
@@ -52,11 +62,12 @@ typedef struct {
 
 typedef struct {
     const char *name;
-    size_t group; /* the most terms that `project` takes at once */
+    size_t group;        /* the most terms that `project` takes at once */
+    size_t narrow_pairs; /* in a block of 16-bit counts */
     bool (*supported)(void);
     void (*fold)(const rd_rows *rows, rd_extent *extent, rd_folded *folded);
     /* For each term, sums[term] = the sum over the pairs of weights[term][pair] * half[pair]. */
-    void (*project)(const rd_lanes *half, size_t pairs, const rd_weights *weights, size_t terms,
+    void (*project)(const rd_half *half, size_t pairs, const rd_weights *weights, size_t terms,
                     rd_lanes *sums);
     /* For each term, totals[term] += block[term], shifted. */
     void (*accumulate)(rd_term_sums block, const rd_shift *shifts, size_t terms,
@@ -67,8 +78,8 @@ extern const rd_kernel rd_kernel_plain, rd_kernel_avx2, rd_kernel_avx512;
 
 const rd_kernel *rd_kernel_find(const char *name, rd_error *error);
 
-/* For a loop over accumulators, which stay in registers only if it is unrolled. */
-#define RD_UNROLLED _Pragma("GCC unroll 16")
+/* `for`, over accumulators, which stay in registers only if the loop is unrolled. */
+#define RD_UNROLLED_FOR _Pragma("GCC unroll 16") for
 
 static inline const void *rd_rows_later(const rd_rows *rows, size_t pair)
 {

@@ -8,7 +8,7 @@
 #define INLINE __attribute__((always_inline)) KERNEL inline
 
 /* A group's sums fill 12 of the 16 registers. */
-enum { WIDTH = 4, VECTORS = RD_LANES / WIDTH, GROUP = 3 };
+enum { WIDTH = 4, VECTORS = RD_LANES / WIDTH, GROUP = 3, MID_SCALE = 32768 };
 
 static bool supported(void)
 {
@@ -25,44 +25,87 @@ INLINE void store(rd_lanes *lanes, size_t vector, __m256d value)
     _mm256_store_pd(lanes->at + vector * WIDTH, value);
 }
 
-INLINE __m256d to_doubles(__m256i integers, size_t vector)
+/* A strip is two of these, in the order that AVX2 unpacks to: lanes 0-3 and 8-11, then the rest. */
+typedef uint32_t integers __attribute__((vector_size(32), may_alias));
+
+INLINE __m256i interleave(__m256i low_words, __m256i high_words, size_t part)
 {
-    return _mm256_cvtepi32_pd(vector == 0 ? _mm256_castsi256_si128(integers)
-                                          : _mm256_extracti128_si256(integers, 1));
+    return part == 0 ? _mm256_unpacklo_epi16(low_words, high_words)
+                     : _mm256_unpackhi_epi16(low_words, high_words);
 }
 
-/* 16-bit counts are folded and compared as integers, two vectors at a time from `first`. */
-KERNEL void fold_narrow(rd_rows rows, size_t first, rd_extent *extent, rd_folded *folded)
+INLINE __m256d to_doubles(const void *strip, size_t vector)
 {
-    __m256i pivot = _mm256_set_m128i(_mm256_cvtpd_epi32(load(&extent->pivot, first + 1)),
-                                     _mm256_cvtpd_epi32(load(&extent->pivot, first)));
-    __m256i pivots = _mm256_add_epi32(pivot, pivot), low = pivot, high = pivot;
-    __m256d even_squares[2] = {{0}}, odd_squares[2] = {{0}};
-    rows.centre += first * WIDTH * sizeof(uint16_t);
+    return _mm256_cvtepi32_pd(((const __m128i *)strip)[vector % 2 * 2 + vector / 2]);
+}
+
+INLINE integers to_integers(const rd_lanes *lanes, size_t part)
+{
+    return (integers)_mm256_set_m128i(_mm256_cvtpd_epi32(load(lanes, part + 2)),
+                                      _mm256_cvtpd_epi32(load(lanes, part)));
+}
+
+KERNEL void bound_narrow(rd_rows rows, rd_extent *extent)
+{
+    __m256i low = _mm256_set1_epi16(-1), high = {0}, zero = {0};
     for (size_t pair = 0; pair < rows.pairs; pair++) {
-        __m256i later = _mm256_cvtepu16_epi32(_mm_loadu_si128(rd_rows_later(&rows, pair)));
-        __m256i earlier = _mm256_cvtepu16_epi32(_mm_loadu_si128(rd_rows_earlier(&rows, pair)));
-        low = _mm256_min_epi32(low, _mm256_min_epi32(later, earlier));
-        high = _mm256_max_epi32(high, _mm256_max_epi32(later, earlier));
-        __m256i sum = _mm256_sub_epi32(_mm256_add_epi32(later, earlier), pivots);
-        __m256i difference = _mm256_sub_epi32(later, earlier);
-        RD_UNROLLED for (size_t i = 0; i < 2; i++)
-        {
-            __m256d even = to_doubles(sum, i), odd = to_doubles(difference, i);
-            store(&folded->even[pair], first + i, even);
-            store(&folded->odd[pair], first + i, odd);
-            even_squares[i] = _mm256_fmadd_pd(even, even, even_squares[i]);
-            odd_squares[i] = _mm256_fmadd_pd(odd, odd, odd_squares[i]);
+        __m256i later = _mm256_loadu_si256(rd_rows_later(&rows, pair));
+        __m256i earlier = _mm256_loadu_si256(rd_rows_earlier(&rows, pair));
+        low = _mm256_min_epu16(low, _mm256_min_epu16(later, earlier));
+        high = _mm256_max_epu16(high, _mm256_max_epu16(later, earlier));
+    }
+    __m256i lows[2] = {interleave(low, zero, 0), interleave(low, zero, 1)};
+    __m256i highs[2] = {interleave(high, zero, 0), interleave(high, zero, 1)};
+    RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
+        store(&extent->minimum, v, _mm256_min_pd(load(&extent->minimum, v), to_doubles(lows, v)));
+        store(&extent->maximum, v, _mm256_max_pd(load(&extent->maximum, v), to_doubles(highs, v)));
+    }
+}
+
+/* Exact sums over a block of 16-bit counts. */
+typedef struct {
+    integers sum[2]; /* of the counts less the pivot */
+    /* Of the counts less mid-scale. The first sum wraps, and that of the top halves mends it. */
+    integers squares[2], upper_squares[2];
+} tally;
+
+INLINE void add_squares(tally seen, size_t rows, rd_extent *extent)
+{
+    integers lower_squares[2] = {seen.squares[0] - (seen.upper_squares[0] << 16),
+                                 seen.squares[1] - (seen.upper_squares[1] << 16)};
+    RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
+        __m256d pivot = load(&extent->pivot, v) - MID_SCALE;
+        __m256d squares = to_doubles(seen.upper_squares, v) * 0x1p16 + to_doubles(lower_squares, v);
+        squares -= pivot * (2 * to_doubles(seen.sum, v) + (double)rows * pivot);
+        store(&extent->squares, v, load(&extent->squares, v) + squares);
+    }
+}
+
+/* With each later count beside its earlier one, one instruction adds, subtracts or squares them. */
+KERNEL void fold_narrow(rd_rows rows, rd_extent *extent, rd_folded *folded)
+{
+    const __m256i sign = _mm256_set1_epi16(INT16_MIN), plus = _mm256_set1_epi16(1);
+    const __m256i minus = interleave(plus, _mm256_set1_epi16(-1), 0);
+    const integers pivots[2] = {2 * (to_integers(&extent->pivot, 0) - MID_SCALE),
+                                2 * (to_integers(&extent->pivot, 1) - MID_SCALE)};
+    tally seen = {0};
+    for (size_t pair = 0; pair < rows.pairs; pair++) {
+        __m256i later = _mm256_loadu_si256(rd_rows_later(&rows, pair)) ^ sign;
+        __m256i earlier = _mm256_loadu_si256(rd_rows_earlier(&rows, pair)) ^ sign;
+        RD_UNROLLED_FOR (size_t part = 0; part < 2; part++) {
+            __m256i both = interleave(later, earlier, part);
+            integers even = (integers)_mm256_madd_epi16(both, plus) - pivots[part];
+            integers squares = (integers)_mm256_madd_epi16(both, both);
+            ((integers *)folded->even.integers[pair])[part] = even;
+            ((integers *)folded->odd.integers[pair])[part] =
+                (integers)_mm256_madd_epi16(both, minus);
+            seen.sum[part] += even;
+            seen.squares[part] += squares;
+            seen.upper_squares[part] += squares >> 16;
         }
     }
-    RD_UNROLLED for (size_t i = 0; i < 2; i++)
-    {
-        size_t v = first + i;
-        store(&extent->minimum, v, _mm256_min_pd(load(&extent->minimum, v), to_doubles(low, i)));
-        store(&extent->maximum, v, _mm256_max_pd(load(&extent->maximum, v), to_doubles(high, i)));
-        store(&extent->squares, v,
-              load(&extent->squares, v) + (even_squares[i] + odd_squares[i]) / 2);
-    }
+    add_squares(seen, 2 * rows.pairs, extent);
+    bound_narrow(rows, extent);
 }
 
 INLINE __m256d load_wide(const void *row, rd_sample_type type, size_t vector)
@@ -85,8 +128,8 @@ KERNEL void fold_wide(rd_rows rows, size_t v, rd_extent *extent, rd_folded *fold
         high = _mm256_max_pd(high, _mm256_max_pd(later, earlier));
         later -= pivot;
         earlier -= pivot;
-        store(&folded->even[pair], v, later + earlier);
-        store(&folded->odd[pair], v, later - earlier);
+        store(&folded->even.pairs[pair], v, later + earlier);
+        store(&folded->odd.pairs[pair], v, later - earlier);
         squares += _mm256_fmadd_pd(later, later, earlier * earlier);
     }
     store(&extent->minimum, v, low);
@@ -96,39 +139,42 @@ KERNEL void fold_wide(rd_rows rows, size_t v, rd_extent *extent, rd_folded *fold
 
 KERNEL void fold(const rd_rows *rows, rd_extent *extent, rd_folded *folded)
 {
+    folded->even.holds_integers = folded->odd.holds_integers = rows->type == RD_SAMPLE_UINT16;
     if (rows->type == RD_SAMPLE_UINT16)
-        for (size_t v = 0; v < VECTORS; v += 2)
-            fold_narrow(*rows, v, extent, folded);
+        fold_narrow(*rows, extent, folded);
     else
         for (size_t v = 0; v < VECTORS; v++)
             fold_wide(*rows, v, extent, folded);
 }
 
-INLINE void project_group(const rd_lanes *half, size_t pairs, const rd_weights *weights,
-                          size_t terms, rd_lanes *sums)
+INLINE void project_group(const rd_half *half, bool holds_integers, size_t pairs,
+                          const rd_weights *weights, size_t terms, rd_lanes *sums)
 {
     __m256d totals[GROUP][VECTORS] = {{{0}}};
     for (size_t pair = 0; pair < pairs; pair++) {
-        RD_UNROLLED for (size_t v = 0; v < VECTORS; v++)
-        {
-            __m256d value = load(&half[pair], v);
-            RD_UNROLLED for (size_t term = 0; term < terms; term++) totals[term][v] =
-                _mm256_fmadd_pd(_mm256_set1_pd(weights[term].at[pair]), value, totals[term][v]);
+        RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
+            __m256d value =
+                holds_integers ? to_doubles(half->integers[pair], v) : load(&half->pairs[pair], v);
+            RD_UNROLLED_FOR (size_t term = 0; term < terms; term++)
+                totals[term][v] =
+                    _mm256_fmadd_pd(_mm256_set1_pd(weights[term].at[pair]), value, totals[term][v]);
         }
     }
-    RD_UNROLLED for (size_t term = 0; term < terms; term++)
-        RD_UNROLLED for (size_t v = 0; v < VECTORS; v++) store(&sums[term], v, totals[term][v]);
+    RD_UNROLLED_FOR (size_t term = 0; term < terms; term++)
+        RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++)
+            store(&sums[term], v, totals[term][v]);
 }
 
-KERNEL void project(const rd_lanes *half, size_t pairs, const rd_weights *weights, size_t terms,
+KERNEL void project(const rd_half *half, size_t pairs, const rd_weights *weights, size_t terms,
                     rd_lanes *sums)
 {
-    if (terms == 3)
-        project_group(half, pairs, weights, 3, sums);
-    else if (terms == 2)
-        project_group(half, pairs, weights, 2, sums);
-    else
-        project_group(half, pairs, weights, 1, sums);
+    /* One copy of the loop for each size of group, so that its sums stay in registers. */
+    RD_UNROLLED_FOR (size_t size = 1; size <= GROUP; size++) {
+        if (size == terms && half->holds_integers)
+            project_group(half, true, pairs, weights, size, sums);
+        else if (size == terms)
+            project_group(half, false, pairs, weights, size, sums);
+    }
 }
 
 KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
@@ -136,8 +182,7 @@ KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
 {
     for (size_t term = 0; term < terms; term++) {
         rd_shift shift = shifts[term];
-        RD_UNROLLED for (size_t v = 0; v < VECTORS; v++)
-        {
+        RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
             __m256d even = load(&block.even[term], v), odd = load(&block.odd[term], v);
             store(&totals.even[term], v,
                   load(&totals.even[term], v) + (shift.along * even + shift.odd_to_even * odd));
@@ -147,5 +192,11 @@ KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_avx2 = {"avx2", GROUP, supported, fold, project, accumulate};
+const rd_kernel rd_kernel_avx2 = {.name = "avx2",
+                                  .group = GROUP,
+                                  .narrow_pairs = RD_INTEGER_BLOCK_PAIRS,
+                                  .supported = supported,
+                                  .fold = fold,
+                                  .project = project,
+                                  .accumulate = accumulate};
 #endif

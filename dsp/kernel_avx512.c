@@ -46,17 +46,15 @@ KERNEL void fold_narrow(rd_rows rows, rd_extent *extent, rd_folded *folded)
         high = _mm512_max_epi32(high, _mm512_max_epi32(later, earlier));
         __m512i sum = _mm512_sub_epi32(_mm512_add_epi32(later, earlier), pivots);
         __m512i difference = _mm512_sub_epi32(later, earlier);
-        RD_UNROLLED for (size_t v = 0; v < VECTORS; v++)
-        {
+        RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
             __m512d even = to_doubles(sum, v), odd = to_doubles(difference, v);
-            store(&folded->even[pair], v, even);
-            store(&folded->odd[pair], v, odd);
+            store(&folded->even.pairs[pair], v, even);
+            store(&folded->odd.pairs[pair], v, odd);
             even_squares[v] = _mm512_fmadd_pd(even, even, even_squares[v]);
             odd_squares[v] = _mm512_fmadd_pd(odd, odd, odd_squares[v]);
         }
     }
-    RD_UNROLLED for (size_t v = 0; v < VECTORS; v++)
-    {
+    RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
         store(&extent->minimum, v, _mm512_min_pd(load(&extent->minimum, v), to_doubles(low, v)));
         store(&extent->maximum, v, _mm512_max_pd(load(&extent->maximum, v), to_doubles(high, v)));
         store(&extent->squares, v,
@@ -83,8 +81,8 @@ KERNEL void fold_wide(rd_rows rows, rd_extent *extent, rd_folded *folded)
             high = _mm512_max_pd(high, _mm512_max_pd(later, earlier));
             later -= pivot;
             earlier -= pivot;
-            store(&folded->even[pair], v, later + earlier);
-            store(&folded->odd[pair], v, later - earlier);
+            store(&folded->even.pairs[pair], v, later + earlier);
+            store(&folded->odd.pairs[pair], v, later - earlier);
             squares += _mm512_fmadd_pd(later, later, earlier * earlier);
         }
         store(&extent->minimum, v, low);
@@ -101,34 +99,33 @@ KERNEL void fold(const rd_rows *rows, rd_extent *extent, rd_folded *folded)
         fold_wide(*rows, extent, folded);
 }
 
-INLINE void project_group(const rd_lanes *half, size_t pairs, const rd_weights *weights,
+INLINE void project_group(const rd_half *half, size_t pairs, const rd_weights *weights,
                           size_t terms, rd_lanes *sums)
 {
     __m512d totals[GROUP][VECTORS];
-    RD_UNROLLED for (size_t term = 0; term < terms; term++) totals[term][0] = totals[term][1] =
-        _mm512_setzero_pd();
+    RD_UNROLLED_FOR (size_t term = 0; term < terms; term++)
+        totals[term][0] = totals[term][1] = _mm512_setzero_pd();
     for (size_t pair = 0; pair < pairs; pair++) {
-        __m512d first = load(&half[pair], 0), second = load(&half[pair], 1);
-        RD_UNROLLED for (size_t term = 0; term < terms; term++)
-        {
+        __m512d first = load(&half->pairs[pair], 0), second = load(&half->pairs[pair], 1);
+        RD_UNROLLED_FOR (size_t term = 0; term < terms; term++) {
             __m512d weight = _mm512_set1_pd(weights[term].at[pair]);
             totals[term][0] = _mm512_fmadd_pd(weight, first, totals[term][0]);
             totals[term][1] = _mm512_fmadd_pd(weight, second, totals[term][1]);
         }
     }
-    RD_UNROLLED for (size_t term = 0; term < terms; term++)
-    {
+    RD_UNROLLED_FOR (size_t term = 0; term < terms; term++) {
         store(&sums[term], 0, totals[term][0]);
         store(&sums[term], 1, totals[term][1]);
     }
 }
 
-KERNEL void project(const rd_lanes *half, size_t pairs, const rd_weights *weights, size_t terms,
+KERNEL void project(const rd_half *half, size_t pairs, const rd_weights *weights, size_t terms,
                     rd_lanes *sums)
 {
     /* One copy of the loop for each size of group, so that its sums stay in registers. */
-    RD_UNROLLED for (size_t size = 1; size <= GROUP; size++) if (size == terms)
-        project_group(half, pairs, weights, size, sums);
+    RD_UNROLLED_FOR (size_t size = 1; size <= GROUP; size++)
+        if (size == terms)
+            project_group(half, pairs, weights, size, sums);
 }
 
 KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
@@ -136,8 +133,7 @@ KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
 {
     for (size_t term = 0; term < terms; term++) {
         rd_shift shift = shifts[term];
-        RD_UNROLLED for (size_t v = 0; v < VECTORS; v++)
-        {
+        RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
             __m512d even = load(&block.even[term], v), odd = load(&block.odd[term], v);
             store(&totals.even[term], v,
                   load(&totals.even[term], v) + (shift.along * even + shift.odd_to_even * odd));
@@ -147,5 +143,11 @@ KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_avx512 = {"avx512", GROUP, supported, fold, project, accumulate};
+const rd_kernel rd_kernel_avx512 = {.name = "avx512",
+                                    .group = GROUP,
+                                    .narrow_pairs = RD_BLOCK_PAIRS,
+                                    .supported = supported,
+                                    .fold = fold,
+                                    .project = project,
+                                    .accumulate = accumulate};
 #endif

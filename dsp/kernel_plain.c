@@ -21,8 +21,8 @@ static void fold(const rd_rows *rows, rd_extent *extent, rd_folded *folded)
                 rd_greater(extent->maximum.at[lane], rd_greater(later, earlier));
             later -= extent->pivot.at[lane];
             earlier -= extent->pivot.at[lane];
-            folded->even[pair].at[lane] = later + earlier;
-            folded->odd[pair].at[lane] = later - earlier;
+            folded->even.pairs[pair].at[lane] = later + earlier;
+            folded->odd.pairs[pair].at[lane] = later - earlier;
             squares.at[lane] += later * later + earlier * earlier;
         }
     }
@@ -30,14 +30,14 @@ static void fold(const rd_rows *rows, rd_extent *extent, rd_folded *folded)
         extent->squares.at[lane] += squares.at[lane];
 }
 
-static void project(const rd_lanes *half, size_t pairs, const rd_weights *weights, size_t terms,
+static void project(const rd_half *half, size_t pairs, const rd_weights *weights, size_t terms,
                     rd_lanes *sums)
 {
     for (size_t term = 0; term < terms; term++) {
         rd_lanes sum = {{0}};
         for (size_t pair = 0; pair < pairs; pair++)
-            RD_UNROLLED for (size_t lane = 0; lane < RD_LANES; lane++) sum.at[lane] +=
-                weights[term].at[pair] * half[pair].at[lane];
+            RD_UNROLLED_FOR (size_t lane = 0; lane < RD_LANES; lane++)
+                sum.at[lane] += weights[term].at[pair] * half->pairs[pair].at[lane];
         sums[term] = sum;
     }
 }
@@ -55,4 +55,10 @@ static void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_plain = {"plain", RD_MAX_FIT_TERMS, supported, fold, project, accumulate};
+const rd_kernel rd_kernel_plain = {.name = "plain",
+                                   .group = RD_MAX_FIT_TERMS,
+                                   .narrow_pairs = RD_BLOCK_PAIRS,
+                                   .supported = supported,
+                                   .fold = fold,
+                                   .project = project,
+                                   .accumulate = accumulate};

@@ -144,6 +144,31 @@ RD_TEST(avx512_agrees_with_plain_however_it_is_fed)
     check_kernel("avx512");
 }
 
+/* Counts at the very ends of the range are where sums of integers would overflow. */
+RD_TEST(counts_at_either_rail_agree_with_plain)
+{
+    static uint16_t scans[SCANS][4];
+    for (size_t i = 0; i < SCANS; i++) {
+        scans[i][1] = UINT16_MAX;
+        scans[i][2] = i == 0 ? UINT16_MAX : 0;
+        scans[i][3] = i == 0 ? 0 : UINT16_MAX;
+    }
+    rd_correlator_config config = shape(4, RD_SAMPLE_UINT16, "plain");
+    rd_harmonic_fit *plain = correlate(&config, (const char *)scans, 0);
+    for (const char *const *name = (const char *[]){"avx2", "avx512", NULL}; *name; name++) {
+        if (!(config.kernel = rd_correlator_kernel(*name, NULL)))
+            continue;
+        rd_harmonic_fit *fits = correlate(&config, (const char *)scans, 0);
+        assert_true(fits[0].residual == 0 && fits[1].residual == 0);
+        for (size_t channel = 2; channel < 4; channel++) {
+            assert_relative(fits[channel].residual, plain[channel].residual, 1e-9);
+            assert_near(fits[channel].offset, plain[channel].offset, 1e-8);
+        }
+        free(fits);
+    }
+    free(plain);
+}
+
 RD_TEST(auto_is_the_widest_kernel_that_runs)
 {
     const char *widest = rd_correlator_kernel("avx512", NULL) ? "avx512"
@@ -159,6 +184,7 @@ int main(void)
         cmocka_unit_test(plain_agrees_with_direct_sums_however_it_is_fed),
         cmocka_unit_test(avx2_agrees_with_plain_however_it_is_fed),
         cmocka_unit_test(avx512_agrees_with_plain_however_it_is_fed),
+        cmocka_unit_test(counts_at_either_rail_agree_with_plain),
         cmocka_unit_test(auto_is_the_widest_kernel_that_runs),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
