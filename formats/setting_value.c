@@ -17,8 +17,9 @@ static bool check_range(const rd_setting *row, const char *unit, double number, 
         return true;
     char *end = NULL;
     double low = strtod(row->range + 1, &end), high = strtod(end + 1, &end);
-    bool above = row->range[0] == '[' ? number >= low : number > low;
-    bool below = *end == ']' ? number <= high : number < high;
+    double rounding = 1e-15 * fabs(number); /* of its unit: 10 us is a hair under 1e-5 s */
+    bool above = row->range[0] == '[' ? number + rounding >= low : number > low;
+    bool below = *end == ']' ? number - rounding <= high : number < high;
     if (above && below)
         return true;
     const char *shown = strcmp(unit, "1") == 0 ? "" : unit, *space = *shown ? " " : "";
