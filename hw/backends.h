@@ -8,7 +8,9 @@ typedef struct {
     const rd_dataset *waveform;
 } rd_device_request;
 
+rd_device *rd_comedi_open(const rd_device_request *request, rd_error *error);
 rd_device *rd_simulated_open(const rd_device_request *request, rd_error *error);
+rd_device *rd_playback_open(const rd_device_request *request, rd_error *error);
 
 typedef struct {
     double low, high;

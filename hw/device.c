@@ -9,7 +9,9 @@ static const struct {
     const char *kind;
     rd_device *(*open)(const rd_device_request *request, rd_error *error);
 } BACK_ENDS[] = {
+    {"comedi", rd_comedi_open},
     {"simulated", rd_simulated_open},
+    {"playback", rd_playback_open},
 };
 
 rd_device *rd_device_open(const rd_settings *settings, const rd_dataset *waveform, rd_error *error)

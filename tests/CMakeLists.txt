@@ -9,7 +9,7 @@ target_link_libraries(rd_testing PUBLIC rd_acq rd_transport PkgConfig::cmocka)
 
 add_custom_target(unit_tests)
 add_custom_target(threaded_tests)
-foreach(folder base dsp rheo hw acq formats transport)
+foreach(folder base dsp rheo hw comedi acq formats transport)
     file(GLOB programs CONFIGURE_DEPENDS ${folder}/test_*.c)
     file(GLOB fixtures CONFIGURE_DEPENDS ${folder}/*.c)
     list(FILTER fixtures EXCLUDE REGEX "/test_[^/]*$")
@@ -33,6 +33,8 @@ foreach(folder base dsp rheo hw acq formats transport)
         endif()
     endforeach()
 endforeach()
+# The Comedi back end has a folder of its own, because its fake kernel replaces system calls.
+target_sources(comedi_fixtures PRIVATE hw/bench_rig.c)
 
 # Folders whose programs are not cmocka tests say for themselves how they are built.
 file(GLOB others CONFIGURE_DEPENDS */CMakeLists.txt)

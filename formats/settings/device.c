@@ -6,7 +6,7 @@ static const rd_setting ROWS[] = {
     {"device.path", RD_SETTING_PATH, NULL, NULL, NULL,
      "The card's device file (by default /dev/comedi0), or the file to play back."},
     {"device.rate", RD_SETTING_QUANTITY, "Hz", "10 kHz", "[0.001, 1e8]",
-     "Scans a second; a card may round it. Playback keeps the file's own unless this is stated."},
+     "Scans a second; a card may round it. Playback keeps the file's own."},
     {"device.block", RD_SETTING_QUANTITY, "s", "1 ms", "[1e-5, 0.1]",
      "The time from one read to the next. Unpaced, the default is 50 ms."},
     {"device.buffer", RD_SETTING_QUANTITY, "s", "2 s", "[0.001, 3600]",
@@ -14,7 +14,7 @@ static const rd_setting ROWS[] = {
     {"device.paced", RD_SETTING_FLAG, NULL, "true", NULL,
      "Whether a simulated rig or a playback keeps to the clock, or goes as fast as it can."},
     {"device.subdevice", RD_SETTING_INTEGER, NULL, NULL, "[0, 255]",
-     "The card's analog input subdevice; by default, the one that it streams from."},
+     "The card's analog input subdevice; by default, the first that can stream."},
     {"device.digital_subdevice", RD_SETTING_INTEGER, NULL, NULL, "[0, 255]",
      "The subdevice of the digital lines; by default, the card's first."},
     {"device.conversion_time", RD_SETTING_QUANTITY, "s", NULL, "[0, 1]",
@@ -38,8 +38,8 @@ static const rd_setting ROWS[] = {
     {"channels.*.range", RD_SETTING_QUANTITY, "V", "10 V", "(0, 1000]",
      "The converter's range: 10 V means from -10 V to 10 V."},
     {"channels.*.unipolar", RD_SETTING_FLAG, NULL, "false", NULL, "The range starts at 0 V."},
-    {"channels.*.reference", RD_SETTING_CHOICE, "ground|common|differential|other", "ground", NULL,
-     "What the input is measured against."},
+    {"channels.*.reference", RD_SETTING_CHOICE, "ground|common|differential|other", NULL, NULL,
+     "What the input is measured against; by default, the first of these that the card has."},
     {"channels.*.gain", RD_SETTING_QUANTITY, "@/V", NULL, NULL,
      "The sensor's quantity per volt, such as 20 mN.m/V. Gates and voltages need none."},
     {"channels.*.offset", RD_SETTING_QUANTITY, "V", "0 V", NULL,
@@ -56,7 +56,7 @@ static const rd_setting ROWS[] = {
     {"output.channel", RD_SETTING_INTEGER, NULL, "0", "[0, 65535]",
      "The card's analog output that commands the motor, from 0."},
     {"output.subdevice", RD_SETTING_INTEGER, NULL, NULL, "[0, 255]",
-     "The analog output subdevice; by default, the one that the card streams to."},
+     "The analog output subdevice; by default, the first that can stream."},
     {"output.range", RD_SETTING_QUANTITY, "V", "10 V", "(0, 1000]",
      "The output's range: 10 V means from -10 V to 10 V."},
     {"output.unipolar", RD_SETTING_FLAG, NULL, "false", NULL, "The range starts at 0 V."},
@@ -65,7 +65,8 @@ static const rd_setting ROWS[] = {
     {"output.safe_level", RD_SETTING_QUANTITY, "V", "0 V", NULL,
      "The level that leaves the motor harmless. It is held whenever the drive is not running."},
     {"output.lead", RD_SETTING_QUANTITY, "s", "100 ms", "[0.001, 10]",
-     "How far ahead the output is queued. A pause longer than this is an underrun."},
+     "How far ahead the output is queued, the card's FIFO included. A longer pause is an "
+     "underrun."},
 };
 
 const rd_settings_section rd_settings_device = {"The card and its channels", ROWS, RD_COUNT(ROWS)};

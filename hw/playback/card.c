@@ -1,0 +1,179 @@
+/* The playback back end: a table's columns, as the 32-bit counts of a card. */
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include <gsl/gsl_statistics_double.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "hw/backends.h"
+#include "hw/pacer.h"
+#include "hw/playback/grid.h"
+
+/* The share of a column's span that is left free at each end, so that nothing looks clipped. */
+#define HEADROOM 0.125
+
+typedef struct {
+    rd_device device;
+    rd_pacer pacer;
+    uint32_t *scans;
+    size_t count, position;
+} player;
+
+static bool start(rd_device *device)
+{
+    player *self = (player *)device;
+    if (self->position == self->count)
+        self->position = 0;
+    rd_pacer_start(&self->pacer);
+    return true;
+}
+
+static void stop(__attribute__((unused)) rd_device *device)
+{
+}
+
+static rd_read_status read_scans(rd_device *device, rd_reading *reading)
+{
+    player *self = (player *)device;
+    *reading = (rd_reading){.scans = self->scans + self->position * device->layout.channel_count};
+    if (self->position == self->count)
+        return RD_READ_END;
+    rd_read_status status = rd_pacer_take(&self->pacer, self->count - self->position, reading);
+    self->position += reading->count;
+    return status;
+}
+
+static void close_player(rd_device *device)
+{
+    free(((player *)device)->scans);
+    free(device);
+}
+
+static const rd_device_operations OPERATIONS = {
+    .start = start, .stop = stop, .read = read_scans, .close = close_player};
+
+/* The choices of channels.*.role are the columns that a sensor could have measured. */
+static bool is_sensor_role(const rd_settings *settings, const char *role)
+{
+    const rd_setting_value *value = NULL;
+    for (size_t i = 0; (value = rd_settings_at(settings, i)); i++)
+        if (strcmp(value->key, "channels.*.role") == 0)
+            break;
+    char *choices = rd_format("|%s|", value ? value->row->unit : ""),
+         *word = rd_format("|%s|", role);
+    bool found = strstr(choices, word) != NULL;
+    free(word);
+    free(choices);
+    return found;
+}
+
+/* A column takes the name, and so the sensor and delay, of the rig's channel with its role. */
+static void name_channel(rd_channel *channel, const char *role, const rd_settings *settings)
+{
+    *channel = (rd_channel){.cell = 1, .max_code = UINT32_MAX};
+    snprintf(channel->role, sizeof channel->role, "%s", role);
+    snprintf(channel->name, sizeof channel->name, "%s", role);
+    rd_name names[RD_MAX_CHANNELS];
+    size_t count = rd_settings_children(settings, "channels", names, RD_MAX_CHANNELS);
+    for (size_t i = 0; i < count && i < RD_MAX_CHANNELS; i++) {
+        const char *stated = rd_settings_text(settings, "channels.%s.role", names[i]);
+        if (stated && strcmp(stated, role) == 0 &&
+            rd_settings_number(settings, "channels.%s.cell", names[i]) == 1)
+            memcpy(channel->name, names[i], sizeof channel->name);
+    }
+}
+
+static bool digitise(player *self, size_t position, double *samples, const rd_settings *settings)
+{
+    rd_layout *layout = &self->device.layout;
+    rd_channel *channel = &layout->channels[position];
+    rd_polynomial sensor = rd_channel_untared_sensor(channel, settings);
+    for (size_t i = 0; i < self->count; i++)
+        samples[i] = rd_polynomial_solve(&sensor, samples[i]);
+    double low, high;
+    gsl_stats_minmax(&low, &high, samples, 1, self->count);
+    if (!isfinite(2 * (high - low)))
+        return false;
+    double margin = fmax(HEADROOM * (high - low), 1e-6 * fmax(fabs(low), 1e-30));
+    channel->converter = rd_polynomial_spanning(low - margin, high + margin, UINT32_MAX);
+    for (size_t i = 0; i < self->count; i++)
+        self->scans[i * layout->channel_count + position] =
+            llround(rd_polynomial_solve(&channel->converter, samples[i]));
+    return true;
+}
+
+static bool load(player *self, const rd_device_request *request, const rd_grid *grid,
+                 rd_error *error)
+{
+    rd_layout *layout = &self->device.layout;
+    const rd_dataset *table = request->waveform;
+    for (size_t i = 0; i < table->column_count; i++)
+        if (table->columns[i].numbers && is_sensor_role(request->settings, table->columns[i].role))
+            name_channel(&layout->channels[layout->channel_count++], table->columns[i].role,
+                         request->settings);
+    if (layout->channel_count == 0)
+        return rd_fail(error, "%s has no sensor's column to play: name one under device.columns",
+                       table->source);
+    if (!rd_layout_calibrate(layout, request->settings, error))
+        return false;
+
+    self->count = grid->count;
+    self->scans = rd_allocate_aligned(self->count, rd_layout_scan_size(layout));
+    for (size_t i = 0; i < layout->channel_count; i++) {
+        const char *role = layout->channels[i].role;
+        double *samples =
+            rd_grid_sample(grid, rd_dataset_numbers(table, role), strstr(role, "_gate") != NULL);
+        bool finite = digitise(self, i, samples, request->settings);
+        free(samples);
+        if (!finite)
+            return rd_fail(error,
+                           "%s: the %s is empty in some rows, or beyond its sensor's reach: "
+                           "remove those rows",
+                           table->source, role);
+    }
+    return true;
+}
+
+static bool build(player *self, const rd_device_request *request, const rd_grid *grid,
+                  rd_error *error)
+{
+    rd_layout *layout = &self->device.layout;
+    const rd_settings *settings = request->settings;
+    snprintf(layout->name, sizeof layout->name, "playback of %s",
+             basename(request->waveform->source));
+    layout->rate = 1 / grid->step;
+    layout->sample_size = sizeof *self->scans;
+    if (!load(self, request, grid, error))
+        return false;
+    if (rd_settings_stated(settings, "device.rate") &&
+        fabs(rd_settings_number(settings, "device.rate") / layout->rate - 1) > 1e-3)
+        rd_log_note("the file plays at its own %.6g Hz, and not at device.rate", layout->rate);
+    rd_pacer_setup(&self->pacer, layout, settings, INFINITY);
+    /* A file waits for a late reader. */
+    self->pacer.buffer_scans = self->count;
+    return true;
+}
+
+rd_device *rd_playback_open(const rd_device_request *request, rd_error *error)
+{
+    if (!request->waveform) {
+        rd_error_set(error, "playback needs a waveform file: give it as device.path");
+        return NULL;
+    }
+    if (!rd_settings_is(request->settings, "drive.kind", "external")) {
+        rd_error_set(error, "a file cannot be driven: for playback, make drive.kind external");
+        return NULL;
+    }
+    player *self = rd_allocate(1, sizeof *self);
+    self->device.operations = &OPERATIONS;
+    rd_grid grid;
+    bool built =
+        rd_grid_plan(&grid, request->waveform, error) && build(self, request, &grid, error);
+    rd_grid_release(&grid);
+    if (built)
+        return &self->device;
+    close_player(&self->device);
+    return NULL;
+}
