@@ -90,18 +90,6 @@ static json_t *describe(const rd_report_config *config)
         config->settings ? describe_settings(config->settings) : NULL, "inputs", inputs);
 }
 
-static bool spares_the_inputs(const char *path, const char *const *inputs, rd_error *error)
-{
-    struct stat output, input;
-    if (stat(path, &output) != 0)
-        return true;
-    for (; *inputs; inputs++)
-        if (is_regular_file(*inputs, &input) && input.st_dev == output.st_dev &&
-            input.st_ino == output.st_ino)
-            return rd_fail(error, "%s is an input; give the report another name", path);
-    return true;
-}
-
 /* `--report *.csv` must not cost the first of the files. */
 static bool is_named_as_html(const char *path, rd_error *error)
 {
@@ -113,7 +101,7 @@ static bool is_named_as_html(const char *path, rd_error *error)
 rd_report *rd_report_open(const char *path, const rd_report_config *config, rd_error *error)
 {
     rd_staging staging;
-    if (!is_named_as_html(path, error) || !spares_the_inputs(path, config->inputs, error) ||
+    if (!is_named_as_html(path, error) || !rd_output_spares_inputs(path, config->inputs, error) ||
         !rd_staging_begin(&staging, path, DEFFILEMODE, error))
         return NULL;
     rd_report *self = rd_allocate(1, sizeof *self);

@@ -19,6 +19,19 @@ bool rd_fail_to_write(const char *path, rd_error *error)
                                    : "choose another name or folder");
 }
 
+bool rd_output_spares_inputs(const char *path, const char *const *inputs, rd_error *error)
+{
+    struct stat output, input;
+    if (stat(path, &output) != 0)
+        return true;
+    for (; *inputs; inputs++)
+        if ((strcmp(*inputs, "-") == 0 ? fstat(STDIN_FILENO, &input) : stat(*inputs, &input)) ==
+                0 &&
+            input.st_dev == output.st_dev && input.st_ino == output.st_ino)
+            return rd_fail(error, "%s is an input; choose another name for the output", path);
+    return true;
+}
+
 static int folder_length(const char *path)
 {
     const char *slash = strrchr(path, '/');

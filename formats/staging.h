@@ -22,5 +22,9 @@ bool rd_staging_commit(rd_staging *self, bool replace, rd_error *error);
 /* Removes the hidden file. Does nothing after a commit. */
 void rd_staging_abandon(rd_staging *self);
 
+/* Fails if `path` is one of `inputs` under any name. The list ends with NULL; "-" is standard
+ * input. */
+bool rd_output_spares_inputs(const char *path, const char *const *inputs, rd_error *error);
+
 /* Fails, saying that `path` cannot be written for the reason in errno. */
 bool rd_fail_to_write(const char *path, rd_error *error);

@@ -5,14 +5,18 @@
 #include "base/version.h"
 #include "cli/analysis.h"
 #include "cli/printer.h"
+#include "formats/export.h"
 #include "formats/report.h"
 #include "formats/rig.h"
+#include "formats/staging.h"
 #include "proto/reflection.h"
 
 typedef struct {
     rd_sink sink;
     rd_printer *printer;
-    rd_report *report; /* NULL without --report */
+    rd_report *report;       /* NULL without --report */
+    const char *export_path; /* NULL without --output */
+    rd_export_list exported;
     bool prints_points, verdict_is_fail;
 } output;
 
@@ -21,6 +25,8 @@ static void emit(rd_sink *sink, const ProtobufCMessage *payload)
     output *self = (output *)sink;
     if (self->report)
         rd_report_add(self->report, payload);
+    if (self->export_path && rd_payload_is_result(payload))
+        rd_export_list_add(&self->exported, payload);
     if (payload->descriptor == &rheodaq__v1__curve_point__descriptor && !self->prints_points)
         return;
     if (payload->descriptor == &rheodaq__v1__event__descriptor)
@@ -49,6 +55,18 @@ static bool open_report(output *self, const rd_arguments *arguments, rd_settings
             rd_rig_set(settings, "spectrum.enabled", "true", error));
 }
 
+/* The file also holds the points of fits, and so the shifted data of a master curve. */
+static bool prepare_export(const char *path, const rd_arguments *arguments, rd_settings *settings,
+                           rd_error *error)
+{
+    const char *certificate[] = {rd_settings_text(settings, "certificate"), NULL};
+    return !path || (rd_export_check_name(path, error) &&
+                     rd_output_spares_inputs(path, arguments->operands + 1, error) &&
+                     rd_output_spares_inputs(path, certificate, error) &&
+                     (rd_settings_stated(settings, "points") ||
+                      rd_rig_set(settings, "points", "true", error)));
+}
+
 static int run(const rd_arguments *arguments, rd_error *error)
 {
     if (!rd_method_find(arguments->operands[0], error))
@@ -58,10 +76,15 @@ static int run(const rd_arguments *arguments, rd_error *error)
         return RD_EXIT_FAILED;
     output results = {.sink = {emit},
                       .printer = rd_printer_create(arguments, false),
+                      .export_path = rd_argument(arguments, "output"),
                       .prints_points = rd_settings_flag(settings, "points")};
-    bool ok = open_report(&results, arguments, settings, error) &&
+    bool ok = prepare_export(results.export_path, arguments, settings, error) &&
+              open_report(&results, arguments, settings, error) &&
               rd_analysis_run(arguments, settings, &results.sink, error);
     rd_printer_destroy(results.printer);
+    rd_export_request export = {.list = &results.exported, .output = results.export_path};
+    ok = ok && (!export.output || rd_export(&export, error));
+    rd_export_list_release(&results.exported);
     if (ok && results.report)
         ok = rd_report_commit(results.report, error);
     else
@@ -84,6 +107,7 @@ static const rd_option OPTIONS[] = {
     RD_OPTION_SET,
     RD_OPTION_JSON,
     RD_OPTION_BUDGET,
+    {"output", "FILE", "also write the results as .csv, .jsonl or .h5"},
     {"report", "FILE.html", "also write a report, with plots, that opens offline"},
     {0},
 };

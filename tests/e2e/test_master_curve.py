@@ -92,6 +92,18 @@ def test_one_temperature_is_refused(tmp_path):
     assert "one temperature" in refusal("analyze", "master-curve", path)
 
 
+def test_the_output_never_replaces_an_input(tmp_path):
+    path = melt(tmp_path / "a.csv", WLF)
+    before = path.read_text()
+    (tmp_path / "link.csv").symlink_to(path)
+    assert "is an input" in refusal("analyze", "master-curve", path, "--output", "link.csv",
+                                    cwd=tmp_path)
+    with path.open() as stdin:
+        assert "is an input" in refusal("analyze", "master-curve", "-", "--output", path,
+                                        stdin=stdin)
+    assert path.read_text() == before
+
+
 def test_shifted_data_read_back_and_seven_modes_pass_through_them(tmp_path):
     path = tmp_path / "master.csv"
     run("analyze", "master-curve", OSCILLATION, "--output", path, settings=NIST_SHIFT)
