@@ -8,6 +8,18 @@
 static const char *const STAGE_NAMES[RD_STAGE_COUNT] = {"wake-up", "read", "processing",
                                                         "hand-over", "publish"};
 
+static void release(rd_engine *self)
+{
+    rd_setup_destroy(self->first);
+    rd_setup_destroy(self->setup);
+    rd_monitor_destroy(self->monitor);
+    rd_acquisition_destroy(self->acquisition);
+    rd_exchange_destroy(self->exchange);
+    rd_conductor_release(&self->conductor);
+    rd_settings_destroy(self->rig);
+    free(self);
+}
+
 rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_stream *stream,
                             rd_error *error)
 {
@@ -23,7 +35,7 @@ rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_s
         !(self->first = rd_setup_create_live(rd_conductor_settings(&self->conductor, settings),
                                              layout, error)) ||
         !(self->exchange = rd_exchange_create(layout, wants_chunks, error))) {
-        rd_engine_destroy(self);
+        release(self);
         return NULL;
     }
     self->acquisition = rd_acquisition_create(device, self->exchange, settings);
@@ -62,7 +74,10 @@ bool rd_engine_work(rd_engine *self)
     if (!self->has_thread) {
         rd_acquisition_step(self->acquisition);
         rd_engine_drain(self);
-        return self->running;
+        /* A tripped programme waits for an operator, and must not race on until one comes. */
+        bool waits = *self->trip.message && self->conductor.programme.count > 0 &&
+                     !rd_settings_stated(self->rig, "duration");
+        return self->running && !waits;
     }
     /* Results go out before the doorbell is answered; what came meanwhile is taken after it. */
     rd_engine_drain(self);
@@ -99,14 +114,7 @@ void rd_engine_destroy(rd_engine *self)
     if (!self)
         return;
     rd_engine_end(self, NULL);
-    rd_setup_destroy(self->first);
-    rd_setup_destroy(self->setup);
-    rd_monitor_destroy(self->monitor);
-    rd_acquisition_destroy(self->acquisition);
-    rd_exchange_destroy(self->exchange);
-    rd_conductor_release(&self->conductor);
-    rd_settings_destroy(self->rig);
-    free(self);
+    release(self);
 }
 
 const rd_settings *rd_engine_settings(const rd_engine *self)

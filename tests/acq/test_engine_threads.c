@@ -1,0 +1,79 @@
+#include "tests/acq/watched_rig.h"
+
+/* With these, a test machine that is busy with other work brings about no fault. */
+#define PACED "device.paced=true", "device.buffer=600 s", "limits.stall=600 s"
+
+static void expect_maxwell(watched_rig *rig, double frequency)
+{
+    do
+        watched_rig_await_results(rig, 1);
+    while (rig->frequency != frequency || rig->flags > 0);
+    double x = frequency * 0.01;
+    assert_relative(rig->storage, 30000 * x * x / (1 + x * x), 2e-3);
+    assert_relative(rig->loss, 30000 * x / (1 + x * x), 2e-3);
+    assert_relative(rig->strain, 0.02, 0.01);
+}
+
+RD_TEST(orders_reach_the_real_time_thread_while_it_runs)
+{
+    watched_rig rig;
+    rd_error error;
+    LAUNCH(&rig, PACED);
+    expect_maxwell(&rig, 100);
+    watched_rig_change(&rig, "frequency", "120 rad/s");
+    watched_rig_change(&rig, "frequency", "150 rad/s");
+    expect_maxwell(&rig, 150);
+    assert_succeeds(rd_engine_tare(rig.engine, "", &error) && rd_engine_stop(rig.engine, &error), &error);
+    watched_rig_change(&rig, "frequency", "200 rad/s");
+    assert_succeeds(rd_engine_start(rig.engine, &error), &error);
+    expect_maxwell(&rig, 200);
+
+    Rheodaq__V1__Status status = RHEODAQ__V1__STATUS__INIT;
+    rd_engine_status(rig.engine, &status);
+    assert_string_equal(status.state, "running");
+    assert_int_equal(status.results, rig.results);
+    assert_true(status.n_latency == RD_STAGE_COUNT && status.latency[0]->count > 0);
+    assert_succeeds(rd_engine_end(rig.engine, &error), &error);
+    rd_engine_status(rig.engine, &status);
+    assert_int_equal(rig.raw_scans, status.scans);
+    watched_rig_close(&rig);
+}
+
+RD_TEST(after_an_overrun_no_result_spans_the_break)
+{
+    watched_rig rig;
+    LAUNCH(&rig, PACED, "drive.kind=external", "simulation.overrun_at=0.33 s", "skip_cycles=0");
+    watched_rig_await_event(&rig, "overrun");
+    /* Windows are 251 scans long, so the third was open at scan 660. */
+    assert_int_equal(rig.results_before_overrun, 2);
+    watched_rig_await_results(&rig, 1);
+    assert_true(rd_engine_end(rig.engine, NULL));
+    assert_true(rig.last_break > 660 && rig.result_scan >= rig.last_break);
+    assert_relative(rig.storage, 15000.0, 2e-3);
+    watched_rig_close(&rig);
+}
+
+RD_TEST(a_setting_that_cannot_hold_is_refused_and_the_run_goes_on)
+{
+    watched_rig rig;
+    rd_error error;
+    LAUNCH(&rig, "limits.angle=1 mrad");
+    rd_settings *settings = rd_settings_copy(rig.settings);
+    rd_settings_put_number(settings, "drive.strain", 0.03);
+    assert_false(rd_engine_change(rig.engine, settings, "drive.strain", &error));
+    assert_contains(error.message, "beyond limits.angle");
+    assert_false(rd_engine_change(rig.engine, rd_settings_copy(rig.settings), "device.rate", &error));
+    assert_contains(error.message, "restart");
+    expect_maxwell(&rig, 100);
+    watched_rig_close(&rig);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(orders_reach_the_real_time_thread_while_it_runs),
+        cmocka_unit_test(after_an_overrun_no_result_spans_the_break),
+        cmocka_unit_test(a_setting_that_cannot_hold_is_refused_and_the_run_goes_on),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,75 @@
+"""After its start, the real-time thread never allocates or locks, and calls the kernel only so."""
+
+import os
+import re
+import signal
+
+import pytest
+
+from harness import EXAMPLES, PROGRAM, Server, run
+
+# Sleeping until scans are due, reading the clock, and ringing the publisher thread's doorbell.
+ALLOWED = re.compile(r"clock_nanosleep\(|clock_gettime\(|write\(\d+<anon_inode:\[eventfd\]>")
+PATIENT = {"device.paced": "true", "device.buffer": "600 s", "limits.stall": "600 s"}
+
+
+class Watched(Server):
+    def __init__(self, folder, rig, *arguments, settings=None, environment=()):
+        self.trace = folder / "trace"
+        prefix = ["strace", "-ff", "-y", "-qq", "-o", self.trace, "env", *environment,
+                  f"LD_PRELOAD={PROGRAM.parent / 'tests' / 'libdiscipline.so'}"]
+        super().__init__(rig, "--json", *arguments, settings=PATIENT | (settings or {}),
+                         prefix=prefix, start_new_session=True)
+
+    def __exit__(self, *_):
+        if self.process.poll() is None:
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+
+    def order(self, *words):
+        run("control", self.control, *words, "--timeout", 60)
+
+    def lapses(self):
+        """Ends the run. Returns the forbidden library calls, and the forbidden system calls."""
+        os.killpg(self.process.pid, signal.SIGTERM)
+        self.wait()
+        traces = [path.read_text() for path in self.trace.parent.glob("trace.*")]
+        [trace] = [text for text in traces if re.search(r'write\(2.*"discipline: begin', text)]
+        calls = trace[trace.index("discipline: begin"):trace.index("discipline: end")]
+        calls = [call for call in calls.splitlines()[1:-1] if "discipline: lapse" not in call]
+        assert any(call.startswith("write(") for call in calls)
+        return (set(re.findall(r"discipline: lapse: (\w+)", self.stderr.text())),
+                {call.split("(")[0] for call in calls if not ALLOWED.match(call)})
+
+
+def test_through_every_order_an_overrun_and_a_trip(tmp_path):
+    settings = {"drive.kind": "sine", "drive.gain": "0.1 mrad/V", "drive.strain": "1 %",
+                "limits.torque": "19 mN.m", "hum.frequency": "50 Hz", "cycles": 4,
+                "simulation.overrun_at": "0.4 s", "simulation.underrun_at": "0.9 s"}
+    with Watched(tmp_path, EXAMPLES / "oscillation.yaml", "--record", tmp_path / "run.rheodaq",
+                 settings=settings) as server:
+        server.message("event", lambda event: event["kind"] == "overrun")
+        server.message("event", lambda event: event["kind"] == "trip")
+        for words in (["clear"], ["tare"], ["stop"], ["start"], ["set", "frequency=200 rad/s"]):
+            server.order(*words)
+        server.message("oscillation", lambda result: result["angular_frequency"]["value"] == 200)
+        assert server.lapses() == (set(), set())
+
+
+@pytest.mark.parametrize("rig, kind, settings", [
+    ("oscillation.yaml", "oscillation", {"track_frequency": "true"}),
+    ("flow_curve.yaml", "steady", {"steady.settle": "0.3 s", "steady.average": "0.1 s"}),
+])
+def test_in_each_meter(tmp_path, rig, kind, settings):
+    with Watched(tmp_path, EXAMPLES / rig, settings=settings) as server:
+        server.message(kind)
+        assert server.lapses() == (set(), set())
+
+
+def test_a_lapse_is_seen(tmp_path):
+    with Watched(tmp_path, EXAMPLES / "oscillation.yaml",
+                 environment=["DISCIPLINE_LAPSE=1"]) as server:
+        server.message("oscillation")
+        library, kernel = server.lapses()
+    assert {"malloc", "free", "pthread_mutex_lock"} <= library
+    assert {"openat", "close"} <= kernel

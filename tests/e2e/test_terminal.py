@@ -1,0 +1,84 @@
+"""What a person at a terminal sees."""
+
+import os
+import pty
+import re
+import subprocess
+
+import pytest
+
+from harness import EXAMPLES, PROGRAM, UNOBTRUSIVE, parse, refusal, run, sets
+
+SERVE = ["serve", EXAMPLES / "oscillation.yaml"]
+SHORT = UNOBTRUSIVE | {"device.paced": "false", "duration": "0.5 s"}
+
+
+def on_terminal(*arguments, **environment):
+    ours, theirs = pty.openpty()
+    plain = {key: value for key, value in os.environ.items() if key != "NO_COLOR"}
+    with subprocess.Popen([PROGRAM, *arguments], stdout=theirs, stderr=theirs,
+                          env=plain | {"TERM": "xterm"} | environment) as process:
+        os.close(theirs)
+        shown = b""
+        with pytest.raises(OSError):  # as a terminal tells of its end
+            while True:
+                shown += os.read(ours, 1 << 16)
+    os.close(ours)
+    assert process.returncode == 0
+    return shown.decode()
+
+
+def test_every_command_has_help_with_an_example():
+    commands = re.findall(r"^  (\w+)  ", run("--help").stdout, re.MULTILINE)
+    assert {"serve", "watch", "record", "control", "replay", "export", "analyze", "devices",
+            "latency", "relay", "keygen", "init"} <= set(commands)
+    for command in commands:
+        assert re.search(rf"Example:\s+rheodaq {command}\b", run(command, "--help").stdout)
+
+
+def test_version():
+    assert re.fullmatch(r"rheodaq \d+\.\d+\.\d+\n", run("--version").stdout)
+
+
+@pytest.mark.parametrize("words, cause", [
+    (["measure"], "no command"),
+    (["serve"], "RIG"),
+    ([*SERVE, "--recrod", "x"], "--recrod"),
+    ([*SERVE, "--record"], "--record"),
+    (["analyze", "nothing", "file.csv"], "oscillation"),
+])
+def test_wrong_usage_has_status_2(words, cause):
+    assert cause in refusal(*words, status=2)
+
+
+def test_a_table_lines_up_and_is_rounded_to_its_uncertainty():
+    exact = parse(run(*SERVE, "--json", settings=SHORT).stdout, "oscillation")[0]["storage_modulus"]
+    header, units, *rows = run(*SERVE, settings=SHORT).stdout.splitlines()
+    assert len({len(line.rstrip()) for line in (header, units, *rows)}) == 1
+    assert 100 <= exact["u"] < 1000
+    assert f"{round(exact['value'], -1):.0f} ± {round(exact['u'], -1):.0f} " in rows[0]
+
+
+def test_colour_is_only_for_a_terminal_and_never_with_no_color():
+    clipped = SHORT | {"simulation.strain": 0.03}
+    assert "\033[" in on_terminal(*SERVE, *sets(clipped))
+    assert "\033" not in on_terminal(*SERVE, *sets(clipped), NO_COLOR="1")
+    assert "\033" not in run(*SERVE, settings=clipped).stdout
+
+
+def test_progress_on_a_terminal_leaves_no_trace_between_the_rows():
+    shown = on_terminal("serve", EXAMPLES / "flow_curve.yaml", *sets(UNOBTRUSIVE))
+    assert "point 11 of 11" in shown
+    assert not any("point 1" in line.split("\r")[-1] for line in shown.split("\r\n"))
+
+
+def test_a_users_text_cannot_steer_the_terminal():
+    shown = on_terminal("serve", EXAMPLES / "flow_curve.yaml",
+                        *sets(UNOBTRUSIVE | {"programme.1.name": "a\033[2Jb"}), NO_COLOR="1")
+    assert "a [2Jb" in shown and "\033" not in shown
+
+
+def test_a_full_output_is_an_error():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([PROGRAM, *SERVE, *sets(SHORT)], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 1 and "cannot write to standard output" in done.stderr
