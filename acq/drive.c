@@ -52,7 +52,7 @@ static bool plan_steady(rd_stimulus_plan *plan, const rd_settings *settings, rd_
     plan->kind = RD_STIMULUS_STEADY;
     if (rd_settings_flag(settings, "steady.both_directions"))
         plan->reversal = settle + rd_settings_number(settings, "steady.average");
-    return settle >= plan->ramp + lead ||
+    return settle >= (plan->ramp + lead) * (1 - 1e-9) ||
            rd_fail(error, "steady.settle must be at least drive.ramp plus output.lead, %g s",
                    plan->ramp + lead);
 }

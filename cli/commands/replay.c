@@ -48,8 +48,7 @@ static bool restate(rd_settings *settings, const Rheodaq__V1__Description *descr
     if (!has_kernel)
         rd_log_note("this processor lacks the kernel %s, so the last digits may differ",
                     description->kernel);
-    return rd_rig_set(settings, "kernel", has_kernel ? description->kernel : "auto", error) &&
-           rd_rig_set(settings, "spectrum.enabled", "false", error);
+    return rd_rig_set(settings, "kernel", has_kernel ? description->kernel : "auto", error);
 }
 
 static bool next_setup(rd_setup_source *source, rd_setup **setup, uint64_t *first_scan,
@@ -160,17 +159,12 @@ static bool replay_runs(rd_recording *recording, descriptions *setups, output *r
 {
     const char *path = setups->arguments->operands[0], *run = NULL;
     const char *wanted = rd_argument(setups->arguments, "run");
-    bool found = !wanted;
-    for (size_t i = 0; (run = rd_recording_run(recording, i)); i++) {
-        if (wanted && strcmp(run, wanted) != 0)
-            continue;
-        found = true;
-        if (has_counts(recording, run) && !replay_run(run, recording, setups, results, error))
+    if (wanted && !rd_recording_check_run(recording, wanted, error))
+        return false;
+    for (size_t i = 0; (run = rd_recording_run(recording, i)); i++)
+        if ((!wanted || strcmp(run, wanted) == 0) && has_counts(recording, run) &&
+            !replay_run(run, recording, setups, results, error))
             return false;
-    }
-    if (!found)
-        return rd_fail(error, "%s has no run \"%s\": leave --run out for all of them", path,
-                       wanted);
     if (results->scans == 0)
         return rd_fail(error, "%s holds no raw counts: record the topic raw, with publish.raw on",
                        path);

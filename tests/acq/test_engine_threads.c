@@ -23,7 +23,8 @@ RD_TEST(orders_reach_the_real_time_thread_while_it_runs)
     watched_rig_change(&rig, "frequency", "120 rad/s");
     watched_rig_change(&rig, "frequency", "150 rad/s");
     expect_maxwell(&rig, 150);
-    assert_succeeds(rd_engine_tare(rig.engine, "", &error) && rd_engine_stop(rig.engine, &error), &error);
+    assert_succeeds(rd_engine_tare(rig.engine, "", &error) && rd_engine_stop(rig.engine, &error),
+                    &error);
     watched_rig_change(&rig, "frequency", "200 rad/s");
     assert_succeeds(rd_engine_start(rig.engine, &error), &error);
     expect_maxwell(&rig, 200);
@@ -62,7 +63,8 @@ RD_TEST(a_setting_that_cannot_hold_is_refused_and_the_run_goes_on)
     rd_settings_put_number(settings, "drive.strain", 0.03);
     assert_false(rd_engine_change(rig.engine, settings, "drive.strain", &error));
     assert_contains(error.message, "beyond limits.angle");
-    assert_false(rd_engine_change(rig.engine, rd_settings_copy(rig.settings), "device.rate", &error));
+    assert_false(
+        rd_engine_change(rig.engine, rd_settings_copy(rig.settings), "device.rate", &error));
     assert_contains(error.message, "restart");
     expect_maxwell(&rig, 100);
     watched_rig_close(&rig);

@@ -70,7 +70,8 @@ RD_TEST(a_trip_stays_latched_until_it_is_cleared)
     assert_false(rig.is_driven);
     assert_int_equal(rig.results, results);
 
-    assert_succeeds(rd_engine_clear(rig.engine, &error) && rd_engine_start(rig.engine, &error), &error);
+    assert_succeeds(rd_engine_clear(rig.engine, &error) && rd_engine_start(rig.engine, &error),
+                    &error);
     watched_rig_await_results(&rig, 4);
     assert_true(rig.is_driven);
     assert_relative(rig.strain, 0.01, 0.01);

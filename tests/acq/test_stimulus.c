@@ -7,8 +7,14 @@ static double volts[COUNT];
 
 static rd_stimulus_plan sine(double amplitude, double hertz)
 {
-    rd_stimulus_plan plan = {.kind = RD_STIMULUS_TONES, .rate = RATE, .centre = 1, .amplitude = amplitude,
-                             .ramp = 0.5, .frequency = 2 * M_PI * hertz, .tone_count = 1, .orders = {1}};
+    rd_stimulus_plan plan = {.kind = RD_STIMULUS_TONES,
+                             .rate = RATE,
+                             .centre = 1,
+                             .amplitude = amplitude,
+                             .ramp = 0.5,
+                             .frequency = 2 * M_PI * hertz,
+                             .tone_count = 1,
+                             .orders = {1}};
     rd_stimulus_spread_tones(&plan);
     return plan;
 }
@@ -79,8 +85,15 @@ RD_TEST(a_multisine_has_equal_tones_and_keeps_within_its_amplitude)
 
 RD_TEST(a_chirp_is_exponential_under_a_tukey_window_and_then_rests)
 {
-    rd_stimulus_plan plan = {.kind = RD_STIMULUS_CHIRP, .rate = RATE, .amplitude = 2, .ramp = 0.2,
-                             .frequency = 3, .last_frequency = 300, .duration = 1.5, .taper = 0.2, .rest = 0.5};
+    rd_stimulus_plan plan = {.kind = RD_STIMULUS_CHIRP,
+                             .rate = RATE,
+                             .amplitude = 2,
+                             .ramp = 0.2,
+                             .frequency = 3,
+                             .last_frequency = 300,
+                             .duration = 1.5,
+                             .taper = 0.2,
+                             .rest = 0.5};
     play(&(rd_stimulus){0}, &plan, 0, COUNT);
     for (size_t i = 0; i < COUNT; i++) {
         double time = fmod(time_of(i), 2), edge = fmax(0, fmin(time, 1.5 - time));
@@ -93,7 +106,8 @@ RD_TEST(a_chirp_is_exponential_under_a_tukey_window_and_then_rests)
 RD_TEST(steady_rotation_reverses_and_changes_rate_without_a_jump)
 {
     rd_stimulus stimulus = {0};
-    rd_stimulus_plan plan = {.kind = RD_STIMULUS_STEADY, .rate = RATE, .amplitude = 2, .ramp = 0.2, .reversal = 1};
+    rd_stimulus_plan plan = {
+        .kind = RD_STIMULUS_STEADY, .rate = RATE, .amplitude = 2, .ramp = 0.2, .reversal = 1};
     play(&stimulus, &plan, 0, COUNT / 2 - 1);
     plan.amplitude = 3;
     play(&stimulus, &plan, COUNT / 2 - 1, COUNT);

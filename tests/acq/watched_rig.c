@@ -26,7 +26,8 @@ static rd_read_status read_scans(rd_device *device, rd_reading *reading)
 {
     rd_read_status status = real->read(device, reading);
     if (++watched->reads == watched->spike_at_read)
-        ((uint16_t *)reading->scans)[3 * device->layout.channel_count + TORQUE] = watched->spike_code;
+        ((uint16_t *)reading->scans)[3 * device->layout.channel_count + TORQUE] =
+            watched->spike_code;
     return status;
 }
 
@@ -104,7 +105,8 @@ void watched_rig_change(watched_rig *self, const char *key, const char *value)
     rd_error error = {""};
     rd_settings *settings = rd_settings_copy(rd_engine_settings(self->engine));
     assert_succeeds(rd_rig_set(settings, key, value, &error) &&
-                        rd_engine_change(self->engine, settings, key, &error), &error);
+                        rd_engine_change(self->engine, settings, key, &error),
+                    &error);
 }
 
 static void turn(watched_rig *self, size_t *turns)

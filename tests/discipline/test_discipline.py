@@ -59,6 +59,11 @@ def test_through_every_order_an_overrun_and_a_trip(tmp_path):
 @pytest.mark.parametrize("rig, kind, settings", [
     ("oscillation.yaml", "oscillation", {"track_frequency": "true"}),
     ("flow_curve.yaml", "steady", {"steady.settle": "0.3 s", "steady.average": "0.1 s"}),
+    ("oscillation.yaml", "oscillation", {
+        "method": "chirp", "drive.kind": "chirp", "drive.gain": "0.1 mrad/V", "drive.strain": "1 %",
+        "chirp.from": "10 Hz", "chirp.to": "40 Hz", "chirp.duration": "0.5 s", "chirp.rest": "0.3 s"}),
+    ("efflux.yaml", "efflux", {"simulation.efflux.volume": "0.3 mL"}),
+    ("capillary.yaml", "plateau", {"plateau.window": "0.3 s", "simulation.melt.lag": "0.02 s"}),
 ])
 def test_in_each_meter(tmp_path, rig, kind, settings):
     with Watched(tmp_path, EXAMPLES / rig, settings=settings) as server:

@@ -146,4 +146,5 @@ class Server(Process):
 
 def served(rig, *arguments, settings=None, **options):
     """The --json lines of a run that ends by itself."""
-    return results("serve", rig, *arguments, settings=UNOBTRUSIVE | (settings or {}), **options)
+    settings = UNOBTRUSIVE | {"transport.linger": "0 s"} | (settings or {})
+    return results("serve", rig, *arguments, settings=settings, **options)

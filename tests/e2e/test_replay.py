@@ -31,6 +31,8 @@ def record(recording, rig="oscillation.yaml", settings=SHORT):
     ("sweep.yaml", {"device.paced": "false", "simulation.overrun_at": "3 s"}),
     ("sweep.yaml", SHORT | {"programme.1.settle": 1e-12, "programme.1.timeout": "0.5 s"}),
     ("flow_curve.yaml", {"simulation.overrun_at": "130 s"}),
+    ("hths.yaml", {"device.paced": "false", "duration": "90 s"}),
+    ("capillary.yaml", {"device.paced": "false", "duration": "45 s"}),
 ])
 def test_an_unpaced_run(recording, rig, settings):
     live = record(recording, rig, settings)
@@ -83,10 +85,9 @@ def delete(recording, where):
 
 def test_no_result_spans_counts_that_the_file_lacks(recording):
     record(recording, settings=SHORT | {"duration": "4 s"})
-    lost = next(line for line in parse(run("export", recording, "--topic", "raw", "--output",
-                                           recording.with_suffix(".jsonl")).stdout
-                                       + recording.with_suffix(".jsonl").read_text())
-                if line["sequence"] == 2)
+    exported = recording.with_suffix(".jsonl")
+    run("export", recording, "--topic", "raw", "--output", exported)
+    lost = parse(exported.read_text(), "raw")[1]
     delete(recording, "topic = 'raw' AND sequence = 2")
     window = round(2 * 2 * 3.14159265 / 100 * 10000)
     starts = [point["first_scan"] for point in results("replay", recording)]

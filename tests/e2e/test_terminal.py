@@ -10,7 +10,7 @@ import pytest
 from harness import EXAMPLES, PROGRAM, UNOBTRUSIVE, parse, refusal, run, sets
 
 SERVE = ["serve", EXAMPLES / "oscillation.yaml"]
-SHORT = UNOBTRUSIVE | {"device.paced": "false", "duration": "0.5 s"}
+SHORT = UNOBTRUSIVE | {"device.paced": "false", "duration": "0.5 s", "transport.linger": "0 s"}
 
 
 def on_terminal(*arguments, **environment):
@@ -54,7 +54,9 @@ def test_wrong_usage_has_status_2(words, cause):
 def test_a_table_lines_up_and_is_rounded_to_its_uncertainty():
     exact = parse(run(*SERVE, "--json", settings=SHORT).stdout, "oscillation")[0]["storage_modulus"]
     header, units, *rows = run(*SERVE, settings=SHORT).stdout.splitlines()
-    assert len({len(line.rstrip()) for line in (header, units, *rows)}) == 1
+    signs = [[sign.start() for sign in re.finditer("±", row)] for row in rows]
+    assert len(rows) > 1 and all(places == signs[0] for places in signs)
+    assert [header[place] != " " for place in signs[0]] == [True] * len(units.split())
     assert 100 <= exact["u"] < 1000
     assert f"{round(exact['value'], -1):.0f} ± {round(exact['u'], -1):.0f} " in rows[0]
 

@@ -32,10 +32,14 @@ RD_TEST(quantities_become_si)
     assert_relative(number("frequency: 2 Hz", "frequency"), 4 * M_PI, 1e-15);
     assert_relative(number("frequency: 2 rad/s", "frequency"), 2.0, 1e-15);
     assert_relative(number("temperature: 20 °C", "temperature"), 293.15, 1e-15);
-    assert_relative(number("uncertainty: {temperature: 0.1 degC}", "uncertainty.temperature"), 0.1, 1e-12);
+    assert_relative(number("uncertainty: {temperature: 0.1 degC}", "uncertainty.temperature"), 0.1,
+                    1e-12);
     assert_relative(number("drive: {strain: 2 %}", "drive.strain"), 0.02, 1e-15);
-    assert_relative(number("channels: {load: {gain: 2 mN.m/V, role: torque}}", "channels.load.gain"), 2e-3, 1e-15);
-    assert_relative(number("drive: {gain: 60 rpm/V, quantity: angular_velocity}", "drive.gain"), 2 * M_PI, 1e-15);
+    assert_relative(
+        number("channels: {load: {gain: 2 mN.m/V, role: torque}}", "channels.load.gain"), 2e-3,
+        1e-15);
+    assert_relative(number("drive: {gain: 60 rpm/V, quantity: angular_velocity}", "drive.gain"),
+                    2 * M_PI, 1e-15);
 }
 
 RD_TEST(a_file_as_people_save_it_gives_the_clean_result)
@@ -56,7 +60,8 @@ RD_TEST(a_file_as_people_save_it_gives_the_clean_result)
 
 RD_TEST(a_list_shares_its_last_unit)
 {
-    rd_settings *settings = rd_test_settings("programme:\n- wait: 1 s\n- temperature: [0, 280 K, 50 degC]");
+    rd_settings *settings =
+        rd_test_settings("programme:\n- wait: 1 s\n- temperature: [0, 280 K, 50 degC]");
     size_t count = 0;
     const double *values = rd_settings_list(settings, &count, "programme.2.temperature");
     assert_int_equal(count, 3);
@@ -115,14 +120,17 @@ RD_TEST(input_past_a_limit_is_refused)
 /* Replay states a run's settings again from their text. */
 RD_TEST(a_number_that_the_program_states_reads_back_bit_for_bit)
 {
-    static const char *const KEYS[] = {"frequency", "temperature", "drive.strain", "drive.stress",
-                                       "drive.shear_rate", "drive.level", "channels.torque.tare"};
+    static const char *const KEYS[] = {"frequency",           "temperature",      "drive.strain",
+                                       "drive.stress",        "drive.shear_rate", "drive.level",
+                                       "channels.torque.tare"};
     rd_settings *first = rd_rig_defaults(), *second = rd_rig_defaults();
     for (int power = -30; power <= 30; power++) {
         for (size_t i = 0; i < RD_COUNT(KEYS); i++) {
             rd_error error;
             rd_settings_put_number(first, KEYS[i], pow(M_E / 2, power));
-            assert_succeeds(rd_rig_set(second, KEYS[i], rd_settings_text(first, "%s", KEYS[i]), &error), &error);
+            assert_succeeds(
+                rd_rig_set(second, KEYS[i], rd_settings_text(first, "%s", KEYS[i]), &error),
+                &error);
             assert_near(rd_settings_number(second, "%s", KEYS[i]), pow(M_E / 2, power), 0);
         }
     }
