@@ -61,7 +61,8 @@ def test_through_every_order_an_overrun_and_a_trip(tmp_path):
     ("flow_curve.yaml", "steady", {"steady.settle": "0.3 s", "steady.average": "0.1 s"}),
     ("oscillation.yaml", "oscillation", {
         "method": "chirp", "drive.kind": "chirp", "drive.gain": "0.1 mrad/V", "drive.strain": "1 %",
-        "chirp.from": "10 Hz", "chirp.to": "40 Hz", "chirp.duration": "0.5 s", "chirp.rest": "0.3 s"}),
+        "chirp.from": "10 Hz", "chirp.to": "40 Hz", "chirp.duration": "0.5 s",
+        "chirp.rest": "0.3 s"}),
     ("efflux.yaml", "efflux", {"simulation.efflux.volume": "0.3 mL"}),
     ("capillary.yaml", "plateau", {"plateau.window": "0.3 s", "simulation.melt.lag": "0.02 s"}),
 ])

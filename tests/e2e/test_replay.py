@@ -26,7 +26,8 @@ def record(recording, rig="oscillation.yaml", settings=SHORT):
 
 @pytest.mark.parametrize("rig, settings", [
     ("oscillation.yaml", SHORT),
-    ("oscillation.yaml", SHORT | {"kernel": "plain", "simulation.bits": 24, "hum.frequency": "50 Hz"}),
+    ("oscillation.yaml", SHORT | {"kernel": "plain", "simulation.bits": 24,
+                                  "hum.frequency": "50 Hz"}),
     ("oscillation.yaml", SHORT | {"track_frequency": "true", "simulation.overrun_at": "1 s"}),
     ("sweep.yaml", {"device.paced": "false", "simulation.overrun_at": "3 s"}),
     ("sweep.yaml", SHORT | {"programme.1.settle": 1e-12, "programme.1.timeout": "0.5 s"}),
@@ -54,8 +55,8 @@ def test_a_live_run_with_an_operator_at_work(recording, drive):
             for order in orders:
                 run("control", server.control, *order.split(), "--timeout", 60)
             if orders != ["clear"] or drive:
-                event = server.message("event", lambda event: event["kind"] != "stopped")
-                server.message("oscillation", lambda point: point["first_scan"] > event["first_scan"])
+                scan = server.message("event", lambda e: e["kind"] != "stopped")["first_scan"]
+                server.message("oscillation", lambda point: point["first_scan"] > scan)
         assert server.stop() == 0
     assert comparable(results("replay", recording)) == comparable(parse(server.stdout.text()))
 
@@ -68,7 +69,8 @@ def test_a_corrected_gap_and_calibration_scale_the_moduli(recording, rig, settin
     assert len(corrected) == len(live) > 0
     for before, after in zip(live, corrected):
         for field in ("storage_modulus", "loss_modulus"):
-            assert after[field]["value"] == pytest.approx(before[field]["value"] * 1.25 * 1.5, rel=1e-12)
+            ratio = after[field]["value"] / before[field]["value"]
+            assert ratio == pytest.approx(1.25 * 1.5, rel=1e-12)
 
 
 def test_each_run_of_a_file_replays_and_one_can_be_picked(recording):

@@ -7,7 +7,8 @@ import subprocess
 
 import pytest
 
-from harness import EXAMPLES, PATIENCE, PROGRAM, UNOBTRUSIVE, Server, refusal, results, run, served, sets
+from harness import (EXAMPLES, PATIENCE, PROGRAM, UNOBTRUSIVE, Server, refusal, results, run,
+                     served, sets)
 
 RIG = EXAMPLES / "oscillation.yaml"
 SHORT = {"device.paced": "false", "duration": "2 s"}

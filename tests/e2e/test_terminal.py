@@ -82,5 +82,6 @@ def test_a_users_text_cannot_steer_the_terminal():
 
 def test_a_full_output_is_an_error():
     with open("/dev/full", "w") as full:
-        done = subprocess.run([PROGRAM, *SERVE, *sets(SHORT)], stdout=full, stderr=subprocess.PIPE, text=True)
+        done = subprocess.run([PROGRAM, *SERVE, *sets(SHORT)], stdout=full,
+                              stderr=subprocess.PIPE, text=True)
     assert done.returncode == 1 and "cannot write to standard output" in done.stderr
