@@ -61,7 +61,8 @@ bool rd_engine_launch(rd_engine *self, rd_error *error)
     self->launched = true;
     if (layout->output_rate > 0)
         rd_last_resort_guard(self->device);
-    return !rd_settings_flag(self->rig, "autostart") || rd_engine_start(self, error);
+    return rd_realtime_place_publisher(self->rig, error) &&
+           (!rd_settings_flag(self->rig, "autostart") || rd_engine_start(self, error));
 }
 
 int rd_engine_descriptor(const rd_engine *self)

@@ -15,6 +15,8 @@
 
 enum { STACK_SIZE = 2 << 20, STACK_IN_USE = 256 << 10, PAGE = 4096 };
 
+#define NO_SUCH_CPU "there is no processor %.0f to run on: see `lscpu`"
+
 static const rlim_t AMPLE_LOCKED_MEMORY = 1 << 30;
 
 /*
@@ -45,6 +47,20 @@ static int limit_idle_states(void)
     return -1;
 }
 
+static bool take_priority(int priority)
+{
+    return pthread_setschedparam(pthread_self(), priority > 0 ? SCHED_FIFO : SCHED_OTHER,
+                                 &(struct sched_param){.sched_priority = priority}) == 0;
+}
+
+static cpu_set_t only(double cpu)
+{
+    cpu_set_t cpus;
+    CPU_ZERO(&cpus);
+    CPU_SET((size_t)cpu, &cpus);
+    return cpus;
+}
+
 static int create_thread(pthread_t *thread, int priority, double cpu, void *(*work)(void *),
                          void *argument)
 {
@@ -57,9 +73,7 @@ static int create_thread(pthread_t *thread, int priority, double cpu, void *(*wo
         pthread_attr_setschedparam(&attributes, &(struct sched_param){.sched_priority = priority});
     }
     if (!isnan(cpu)) {
-        cpu_set_t cpus;
-        CPU_ZERO(&cpus);
-        CPU_SET((size_t)cpu, &cpus);
+        cpu_set_t cpus = only(cpu);
         pthread_attr_setaffinity_np(&attributes, sizeof cpus, &cpus);
     }
     /* Signals from outside go to other threads; only its own faults reach this one. */
@@ -102,7 +116,7 @@ bool rd_realtime_start(rd_realtime *self, const rd_settings *settings, void *(*w
     if (failure == EPERM && priority > 0)
         failure = create_thread(&self->thread, self->priority = 0, cpu, work, argument);
     if (failure == EINVAL && !isnan(cpu))
-        return rd_fail(error, "realtime.cpu: there is no processor %.0f to run on: see `lscpu`",
+        return rd_fail(error, "realtime.cpu: " NO_SUCH_CPU,
                        cpu);
     if (failure)
         return rd_fail(error, "cannot start the real-time thread: %s", strerror(failure));
@@ -119,6 +133,32 @@ void rd_realtime_join(rd_realtime *self)
     pthread_join(self->thread, NULL);
     if (self->idle_limited)
         close(self->idle_descriptor);
+}
+
+int rd_realtime_publisher_priority(const rd_settings *settings)
+{
+    return (int)rd_settings_number(settings, "realtime.priority") / 2;
+}
+
+void rd_realtime_raise_publisher(const rd_settings *settings)
+{
+    int priority = rd_realtime_publisher_priority(settings);
+    /* Only if the real-time thread will get its own, so that this one never outranks it. */
+    if (priority > 0 && take_priority((int)rd_settings_number(settings, "realtime.priority")))
+        take_priority(priority);
+}
+
+bool rd_realtime_place_publisher(const rd_settings *settings, rd_error *error)
+{
+    /* A thread that never sleeps would starve the others, and then be throttled. */
+    if (rd_settings_flag(settings, "realtime.spin"))
+        take_priority(0);
+    double cpu = rd_settings_number(settings, "realtime.publisher_cpu");
+    if (isnan(cpu))
+        return true;
+    cpu_set_t cpus = only(cpu);
+    return pthread_setaffinity_np(pthread_self(), sizeof cpus, &cpus) == 0 ||
+           rd_fail(error, "realtime.publisher_cpu: " NO_SUCH_CPU, cpu);
 }
 
 void rd_realtime_enter(void)

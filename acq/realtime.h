@@ -18,5 +18,13 @@ bool rd_realtime_start(rd_realtime *self, const rd_settings *settings, void *(*w
                        void *argument, rd_error *error);
 void rd_realtime_join(rd_realtime *self);
 
+/* The priority that realtime.* asks for the threads that carry results on; 0 for none. */
+int rd_realtime_publisher_priority(const rd_settings *settings);
+
+/* Gives it, where permitted, to the calling thread and to those that it starts, as ZeroMQ's. */
+void rd_realtime_raise_publisher(const rd_settings *settings);
+/* For the publisher thread, once it has started the others, which would inherit its processor. */
+bool rd_realtime_place_publisher(const rd_settings *settings, rd_error *error);
+
 /* For the new thread to call first. */
 void rd_realtime_enter(void);

@@ -19,3 +19,4 @@ endforeach()
 
 # The loops around the peers' calls are vectorised too. The warning is about VOLK's headers.
 target_compile_options(bench_correlator PRIVATE -O3 -ffp-contract=fast -Wno-gnu-complex-integer)
+target_sources(bench_floor PRIVATE ../cli/latency/child.c ../cli/latency/probe.c)

@@ -95,6 +95,8 @@ static bool obey(void *engine, rd_order order, const char *key, const char *valu
 
 bool rd_service_bind(rd_service *self, const char *recording, rd_error *error)
 {
+    if (self->device->layout.paced)
+        rd_realtime_raise_publisher(rd_engine_settings(self->engine));
     self->server = rd_server_create(rd_engine_settings(self->engine), recording,
                                     &(rd_server_engine){self->engine, fill_status, obey}, error);
     return self->server;
