@@ -43,7 +43,7 @@ const rd_arrival *rd_remote_next(rd_follower *follower, const rd_arguments *argu
         rd_error trouble;
         rd_client_outcome outcome = rd_follower_next(follower, SIGNAL_CHECK_MS, &message, &trouble);
         if (outcome == RD_CLIENT_TROUBLE)
-            rd_log_note("%s (carrying on)", trouble.message);
+            rd_log_info("%s (carrying on)", trouble.message);
         if (outcome == RD_CLIENT_ENDED && rd_argument(arguments, "until-end"))
             break;
         if (outcome == RD_CLIENT_ENDED)

@@ -22,8 +22,7 @@ typedef struct {
     const char *const *prefixes; /* of topics; with none, those that suit the format */
     size_t prefix_count;
     /* Optional. Is told how far the work has come, from 0 to 1; false cancels it. */
-    bool (*proceed)(void *context, double done);
-    void *context;
+    bool (*proceed)(double done);
 } rd_export_request;
 
 /* Fails unless the name ends as one of the formats does. */

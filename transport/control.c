@@ -103,6 +103,10 @@ static const char *carry_out(rd_control *self, const Rheodaq__V1__Request *reque
     rd_order order;
     if (rd_command_is_order(command, &order))
         return obey_once(self, order, request);
+    /* A follower learns from `next_run_id` where to go on. */
+    if (strcmp(command, "since") != 0 && !rd_archive_has_run(archive, request->run_id))
+        return "the server has no such run, live or in its recording; leave the run out to ask "
+               "about the present one";
     if (strcmp(command, "status") == 0) {
         rd_page_add(&self->page, self->config.status(self->config.context));
     } else if (strcmp(command, "describe") == 0) {

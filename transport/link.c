@@ -161,8 +161,9 @@ static rd_link_outcome read_event(rd_link *self, rd_frames *frames, rd_error *er
         return RD_LINK_WAITING;
     }
     if (event == ZMQ_EVENT_DISCONNECTED) {
-        rd_error_set(error, "%s closed the connection; check that the server is running",
-                     self->route.control);
+        rd_error_set(error, "%s closed the connection; check that the server is running%s",
+                     self->route.control,
+                     self->greeted ? "" : ", and that this is its control endpoint");
         return start_over(self, RD_LINK_TROUBLED);
     }
     explain_handshake(self, event == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH, error);

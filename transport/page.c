@@ -28,6 +28,12 @@ static bool is_present(const rd_archive *archive, const char *run_id)
     return !*run_id || strcmp(run_id, archive->run_id) == 0;
 }
 
+bool rd_archive_has_run(const rd_archive *archive, const char *run_id)
+{
+    return is_present(archive, run_id) ||
+           (archive->recording && rd_recording_check_run(archive->recording, run_id, NULL));
+}
+
 const char *rd_archive_next_run(const rd_archive *archive, const char *run_id)
 {
     if (is_present(archive, run_id))

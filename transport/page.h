@@ -29,5 +29,7 @@ void rd_page_last(rd_page *self, const rd_archive *archive, const Rheodaq__V1__R
 void rd_page_range(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request);
 void rd_page_since(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request);
 
+/* "" is the present run. */
+bool rd_archive_has_run(const rd_archive *archive, const char *run_id);
 /* The run that follows `run_id`; "" if that is the present one. */
 const char *rd_archive_next_run(const rd_archive *archive, const char *run_id);

@@ -178,7 +178,7 @@ static void probe(rd_relay *self, int64_t now)
 {
     if (now - self->answered_at > LOST_MS * RD_NS_PER_MS) {
         if (!self->lost)
-            rd_log_note("%s does not answer; the relay keeps trying", self->route.control);
+            rd_log_info("%s does not answer; the relay keeps trying", self->route.control);
         self->lost = true;
         stop_feed(self);
         dial(self);

@@ -1,35 +1,22 @@
 #include <stdio.h>
-#include <unistd.h>
 
+#include "base/log.h"
 #include "cli/command.h"
 #include "cli/signals.h"
 #include "formats/export.h"
 
-typedef struct {
-    bool on_terminal;
-    int percent; /* the last that was shown */
-} progress;
-
-/* The cursor goes back to the start of the line, so that a note takes the line's place. */
-static bool show_progress(void *context, double done)
+static bool proceed(double done)
 {
-    progress *self = context;
-    int percent = (int)(100 * done);
-    if (self->on_terminal && percent > self->percent) {
-        fprintf(stderr, "exporting: %d %%\r", percent);
-        self->percent = percent;
-    }
+    rd_log_progress("exporting", done);
     return !rd_signals_caught();
 }
 
 static int run(const rd_arguments *arguments, rd_error *error)
 {
-    progress shown = {isatty(STDERR_FILENO), -1};
     rd_export_request request = {.recording = arguments->operands[0],
                                  .output = rd_argument(arguments, "output"),
                                  .run_id = rd_argument(arguments, "run"),
-                                 .proceed = show_progress,
-                                 .context = &shown};
+                                 .proceed = proceed};
     request.prefixes = rd_argument_list(arguments, "topic", &request.prefix_count);
     if (!request.output) {
         rd_error_set(error,
@@ -40,8 +27,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
         return RD_EXIT_USAGE;
     rd_signals_catch();
     bool written = rd_export(&request, error);
-    if (shown.on_terminal)
-        fputs("\033[K", stderr);
+    rd_log_passing_clear();
     return written ? RD_EXIT_OK : RD_EXIT_FAILED;
 }
 

@@ -80,7 +80,7 @@ static bool proceed(const rd_export_source *self, bool writing, rd_error *error)
 {
     double from = self->surveyed ? SURVEY_SHARE : 0, to = writing ? 1 : SURVEY_SHARE;
     double done = from + (to - from) * rd_recording_progress(self->recording);
-    return !self->request.proceed || self->request.proceed(self->request.context, done) ||
+    return !self->request.proceed || self->request.proceed(done) ||
            rd_fail(error, "the export was interrupted; %s is as it was", self->request.output);
 }
 
