@@ -1,12 +1,12 @@
 #include "dsp/broadband.h"
 
-#include <gsl/gsl_interp.h>
 #include <math.h>
-#include <string.h>
 
 #include "base/memory.h"
+#include "dsp/record_lines.h"
+#include "dsp/scatter.h"
 
-enum { SIGNALS = 2, FEWEST_ROWS = 16, SMOOTH_LINES = 16 };
+enum { SIGNALS = 2, FEWEST_ROWS = 16 };
 
 /* A line is excited if it reaches this share of the strongest, and this many times the noise. */
 static const double LEAST_SHARE = 0.1, LEAST_SHARE_IF_STATED = 0.01, LEAST_CLARITY = 10;
@@ -18,41 +18,17 @@ static const double BANDWIDTH = 0.04;
 typedef struct {
     const rd_broadband_request *request;
     size_t samples, count;
-    double complex *lines[SIGNALS];
+    rd_record_lines signals[SIGNALS];
     double *amplitudes[SIGNALS];
     double steps[SIGNALS];
     bool *excited, *occupied; /* the lines that can give a point; those that are not noise */
     size_t first, last;       /* of the excited lines */
 } record;
 
-/* A periodic spline puts uneven times, and a last period's fraction of a sample, on the grid. */
-static void resample(const rd_samples *samples, size_t column, double duration, double *even,
-                     size_t count)
-{
-    double *times = rd_allocate(2 * (samples->rows + 1), sizeof *times);
-    double *values = times + samples->rows + 1, step = duration / count;
-    size_t knots = 0;
-    for (size_t row = 0; row < samples->rows; row++) {
-        double time = samples->times[row] - samples->times[0];
-        if ((knots > 0 && time <= times[knots - 1]) || time > duration - step / 2)
-            continue;
-        times[knots] = time;
-        values[knots++] = samples->columns[column][row] - samples->columns[column][0];
-    }
-    times[knots++] = duration;
-    gsl_interp *spline = gsl_interp_alloc(gsl_interp_cspline_periodic, knots);
-    gsl_interp_accel place = {0};
-    bool ready = spline && gsl_interp_init(spline, times, values, knots) == 0;
-    for (size_t i = 0; i < count; i++)
-        even[i] = ready ? gsl_interp_eval(spline, times, values, i * step, &place) : 0;
-    gsl_interp_free(spline);
-    free(times);
-}
-
 static void measure_lines(record *self, size_t signal)
 {
     for (size_t k = 0; k < self->count; k++)
-        self->amplitudes[signal][k] = cabs(self->lines[signal][k]);
+        self->amplitudes[signal][k] = cabs(self->signals[signal].lines[k]);
 }
 
 static bool is_tone(const record *self, size_t k)
@@ -69,16 +45,18 @@ static double strength(const record *self, size_t signal, size_t k, bool as_tone
     return self->amplitudes[signal][k] * (as_tone ? 1 : sqrt(k));
 }
 
-static void mark_candidates(record *self)
+static void mark_stated_tones(record *self)
 {
-    const rd_broadband_request *request = self->request;
-    for (size_t i = 0; i < request->order_count; i++) {
-        size_t k = (size_t)request->orders[i] * request->periods;
+    for (size_t i = 0; i < self->request->order_count; i++) {
+        size_t k = (size_t)self->request->orders[i] * self->request->periods;
         if (k < self->count)
             self->excited[k] = true;
     }
-    if (request->order_count)
-        return;
+}
+
+static void mark_candidates(record *self)
+{
+    const rd_broadband_request *request = self->request;
     double noise[SIGNALS];
     for (size_t i = 0; i < SIGNALS; i++)
         noise[i] = rd_noise_floor(self->amplitudes[i], self->occupied, self->count, self->count - 1,
@@ -96,7 +74,8 @@ static void mark_candidates(record *self)
 static void find_excitation(record *self)
 {
     const rd_broadband_request *request = self->request;
-    mark_candidates(self);
+    if (request->order_count == 0)
+        mark_candidates(self);
     double strongest[SIGNALS][2] = {{0}};
     for (size_t k = 1; k < self->count; k++)
         for (size_t i = 0; i < SIGNALS; i++)
@@ -141,16 +120,17 @@ static void remove_step(record *self, size_t signal)
         if (self->occupied[k])
             continue;
         double complex ramp = ramp_line(self, k);
-        overlap += creal(self->lines[signal][k] * conj(ramp));
+        overlap += creal(self->signals[signal].lines[k] * conj(ramp));
         power += creal(ramp * conj(ramp));
     }
     double step = power > 0 ? overlap / power : 0;
     for (size_t k = 1; k < self->count; k++)
-        self->amplitudes[signal][k] = cabs(self->lines[signal][k] - step * ramp_line(self, k));
+        self->amplitudes[signal][k] =
+            cabs(self->signals[signal].lines[k] - step * ramp_line(self, k));
     if (fabs(step) * sqrt(power) > 4 * noise_near(self, signal, 0))
         self->steps[signal] = step;
     for (size_t k = 1; self->request->remove_drift && k < self->count; k++)
-        self->lines[signal][k] -= self->steps[signal] * ramp_line(self, k);
+        self->signals[signal].lines[k] -= self->steps[signal] * ramp_line(self, k);
     measure_lines(self, signal);
 }
 
@@ -164,7 +144,7 @@ static double average_ratio(const record *self, size_t k, double complex *ratio)
         if (!self->excited[line])
             continue;
         double distance = (double)line - k, power = pow(self->amplitudes[1][line], 2);
-        double complex product = self->lines[0][line] * conj(self->lines[1][line]);
+        double complex product = self->signals[0].lines[line] * conj(self->signals[1].lines[line]);
         weights[0] += power;
         weights[1] += power * distance;
         weights[2] += power * distance * distance;
@@ -177,94 +157,57 @@ static double average_ratio(const record *self, size_t k, double complex *ratio)
     return self->amplitudes[1][k] / sqrt(weight);
 }
 
-/* Takes from `vector` its part along `unit`. */
-static void deflate(double complex *vector, const double complex *unit)
+/* Harmonics of a multi-sine lie at the multiples of its fundamental, and all else between them. */
+static double scatter_near(const record *self, size_t k, double complex ratio)
 {
-    double complex overlap = 0;
-    for (size_t i = 0; i < SMOOTH_LINES; i++)
-        overlap += conj(unit[i]) * vector[i];
-    for (size_t i = 0; i < SMOOTH_LINES; i++)
-        vector[i] -= overlap * unit[i];
+    rd_spectrum_pair pair = {self->signals[0].lines, self->signals[1].lines, self->excited,
+                             self->count};
+    if (!is_tone(self, k))
+        return rd_scatter_about_ratio(&pair, k, self->first, self->last);
+    size_t stride = self->request->periods ? self->request->periods : self->first;
+    return fmax(rd_scatter_beside_tone(&pair, k, 1, ratio),
+                rd_scatter_beside_tone(&pair, k, stride, ratio));
 }
 
-static double normalize(double complex *vector)
+/* The most that the step between the record's ends can have left in a line. */
+static double leak_into(const record *self, size_t signal, size_t k)
 {
-    double length = 0;
-    for (size_t i = 0; i < SMOOTH_LINES; i++)
-        length = hypot(length, cabs(vector[i]));
-    for (size_t i = 0; length > 0 && i < SMOOTH_LINES; i++)
-        vector[i] /= length;
-    return length;
-}
-
-/*
- * The noise in one line of the first signal, from how the lines around `k` miss a smooth ratio: a
- * parabola over a straight line, which follows a relaxation and a resonance alike.
- */
-static double scatter_about_ratio(const record *self, size_t k)
-{
-    enum { TERMS = 4 };
-    size_t span = self->last - self->first + 1;
-    if (span < SMOOTH_LINES)
-        return 0;
-    size_t start = self->first + (size_t)fmin(fmax((double)k - self->first - SMOOTH_LINES / 2.0, 0), span - SMOOTH_LINES);
-    double complex columns[TERMS + 1][SMOOTH_LINES] = {{0}};
-    size_t used = 0;
-    for (size_t i = 0; i < SMOOTH_LINES; i++) {
-        if (!self->excited[start + i])
-            continue;
-        double distance = i - (SMOOTH_LINES - 1) / 2.0;
-        double complex first = self->lines[0][start + i], second = self->lines[1][start + i];
-        const double complex row[] = {second, second * distance, second * distance * distance,
-                                      first * distance, first};
-        for (size_t term = 0; term <= TERMS; term++)
-            columns[term][i] = row[term];
-        used++;
+    const rd_record_lines *own = &self->signals[signal];
+    double step = self->steps[signal], left = fabs(step);
+    if (self->request->remove_drift) {
+        /* Between periods a step can only be drift. After a chirp, drift keeps its slope and a
+         * strain that has flowed lies still: both go out whole, but a relaxation leaves a kink. */
+        double kink = fabs(own->last_slope - step);
+        if (signal == 1)
+            kink = fmin(kink, fabs(own->last_slope));
+        left = self->request->periods > 1
+                   ? 0
+                   : fmin(left, hypot(kink, own->u_last_slope) / (2 * M_PI * k));
     }
-    for (size_t term = 0; term < TERMS; term++) {
-        normalize(columns[term]);
-        for (size_t later = term + 1; later <= TERMS; later++)
-            deflate(columns[later], columns[term]);
-    }
-    return used > 2 * TERMS ? normalize(columns[TERMS]) / sqrt(2.0 * (used - TERMS)) : 0;
+    return left * cabs(ramp_line(self, k));
 }
 
-/* Likewise for a tone, from the empty lines next to it, less what the second signal explains. */
-static double scatter_beside_tone(const record *self, size_t k, double complex ratio)
-{
-    double power = 0;
-    size_t used = 0;
-    for (size_t i = 2; i < 8 * RD_CLOSEST_LINES && used < RD_CLOSEST_LINES; i++) {
-        size_t line = i % 2 ? k - i / 2 : k + i / 2;
-        if (line == 0 || line >= self->count || self->excited[line])
-            continue;
-        power += pow(cabs(self->lines[0][line] - ratio * self->lines[1][line]), 2);
-        used++;
-    }
-    return used ? sqrt(power / (2.0 * used)) : 0;
-}
-
-static bool measure_point(const record *self, size_t k, rd_broadband_point *point)
+static bool measure_point(const record *self, size_t k, const double floors[SIGNALS], rd_broadband_point *point)
 {
     double complex ratio;
     double averaging = average_ratio(self, k, &ratio), variance = 0;
     point->frequency = k / self->request->duration;
-    point->is_tone = is_tone(self, k);
     /* The empty lines tell the noise best, but lie far off. The ratio's own tell what is here. */
-    double noises[SIGNALS] = {noise_near(self, 0, k), noise_near(self, 1, k)};
-    double scatter =
-        point->is_tone ? scatter_beside_tone(self, k, ratio) : scatter_about_ratio(self, k);
+    double noises[SIGNALS] = {floors[0], floors[1]};
+    double scatter = scatter_near(self, k, ratio);
     point->roughness = 0;
     if (scatter > RD_CLEARLY_MORE * hypot(noises[0], cabs(ratio) * noises[1])) {
         noises[0] = sqrt(pow(scatter, 2) - pow(cabs(ratio) * noises[1], 2));
-        point->roughness = M_SQRT2 * scatter / cabs(ratio * self->lines[1][k]);
+        point->roughness = M_SQRT2 * scatter / cabs(ratio * self->signals[1].lines[k]);
     }
+    /* A chirp's amplitude is that of the driven signal, which is the one that keeps it best. */
+    double complex phasors[SIGNALS] = {ratio * self->signals[1].lines[k],
+                                       self->signals[1].lines[k]};
+    size_t driven = self->signals[1].fullness >= self->signals[0].fullness;
+    double scale = is_tone(self, k) ? 1 : self->signals[driven].amplitude / cabs(phasors[driven]);
     for (size_t i = 0; i < SIGNALS; i++) {
-        double complex phasor = self->lines[1][k] * (i == 0 ? ratio : 1);
-        double noise = averaging * noises[i];
-        /* Between periods a step can only be drift, and that is gone once it is taken out. */
-        bool mended = self->request->periods > 1 && self->request->remove_drift;
-        double leak = mended ? 0 : fabs(self->steps[i]) * cabs(ramp_line(self, k));
+        double complex phasor = scale * phasors[i];
+        double noise = scale * averaging * noises[i], leak = scale * leak_into(self, i, k);
         point->signals[i].phasor = phasor;
         point->signals[i].noise = noise;
         point->signals[i].leak = leak;
@@ -306,13 +249,20 @@ static bool *choose_lines(const record *self)
 static rd_broadband_point *measure_points(const record *self, size_t *count)
 {
     rd_broadband_point *points = NULL;
-    size_t capacity = 0;
+    size_t capacity = 0, floors_line = 0;
+    double floors[SIGNALS] = {0};
     bool *chosen = choose_lines(self);
     for (size_t k = self->first; k <= self->last; k++) {
         if (!chosen[k])
             continue;
+        /* The empty lines can be a long search away, so close tones share one. */
+        if (k > 1.05 * floors_line) {
+            floors_line = k;
+            for (size_t i = 0; i < SIGNALS; i++)
+                floors[i] = noise_near(self, i, k);
+        }
         points = rd_reserve(points, &capacity, *count + 1, sizeof *points);
-        *count += measure_point(self, k, &points[*count]);
+        *count += measure_point(self, k, floors, &points[*count]);
     }
     free(chosen);
     return points;
@@ -328,12 +278,11 @@ rd_broadband_point *rd_broadband_analyze(const rd_samples *samples,
     record self = {.request = request, .samples = samples->rows, .count = samples->rows / 2};
     self.excited = rd_allocate(2 * self.count, sizeof(bool));
     self.occupied = self.excited + self.count;
+    mark_stated_tones(&self);
     for (size_t i = 0; i < SIGNALS; i++) {
-        resample(samples, i, request->duration, rd_transform_input(transform, self.samples),
-                 self.samples);
-        self.lines[i] = rd_allocate(self.count, sizeof(double complex));
+        self.signals[i] =
+            rd_record_lines_measure(samples, i, request->duration, self.excited, transform);
         self.amplitudes[i] = rd_allocate(self.count, sizeof(double));
-        memcpy(self.lines[i], rd_transform_run(transform), self.count * sizeof(double complex));
         measure_lines(&self, i);
     }
     find_excitation(&self);
@@ -344,7 +293,7 @@ rd_broadband_point *rd_broadband_analyze(const rd_samples *samples,
         points = measure_points(&self, count);
     }
     for (size_t i = 0; i < SIGNALS; i++) {
-        free(self.lines[i]);
+        free(self.signals[i].lines);
         free(self.amplitudes[i]);
     }
     free(self.excited);

@@ -23,18 +23,17 @@ typedef struct {
 
 typedef struct {
     double frequency;
-    bool is_tone; /* if not, it is one line of a continuous spectrum, and only the ratio counts */
     double roughness; /* relative: how the lines around it scatter; 0 if as white noise does */
     struct {
-        double complex phasor; /* with its phase at the first sample */
+        double complex phasor; /* a tone's own, or scaled to a chirp's amplitude */
         double noise;          /* the standard uncertainty of either part */
-        double leak;           /* what a step between the record's two ends had put into it */
+        double leak;           /* what a step between the record's two ends can have left in it */
     } signals[2];
 } rd_broadband_point;
 
 /*
- * `samples` has two columns. Returns the points at which both stand well out of the noise, by
- * rising frequency, to free().
+ * `samples` has two columns: a force, and a displacement. Returns the points at which both stand
+ * well out of the noise, by rising frequency, to free().
  */
 rd_broadband_point *rd_broadband_analyze(const rd_samples *samples,
                                          const rd_broadband_request *request,

@@ -22,6 +22,6 @@ size_t rd_samples_most_harmonics(const rd_samples *samples, double frequency);
 bool rd_fit_samples(const rd_samples *samples, const rd_harmonic_model *model,
                     rd_harmonic_fit *fits, rd_error *error);
 
-/* As above, but fits just what the model says, over however few cycles. For dsp/frequency.c. */
+/* As above, but fits just what the model says, over however few cycles. */
 bool rd_fit_samples_as_given(const rd_samples *samples, const rd_harmonic_model *model,
                              rd_harmonic_fit *fits, rd_error *error);

@@ -1,5 +1,4 @@
 /* A whole spectrum of G' and G" from one record of a chirp or a multi-sine. */
-#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
 #include "acq/rotational/modulus_result.h"
@@ -80,18 +79,13 @@ static bool is_below_nyquist(const chirp_plan *self, double rate, rd_error *erro
                    highest, rate / 2);
 }
 
-/* A chirp's amplitude is that of the driven signal, which is the one that keeps it best. */
-static double driven_amplitude(const rd_series *series, size_t *driven)
+/* A gap among the samples is bridged by a spline, which fails once it spans part of a cycle. */
+static double longest_gap(const rd_series *series)
 {
-    double amplitudes[RD_PAIR], fullness[RD_PAIR];
-    for (size_t i = 0; i < RD_PAIR; i++) {
-        double low, high;
-        gsl_stats_minmax(&low, &high, series->columns[i], 1, series->rows);
-        amplitudes[i] = (high - low) / 2;
-        fullness[i] = gsl_stats_sd(series->columns[i], 1, series->rows) / amplitudes[i];
-    }
-    *driven = fullness[RD_LOAD] > fullness[RD_MOTION] ? RD_LOAD : RD_MOTION;
-    return amplitudes[*driven];
+    double longest = 0;
+    for (size_t row = 1; row < series->rows; row++)
+        longest = fmax(longest, series->times[row] - series->times[row - 1]);
+    return longest > 1.9 * rd_series_step(series) ? longest : 0;
 }
 
 static rd_rheometer begin_result(rd_modulus_result *result, const rd_setup *setup,
@@ -106,12 +100,12 @@ static rd_rheometer begin_result(rd_modulus_result *result, const rd_setup *setu
 
 static void fill_point(rd_modulus_result *result, const rd_setup *setup,
                        const rd_rheometer *rheometer, const rd_series *series,
-                       const rd_broadband_point *point, double scale)
+                       const rd_broadband_point *point)
 {
     double angular_frequency = 2 * M_PI * point->frequency, leak = 0;
     rd_noisy_phasor phasors[RD_PAIR];
     for (size_t i = 0; i < RD_PAIR; i++) {
-        double to_raw = scale * setup->signals[i].to_raw;
+        double to_raw = setup->signals[i].to_raw;
         double complex turn = cexp(-I * angular_frequency * series->time_offsets[i]);
         phasors[i] = (rd_noisy_phasor){
             point->signals[i].phasor * turn * to_raw,
@@ -128,10 +122,10 @@ static void fill_point(rd_modulus_result *result, const rd_setup *setup,
 static size_t report_record(const chirp_plan *plan, const rd_series *series,
                             rd_transform *transform, rd_sink *sink)
 {
-    size_t count, driven = RD_MOTION;
+    size_t count;
     rd_samples samples = rd_series_pair(series);
     rd_broadband_point *points = rd_broadband_analyze(&samples, &plan->request, transform, &count);
-    double amplitude = count ? driven_amplitude(series, &driven) : NAN;
+    double gap = longest_gap(series);
     double temperature = rd_series_mean(series, RD_TEMPERATURE);
     size_t rough = 0;
     for (size_t i = 0; i < count; i++)
@@ -139,11 +133,15 @@ static size_t report_record(const chirp_plan *plan, const rd_series *series,
     for (size_t i = 0; i < count; i++) {
         rd_modulus_result result;
         rd_rheometer rheometer = begin_result(&result, &plan->setup, series, temperature);
-        double scale = points[i].is_tone ? 1 : amplitude / cabs(points[i].signals[driven].phasor);
-        fill_point(&result, &plan->setup, &rheometer, series, &points[i], scale);
+        if (gap * points[count - 1].frequency > 0.25) {
+            rd_draft_flag(&result.draft, "samples are missing for %.2g s", gap);
+            result.faulty = true;
+        }
+        fill_point(&result, &plan->setup, &rheometer, series, &points[i]);
         /* Harmonics land above the lines that cause them, so the lowest never look rough. */
         if (points[i].roughness > plan->setup.linearity || 4 * rough > count)
-            rd_draft_flag(&result.draft, "nonlinear response, or interference: the spectrum is rough");
+            rd_draft_flag(&result.draft,
+                          "rough spectrum: a nonlinear response, a transient or interference");
         rd_modulus_result_emit(&result, sink);
     }
     free(points);

@@ -9,7 +9,8 @@
 typedef struct {
     rd_setup setup;
     rd_harmonic_model model; /* its frequency is NaN if none is stated */
-    bool tracked;            /* the frequency comes from the signal */
+    bool estimated;          /* the frequency comes from the signal */
+    bool tracked;            /* and anew from each window */
     double u_frequency;      /* where it was estimated once and for all; else NaN */
     size_t needed_harmonics; /* asked for by name, and so not to be cut */
     size_t lines, cycle_points;
@@ -49,7 +50,7 @@ rd_harmonic_model rd_model_within(rd_harmonic_model model, const rd_series *seri
 /* Fits the load and the motion, and returns a window to free(); NULL if that fails. */
 rd_window *rd_window_of_series(const rd_series *series, const rd_harmonic_model *model,
                                rd_error *error);
-/* From the first half of the series to the second; unknown with fewer than two cycles. */
+/* From the first half of the series to the second. One cycle tells only the modulus's. */
 rd_change rd_change_within(const rd_series *series, const rd_harmonic_model *model);
 
 /* For rd_each_table(), with an rd_sink as the context. */

@@ -21,10 +21,6 @@ static bool find_frequency(rd_oscillation_plan *plan, const rd_series *series,
         found = later;
     plan->model.frequency = found.value;
     plan->u_frequency = found.u;
-    if (rd_is_mains(found.value))
-        rd_log_note("the frequency found, %.4g Hz, is that of the mains; if this is hum, state "
-                    "`frequency`",
-                    found.value);
     return true;
 }
 
@@ -33,8 +29,8 @@ static bool refuse_mistaken_frequency(const rd_series *series, const rd_window *
 {
     double stated = window->model.frequency;
     rd_frequency found;
-    if (rd_window_confirms_frequency(window) ||
-        !rd_series_frequency(series, &found, NULL) || rd_is_mains(found.value) ||
+    if (rd_window_confirms_frequency(window) || !rd_series_frequency(series, &found, NULL) ||
+        rd_is_mains(found.value) ||
         fabs(found.value - stated) < fmax(MISTAKEN_FREQUENCY * stated, RD_SIGNIFICANT * found.u))
         return true;
     return rd_fail(error,
@@ -48,11 +44,6 @@ static rd_window *fit_window(rd_oscillation_plan *plan, rd_series *part, rd_erro
 {
     rd_samples samples = rd_series_pair(part);
     size_t most = rd_samples_most_harmonics(&samples, plan->model.frequency);
-    if (part->rows < 2) {
-        rd_error_set(error, "a whole window has no samples: put each run in a file of its own, or "
-                            "check `frequency`");
-        return NULL;
-    }
     if (!rd_oscillation_plan_limit(plan, most, 1 / rd_series_step(part), error))
         return NULL;
     rd_harmonic_model model = plan->model;
@@ -70,7 +61,6 @@ static rd_window *fit_window(rd_oscillation_plan *plan, rd_series *part, rd_erro
 typedef struct {
     rd_oscillation_plan plan;
     rd_series series;
-    bool estimated;          /* the frequency is not stated, and may be followed as it drifts */
     rd_transform *transform; /* NULL without spectra */
     rd_glimpse previous;
     size_t results;
@@ -83,7 +73,7 @@ static bool analyze_window(analysis *self, double start, double cycles, rd_error
     rd_oscillation_plan *plan = &self->plan;
     rd_series part = rd_series_span(&self->series, start, cycles / plan->model.frequency);
     rd_window *window = fit_window(plan, &part, error);
-    if (window && self->estimated && rd_window_slips(window) &&
+    if (window && plan->estimated && rd_window_slips(window) &&
         !rd_window_is_off_frequency(window)) {
         plan->model.frequency = window->change.frequency.value;
         plan->u_frequency = window->change.frequency.u;
@@ -91,7 +81,7 @@ static bool analyze_window(analysis *self, double start, double cycles, rd_error
         part = rd_series_span(&self->series, start, cycles / plan->model.frequency);
         window = fit_window(plan, &part, error);
     }
-    bool ok = window && (self->estimated || self->results > 0 ||
+    bool ok = window && (plan->estimated || self->results > 0 ||
                          refuse_mistaken_frequency(&self->series, window, error));
     if (ok) {
         rd_glimpse glimpse = rd_window_glimpse(window);
@@ -111,28 +101,43 @@ static bool analyze_window(analysis *self, double start, double cycles, rd_error
     return ok;
 }
 
+/* Where the samples go on after the last pause of half a cycle or more in this stretch, or NaN. */
+static double end_of_pause(const rd_series *series, double start, double cycles, double frequency)
+{
+    size_t first = rd_series_row_at(series, start);
+    size_t row = rd_series_row_at(series, start + (cycles - 0.25) / frequency);
+    for (row -= row == series->rows; row > 0 && row >= first; row--)
+        if ((series->times[row] - fmax(series->times[row - 1], start)) * frequency > 0.5)
+            return series->times[row];
+    return NAN;
+}
+
 static bool analyze_windows(analysis *self, double cycles, rd_error *error)
 {
     const rd_series *series = &self->series;
+    const double *frequency = &self->plan.model.frequency;
     double start = series->times[0];
     if (isnan(cycles))
-        cycles = rd_series_whole_cycles(series, self->plan.model.frequency);
-    rd_series rest;
-    do {
-        if (!analyze_window(self, start, cycles, error))
+        return analyze_window(self, start, rd_series_whole_cycles(series, *frequency), error);
+    for (rd_series rest = *series; rd_series_whole_cycles(&rest, *frequency) >= cycles;
+         rest = rd_series_span(series, start, INFINITY)) {
+        double resumed = end_of_pause(series, start, cycles, *frequency);
+        if (isnan(resumed) && !analyze_window(self, start, cycles, error))
             return false;
-        start += cycles / self->plan.model.frequency;
-        rest = rd_series_span(series, start, INFINITY);
-    } while (rd_series_whole_cycles(&rest, self->plan.model.frequency) >= cycles);
-    return true;
+        start = isnan(resumed) ? start + cycles / *frequency : resumed;
+    }
+    return self->results > 0 ||
+           rd_fail(error,
+                   "the samples pause within every %g cycles: lower `cycles`, or check "
+                   "`frequency`",
+                   cycles);
 }
 
 static bool analyze_series(analysis *self, const rd_settings *settings, rd_error *error)
 {
     rd_oscillation_plan *plan = &self->plan;
-    self->estimated = isnan(plan->model.frequency) || rd_settings_flag(settings, "track_frequency");
-    plan->tracked = false;
-    return (!self->estimated || find_frequency(plan, &self->series, settings, error)) &&
+    plan->estimated = isnan(plan->model.frequency) || rd_settings_flag(settings, "track_frequency");
+    return (!plan->estimated || find_frequency(plan, &self->series, settings, error)) &&
            rd_series_skip_cycles(&self->series, settings, plan->model.frequency, error) &&
            analyze_windows(self, rd_settings_number(settings, "cycles"), error);
 }
@@ -194,7 +199,8 @@ bool rd_oscillation_analyze_waveform(const rd_settings *settings, const rd_datas
         run.series = rd_series_part(&whole.series, first, end);
         ok = analyze_run(run, settings, table, first, error);
         if (!ok && end - first < table->rows)
-            rd_error_prefix(error, "the frequency that begins on line %zu", rd_dataset_line(table, first));
+            rd_error_prefix(error, "the frequency that begins on line %zu",
+                            rd_dataset_line(table, first));
     }
     rd_transform_destroy(whole.transform);
     return ok;

@@ -35,8 +35,8 @@ typedef struct {
 
     struct {
         rd_transform *transform;
-        rd_window *window; /* the last, for the spectrum that follows it */
-        rd_trace *check;   /* for the window that follows it */
+        rd_window *window;      /* the last, for the spectrum that follows it */
+        rd_trace *check;        /* for the window that follows it */
         rd_nearby_noise nearby; /* from the last trace, so that no result waits for its own */
     } publisher;
 } meter;

@@ -28,9 +28,11 @@ bool rd_oscillation_plan_read(rd_oscillation_plan *self, const rd_settings *sett
 {
     double frequency = rd_settings_number(settings, "frequency") / (2 * M_PI);
     size_t harmonics = (size_t)rd_settings_number(settings, "harmonics");
+    bool estimated = isnan(frequency) || rd_settings_flag(settings, "track_frequency");
     *self = (rd_oscillation_plan){
         .model = {frequency, harmonics, rd_settings_flag(settings, "remove_drift")},
-        .tracked = isnan(frequency) || rd_settings_flag(settings, "track_frequency"),
+        .estimated = estimated,
+        .tracked = estimated && source.layout,
         .u_frequency = NAN,
         .needed_harmonics = rd_settings_stated(settings, "harmonics") ? harmonics : 1,
         .lines = (size_t)rd_settings_number(settings, "spectrum.lines"),

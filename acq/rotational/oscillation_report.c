@@ -6,6 +6,8 @@
 
 /* A strain that is distorted less than this passes for the driven signal in any case. */
 static const double SINUSOIDAL = 0.003;
+/* A cycle of fewer cannot show its third harmonic. */
+static const double FEWEST_SAMPLES = 7;
 
 static rd_noisy_phasor raw_phasor(const rd_setup *setup, const rd_window *window, size_t signal,
                                   size_t index)
@@ -45,12 +47,12 @@ void rd_cycle_of_window(rd_cycle *self, const rd_setup *setup, const rd_window *
     }
 }
 
-/* Of the harmonics that stand out of the noise. */
-static double distortion(const rd_cycle *cycle, size_t signal)
+/* Of the harmonics that stand out of the white noise: a transient hides none of them. */
+static double distortion(const rd_cycle *cycle, const rd_window *window, size_t signal)
 {
-    double power = 0;
+    double power = 0, clarity = RD_SIGNIFICANT / window->signals[signal].widening;
     for (size_t k = 1; k < cycle->count; k++)
-        if (cycle->amplitudes[signal][k] > RD_SIGNIFICANT * cycle->noise[signal][k])
+        if (cycle->amplitudes[signal][k] > clarity * cycle->noise[signal][k])
             power += pow(cycle->amplitudes[signal][k], 2);
     return sqrt(power) / cycle->amplitudes[signal][0];
 }
@@ -90,9 +92,10 @@ static void flag_doubts(rd_draft *draft, const rd_oscillation_plan *plan, const 
     else if (is_unsettled(change->amplitude, &plan->setup))
         rd_draft_flag(draft, "not settled: the amplitude changes by %.3g %%",
                       100 * change->amplitude.value);
-    /* With four samples a cycle, the third harmonic has the fundamental's very samples. */
-    if (fabs(window->samples - 4 * window->cycles) < 1.5)
-        rd_draft_flag(draft, "at four samples a cycle, a nonlinear response would go unseen");
+    if (window->samples < (FEWEST_SAMPLES - 0.5) * window->cycles)
+        rd_draft_flag(draft, "too few samples a cycle: harmonics would go unseen, or alias");
+    if (plan->estimated && rd_is_mains(window->model.frequency))
+        rd_draft_flag(draft, "the frequency found is the mains': state `frequency` if this is hum");
     if (window->unresolved_hum)
         rd_draft_flag(draft, "hum lies too near a harmonic to be rejected: use more cycles");
     if (window->model.harmonics < plan->needed_harmonics)
@@ -194,9 +197,11 @@ static void fill_strain_controlled(rd_modulus_result *result, const rd_laos_seri
     message->thickening_ratio = estimated(result, viscous.ratio);
 }
 
-static void fill_large_amplitude(rd_modulus_result *result, const rd_cycle *cycle, double linearity)
+static void fill_large_amplitude(rd_modulus_result *result, const rd_cycle *cycle,
+                                 const rd_window *window, double linearity)
 {
-    double in_stress = distortion(cycle, RD_LOAD), in_strain = distortion(cycle, RD_MOTION);
+    double in_stress = distortion(cycle, window, RD_LOAD);
+    double in_strain = distortion(cycle, window, RD_MOTION);
     if (!result->faulty && fmax(in_stress, in_strain) > linearity)
         rd_draft_flag(&result->draft, "nonlinear response: %.3g %% distortion",
                       100 * fmax(in_stress, in_strain));
@@ -257,7 +262,7 @@ void rd_oscillation_report(const rd_oscillation_plan *plan, const rd_window *win
     rd_modulus_result_fill(&result, &cycle.rheometer, &cycle.fundamental,
                            2 * M_PI * (measured ? window->change.frequency.u : plan->u_frequency));
     fill_harmonics(&result, &cycle);
-    fill_large_amplitude(&result, &cycle, plan->setup.linearity);
+    fill_large_amplitude(&result, &cycle, window, plan->setup.linearity);
     fill_channels(&result, plan, window, cycle.turn);
     flag_doubts(&result.draft, plan, window);
     rd_modulus_result_emit(&result, sink);

@@ -1,6 +1,5 @@
 #include "acq/rotational/series.h"
 
-#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
 #include "dsp/spectrum.h"
@@ -46,7 +45,8 @@ bool rd_series_check_times(const rd_series *self, const rd_dataset *table, size_
             return rd_fail(error,
                            "line %zu: time runs backwards, from %.9g s to %.9g s: sort the rows, "
                            "or put each run in a file of its own",
-                           rd_dataset_line(table, first_row + row), self->times[row - 1], self->times[row]);
+                           rd_dataset_line(table, first_row + row), self->times[row - 1],
+                           self->times[row]);
     if (self->rows < 2 || self->times[self->rows - 1] == self->times[0])
         return rd_fail(error, "time does not advance: give a longer record, or name the right "
                               "column with --column time=NAME");
@@ -54,7 +54,7 @@ bool rd_series_check_times(const rd_series *self, const rd_dataset *table, size_
 }
 
 bool rd_series_of_table(rd_series *self, const rd_dataset *table, const rd_setup *setup,
-                       rd_error *error)
+                        rd_error *error)
 {
     *self = (rd_series){.times = rd_dataset_numbers(table, "time"), .rows = table->rows};
     for (size_t i = 0; i < RD_COLUMNS; i++)
@@ -125,10 +125,10 @@ rd_samples rd_series_pair(const rd_series *self)
 bool rd_series_frequency(const rd_series *self, rd_frequency *found, rd_error *error)
 {
     rd_frequency in_load, in_motion;
-    bool load = rd_estimate_frequency(self->times, self->columns[RD_LOAD], self->rows,
-                                      &in_load, NULL);
-    bool motion = rd_estimate_frequency(self->times, self->columns[RD_MOTION], self->rows,
-                                        &in_motion, error);
+    bool load =
+        rd_estimate_frequency(self->times, self->columns[RD_LOAD], self->rows, &in_load, NULL);
+    bool motion =
+        rd_estimate_frequency(self->times, self->columns[RD_MOTION], self->rows, &in_motion, error);
     /* Where they disagree, hum is the likely cause. */
     if (load && motion && fabs(in_load.value / in_motion.value - 1) < 0.2)
         motion = in_motion.u <= in_load.u;
@@ -162,46 +162,6 @@ bool rd_series_skip_cycles(rd_series *self, const rd_settings *settings, double 
                    "the data hold %.4g cycles at %.6g rad/s, too few to skip %g and use %g: lower "
                    "skip_cycles or cycles",
                    held, 2 * M_PI * frequency, skip, wanted);
-}
-
-/* How far the signal falls within `reach` rows of `row`, in this direction. */
-static double fall_from(const double *values, size_t rows, size_t row, int direction, size_t reach)
-{
-    double fall = 0;
-    for (size_t i = 1, at = row + direction; i <= reach && at < rows; i++, at += direction)
-        fall = fmax(fall, fabs(values[at] - values[row]));
-    return fall;
-}
-
-static bool is_flat_at(const double *values, size_t rows, double peak, double amplitude)
-{
-    double nearest = INFINITY, finest = INFINITY, sag = 0;
-    for (size_t first = 0, end; first < rows; first = end) {
-        for (end = first + 1; end < rows && values[end] == values[first];)
-            end++;
-        if (end < rows)
-            finest = fmin(finest, fabs(values[end] - values[first]));
-        /* A parabola falls eight times as far in one more length of the flat as it does within. */
-        if (values[first] != peak)
-            nearest = fmin(nearest, fabs(values[first] - peak));
-        else if (end - first >= 3)
-            sag = fmax(sag, fmin(fall_from(values, rows, first, -1, end - first),
-                                 fall_from(values, rows, end - 1, 1, end - first)) /
-                                8);
-    }
-    /* Rounding hides a sag of one step. That is at most the distance to the nearest other value,
-     * and can be coarser at the peak than near zero. */
-    return sag > 3 * nearest || (sag > 3 * finest && sag > 0.02 * amplitude);
-}
-
-void rd_series_find_clipping(rd_series *self)
-{
-    for (size_t i = 0; i < RD_PAIR; i++) {
-        double low, high;
-        gsl_stats_minmax(&low, &high, self->columns[i], 1, self->rows);
-        self->clipped[i] = is_flat_at(self->columns[i], self->rows, low, (high - low) / 2) ||
-                           is_flat_at(self->columns[i], self->rows, high, (high - low) / 2);
-    }
 }
 
 bool rd_each_table(const rd_settings *settings, const rd_datasets *tables,

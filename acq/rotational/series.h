@@ -20,7 +20,8 @@ rd_series rd_series_of_trace(const rd_trace *trace);
 bool rd_series_of_table(rd_series *self, const rd_dataset *table, const rd_setup *setup,
                         rd_error *error);
 /* Fails unless there are times that advance. The series begins at the table's `first_row`. */
-bool rd_series_check_times(const rd_series *self, const rd_dataset *table, size_t first_row, rd_error *error);
+bool rd_series_check_times(const rd_series *self, const rd_dataset *table, size_t first_row,
+                           rd_error *error);
 bool rd_column_is_finite(const rd_dataset *table, const char *role, rd_error *error);
 
 rd_series rd_series_part(const rd_series *self, size_t first, size_t end);
@@ -45,6 +46,9 @@ bool rd_series_skip_cycles(rd_series *self, const rd_settings *settings, double 
                            rd_error *error);
 /* Marks the load or the motion clipped if its peaks are flatter than rounding can make them. */
 void rd_series_find_clipping(rd_series *self);
+/* A column's least and greatest value, if it is so noisy that only clipping repeats them; or NaN.
+ */
+void rd_series_find_rails(const rd_series *self, size_t column, double rails[2]);
 
 /* Calls `analyze` on each table, and says in an error which one failed. */
 typedef bool rd_table_analysis(const rd_settings *settings, const rd_dataset *table, void *context,

@@ -38,13 +38,39 @@ static bool glimpse_of(rd_series part, const rd_harmonic_model *model, rd_glimps
     return true;
 }
 
+/* One cycle tells a drift too poorly to take it out, but well enough to see that it is not closed.
+ */
+static rd_change change_in_one_cycle(const rd_samples *samples, rd_harmonic_model model,
+                                     const rd_harmonic_fit *level)
+{
+    rd_change change = rd_change_unknown();
+    rd_harmonic_fit sloped[RD_PAIR];
+    model.drift = true;
+    if (samples->rows < 4 * (model.harmonics + 1) ||
+        !rd_fit_samples_as_given(samples, &model, sloped, NULL))
+        return change;
+    double complex ratio = 1;
+    double variance = 0;
+    for (size_t i = 0; i < RD_PAIR; i++) {
+        const rd_phasor *phasor = sloped[i].phasors;
+        double complex moved = phasor->value / level[i].phasors[0].value;
+        ratio = moved / ratio;
+        variance +=
+            (phasor->real_variance + phasor->imaginary_variance) / pow(cabs(phasor->value), 2);
+    }
+    /* Between two halves, a transient shows twice as large as in their mean. */
+    change.modulus = (rd_estimate){2 * cabs(ratio - 1), 2 * sqrt(variance)};
+    return change;
+}
+
 rd_change rd_change_within(const rd_series *series, const rd_harmonic_model *model)
 {
     rd_samples samples = rd_series_pair(series);
     rd_harmonic_fit fits[RD_PAIR];
-    if (rd_series_whole_cycles(series, model->frequency) < 2 ||
-        !rd_fit_samples(&samples, model, fits, NULL))
+    if (!rd_fit_samples(&samples, model, fits, NULL))
         return rd_change_unknown();
+    if (rd_series_whole_cycles(series, model->frequency) < 2)
+        return change_in_one_cycle(&samples, *model, fits);
 
     /* A half may be too short to fit a drift of its own, so the whole's is taken out. */
     rd_series level = *series;

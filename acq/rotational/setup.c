@@ -98,7 +98,7 @@ bool rd_flag_clipping(rd_draft *draft, const rd_setup *setup, const bool clipped
 
 void rd_flag_dead_channel(rd_draft *draft, const char *role)
 {
-    rd_draft_flag(draft, "dead channel: no signal in the %s", role);
+    rd_draft_flag(draft, "dead channel: no signal in the %s above its noise", role);
 }
 
 void rd_flag_torque_floor(rd_draft *draft, const rd_rheometer *rheometer, double torque)

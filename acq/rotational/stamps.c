@@ -7,17 +7,24 @@
 #include "base/memory.h"
 #include "dsp/frequency.h"
 
-static double *row_numbers(size_t rows)
+/* Where a printed time changes, the true one is known to half a step. A line goes through those. */
+static void fit_changes(const rd_series *self, double *start, double *step)
 {
-    double *numbers = rd_allocate(rows, sizeof *numbers);
-    for (size_t row = 0; row < rows; row++)
-        numbers[row] = row;
-    return numbers;
+    double *rows = rd_allocate(2 * self->rows, sizeof *rows), *times = rows + self->rows, unused[4];
+    size_t count = 0;
+    for (size_t row = 1; row < self->rows; row++)
+        if (self->times[row] > self->times[row - 1]) {
+            rows[count] = row - 0.5;
+            times[count++] = (self->times[row - 1] + self->times[row]) / 2;
+        }
+    gsl_fit_linear(rows, 1, times, 1, count, start, step, &unused[0], &unused[1], &unused[2],
+                   &unused[3]);
+    free(rows);
 }
 
 double *rd_series_restore_times(rd_series *self)
 {
-    double resolution = INFINITY;
+    double resolution = INFINITY, start, step;
     size_t shared = 0;
     for (size_t row = 1; row < self->rows; row++) {
         if (self->times[row] > self->times[row - 1])
@@ -27,12 +34,11 @@ double *rd_series_restore_times(rd_series *self)
     }
     if (shared == 0)
         return NULL;
-    double *even = row_numbers(self->rows), start, step, unused[4];
-    gsl_fit_linear(even, 1, self->times, 1, self->rows, &start, &step, &unused[0], &unused[1],
-                   &unused[2], &unused[3]);
+    fit_changes(self, &start, &step);
+    double *even = rd_allocate(self->rows, sizeof *even);
     for (size_t row = 0; row < self->rows; row++) {
         even[row] = start + row * step;
-        if (fabs(even[row] - self->times[row]) > 0.6 * resolution) {
+        if (!(fabs(even[row] - self->times[row]) < 0.6 * resolution)) {
             free(even);
             return NULL;
         }
@@ -66,7 +72,9 @@ static bool find_pace(const rd_series *self, double *pace, rd_error *error)
 
 double *rd_series_invent_times(rd_series *self, double frequency, rd_error *error)
 {
-    double *times = row_numbers(self->rows), pace = NAN;
+    double *times = rd_allocate(self->rows, sizeof *times), pace = NAN;
+    for (size_t row = 0; row < self->rows; row++)
+        times[row] = row;
     self->times = times;
     if (!find_pace(self, &pace, error)) {
         free(times);

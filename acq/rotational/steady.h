@@ -16,8 +16,8 @@ bool rd_steady_plan_read(rd_steady_plan *self, const rd_settings *settings, rd_s
 /* The averages at one rate, in one direction or in both. */
 typedef struct {
     rd_estimate readings[RD_MAX_SIGNALS]; /* torque, angular velocity, normal force */
-    /* By how much torque and velocity moved while they were averaged; 0 if within their noise. */
-    double changes[RD_PAIR];
+    /* By how much they moved while they were averaged; 0 if within their noise. */
+    double changes[RD_MAX_SIGNALS];
     double time, temperature;
     unsigned directions;
     bool clipped[RD_COLUMNS];

@@ -1,20 +1,21 @@
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
+#include "acq/rotational/rate_steps.h"
+#include "acq/rotational/stamps.h"
 #include "acq/rotational/steady.h"
 #include "base/memory.h"
 
-/* Relative: rates that differ by less belong to one step, and to one pair of directions. */
-static const double SAME_STEP = 0.05, SAME_PAIR = 0.2;
-/* A step ends at this many stray rows on end. Its other direction is among this many next steps. */
-enum { STRAY_ROWS = 3, FEW_ROWS = 12, PAIR_REACH = 200 };
+/* Relative: opposite rates that differ by less are the two directions of one. */
+static const double SAME_PAIR = 0.2;
+/* A step's other direction is among this many next steps. A slope takes this many rows. */
+enum { PAIR_REACH = 200, SLOPE_ROWS = 3 };
 
 typedef struct {
     const rd_settings *settings;
     rd_steady_plan plan;
     rd_series series;
-    double *rates; /* for each row, in the unit of the motion's column */
-    double noise;  /* of one of those */
+    double rails[2]; /* of the load */
     rd_steady_point *points;
     size_t count, capacity;
 } analysis;
@@ -25,91 +26,23 @@ static void add_point(analysis *self, rd_steady_point point)
     self->points[self->count++] = point;
 }
 
-static void find_rates(analysis *self)
+static rd_series last_stretch(const rd_series *step, double duration)
 {
-    const rd_series *series = &self->series;
-    const double *motion = series->columns[RD_MOTION];
-    size_t rows = series->rows, reach = 1 + rows / 1000;
-    self->rates = rd_allocate(2 * rows, sizeof *self->rates);
-    double *jumps = self->rates + rows;
-    for (size_t row = 0; row < rows; row++) {
-        size_t low = row > reach ? row - reach : 0,
-               high = row + reach < rows ? row + reach : rows - 1;
-        self->rates[row] = motion[row];
-        if (self->plan.motion_is_position) {
-            double span = series->times[high] - series->times[low];
-            self->rates[row] = span > 0 ? (motion[high] - motion[low]) / span : 0;
-        }
-        jumps[row] = row ? fabs(self->rates[row] - self->rates[row - 1]) : 0;
-    }
-    /* The median size of the difference of two Gaussian values is 0.954 standard deviations. */
-    self->noise = gsl_stats_median(jumps, 1, rows) / 0.954;
+    return rd_series_span(step, step->times[step->rows - 1] - duration, INFINITY);
 }
 
-/* In a flow curve as an instrument exports it, the rate takes a stride in each row. */
-static bool has_a_rate_in_each_row(const analysis *self)
+static bool lies_on_a_rail(const analysis *self, const rd_series *part)
 {
-    const double *rates = self->rates;
-    size_t rows = self->series.rows, strides = 0;
-    for (size_t row = 1; row < rows; row++) {
-        double stride = rates[row] - rates[row - 1];
-        bool onward = row == 1 || stride * (rates[row - 1] - rates[row - 2]) > 0;
-        strides += onward && fabs(stride) > 0.01 * fabs(rates[row]);
-    }
-    return !self->plan.motion_is_position && strides >= 0.75 * (rows - 1);
-}
-
-static double tolerance(const analysis *self, double rate)
-{
-    return fmax(SAME_STEP * fabs(rate), RD_SIGNIFICANT * self->noise);
-}
-
-static size_t end_of_step(const analysis *self, size_t first)
-{
-    double mean = self->rates[first];
-    size_t kept = 1, stray = 0, row = first + 1;
-    for (; row < self->series.rows && stray < STRAY_ROWS; row++) {
-        stray = fabs(self->rates[row] - mean) > tolerance(self, mean) ? stray + 1 : 0;
-        if (stray == 0)
-            mean += (self->rates[row] - mean) / ++kept;
-    }
-    return row - stray;
-}
-
-static double mean_rate(const analysis *self, size_t first, size_t end)
-{
-    return gsl_stats_mean(&self->rates[first], 1, end - first);
-}
-
-/* Neither a rest, nor a piece of the way from one rate to the next. */
-static bool is_held(const analysis *self, size_t first, size_t end, size_t longest)
-{
-    size_t third = (end - first) / 3;
-    if (end - first == self->series.rows)
-        return true;
-    /* In so few rows, noise can make a ramp look level. */
-    if (third == 0 || (end - first < FEW_ROWS && end - first < longest / 10))
-        return false;
-    double rate = mean_rate(self, first, end);
-    double rise = mean_rate(self, end - third, end) - mean_rate(self, first, first + third);
-    return fabs(rate) > RD_SIGNIFICANT * self->noise / sqrt(end - first) &&
-           fabs(rise) < tolerance(self, rate) / 2;
-}
-
-/* Leaves out the last rows if the way to the next rate has begun in them. */
-static size_t end_of_hold(const analysis *self, size_t first, size_t end)
-{
-    size_t length = end - first;
-    double rate = mean_rate(self, first + length / 2, end - length / 10);
-    while (end < self->series.rows && end - first > length - length / 10 &&
-           fabs(self->rates[end - 1] - rate) > fmax(0.002 * fabs(rate), 2 * self->noise))
-        end--;
-    return end;
+    size_t count = 0;
+    for (size_t row = 0; row < part->rows; row++)
+        for (size_t i = 0; i < RD_COUNT(self->rails); i++)
+            count += part->columns[RD_LOAD][row] == self->rails[i];
+    return count >= 3 && 10 * count >= part->rows;
 }
 
 static void average_step(analysis *self, size_t first, size_t end)
 {
-    rd_series step = rd_series_part(&self->series, first, end_of_hold(self, first, end));
+    rd_series step = rd_series_part(&self->series, first, end);
     double held = step.times[step.rows - 1] - step.times[0], span = held / 4;
     bool settles = rd_settings_stated(self->settings, "steady.settle");
     double settle = settles ? rd_settings_number(self->settings, "steady.settle") : 0;
@@ -117,14 +50,70 @@ static void average_step(analysis *self, size_t first, size_t end)
         span = rd_settings_number(self->settings, "steady.average");
     else if (settles && settle < held)
         span = held - settle;
-    bool too_short = settle + span > 1.1 * held + rd_series_step(&step);
-    rd_series part = rd_series_span(&step, step.times[step.rows - 1] - span, INFINITY);
-    if (part.rows < STRAY_ROWS && step.rows >= STRAY_ROWS && self->plan.motion_is_position)
-        part = rd_series_part(&step, step.rows - STRAY_ROWS, step.rows);
+    rd_series part = last_stretch(&step, span);
+    if (part.rows < SLOPE_ROWS && step.rows >= SLOPE_ROWS && self->plan.motion_is_position)
+        part = rd_series_part(&step, step.rows - SLOPE_ROWS, step.rows);
+    part.clipped[RD_LOAD] = lies_on_a_rail(self, &part);
     rd_steady_point point = rd_steady_point_of(&self->plan, &part);
-    if (too_short)
+
+    /* A short average can hide a slow approach, or sit on top of an overshoot. */
+    rd_series half = last_stretch(&step, held / 2);
+    rd_steady_point longer = rd_steady_point_of(&self->plan, &half);
+    for (size_t i = 0; i < RD_MAX_SIGNALS; i++)
+        point.changes[i] = fmax(point.changes[i], longer.changes[i]);
+    if (settle + span > 1.1 * held + rd_series_step(&step))
         point.doubt = "not settled: held for less than steady.settle and steady.average";
     add_point(self, point);
+}
+
+static void average_rows(analysis *self, const char *doubt)
+{
+    for (size_t row = 0; row < self->series.rows; row++) {
+        rd_series one = rd_series_part(&self->series, row, row + 1);
+        add_point(self, rd_steady_point_of(&self->plan, &one));
+        self->points[self->count - 1].doubt = doubt;
+    }
+}
+
+static bool holds_its_load(const rd_series *series)
+{
+    rd_series half = rd_series_part(series, series->rows / 2, series->rows);
+    return gsl_stats_sd(half.columns[RD_LOAD], 1, half.rows) <
+           0.01 * fabs(rd_series_mean(&half, RD_LOAD));
+}
+
+static void average_in_time(analysis *self, const rd_rate_steps *found)
+{
+    rd_series_find_rails(&self->series, RD_LOAD, self->rails);
+    bool ramped = found->moving_rows > 4 * found->held_rows;
+    if (ramped && !self->plan.motion_is_position && !holds_its_load(&self->series)) {
+        average_rows(self, "not settled: the rate is not held, and this is a single row");
+        return;
+    }
+    for (size_t i = 0; i < found->count; i++)
+        average_step(self, found->steps[i].first, found->steps[i].end);
+    /* A creep test whose rate still falls, or no motion at all. */
+    if (found->count == 0)
+        average_step(self, 0, found->rows);
+}
+
+static bool find_points(analysis *self, const rd_dataset *table, rd_error *error)
+{
+    bool from_position = self->plan.motion_is_position;
+    if (from_position && !rd_series_check_times(&self->series, table, 0, error))
+        return false;
+    double *times = from_position ? rd_series_restore_times(&self->series) : NULL;
+    rd_rate_steps found = rd_rate_steps_find(&self->series, from_position);
+    bool ok = true;
+    if (!from_position && (!self->series.times || rd_rate_steps_are_rows(&found)))
+        average_rows(self, NULL);
+    else if (from_position || rd_series_check_times(&self->series, table, 0, error))
+        average_in_time(self, &found);
+    else
+        ok = false;
+    rd_rate_steps_release(&found);
+    free(times);
+    return ok;
 }
 
 static void join_directions(analysis *self)
@@ -148,56 +137,21 @@ static void join_directions(analysis *self)
     self->count = kept;
 }
 
-static void average_rows(analysis *self)
-{
-    for (size_t row = 0; row < self->series.rows; row++) {
-        rd_series one = rd_series_part(&self->series, row, row + 1);
-        add_point(self, rd_steady_point_of(&self->plan, &one));
-    }
-}
-
-static void average_steps(analysis *self)
-{
-    size_t longest = 0;
-    for (size_t first = 0, end; first < self->series.rows; first = end) {
-        end = end_of_step(self, first);
-        longest = end - first > longest ? end - first : longest;
-    }
-    for (size_t first = 0, end; first < self->series.rows; first = end) {
-        end = end_of_step(self, first);
-        if (is_held(self, first, end, longest))
-            average_step(self, first, end);
-    }
-}
-
 bool rd_steady_analyze_table(const rd_settings *settings, const rd_dataset *table, void *context,
                              rd_error *error)
 {
     analysis self = {.settings = settings};
     if (!rd_steady_plan_read(&self.plan, settings, (rd_signal_source){.table = table}, error) ||
-        !rd_series_of_table(&self.series, table, &self.plan.setup, error))
+        !rd_series_of_table(&self.series, table, &self.plan.setup, error) ||
+        !find_points(&self, table, error))
         return false;
-    bool timed = self.series.times || self.plan.motion_is_position;
-    if (self.plan.motion_is_position && !rd_series_check_times(&self.series, table, 0, error))
-        return false;
-    find_rates(&self);
-    bool ok = true;
-    if (!timed || has_a_rate_in_each_row(&self))
-        average_rows(&self);
-    else if ((ok = rd_series_check_times(&self.series, table, 0, error)))
-        average_steps(&self);
     if (rd_settings_flag(settings, "steady.both_directions"))
         join_directions(&self);
-
     rd_flow_history history = {0};
     for (size_t i = 0; i < self.count; i++)
         rd_flow_history_zero(&history, &self.plan, &self.points[i]);
     for (size_t i = 0; i < self.count; i++)
         rd_steady_report(&self.plan, &self.points[i], &history, context);
-    free(self.rates);
     free(self.points);
-    if (ok && self.count == 0)
-        return rd_fail(error,
-                       "the shear rate is nowhere held steady: check the column of the rate");
-    return ok;
+    return true;
 }

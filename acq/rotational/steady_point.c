@@ -69,8 +69,7 @@ rd_steady_point rd_steady_point_of(const rd_steady_plan *plan, const rd_series *
         double change, to_raw = plan->setup.signals[i].to_raw;
         rd_estimate mean = average(series, i, i == RD_MOTION && plan->motion_is_position, &change);
         point.readings[i] = (rd_estimate){mean.value * to_raw, mean.u * to_raw};
-        if (i < RD_PAIR)
-            point.changes[i] = change * to_raw;
+        point.changes[i] = change * to_raw;
     }
     for (size_t i = 0; i < RD_COLUMNS; i++)
         point.clipped[i] = series->clipped[i];
@@ -88,8 +87,7 @@ rd_steady_point rd_steady_points_join(const rd_steady_point *first, const rd_ste
         rd_estimate a = first->readings[i], b = second->readings[i];
         double sign = opposed && i != RD_THRUST ? -1 : 1;
         point.readings[i] = (rd_estimate){(a.value + sign * b.value) / 2, hypot(a.u, b.u) / 2};
-        if (i < RD_PAIR)
-            point.changes[i] = fmax(first->changes[i], second->changes[i]);
+        point.changes[i] = fmax(first->changes[i], second->changes[i]);
     }
     for (size_t i = 0; i < RD_COLUMNS; i++)
         point.clipped[i] |= first->clipped[i];

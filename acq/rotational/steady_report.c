@@ -81,6 +81,13 @@ typedef struct {
     bool faulty; /* so that it goes without uncertainties */
 } steady_result;
 
+static void flag_change(steady_result *self, const rd_setup *setup, const char *name, double change)
+{
+    if (fabs(change) > setup->settling)
+        rd_draft_flag(&self->draft, "not settled: the %s changes by %.3g %%", name,
+                      100 * fabs(change));
+}
+
 static void flag_faults(steady_result *self, const rd_setup *setup, const rd_steady_point *point)
 {
     self->faulty = rd_flag_clipping(&self->draft, setup, point->clipped);
@@ -89,12 +96,15 @@ static void flag_faults(steady_result *self, const rd_setup *setup, const rd_ste
         if (reading.value == 0 || fabs(reading.value) < RD_SIGNIFICANT * reading.u) {
             rd_flag_dead_channel(&self->draft, setup->signals[i].role);
             self->faulty = true;
-        } else if (point->changes[i] > setup->settling * fabs(reading.value)) {
-            rd_draft_flag(&self->draft, "not settled: the %s changes by %.2g %%",
-                          i == RD_LOAD ? "stress" : "rate",
-                          100 * point->changes[i] / fabs(reading.value));
+        } else {
+            flag_change(self, setup, i == RD_LOAD ? "stress" : "rate",
+                        point->changes[i] / reading.value);
         }
     }
+    /* A force that is no more than its noise has nothing to settle to. */
+    if (fabs(self->rotation.normal_force) > RD_SIGNIFICANT * self->rotation.u_normal_force)
+        flag_change(self, setup, "normal force",
+                    point->changes[RD_THRUST] / self->rotation.normal_force);
     if (point->doubt)
         rd_draft_flag(&self->draft, "%s", point->doubt);
 }
@@ -110,7 +120,8 @@ static void flag_flow(steady_result *self, const rd_steady_plan *plan,
     rd_flag_torque_floor(draft, &self->rheometer, fabs(self->rotation.torque));
     if (shear->viscosity < 0)
         rd_draft_flag(draft, "negative viscosity");
-    if (!self->faulty && shear->shear_rate > SAME_RATE * strongest->shear_rate &&
+    if (!self->faulty && shear->stress > 0 &&
+        shear->shear_rate > SAME_RATE * strongest->shear_rate &&
         shear->stress <
             strongest->stress * (1 - fmax(plan->setup.settling, RD_SIGNIFICANT * noise)))
         rd_draft_flag(draft, "edge failure: the torque falls as the rate rises");

@@ -90,6 +90,7 @@ void rd_window_add(rd_window *self, const rd_harmonic_fit *fit, double scale, do
     self->samples = fit->count;
     self->unresolved_hum |= fit->unresolved_tones != 0;
     self->signals[signal].residual = fabs(scale) * fit->residual;
+    self->signals[signal].widening = 1;
     self->signals[signal].clipped = clipped;
     double complex turn = fit->carrier * cexp(-2 * M_PI * I * self->model.frequency * time_offset);
     double complex factor = fit->minimum == fit->maximum ? 0 : scale;
@@ -133,7 +134,8 @@ bool rd_window_slips(const rd_window *self)
 {
     double error = fabs(self->change.frequency.value - self->model.frequency);
     double allowed = fmin(MOST_FREQUENCY_ERROR, MOST_SLIP / (2 * M_PI * self->cycles));
-    return error > allowed * self->model.frequency && error > RD_SIGNIFICANT * self->change.frequency.u;
+    return error > allowed * self->model.frequency &&
+           error > RD_SIGNIFICANT * self->change.frequency.u;
 }
 
 bool rd_window_confirms_frequency(const rd_window *self)

@@ -36,6 +36,7 @@ typedef struct {
     size_t signal_count;
     struct {
         double residual;
+        double widening; /* the noise of its phasors over what white noise would give */
         bool clipped;
     } signals[RD_MAX_CHANNELS];
     rd_noisy_phasor phasors[]; /* each signal's harmonics, with their phases at `time` */
@@ -67,5 +68,6 @@ bool rd_phasor_stands_out(const rd_noisy_phasor *self);
 bool rd_window_is_off_frequency(const rd_window *self);
 /* Whether the frequency in its `change` is so far from the fit's that the result suffers. */
 bool rd_window_slips(const rd_window *self);
-/* Whether its `change` shows, and does not merely allow, that the fit's frequency is the signal's. */
+/* Whether its `change` shows, and does not merely allow, that the fit's frequency is the signal's.
+ */
 bool rd_window_confirms_frequency(const rd_window *self);
