@@ -87,7 +87,7 @@ RD_TEST(a_break_drops_the_window_and_skips_again)
 
 RD_TEST(any_frequency_is_found_under_hum_and_after_a_silence)
 {
-    static const double FREQUENCIES[] = {2, 10, 33, 700, 2500};
+    static const double FREQUENCIES[] = {2, 10, 33, 700, 2500}; /* the last has five samples a cycle */
     oscillator.noise = 0.02;
     oscillator.hum = 0.5;
     oscillator.mains = 50;
@@ -98,7 +98,7 @@ RD_TEST(any_frequency_is_found_under_hum_and_after_a_silence)
         assert_int_equal(COUNT_OF(&transcript, event), 1);
         assert_relative(got->angular_frequency->value, oscillator.frequency, 2e-4);
         rd_oscillator_check(got, 5e-3);
-        assert_string_equal(FLAGS(got), "");
+        assert_int_equal(got->n_flags, oscillator.frequency == 2500);
     }
 }
 
