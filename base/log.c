@@ -61,6 +61,15 @@ void rd_log_passing_clear(void)
 
 static const char NOTE[] = "note: ";
 
+static void (*copy_note)(void *context, const char *note);
+static void *copy_context;
+
+void rd_log_copy_notes(void (*copy)(void *context, const char *note), void *context)
+{
+    copy_note = copy;
+    copy_context = context;
+}
+
 static bool was_said(const char *line)
 {
     static _Atomic uint64_t said[1024];
@@ -77,8 +86,11 @@ __attribute__((format(printf, 2, 0))) static void write_line(const char *label, 
     vsnprintf(line, sizeof line, format, arguments);
     rd_make_printable(line);
     rd_log_passing_clear();
-    if (label != NOTE || !was_said(line))
-        fprintf(stderr, "rheodaq: %s%s\n", label, line);
+    if (label == NOTE && was_said(line))
+        return;
+    fprintf(stderr, "rheodaq: %s%s\n", label, line);
+    if (label == NOTE && copy_note)
+        copy_note(copy_context, line);
 }
 
 void rd_log_info(const char *format, ...)

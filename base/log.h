@@ -7,6 +7,8 @@ RD_PRINTF(1) void rd_log_info(const char *format, ...);
 /* Said once, however often it is asked for. */
 RD_PRINTF(1) void rd_log_note(const char *format, ...);
 RD_PRINTF(1) void rd_log_error(const char *format, ...);
+/* While there is only one thread. Hands each note that is said to `copy` too, unless it is NULL. */
+void rd_log_copy_notes(void (*copy)(void *context, const char *note), void *context);
 
 /* A line that the next one replaces. Returns false, and shows nothing, unless on a terminal. */
 RD_PRINTF(1) bool rd_log_passing(const char *format, ...);

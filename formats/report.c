@@ -8,6 +8,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "base/version.h"
 #include "formats/json.h"
 #include "formats/page/excerpt.h"
 #include "formats/page/page.h"
@@ -19,8 +20,7 @@ static const unsigned char SCRIPT[] = {
 
 struct rd_report {
     rd_staging staging;
-    rd_excerpt *excerpt;
-    json_t *about;
+    rd_excerpt *excerpt; /* of the latest run; the earlier ones are in the file */
 };
 
 static bool is_standard_input(const char *path)
@@ -86,7 +86,7 @@ static json_t *describe(const rd_report_config *config)
         json_array_append_new(inputs, describe_input(*path));
     return json_pack(
         "{so*sssIso*so}", "title", config->title ? rd_json_text(config->title) : NULL, "version",
-        config->version, "unix_time", (json_int_t)(rd_clock_unix() / RD_NS_PER_S), "settings",
+        RD_VERSION, "unix_time", (json_int_t)(rd_clock_unix() / RD_NS_PER_S), "settings",
         config->settings ? describe_settings(config->settings) : NULL, "inputs", inputs);
 }
 
@@ -104,9 +104,29 @@ rd_report *rd_report_open(const char *path, const rd_report_config *config, rd_e
     if (!is_named_as_html(path, error) || !rd_output_spares_inputs(path, config->inputs, error) ||
         !rd_staging_begin(&staging, path, DEFFILEMODE, error))
         return NULL;
+    rd_page_begin(staging.file);
+    json_t *about = describe(config);
+    rd_page_add_json(staging.file, "about", about);
+    json_decref(about);
     rd_report *self = rd_allocate(1, sizeof *self);
-    *self = (rd_report){staging, rd_excerpt_create(), describe(config)};
+    *self = (rd_report){staging, rd_excerpt_create("")};
     return self;
+}
+
+static void write_run(const rd_report *self)
+{
+    uint64_t cursor = 0;
+    for (char *line = NULL; (line = rd_excerpt_next(self->excerpt, &cursor)); free(line))
+        rd_page_add_line(self->staging.file, "message", line);
+}
+
+void rd_report_enter_run(rd_report *self, const char *run_id)
+{
+    if (rd_excerpt_is_of(self->excerpt, run_id))
+        return;
+    write_run(self);
+    rd_excerpt_destroy(self->excerpt);
+    self->excerpt = rd_excerpt_create(run_id);
 }
 
 void rd_report_add(rd_report *self, const ProtobufCMessage *payload)
@@ -117,19 +137,13 @@ void rd_report_add(rd_report *self, const ProtobufCMessage *payload)
 static void release(rd_report *self)
 {
     rd_excerpt_destroy(self->excerpt);
-    json_decref(self->about);
     free(self);
 }
 
 bool rd_report_commit(rd_report *self, rd_error *error)
 {
-    FILE *stream = self->staging.file;
-    rd_page_begin(stream);
-    rd_page_add_json(stream, "about", self->about);
-    uint64_t cursor = 0;
-    for (char *line = NULL; (line = rd_excerpt_next(self->excerpt, &cursor)); free(line))
-        rd_page_add_line(stream, "message", line);
-    rd_page_end(stream, (const char *)SCRIPT);
+    write_run(self);
+    rd_page_end(self->staging.file, (const char *)SCRIPT);
     bool ok = rd_staging_commit(&self->staging, true, error);
     release(self);
     return ok;

@@ -6,7 +6,6 @@
 
 typedef struct {
     const char *title;           /* such as the method's name; NULL for that of a recorded run */
-    const char *version;         /* of the program */
     const rd_settings *settings; /* NULL for those of a recorded run */
     const char *const *inputs;   /* paths, then NULL; "-" is standard input */
 } rd_report_config;
@@ -16,6 +15,9 @@ typedef struct rd_report rd_report;
 
 /* Takes the inputs' checksums, and keeps nothing of `config`. Fails if `path` cannot be written. */
 rd_report *rd_report_open(const char *path, const rd_report_config *config, rd_error *error);
+
+/* What is added from now on is of this run. Each run has a part of the report to itself. */
+void rd_report_enter_run(rd_report *self, const char *run_id);
 
 /* Takes any payload of the schema. Memory stays bounded: of a very long run it keeps a sample. */
 void rd_report_add(rd_report *self, const ProtobufCMessage *payload);

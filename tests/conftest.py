@@ -24,3 +24,25 @@ def schema_folder(tmp_path_factory):
                     *(ROOT / "proto").glob("*.proto")], check=True)
     sys.path.insert(0, str(folder))
     return folder
+
+
+def pytest_itemcollected(item):
+    """Chromium is slow to start, so one worker runs all the tests that need it."""
+    if "browser" in item.fixturenames:
+        item.add_marker(pytest.mark.xdist_group("browser"))
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    from browser import Browser  # Only these tests need Selenium.
+    started = Browser()
+    yield started
+    started.driver.quit()
+
+
+@pytest.fixture
+def browser(chromium):
+    """Fails a test that leaves an error in the console, but for a server that has gone."""
+    yield chromium
+    chromium.open("about:blank")
+    assert [line for line in chromium.complaints() if "/events - Failed to load" not in line] == []

@@ -2,7 +2,6 @@
 #include <stdio.h>
 
 #include "base/log.h"
-#include "base/version.h"
 #include "cli/analysis.h"
 #include "cli/printer.h"
 #include "formats/export.h"
@@ -23,21 +22,30 @@ typedef struct {
 static void emit(rd_sink *sink, const ProtobufCMessage *payload)
 {
     output *self = (output *)sink;
+    if (payload->descriptor == &rheodaq__v1__event__descriptor) {
+        rd_log_note("%s", ((const Rheodaq__V1__Event *)payload)->text);
+        return;
+    }
     if (self->report)
         rd_report_add(self->report, payload);
     if (self->export_path && rd_payload_is_result(payload))
         rd_export_list_add(&self->exported, payload);
     if (payload->descriptor == &rheodaq__v1__curve_point__descriptor && !self->prints_points)
         return;
-    if (payload->descriptor == &rheodaq__v1__event__descriptor)
-        rd_log_note("%s", ((const Rheodaq__V1__Event *)payload)->text);
-    else if (rd_payload_is_result(payload))
+    if (rd_payload_is_result(payload))
         rd_printer_print(self->printer, payload, NULL);
     if (payload->descriptor == &rheodaq__v1__verdict__descriptor) {
         const ProtobufCFieldDescriptor *passed =
             protobuf_c_message_descriptor_get_field_by_name(payload->descriptor, "passed");
         self->verdict_is_fail |= rd_field_number(payload, passed, 0) == 0;
     }
+}
+
+static void add_note(void *report, const char *note)
+{
+    Rheodaq__V1__Event event = RHEODAQ__V1__EVENT__INIT;
+    event.text = (char *)note;
+    rd_report_add(report, &event.base);
 }
 
 /* A report also draws the points of fits and the spectra, which changes nothing that is printed. */
@@ -47,10 +55,12 @@ static bool open_report(output *self, const rd_arguments *arguments, rd_settings
     const char *path = rd_argument(arguments, "report");
     if (!path)
         return true;
-    rd_report_config config = {arguments->operands[0], RD_VERSION, settings,
-                               arguments->operands + 1};
+    rd_report_config config = {arguments->operands[0], settings, arguments->operands + 1};
     self->report = rd_report_open(path, &config, error);
-    return self->report && rd_rig_set(settings, "points", "true", error) &&
+    if (!self->report)
+        return false;
+    rd_log_copy_notes(add_note, self->report);
+    return rd_rig_set(settings, "points", "true", error) &&
            (rd_settings_stated(settings, "spectrum.enabled") ||
             rd_rig_set(settings, "spectrum.enabled", "true", error));
 }
@@ -85,6 +95,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
     rd_export_request export = {.list = &results.exported, .output = results.export_path};
     ok = ok && (!export.output || rd_export(&export, error));
     rd_export_list_release(&results.exported);
+    rd_log_copy_notes(NULL, NULL);
     if (ok && results.report)
         ok = rd_report_commit(results.report, error);
     else

@@ -1,10 +1,10 @@
-#include "base/version.h"
 #include "formats/export/writers.h"
 #include "formats/report.h"
 
 static bool add(void *report, const Rheodaq__V1__Envelope *envelope,
                 __attribute__((unused)) rd_error *error)
 {
+    rd_report_enter_run(report, envelope->run_id);
     rd_report_add(report, rd_envelope_payload(envelope));
     return true;
 }
@@ -12,8 +12,7 @@ static bool add(void *report, const Rheodaq__V1__Envelope *envelope,
 bool rd_export_html(rd_export_source *source, rd_error *error)
 {
     /* Before the recording is open: taking its checksum would drop SQLite's locks on it. */
-    const rd_report_config config = {.version = RD_VERSION,
-                                     .inputs = (const char *[]){source->request.recording, NULL}};
+    const rd_report_config config = {.inputs = (const char *[]){source->request.recording, NULL}};
     rd_report *report = rd_report_open(source->request.output, &config, error);
     if (!report)
         return false;

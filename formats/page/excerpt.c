@@ -1,6 +1,7 @@
 #include "formats/page/excerpt.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "base/memory.h"
 #include "formats/json.h"
@@ -32,15 +33,17 @@ typedef struct {
 } entry;
 
 struct rd_excerpt {
+    char *run_id;
     shelf (*shelves)[2]; /* for each field of the Envelope */
     entry *entries;      /* in the order of their coming */
     size_t count, capacity;
     uint64_t added;
 };
 
-rd_excerpt *rd_excerpt_create(void)
+rd_excerpt *rd_excerpt_create(const char *run_id)
 {
     rd_excerpt *self = rd_allocate(1, sizeof *self);
+    self->run_id = rd_copy_text(run_id);
     self->shelves = rd_allocate(rheodaq__v1__envelope__descriptor.n_fields, sizeof *self->shelves);
     return self;
 }
@@ -53,7 +56,13 @@ void rd_excerpt_destroy(rd_excerpt *self)
         free(self->entries[i].packed);
     free(self->entries);
     free(self->shelves);
+    free(self->run_id);
     free(self);
+}
+
+bool rd_excerpt_is_of(const rd_excerpt *self, const char *run_id)
+{
+    return !*run_id || strcmp(run_id, self->run_id) == 0;
 }
 
 static void store(entry *self, const ProtobufCMessage *payload)
@@ -167,7 +176,7 @@ static bool is_flagged(const ProtobufCMessage *payload)
 
 void rd_excerpt_add(rd_excerpt *self, const ProtobufCMessage *payload, uint64_t sequence)
 {
-    const ProtobufCFieldDescriptor *field = rd_payload_field(payload);
+    const ProtobufCFieldDescriptor *field = payload ? rd_payload_field(payload) : NULL;
     if (!field || payload->descriptor == &rheodaq__v1__raw__descriptor)
         return;
     shelf *pair = self->shelves[field - rheodaq__v1__envelope__descriptor.fields];
@@ -204,6 +213,7 @@ char *rd_excerpt_next(const rd_excerpt *self, uint64_t *cursor)
         return NULL;
     *cursor = item->serial;
     Rheodaq__V1__Envelope envelope = RHEODAQ__V1__ENVELOPE__INIT;
+    envelope.run_id = self->run_id;
     envelope.sequence = item->sequence;
     char *line = rd_json_line(payload, &envelope);
     protobuf_c_message_free_unpacked(payload, NULL);

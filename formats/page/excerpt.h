@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #include <protobuf-c/protobuf-c.h>
@@ -15,8 +16,11 @@ enum { RD_EXCERPT_RESULTS = 4096 }; /* of each type, and as many with flags */
 /* One thread at a time, and never the real-time one. */
 typedef struct rd_excerpt rd_excerpt;
 
-rd_excerpt *rd_excerpt_create(void);
+rd_excerpt *rd_excerpt_create(const char *run_id);
 void rd_excerpt_destroy(rd_excerpt *self);
+
+/* A message without a run_id, such as a gap, is of any run. */
+bool rd_excerpt_is_of(const rd_excerpt *self, const char *run_id);
 
 /* Copies any payload but raw counts. With a `sequence` of 0, it counts them itself. */
 void rd_excerpt_add(rd_excerpt *self, const ProtobufCMessage *payload, uint64_t sequence);

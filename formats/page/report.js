@@ -1,6 +1,6 @@
 // Fills a report from the messages within it.
 /* global Run, View, budgetTables, card, element, embedded, eventCard, facts, flagCard, grid,
-   wordsOf */
+   groupBy, wordsOf */
 
 function inputCard({ inputs }) {
     return card("inputs", "Inputs", inputs.map(({ name, size, sha256 }) => element("p",
@@ -9,11 +9,18 @@ function inputCard({ inputs }) {
             : ", which was no plain file and so has no checksum")));
 }
 
-function settingsCard({ settings }) {
+// A programme, or an order to the server, may change a setting during the run.
+function settingsCard(run) {
+    const stated = groupBy(run.all("description").flatMap(({ settings }) => settings),
+        ({ key }) => key);
+    const rows = [...stated].map(([key, all]) => {
+        const values = all.map(({ value }) => value).filter((v, i, list) => v !== list[i - 1]);
+        return [key, values.length > 3 ? `${values[0]}, in the end ${values.pop()}`
+            : values.join(", then ")];
+    });
     return card("settings", "Settings",
-        settings.length > 0 && grid([{ name: "Setting" }, { name: "Value" }],
-            settings.map(({ key, value }) => [key, value])),
-        element("p.note", `All ${settings.length ? "others " : ""}have this version's defaults.`));
+        rows.length > 0 && grid([{ name: "Setting" }, { name: "Value" }], rows),
+        element("p.note", `All ${rows.length ? "others " : ""}have their defaults.`));
 }
 
 function budgetCards(run) {
@@ -24,13 +31,15 @@ function budgetCards(run) {
     });
 }
 
-function heading(about, run) {
+function heading(about, run, runId) {
     const { method, device, version, rate } = run.last("description");
-    document.title = [run.setting("sample"), wordsOf(method || "run")].filter(Boolean).join(": ");
     const time = new Date(about.unix_time * 1000).toISOString();
     const verdict = run.last("verdict");
-    return element("header", element("h1", document.title), facts([
+    const samples = new Set(run.results.map(({ sample }) => sample).filter(Boolean));
+    const title = [[...samples].join(", "), wordsOf(method || "run")].filter(Boolean).join(": ");
+    return element("header", element("h1", title), facts([
         ["Verdict", verdict && (verdict.passed ? "pass" : "fail")],
+        ["Run", runId],
         ["Device", device && `${device}, ${rate} scans/s`],
         ["Recorded by", version && `rheodaq ${version}`],
         ["Written by", `rheodaq ${about.version}`],
@@ -38,19 +47,25 @@ function heading(about, run) {
     ]));
 }
 
+function showRun(about, runId, messages) {
+    const run = new Run();
+    const settings = about.settings || [];
+    run.add({ type: "description", topic: "description", method: about.title, settings });
+    messages.forEach((message) => run.add(message));
+    const view = new View(Infinity);
+    document.body.append(element("article.report", heading(about, run, runId),
+        flagCard(run, Infinity), eventCard(run, Infinity), view.figureArea, view.legend,
+        view.tableArea, budgetCards(run), settingsCard(run), inputCard(about)));
+    view.show(run);
+}
+
 function showReport() {
     const [about] = embedded("about");
-    const run = new Run();
-    run.add({
-        type: "description", topic: "description", method: about.title,
-        settings: about.settings || [],
-    });
-    embedded("message").forEach((message) => run.add(message));
-    const view = new View(Infinity);
-    document.body.append(element("main.report", heading(about, run), flagCard(run, Infinity),
-        view.figureArea, view.legend, view.tableArea, budgetCards(run), eventCard(run, Infinity),
-        settingsCard(run.last("description")), inputCard(about)));
-    view.show(run);
+    const runs = groupBy(embedded("message"), (message) => message.run_id);
+    for (const [runId, messages] of runs.size ? runs : [["", []]]) {
+        showRun(about, runId, messages);
+    }
+    document.title = document.querySelector("h1").textContent;
 }
 
 showReport();

@@ -1,5 +1,6 @@
 """Headless Chromium, and what it shows of a live page or a report."""
 
+import csv
 import shutil
 
 from selenium import webdriver
@@ -18,7 +19,7 @@ OPTIONS = [
 
 # Points are taken back from their pixels, so a value is checked where a reader sees it.
 READ_FIGURE = """
-const canvas = document.getElementById(arguments[0])?.querySelector("canvas");
+const canvas = document.querySelector(`[data-figure="${arguments[0]}"] canvas`);
 const chart = canvas && Chart.getChart(canvas);
 return chart && {
     axes: Object.fromEntries(Object.entries(chart.scales).map(([id, { type, options }]) =>
@@ -35,6 +36,10 @@ return chart && {
     })),
 };
 """
+
+
+def along(series, axis):
+    return [point[axis] for point in series["points"]]
 
 
 class Browser:
@@ -72,6 +77,19 @@ class Browser:
     def figure(self, name):
         """Waits for the figure, and gives its axes, bands and series."""
         return self.until(lambda: self.script(READ_FIGURE, name))
+
+    def figure_names(self):
+        return self.script("return [...document.querySelectorAll('.figure')]"
+                           ".map((node) => node.dataset.figure)")
+
+    def download(self, table, folder):
+        """Presses a table's button, and gives the file's name and its rows."""
+        self.driver.execute_cdp_cmd("Browser.setDownloadBehavior",
+                                    {"behavior": "allow", "downloadPath": str(folder)})
+        self.script("document.querySelector(arguments[0]).click()", f"[data-table={table}] button")
+        [path] = self.until(lambda: [path for path in folder.glob("*.csv") if path.stat().st_size])
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            return path.name, list(csv.DictReader(file))
 
     def complaints(self):
         """The console's errors and warnings since the last call."""

@@ -144,6 +144,20 @@ class Server(Process):
         self.control, self.stream = self.says(r"serving on (\S+), stream (\S+)").groups()
 
 
+class Page(Process):
+    """`serve --web --json`, once it is bound."""
+
+    def __init__(self, rig, settings=None, port=0):
+        super().__init__("serve", rig, "--json", "--web", port,
+                         settings=UNOBTRUSIVE | (settings or {}))
+        self.url, port = self.says(r"live page at (http://127\.0\.0\.1:(\d+)/)").groups()
+        self.port = int(port)
+        self.control = self.says(r"serving on (\S+),")[1]
+
+    def messages(self, type, count):
+        return [self.message(type) for _ in range(count)]
+
+
 def served(rig, *arguments, settings=None, **options):
     """The --json lines of a run that ends by itself."""
     settings = UNOBTRUSIVE | {"transport.linger": "0 s"} | (settings or {})

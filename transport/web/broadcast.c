@@ -26,7 +26,6 @@ typedef struct browser {
 struct rd_broadcast {
     LIST_HEAD(, browser) browsers;
     rd_excerpt *excerpt;
-    char *run_id;
     unsigned run; /* from 1 */
     int64_t last_heard;
     bool ending;
@@ -35,33 +34,24 @@ struct rd_broadcast {
 rd_broadcast *rd_broadcast_create(void)
 {
     rd_broadcast *self = rd_allocate(1, sizeof *self);
-    *self = (rd_broadcast){.excerpt = rd_excerpt_create(),
-                           .run_id = rd_copy_text(""),
-                           .run = 1,
-                           .last_heard = rd_clock_monotonic()};
+    *self = (rd_broadcast){
+        .excerpt = rd_excerpt_create(""), .run = 1, .last_heard = rd_clock_monotonic()};
     return self;
 }
 
 void rd_broadcast_destroy(rd_broadcast *self)
 {
     rd_excerpt_destroy(self->excerpt);
-    free(self->run_id);
     free(self);
-}
-
-static void begin_run(rd_broadcast *self, const char *run_id)
-{
-    rd_excerpt_destroy(self->excerpt);
-    self->excerpt = rd_excerpt_create();
-    free(self->run_id);
-    self->run_id = rd_copy_text(run_id);
-    self->run++;
 }
 
 void rd_broadcast_add(rd_broadcast *self, const Rheodaq__V1__Envelope *envelope)
 {
-    if (*envelope->run_id && strcmp(envelope->run_id, self->run_id) != 0)
-        begin_run(self, envelope->run_id);
+    if (!rd_excerpt_is_of(self->excerpt, envelope->run_id)) {
+        rd_excerpt_destroy(self->excerpt);
+        self->excerpt = rd_excerpt_create(envelope->run_id);
+        self->run++;
+    }
     rd_excerpt_add(self->excerpt, rd_envelope_payload(envelope), envelope->sequence);
     self->last_heard = rd_clock_monotonic();
 }

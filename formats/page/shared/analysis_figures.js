@@ -1,7 +1,10 @@
-// Fits with their residuals, master curves, estimates of N₁, and comparisons with a certificate.
+// Fits with their residuals, master curves, estimates of N₁, comparisons and means of groups.
 /* global INK, axisOf, byCondition, extent, fieldOf, groupBy, level, modulusSeries, nominal,
-   numberOf, pointFigure, pointsOf, styleAt, wordsOf */
+   numberOf, pointFigure, pointsOf, styleAt, titleOf, wordsOf */
 /* exported analysisFigures */
+
+// Of the fits, and of the analyses of variance, only so many are drawn. All are in the tables.
+const MAX_FIGURES = 24;
 
 const MODEL_FIELDS = {
     viscosity: "model_viscosity",
@@ -73,9 +76,12 @@ function modelName(model) {
 }
 
 function fitFigures(fit) {
+    const conditions = ["temperature", "pressure"]
+        .map((name) => nominal(fieldOf("fit", name), fit[name]));
     const heading = {
         id: `fit-${fit.sequence}`,
-        title: [`${modelName(fit.model)} fit`, fit.source].filter(Boolean).join(", "),
+        title: [`${modelName(fit.model)} fit #${fit.sequence}`, fit.source, ...conditions]
+            .filter(Boolean).join(", "),
         note: fit.equation,
     };
     return [
@@ -121,13 +127,26 @@ function comparisonFigures(comparisons) {
     }] : [];
 }
 
+function groupFigure({ sequence, factor, quantity, unit, groups }) {
+    const points = groups.map(({ mean }, i) => ({ x: i + 1, y: mean.value, u: mean.u }));
+    const names = ["", ...groups.map(({ name }) => name)];
+    return {
+        id: `anova-${sequence}`,
+        title: `Mean of each ${factor} (analysis of variance #${sequence})`,
+        x: { name: wordsOf(factor), names, whole: true, min: 0.5, max: groups.length + 0.5 },
+        y: { name: titleOf(quantity), unit },
+        series: [{ points, ...styleAt(0) }],
+    };
+}
+
 function analysisFigures(run) {
     const shiftAxis = axisOf("shift", "log10_horizontal");
     return [
-        ...run.all("fit").flatMap(fitFigures),
+        ...run.all("fit").slice(0, MAX_FIGURES).flatMap(fitFigures),
         ...pointFigure(new Map([["", run.all("shift")]]), "temperature", "log10_horizontal",
             { title: "Shift factors", y: shiftAxis }),
         ...normalStressFigures(run.all("normal_stress")),
         ...comparisonFigures(run.all("comparison")),
+        ...run.all("anova").slice(0, MAX_FIGURES).map(groupFigure),
     ];
 }

@@ -1,5 +1,6 @@
 // Chart.js scales as a journal would draw them. An axis is {name, unit, log, min, max, span}, where
 // `span` is the least that a linear one covers, so that it does not magnify the last digits.
+// A linear one may be `symmetric`, and have a `step`, `whole` ticks only, or `names` for those.
 /* global extent, plain, powerOfTen, scientific, unitText */
 /* exported INK, scaleOf */
 
@@ -60,10 +61,10 @@ function linearScale(axis, values) {
         grid: { color: ({ tick }) => tick && tick.value === 0 ? "#aab4be" : "#e6eaed" },
         ticks: {
             includeBounds: false,
-            maxTicksLimit: 9,
+            maxTicksLimit: axis.names ? 25 : 9,
             stepSize: axis.step,
             precision: axis.whole ? 0 : undefined,
-            callback: (value) => plain(value, 10),
+            callback: (value) => axis.names ? axis.names[value] : plain(value, 10),
         },
     };
 }

@@ -29,9 +29,9 @@ function flatten(message, type, prefix, put) {
 }
 
 function csvOf(run, type) {
-    const headers = new Map([["sequence", true], ["sample", Boolean(run.setting("sample"))]]);
+    const headers = new Map([["sequence", true], ["sample", run.setting("sample")]]);
     const rows = run.all(type).map((message) => {
-        const row = new Map([["sequence", message.sequence], ["sample", run.setting("sample")]]);
+        const row = new Map([["sequence", message.sequence], ["sample", message.sample]]);
         flatten(message, type, "", (header, value) => {
             row.set(header, value);
             headers.set(header, headers.get(header) || value !== undefined);

@@ -99,7 +99,7 @@ class Plot {
                 datasets.push(datasetOf(series, points));
             }
         }
-        this.node.id = figure.id;
+        this.node.dataset.figure = figure.id;
         this.node.dataset.size = figure.size || "normal";
         this.title.textContent = figure.title;
         this.canvas.setAttribute("aria-label", figure.title);

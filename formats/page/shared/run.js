@@ -8,13 +8,14 @@ class Run {
         this.pointsBeforeFit = [];
     }
 
+    // A result gains its `sample`, since the name can change during a run.
     add(message) {
         if (!this.messages.has(message.type)) {
             this.messages.set(message.type, []);
         }
         this.messages.get(message.type).push(message);
         if (message.topic.startsWith("result.")) {
-            this.results.push(message);
+            this.results.push(Object.assign(message, { sample: this.setting("sample") }));
         }
         this.link(message);
     }

@@ -63,12 +63,13 @@ function clusters(messages, name, tolerance = 0.02) {
     return groups;
 }
 
-// A Map from a legend's words to messages, split and sorted by those fields `names` that differ.
+// A Map from a legend's words to messages, split and sorted by sample and by those of the fields
+// `names` that differ.
 function byCondition(messages, ...names) {
     const words = new Map(messages.map((message) => [message, []]));
     let ordered = messages;
-    for (const name of messages.length ? [...names].reverse() : []) {
-        const field = fieldOf(messages[0].type, name);
+    for (const name of messages.length ? ["sample", ...names].reverse() : []) {
+        const field = fieldOf(messages[0].type, name) || {};
         const groups = field.message ? clusters(messages, name)
             : [...groupBy(messages, (message) => message[name]).values()];
         if (groups.length === 1 || groups.length > MAX_GROUPS) {

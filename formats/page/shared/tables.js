@@ -45,7 +45,9 @@ function flagRow({ message, cells }, flag) {
 }
 
 function rowTable(type, messages) {
-    const fields = columnsFor(type, messages).filter((field) => !isNested(field));
+    const samplesDiffer = messages.some(({ sample }) => sample !== messages[0].sample);
+    const fields = [...samplesDiffer ? [{ name: "sample" }] : [], ...columnsFor(type, messages)]
+        .filter((field) => !isNested(field));
     const isNumber = (field) => isNumeric(field) || typeof messages[0][field.name] === "number";
     const numbers = (message) => message.sequence ? [String(message.sequence)] : [];
     const table = grid([
@@ -78,7 +80,7 @@ function detailsOf(message) {
 // A result with tables of its own, such as a fit with its parameters.
 function nestedTable(message) {
     const fields = columnsFor(message.type, [message]);
-    return element("div.nested",
+    return element("div.nested", element("h3", `#${message.sequence}`),
         factsOf(message, fields.filter((field) => !isNested(field))),
         (message.flags || []).map((flag) => element("p.flag", flag)),
         fields.filter(isNested)

@@ -106,7 +106,7 @@ class View {
         const download = button("Download CSV", () => downloadCsv(this.run, type));
         table.node = card("results", [wordsOf(type), element("span.buttons", download)],
             table.note, table.rows.node, table.details.node);
-        table.node.id = `table-${type}`;
+        table.node.dataset.table = type;
         // A live table may be built anew between a press and its release, which is then no click.
         table.node.onpointerdown = ({ target }) => {
             const { message } = target.closest("tr") || {};
