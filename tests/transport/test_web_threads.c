@@ -26,7 +26,7 @@ static void take(void *last, const Rheodaq__V1__Envelope *envelope)
 
 RD_TEST(the_inbox_hands_over_everything_in_order)
 {
-    rd_inbox inbox = {0};
+    static rd_inbox inbox;
     pthread_t giver = rd_thread_start("giver", give, &inbox);
     for (uint64_t last = 0; last < MESSAGES; sched_yield())
         rd_inbox_empty(&inbox, take, &last);
@@ -45,7 +45,7 @@ RD_TEST(an_inbox_that_nobody_empties_stops_growing)
     Rheodaq__V1__Envelope envelope = RHEODAQ__V1__ENVELOPE__INIT;
     envelope.run_id = rd_allocate(MEGABYTE + 1, 1);
     memset(envelope.run_id, 'x', MEGABYTE);
-    rd_inbox inbox = {0};
+    static rd_inbox inbox;
     for (int i = 0; i < OFFERED; i++)
         rd_inbox_put(&inbox, &envelope);
     size_t taken = 0;

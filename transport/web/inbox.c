@@ -12,7 +12,7 @@ typedef struct rd_parcel {
 
 void rd_inbox_put(rd_inbox *self, const Rheodaq__V1__Envelope *envelope)
 {
-    if (self->bytes > MAX_BYTES)
+    if (self->bytes > MAX_BYTES && envelope->payload_case != RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS)
         return;
     parcel *item = rd_allocate(sizeof *item + rheodaq__v1__envelope__get_packed_size(envelope), 1);
     item->size = rheodaq__v1__envelope__pack(envelope, item->packed);

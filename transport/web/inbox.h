@@ -11,7 +11,7 @@ typedef struct {
     atomic_size_t bytes;
 } rd_inbox;
 
-/* The giver. Drops the envelope if the taker is many megabytes behind. */
+/* The giver. If the taker is many megabytes behind, it drops all but the status. */
 void rd_inbox_put(rd_inbox *self, const Rheodaq__V1__Envelope *envelope);
 
 /* The taker. Calls `take` with all that is waiting, the oldest first. */

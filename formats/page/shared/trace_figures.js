@@ -116,7 +116,10 @@ function cellFigure(run, chosen, cell, traces, [first, now]) {
 function secondsToShow(run, now) {
     const result = run.last("oscillation");
     if (result) {
-        return CYCLES_SHOWN * 2 * Math.PI / numberOf(result.angular_frequency);
+        // A chirp or a multi-sine gives many frequencies at once.
+        const together = run.all("oscillation").filter(({ time }) => time === result.time);
+        const [slowest] = extent(together.map((each) => numberOf(each.angular_frequency)));
+        return CYCLES_SHOWN * 2 * Math.PI / slowest;
     }
     const steady = run.all("steady");
     const beforeLast = steady.length > 1 ? steady[steady.length - 2].time : 0;
