@@ -116,8 +116,7 @@ bool rd_realtime_start(rd_realtime *self, const rd_settings *settings, void *(*w
     if (failure == EPERM && priority > 0)
         failure = create_thread(&self->thread, self->priority = 0, cpu, work, argument);
     if (failure == EINVAL && !isnan(cpu))
-        return rd_fail(error, "realtime.cpu: " NO_SUCH_CPU,
-                       cpu);
+        return rd_fail(error, "realtime.cpu: " NO_SUCH_CPU, cpu);
     if (failure)
         return rd_fail(error, "cannot start the real-time thread: %s", strerror(failure));
 

@@ -20,7 +20,13 @@
 enum { MAX_BYTES = 1 << 14, PERIOD = RD_NS_PER_MS };
 
 /* An Envelope of two fields: due_monotonic_ns, and padding under a number that the schema lacks. */
-enum { DUE_TAG = 6 << 3, DUE_BYTES = 9, PADDING_TAG = 9 << 3 | 2, LENGTH_BYTES = 2, HEAD_BYTES = 2 + DUE_BYTES + LENGTH_BYTES };
+enum {
+    DUE_TAG = 6 << 3,
+    DUE_BYTES = 9,
+    PADDING_TAG = 9 << 3 | 2,
+    LENGTH_BYTES = 2,
+    HEAD_BYTES = 2 + DUE_BYTES + LENGTH_BYTES
+};
 
 static const char TOPIC[] = "result.oscillation";
 
@@ -75,7 +81,8 @@ static bool measure(sender *self, const rd_settings *settings, rd_probe *probe, 
 
     Rheodaq__V1__Stage way;
     rd_histogram_summarise(&findings->whole_way, "", &way);
-    printf("{\"median\": %g, \"p99\": %g, \"p999\": %g, \"maximum\": %g}\n", way.median, way.p99, way.p999, way.maximum);
+    printf("{\"median\": %g, \"p99\": %g, \"p999\": %g, \"maximum\": %g}\n", way.median, way.p99,
+           way.p999, way.maximum);
     return way.count == self->periods || rd_fail(error, "the subscriber missed some messages");
 }
 

@@ -14,27 +14,33 @@ typedef struct {
     const char *expected;
 } quantity_rule;
 
-static const quantity_rule DURATION = {"duration", "s", 0.01, 1e8, false, "a time from 10 ms, such as \"10 min\""};
+static const quantity_rule DURATION = {"duration", "s",   0.01,
+                                       1e8,        false, "a time from 10 ms, such as \"10 min\""};
 static const quantity_rule RATE = {"rate", "Hz", 10, 1e5, false, "a rate from 10 Hz to 100 kHz"};
 /* Someone who types 500 does not mean seconds. */
-static const quantity_rule LIMIT = {"limit", "s", 1e-9, 1e8, true, "a time with its unit, such as 500us"};
+static const quantity_rule LIMIT = {"limit", "s",  1e-9,
+                                    1e8,     true, "a time with its unit, such as 500us"};
 
 /* Leaves `value` as it is if the option was not given. */
-static bool read_quantity(const rd_arguments *arguments, const quantity_rule *rule, double *value, rd_error *error)
+static bool read_quantity(const rd_arguments *arguments, const quantity_rule *rule, double *value,
+                          rd_error *error)
 {
     const char *text = rd_argument(arguments, rule->option);
     bool has_unit = false;
     return !text ||
-           (rd_quantity_parse(text, rule->unit, value, &has_unit, NULL) && (has_unit || !rule->needs_unit) && *value >= rule->least && *value <= rule->most) ||
+           (rd_quantity_parse(text, rule->unit, value, &has_unit, NULL) &&
+            (has_unit || !rule->needs_unit) && *value >= rule->least && *value <= rule->most) ||
            rd_fail(error, "--%s takes %s, not \"%s\"", rule->option, rule->expected, text);
 }
 
 static bool is_past_limit(const Rheodaq__V1__Latency *report)
 {
-    return report->limit > 0 && (report->stages[RD_TRIAL_STAGES - 1]->maximum > report->limit || report->lost_results || report->overruns);
+    return report->limit > 0 && (report->stages[RD_TRIAL_STAGES - 1]->maximum > report->limit ||
+                                 report->lost_results || report->overruns);
 }
 
-static bool write_histograms(rd_staging *staging, const rd_trial *trial, const Rheodaq__V1__Latency *report, rd_error *error)
+static bool write_histograms(rd_staging *staging, const rd_trial *trial,
+                             const Rheodaq__V1__Latency *report, rd_error *error)
 {
     const rd_histogram *histograms[RD_TRIAL_STAGES];
     for (size_t i = 0; i < RD_TRIAL_STAGES; i++)
@@ -43,7 +49,8 @@ static bool write_histograms(rd_staging *staging, const rd_trial *trial, const R
     return rd_staging_commit(staging, true, error);
 }
 
-static int conclude(rd_trial *trial, const rd_arguments *arguments, double limit, rd_staging *histograms, rd_error *error)
+static int conclude(rd_trial *trial, const rd_arguments *arguments, double limit,
+                    rd_staging *histograms, rd_error *error)
 {
     rd_draft draft = {0};
     Rheodaq__V1__Latency report = RHEODAQ__V1__LATENCY__INIT;
@@ -67,8 +74,10 @@ static int run(const rd_arguments *arguments, rd_error *error)
 {
     double duration = 10, rate = NAN, limit = 0;
     long load = 0;
-    if (!read_quantity(arguments, &DURATION, &duration, error) || !read_quantity(arguments, &RATE, &rate, error) ||
-        !read_quantity(arguments, &LIMIT, &limit, error) || !rd_argument_integer(arguments, "load", 0, RD_MAX_LOAD, &load, error))
+    if (!read_quantity(arguments, &DURATION, &duration, error) ||
+        !read_quantity(arguments, &RATE, &rate, error) ||
+        !read_quantity(arguments, &LIMIT, &limit, error) ||
+        !rd_argument_integer(arguments, "load", 0, RD_MAX_LOAD, &load, error))
         return RD_EXIT_USAGE;
     const char *path = rd_argument(arguments, "histogram");
     rd_staging histograms = {0};

@@ -8,9 +8,9 @@
 typedef struct {
     rd_histogram whole_way;
     _Atomic uint64_t results;
-    _Atomic uint64_t late; /* results that took longer than a period */
+    _Atomic uint64_t late;      /* results that took longer than a period */
     _Atomic uint32_t last_size; /* of a result, in bytes */
-    atomic_bool listening;     /* a message has come, so no result will be missed */
+    atomic_bool listening;      /* a message has come, so no result will be missed */
 } rd_probe_findings;
 
 typedef struct rd_probe rd_probe;

@@ -74,7 +74,8 @@ rd_settings *rd_latency_rig(const rd_arguments *arguments, double rate, double d
         rd_settings_put_number(settings, "device.block", 1 / rate);
     rd_settings_put_number(settings, "duration", duration);
     if (ok && keep_apart(settings, error) &&
-        (!rd_argument(arguments, "device") || rd_rig_set(settings, "device.kind", "comedi", error)) &&
+        (!rd_argument(arguments, "device") ||
+         rd_rig_set(settings, "device.kind", "comedi", error)) &&
         set_from_option(settings, "device.path", arguments, "device", error) &&
         set_from_option(settings, "realtime.priority", arguments, "priority", error) &&
         set_from_option(settings, "realtime.cpu", arguments, "cpu", error) &&

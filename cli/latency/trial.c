@@ -24,10 +24,12 @@ static Rheodaq__V1__Status status_of(rd_trial *self)
     return status;
 }
 
-static bool start_children(rd_trial *self, const rd_settings *settings, size_t load, rd_error *error)
+static bool start_children(rd_trial *self, const rd_settings *settings, size_t load,
+                           rd_error *error)
 {
     for (; self->load_count < load; self->load_count++)
-        if (!(self->load[self->load_count] = rd_child_start("rheodaq-load", rd_child_load, NULL, error)))
+        if (!(self->load[self->load_count] =
+                  rd_child_start("rheodaq-load", rd_child_load, NULL, error)))
             return false;
     return (self->probe = rd_probe_create(rd_realtime_publisher_priority(settings), error));
 }
@@ -36,11 +38,15 @@ static bool start_children(rd_trial *self, const rd_settings *settings, size_t l
 static bool await_probe(rd_trial *self, rd_error *error)
 {
     rd_server *server = self->service.server;
-    rd_probe_connect(self->probe, rd_server_stream_endpoint(server), llround(period_of(self) * RD_NS_PER_S));
+    rd_probe_connect(self->probe, rd_server_stream_endpoint(server),
+                     llround(period_of(self) * RD_NS_PER_S));
     rd_stream_place place = rd_stream_at(&self->service.stream, 0, 0);
     for (int64_t began = rd_clock_monotonic(); !rd_probe_results(self->probe)->listening;) {
         if (rd_clock_monotonic() - began > PATIENCE)
-            return rd_fail(error, "the subscriber cannot reach %s: check the loopback interface, and set no key", rd_server_stream_endpoint(server));
+            return rd_fail(
+                error,
+                "the subscriber cannot reach %s: check the loopback interface, and set no key",
+                rd_server_stream_endpoint(server));
         rd_emit_event(&place.sink, "waiting", "waiting for the subscriber");
         rd_server_wait(server, NULL, 0, 2);
     }
@@ -50,7 +56,8 @@ static bool await_probe(rd_trial *self, rd_error *error)
 static void await_last_results(rd_trial *self)
 {
     uint64_t published = status_of(self).results;
-    for (int64_t began = rd_clock_monotonic(); rd_probe_results(self->probe)->results < published && rd_clock_monotonic() - began < LAST_RESULTS;)
+    for (int64_t began = rd_clock_monotonic(); rd_probe_results(self->probe)->results < published &&
+                                               rd_clock_monotonic() - began < LAST_RESULTS;)
         rd_server_wait(self->service.server, NULL, 0, 1);
 }
 
@@ -63,8 +70,10 @@ bool rd_trial_run(rd_trial *self, const rd_settings *settings, size_t load, rd_e
     if (!service->device->layout.paced)
         return rd_fail(error, "without a clock nothing falls due: set device.paced to true");
     int signalled = rd_signals_catch();
-    rd_log_info("measuring %s at %.6g periods a second for %.6g s", service->device->layout.name, 1 / period_of(self), rd_settings_number(settings, "duration"));
-    if (!rd_service_bind(service, NULL, error) || !await_probe(self, error) || !rd_engine_launch(service->engine, error))
+    rd_log_info("measuring %s at %.6g periods a second for %.6g s", service->device->layout.name,
+                1 / period_of(self), rd_settings_number(settings, "duration"));
+    if (!rd_service_bind(service, NULL, error) || !await_probe(self, error) ||
+        !rd_engine_launch(service->engine, error))
         return false;
     while (!rd_signals_caught() && !rd_engine_has_ended(service->engine))
         rd_service_turn(service, signalled);
@@ -73,7 +82,8 @@ bool rd_trial_run(rd_trial *self, const rd_settings *settings, size_t load, rd_e
         return false;
     await_last_results(self);
     return rd_histogram_count(&rd_probe_results(self->probe)->whole_way) > 0 ||
-           rd_fail(error, "the rig gave no result to time: raise --duration, or leave out the rig file");
+           rd_fail(error,
+                   "the rig gave no result to time: raise --duration, or leave out the rig file");
 }
 
 void rd_trial_close(rd_trial *self)
@@ -86,7 +96,8 @@ void rd_trial_close(rd_trial *self)
 
 const rd_histogram *rd_trial_histogram(const rd_trial *self, size_t stage)
 {
-    return stage < RD_STAGE_COUNT ? rd_engine_latency(self->service.engine, stage) : &rd_probe_results(self->probe)->whole_way;
+    return stage < RD_STAGE_COUNT ? rd_engine_latency(self->service.engine, stage)
+                                  : &rd_probe_results(self->probe)->whole_way;
 }
 
 void rd_trial_report(rd_trial *self, rd_draft *draft, Rheodaq__V1__Latency *report)
@@ -108,7 +119,9 @@ void rd_trial_report(rd_trial *self, rd_draft *draft, Rheodaq__V1__Latency *repo
     report->stages = rd_draft_allocate(draft, RD_TRIAL_STAGES, sizeof(void *));
     for (size_t i = 0; i < RD_TRIAL_STAGES; i++) {
         report->stages[i] = rd_draft_message(draft, &rheodaq__v1__stage__descriptor);
-        rd_histogram_summarise(rd_trial_histogram(self, i), i < RD_STAGE_COUNT ? status.latency[i]->name : "whole way", report->stages[i]);
+        rd_histogram_summarise(rd_trial_histogram(self, i),
+                               i < RD_STAGE_COUNT ? status.latency[i]->name : "whole way",
+                               report->stages[i]);
     }
     if (report->overruns)
         rd_draft_flag(draft, "the worst case is longer than shown: an overrun dropped periods");
@@ -118,5 +131,7 @@ void rd_trial_report(rd_trial *self, rd_draft *draft, Rheodaq__V1__Latency *repo
         rd_draft_flag(draft, "stopped before the end of its duration");
 
     double cpu = rd_settings_number(rd_engine_settings(self->service.engine), "realtime.cpu");
-    rd_audit(&(rd_audit_subject){"", rd_engine_realtime(self->service.engine), isnan(cpu) ? -1 : (int)cpu}, draft, report);
+    rd_audit(&(rd_audit_subject){"", rd_engine_realtime(self->service.engine),
+                                 isnan(cpu) ? -1 : (int)cpu},
+             draft, report);
 }

@@ -20,7 +20,8 @@ static const rd_setting ROWS[] = {
     {"publish.preview", RD_SETTING_QUANTITY, "Hz", "500 Hz", "[0, 100000]",
      "Intervals a second in the min/max preview; 0 for no preview."},
     {"realtime.priority", RD_SETTING_INTEGER, NULL, "80", "[0, 99]",
-     "The real-time thread's SCHED_FIFO priority, of which the threads that publish get half; 0 for ordinary scheduling."},
+     "The real-time thread's SCHED_FIFO priority, of which the threads that publish get half; 0 "
+     "for ordinary scheduling."},
     {"realtime.cpu", RD_SETTING_INTEGER, NULL, NULL, "[0, 1023]",
      "The processor to keep the real-time thread on."},
     {"realtime.publisher_cpu", RD_SETTING_INTEGER, NULL, NULL, "[0, 1023]",
@@ -30,7 +31,8 @@ static const rd_setting ROWS[] = {
     {"realtime.limit_idle", RD_SETTING_FLAG, NULL, "true", NULL,
      "Keep the processors out of idle states that are slow to leave."},
     {"realtime.spin", RD_SETTING_FLAG, NULL, "false", NULL,
-     "The publisher thread polls for results and never sleeps. Only for an isolated core: set realtime.publisher_cpu."},
+     "The publisher thread polls for results and never sleeps. Only for an isolated core: set "
+     "realtime.publisher_cpu."},
 };
 
 const rd_settings_section rd_settings_engine = {"The run", ROWS, RD_COUNT(ROWS)};

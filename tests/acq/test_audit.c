@@ -58,7 +58,8 @@ static void put(const char *root, const file *what)
     free(path);
 }
 
-static int remove_entry(const char *path, __attribute__((unused)) const struct stat *status, __attribute__((unused)) int kind, __attribute__((unused)) struct FTW *place)
+static int remove_entry(const char *path, __attribute__((unused)) const struct stat *status,
+                        __attribute__((unused)) int kind, __attribute__((unused)) struct FTW *place)
 {
     return remove(path);
 }
@@ -75,7 +76,8 @@ static void assert_found(const Rheodaq__V1__Latency *report, const expectation *
 }
 
 /* Returns whether the kernel is taken for PREEMPT_RT. */
-static bool audit(const file *files, const rd_realtime *granted, int cpu, const expectation *expected)
+static bool audit(const file *files, const rd_realtime *granted, int cpu,
+                  const expectation *expected)
 {
     char root[] = "/tmp/rheodaq-audit-XXXXXX";
     assert_non_null(mkdtemp(root));
@@ -94,9 +96,11 @@ static bool audit(const file *files, const rd_realtime *granted, int cpu, const 
 RD_TEST(a_tuned_machine_needs_no_change)
 {
     const expectation expected[] = {
-        {"kernel", "PREEMPT_RT", ""}, {"priority", "SCHED_FIFO 80", ""}, {"memory", "locked", ""},
-        {"idle states", "limited", ""}, {"governor", "performance", ""}, {"isolated CPUs", "1,10-12", ""},
-        {"throttling", "off", ""}, {"overheating", "never", ""}, {"virtual machine", "no", ""}, {0}};
+        {"kernel", "PREEMPT_RT", ""},    {"priority", "SCHED_FIFO 80", ""},
+        {"memory", "locked", ""},        {"idle states", "limited", ""},
+        {"governor", "performance", ""}, {"isolated CPUs", "1,10-12", ""},
+        {"throttling", "off", ""},       {"overheating", "never", ""},
+        {"virtual machine", "no", ""},   {0}};
     assert_true(audit(TUNED, &GRANTED, 11, expected));
 }
 
@@ -104,7 +108,8 @@ RD_TEST(a_thread_that_may_run_anywhere_meets_the_worst_processor)
 {
     const expectation expected[] = {{"governor", "powersave", "performance"},
                                     {"isolated CPUs", "1,10-12", "set realtime.cpu"},
-                                    {"overheating", "17 times", "cooling"}, {0}};
+                                    {"overheating", "17 times", "cooling"},
+                                    {0}};
     audit(TUNED, &GRANTED, -1, expected);
     audit(TUNED, &GRANTED, 3, expected);
 }
@@ -112,17 +117,23 @@ RD_TEST(a_thread_that_may_run_anywhere_meets_the_worst_processor)
 RD_TEST(a_stock_guest_is_told_what_to_change)
 {
     const expectation expected[] = {
-        {"kernel", "not PREEMPT_RT", "linux-image-rt"}, {"priority", "ordinary", "rtprio"},
-        {"memory", "not locked", "memlock"}, {"idle states", "not limited", "cpu_dma_latency"},
-        {"governor", "none", ""}, {"isolated CPUs", "none", "isolcpus"},
+        {"kernel", "not PREEMPT_RT", "linux-image-rt"},
+        {"priority", "ordinary", "rtprio"},
+        {"memory", "not locked", "memlock"},
+        {"idle states", "not limited", "cpu_dma_latency"},
+        {"governor", "none", ""},
+        {"isolated CPUs", "none", "isolcpus"},
         {"throttling", "950000 of 1000000 us", "sched_rt_runtime_us=-1"},
-        {"overheating", "unknown", ""}, {"virtual machine", "yes", "bare metal"}, {0}};
+        {"overheating", "unknown", ""},
+        {"virtual machine", "yes", "bare metal"},
+        {0}};
     assert_false(audit(GUEST, &(rd_realtime){0}, -1, expected));
 }
 
 RD_TEST(what_cannot_be_read_is_not_called_good)
 {
-    const expectation expected[] = {{"throttling", "unknown", ""}, {"virtual machine", "unknown", ""}, {0}};
+    const expectation expected[] = {
+        {"throttling", "unknown", ""}, {"virtual machine", "unknown", ""}, {0}};
     assert_false(audit((file[]){{0}}, &GRANTED, 0, expected));
 }
 

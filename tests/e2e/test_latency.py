@@ -123,9 +123,10 @@ def test_people_get_the_stages_and_what_to_change():
 
 
 def test_a_rig_file_runs_its_own_method_and_never_its_drive():
+    """The sweep's drive would pass this limit, and the trip would fail the run."""
     report = measure(EXAMPLES / "sweep.yaml", "--rate", "100", duration="0.35",
-                     settings={"frequency": "20 Hz", "limits.angle": "1 nrad", "simulation.strain": 0,
-                               "simulation.noise": "0 V"})
+                     settings={"frequency": "20 Hz", "limits.angle": "20 urad",
+                               "simulation.strain": 0})
     assert report["periods"] == 35
     assert stages(report)["whole way"]["count"] == 3
 
