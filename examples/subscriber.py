@@ -1,13 +1,12 @@
 """Prints G' and G" with pyzmq alone: python3 subscriber.py [SERVER [COUNT]]
 
-First compile the schema: protoc --proto_path=proto --python_out=examples proto/*.proto
+First compile the schema: protoc --proto_path=proto --python_out=examples rheodaq.proto
 """
 import sys
 from urllib.parse import urlsplit
 
 import zmq
-from control_pb2 import Reply, Request
-from rheodaq_pb2 import Envelope
+from rheodaq_pb2 import Envelope, Reply, Request
 
 server = sys.argv[1] if len(sys.argv) > 1 else "tcp://127.0.0.1:5570"
 control, stream = (zmq.Context.instance().socket(kind) for kind in (zmq.REQ, zmq.SUB))

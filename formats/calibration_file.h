@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "proto/capillary.pb-c.h"
+#include "proto/rheodaq.pb-c.h"
 
 /* Writes what comes once, before the first viscometer. */
 void rd_calibration_file_begin(FILE *file);

@@ -21,7 +21,7 @@ def schema_folder(tmp_path_factory):
     """The schema as a stock protoc compiles it for Python, on the import path."""
     folder = tmp_path_factory.mktemp("schema")
     subprocess.run(["protoc", f"--proto_path={ROOT / 'proto'}", f"--python_out={folder}",
-                    *(ROOT / "proto").glob("*.proto")], check=True)
+                    "rheodaq.proto"], check=True)
     sys.path.insert(0, str(folder))
     return folder
 

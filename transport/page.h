@@ -1,7 +1,7 @@
 /* Pages of past messages, from memory and then from the recording. One thread at a time. */
 #pragma once
 
-#include "proto/control.pb-c.h"
+#include "proto/rheodaq.pb-c.h"
 #include "transport/history.h"
 
 /* A page ends with the message that reaches either. */
@@ -24,7 +24,7 @@ typedef struct {
 void rd_page_add(rd_page *self, rd_packet *packet);
 void rd_page_clear(rd_page *self);
 
-/* Each answers the command of its name, as proto/control.proto says. */
+/* Each answers the command of its name, as Request in the schema says. */
 void rd_page_last(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request);
 void rd_page_range(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request);
 void rd_page_since(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request);

@@ -25,7 +25,7 @@ static bool check(const Rheodaq__V1__Request *request, size_t size, rd_caller ca
                        RD_REQUEST_BYTES);
     if (!request)
         return rd_fail(refusal, "the request cannot be read; send a rheodaq.v1.Request, as "
-                                "control.proto defines it");
+                                "rheodaq.proto defines it");
     if (strlen(request->id) >= RD_REQUEST_ID_SIZE)
         return rd_fail(refusal, "the request's id is too long; keep it within %d bytes",
                        RD_REQUEST_ID_SIZE - 1);

@@ -3,7 +3,7 @@
 
 #include "base/error.h"
 #include "formats/message.h"
-#include "proto/control.pb-c.h"
+#include "proto/rheodaq.pb-c.h"
 #include "transport/server.h"
 
 enum { RD_REQUEST_BYTES = 8192, RD_REQUEST_ID_SIZE = 64 };

@@ -1,7 +1,7 @@
 /* What a client holds of one run, and so what it lacks. No sockets; one thread at a time. */
 #pragma once
 
-#include "proto/control.pb-c.h"
+#include "proto/rheodaq.pb-c.h"
 #include "transport/packet.h"
 
 /* A message from a peer, checked. Zeroed, it is none. */

@@ -8,7 +8,7 @@
 #include "cli/command.h"
 #include "formats/json.h"
 #include "hw/comedi/subdevice.h"
-#include "proto/devices.pb-c.h"
+#include "proto/rheodaq.pb-c.h"
 
 #define MESSAGE(draft, name) rd_draft_message(draft, &rheodaq__v1__##name##__descriptor)
 

@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "proto/run.pb-c.h"
+#include "proto/rheodaq.pb-c.h"
 
 /* The time at which its last interval ends. */
 double rd_preview_end(const Rheodaq__V1__Preview *self);

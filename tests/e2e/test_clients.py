@@ -11,8 +11,8 @@ import urllib.request
 import pytest
 import zmq
 
-from harness import (EXAMPLES, PATIENCE, PROGRAM, UNOBTRUSIVE, Process, Server, parse, refusal,
-                     results, run)
+from harness import (EXAMPLES, PATIENCE, PROGRAM, ROOT, UNOBTRUSIVE, Process, Server, parse,
+                     refusal, results, run)
 from network_tools import RESULT, RIG, Rig, head, status, zmq_socket
 
 # NIST's certificate for SRM 2491 at 20 degC and 100 rad/s, with its expanded uncertainties.
@@ -39,6 +39,14 @@ def test_a_stock_client_receives_certified_results_in_sequence(server, schema_fo
         assert envelope.oscillation.loss_modulus.value == LOSS
         assert envelope.oscillation.loss_modulus.u > 0
     assert envelopes[-1].first_scan - envelopes[0].first_scan <= 4 * 10000 / 5, "five a second"
+
+
+@pytest.mark.parametrize("words, module", [(["proto/rheodaq.proto"], "proto.rheodaq_pb2"),
+                                           (["-Iproto", "rheodaq.proto"], "rheodaq_pb2")])
+def test_the_schema_compiles_by_itself(tmp_path, words, module):
+    subprocess.run(["protoc", f"--python_out={tmp_path}", *words], cwd=ROOT, check=True)
+    subprocess.run([sys.executable, "-c", f"from {module} import Envelope, Request"], cwd=tmp_path,
+                   check=True)
 
 
 @pytest.mark.parametrize("example", [[PROGRAM.parent / "subscriber"],
@@ -161,7 +169,7 @@ def nonsense(sound, count):
 
 
 def test_nonsense_at_the_control_socket_gets_an_error(schema_folder):
-    from control_pb2 import Reply, Request
+    from rheodaq_pb2 import Reply, Request
     sound = Request(id="x" * 20, key="k", command="status").SerializeToString()[:-6]
     with Rig(settings={"autostart": "false"}) as idle:
         def send(count):

@@ -16,7 +16,7 @@ def server():
 
 @pytest.fixture
 def ask(schema_folder):
-    from control_pb2 import Reply, Request
+    from rheodaq_pb2 import Reply, Request
 
     def send(control, **fields):
         control.send(Request(**fields).SerializeToString())
