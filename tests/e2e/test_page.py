@@ -55,7 +55,7 @@ def test_a_chosen_point_shows_its_cycle_and_budget(browser, sweep):
     assert max(along(loop, "y")) == approx(first["stress_amplitude"]["value"], rel=2e-3)
     harmonics = {series["name"]: series for series in browser.figure("harmonics")["series"]}
     assert along(harmonics["Stress"], "y") == approx(column(first["harmonics"], "stress_ratio"))
-    assert any(name.startswith("Noise floor") for name in harmonics)
+    assert 0 < along(harmonics["Noise floor of stress"], "y")[0] < 1e-4
     # The gap is 1 mm, with a u of 8.3 um.
     assert ["Gap", "0.83", "0.83"] in [row.split() for row in browser.texts(".budget tr")]
 
@@ -108,6 +108,15 @@ def test_a_melt_has_its_flow_curve_bagley_lines_and_plateaus(browser):
                   if band["from"] < point["x"] < band["to"] - 0.2]
         assert sum(within) / len(within) == approx(pressure, rel=0.01)
     assert browser.texts(".cell") == [f"Cell {cell}\ndone" for cell in (1, 2, 3)]
+
+
+def test_steady_shear_has_its_flow_curve(browser):
+    with Page(EXAMPLES / "steady.yaml", UNPACED) as server:
+        points = server.messages("steady", 5)
+        open_after_the_end(browser, server)
+    [curve] = browser.figure("steady-viscosity-shear_rate")["series"]
+    assert along(curve, "x") == approx(column(points, "shear_rate"), rel=1e-9)
+    assert along(curve, "y") == approx(column(points, "viscosity"), rel=1e-9)
 
 
 def test_gate_traces_have_the_timed_interval_marked(browser):

@@ -1,5 +1,5 @@
 // One oscillation result from close by: its cycle, its Lissajous curves and its harmonics.
-/* global BLUE, GREY, VERMILION, extent, fieldOf, inShownUnit, level, nominal, numberOf, plain,
+/* global BLUE, GREY, VERMILION, extent, fieldOf, inShownUnit, level, nominal, numberOf,
    roleField, wordsOf */
 /* exported cycleFigures */
 
@@ -67,7 +67,7 @@ function noiseSeries({ stress, resolution, angular_frequency: fundamental }, end
     const floor = stress.noise_floor / peak;
     return [
         { points, colour: GREY + "99", line: true, thin: true },
-        ...floor > 0 ? [level(floor, [0, end], `Noise floor ${plain(floor, 2)}`)] : [],
+        ...floor > 0 ? [level(floor, [0, end], "Noise floor of stress")] : [],
     ];
 }
 
@@ -94,9 +94,9 @@ function cycleFigures(run, chosen) {
         return [];
     }
     const result = withSpectrum(run.all("oscillation"), latest);
-    const at = (title) =>
-        `${title} at ${nominal(fieldOf("oscillation", "angular_frequency"),
-            result.angular_frequency)}`;
+    const conditions = ["angular_frequency", "strain_amplitude"]
+        .map((name) => nominal(fieldOf("oscillation", name), result[name]));
+    const at = (title) => `${title} at ${conditions.filter(Boolean).join(", ")}`;
     const { spectrum, harmonics } = result;
     const harmonicsFigures = harmonics.length ? [harmonicsFigure(result, at("Harmonics"))] : [];
     if (!spectrum || !spectrum.cycle_stress.length) {

@@ -11,30 +11,33 @@ function stroke(context, ...segments) {
     context.stroke();
 }
 
-// Its caps are wider than the marker, so that a short bar still shows.
-function drawErrorBar(context, scale, x, { y, u }, halfWidth) {
-    const top = scale.getPixelForValue(y + u);
-    const leavesAxis = scale.type === "logarithmic" && u >= y;
-    const bottom = leavesAxis ? scale.bottom + 2 : scale.getPixelForValue(y - u);
-    const caps = [top, bottom].map((end) => [x - halfWidth, end, x + halfWidth, end]);
-    stroke(context, [x, top, x, bottom], ...caps);
+function pixelOf({ scales }, dataset, { x, y }) {
+    return [scales.x.getPixelForValue(x), scales[dataset.yAxisID].getPixelForValue(y)];
 }
 
-function drawPointMarks(chart, dataset, chosen) {
-    const { ctx: context, scales } = chart;
-    const scale = scales[dataset.yAxisID];
-    const isDense = dataset.pointRadius < 3;
-    for (const point of dataset.data.filter((each) => each.message || each.u > 0)) {
-        const [x, y] = [scales.x.getPixelForValue(point.x), scale.getPixelForValue(point.y)];
-        context.strokeStyle = dataset.borderColor + (isDense ? "30" : "");
-        if (point.u > 0) {
-            drawErrorBar(context, scale, x, point, dataset.pointRadius + 2.5);
-        }
-        if (point.message && (point.message.flags || []).length) {
+// They lie under the markers, with caps that are wider, so that a short bar still shows.
+function drawErrorBars(chart, dataset) {
+    const { ctx: context, scales: { [dataset.yAxisID]: scale } } = chart;
+    const [isDense, cap] = [dataset.pointRadius < 3, dataset.pointRadius + 2.5];
+    context.strokeStyle = dataset.borderColor + (isDense ? "30" : "");
+    for (const { x: at, y, u } of dataset.data.filter((point) => point.u > 0)) {
+        const [x, top] = pixelOf(chart, dataset, { x: at, y: y + u });
+        const leavesAxis = scale.type === "logarithmic" && u >= y;
+        const bottom = leavesAxis ? scale.bottom + 2 : scale.getPixelForValue(y - u);
+        const caps = [top, bottom].map((end) => [x - cap, end, x + cap, end]);
+        stroke(context, [x, top, x, bottom], ...caps);
+    }
+}
+
+function markResults(chart, dataset, chosen) {
+    const { ctx: context } = chart;
+    context.strokeStyle = INK;
+    for (const point of dataset.data.filter(({ message }) => message)) {
+        const [x, y] = pixelOf(chart, dataset, point);
+        if ((point.message.flags || []).length) {
             context.fillText("!", x + 11, y - 4);
         }
-        if (point.message && point.message === chosen) {
-            context.strokeStyle = INK;
+        if (point.message === chosen) {
             context.beginPath();
             context.arc(x, y, 8.5, 0, 2 * Math.PI);
             context.stroke();
@@ -68,6 +71,8 @@ function withinPlot({ ctx: context, chartArea: area, options }, draw) {
     context.restore();
 }
 
+const visibleIn = (chart) => chart.data.datasets.filter((_, i) => chart.isDatasetVisible(i));
+
 // A plug-in for one chart. Its owner sets `bands`, and the `chosen` result.
 class Marks {
     constructor() {
@@ -81,13 +86,15 @@ class Marks {
     }
 
     beforeDatasetsDraw(chart) {
-        withinPlot(chart, () => this.bands.forEach((band) => drawBand(chart, band)));
+        withinPlot(chart, () => {
+            this.bands.forEach((band) => drawBand(chart, band));
+            visibleIn(chart).forEach((dataset) => drawErrorBars(chart, dataset));
+        });
     }
 
     afterDatasetsDraw(chart) {
-        const visible = chart.data.datasets.filter((_, i) => chart.isDatasetVisible(i));
         withinPlot(chart, () => {
-            visible.forEach((dataset) => drawPointMarks(chart, dataset, this.chosen));
+            visibleIn(chart).forEach((dataset) => markResults(chart, dataset, this.chosen));
             this.bands.forEach((band) => labelBand(chart, band));
         });
     }
