@@ -21,6 +21,10 @@ def race(kernel: str, turns: int, shapes: list[str], settings: dict[str, str]) -
                       {**os.environ, **settings})
 
 
+def median(times: Any, contender: str) -> float:
+    return float(statistics.median(times[contender]))
+
+
 def profile_volk(scratch: Path) -> dict[str, float]:
     """VOLK's own profiler times its versions of the dot product; the default is not the best."""
     (scratch / "volk").mkdir()
@@ -38,15 +42,15 @@ def best_settings(kernel: str, volk_times: dict[str, float], scratch: Path) -> d
     candidates = [{"VOLK_CONFIGPATH": str(scratch), "OPENBLAS_CORETYPE": name}
                   for name in OPENBLAS_KERNELS[kernel]]
     return min(candidates or [{"VOLK_CONFIGPATH": str(scratch)}],
-               key=lambda settings: min(race(kernel, 5, [MAIN_SHAPE], settings)[0]["openblas"]))
+               key=lambda settings: median(race(kernel, 5, [MAIN_SHAPE], settings)[0], "openblas"))
 
 
 def against_fastest(key: str, times: Any, at_least: float) -> Figure:
-    fastest = min(PEERS, key=lambda peer: statistics.median(times[peer]))
+    fastest = min(PEERS, key=lambda peer: median(times, peer))
     return Figure(key, ratios(times[fastest], times["rheodaq"]), at_least=at_least,
                   note=f"{times['kernel']} beside {fastest}",
                   details={"samples_per_second": {
-                      name: times["samples"] / statistics.median(times[name])
+                      name: times["samples"] / median(times, name)
                       for name in (*PEERS, "rheodaq", "read")}})
 
 
