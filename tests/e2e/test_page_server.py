@@ -76,3 +76,12 @@ def test_a_browser_that_reads_nothing_holds_nobody_up():
         size, results = read_to_the_end(responses[1])
         assert size > 5 << 20  # more than the kernel holds for the slow one
         assert read_to_the_end(responses[0])[1] == results
+
+
+def test_the_server_ends_cleanly_under_an_open_page():
+    with Page(RIG) as server, connect(server) as connection:
+        connection.request("GET", "/events")
+        response = connection.getresponse()
+        assert status_of(server, "HEAD", "/events") == 200
+        assert server.stop() == 0
+        read_to_the_end(response)

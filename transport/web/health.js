@@ -20,17 +20,16 @@ function alarms(feed) {
     return [connectionAlarm(feed), trip && `The drive has tripped: ${trip}`].filter(Boolean);
 }
 
-function progressOf(run) {
-    const status = run.last("status") || {};
-    const progress = status.state === "running" && run.last("progress") || status.progress;
+function progressOf({ progress }) {
     if (!progress || !progress.point_count) {
         return false;
     }
     const { step, step_count: steps, point, point_count: points, time_left: left } = progress;
-    const isOver = status.state !== "running" && !left;
+    const isOver = progress.activity === "done";
     const bar = Object.assign(element("progress"), { max: points, value: point - !isOver });
     return [bar, [
         steps > 1 && `step ${step} of ${steps}`,
+        progress.name,
         `point ${point} of ${points}`,
         progress.activity,
         left >= 1 && `at least ${duration(left)} left`,
@@ -56,7 +55,7 @@ function headline({ run, state }) {
     return [element("h1", document.title), facts([
         ["State", state === "live" || status.state === "ended"
             ? badIf(status.trip, status.state) : badIf(true, "unknown")],
-        ["Progress", progressOf(run)],
+        ["Progress", progressOf(status)],
         ["Flagged", badIf(flagged, flagged ? counted(flagged, "result") : "none")],
         ["Losses", lossesOf(run)],
         ["Latency, 99 %", slowest && `${plain(slowest.p99 * 1e3, 2)} ms`],

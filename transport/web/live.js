@@ -40,7 +40,7 @@ class LivePage {
         const [status, results] = [run.last("status"), run.results.length];
         const texts = alarms(feed);
         this.alarms.show(texts, () => texts.map((text) => element("p.alarm", text)));
-        this.header.show([status, results, run.last("progress"), feed.state], () => headline(feed));
+        this.header.show([status, results, feed.state], () => headline(feed));
         this.cells.show([status, run.last("cell_state")], () => cellCards(run));
         this.remarks.show([run, results, run.last("event"), run.last("gap")],
             () => [flagCard(run, REMARKS), eventCard(run, REMARKS)]);

@@ -132,7 +132,7 @@ function groupFigure({ sequence, factor, quantity, unit, groups }) {
     const names = ["", ...groups.map(({ name }) => name)];
     return {
         id: `anova-${sequence}`,
-        title: `Mean of each ${factor} (analysis of variance #${sequence})`,
+        title: `Mean of each ${factor} (analysis #${sequence})`,
         x: { name: wordsOf(factor), names, whole: true, min: 0.5, max: groups.length + 0.5 },
         y: { name: titleOf(quantity), unit },
         series: [{ points, ...styleAt(0) }],

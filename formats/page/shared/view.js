@@ -3,7 +3,8 @@
    element, flowFigures, oscillationFigures, resultTable, traceFigures, wordsOf */
 /* exported View */
 
-const LEGEND = "Bars and ± are standard uncertainties (k = 1). A ! marks a flagged result. ";
+const LEGEND = "Bars and ± are standard uncertainties (k = 1). A ! marks a flagged result, " +
+    "and a ring the one that is shown in detail. ";
 // The tables of these types go first, as they are what the others lead to.
 const CONCLUSIONS = [
     "verdict", "fit", "shift", "calibration", "capillary", "viscosity", "hths", "anova",
