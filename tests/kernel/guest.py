@@ -1,0 +1,100 @@
+"""Debian's PREEMPT_RT kernel in QEMU, with comedi_test, the unmodified program and a shell."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+from harness import EXAMPLES, PATIENCE, PROGRAM, ROOT, Lines, parse, sets
+
+HERE = Path(__file__).parent
+KERNEL = ROOT / "build" / "kernel"
+TOOLS = ROOT / "build" / "tests"
+PROGRAMS = [PROGRAM, TOOLS / "kernel" / "read_output", Path("/bin/busybox")]
+UNITS = Path("/usr/share/xml/udunits")
+
+
+def libraries():
+    listing = subprocess.run(["ldd", *PROGRAMS], capture_output=True, text=True).stdout
+    return set(re.findall(r"(/\S+) \(0x", listing))
+
+
+def pack(folder):
+    """Makes the initramfs."""
+    files = {"init": HERE / "init.sh", "rig.yaml": EXAMPLES / "comedi.yaml"}
+    files |= {path.name: path for path in [*KERNEL.glob("*.ko"), TOOLS / "libdiscipline.so"]}
+    files |= {f"bin/{path.name}": path for path in PROGRAMS}
+    files |= {str(path)[1:]: path for path in [*libraries(), *UNITS.glob("*.xml")]}
+    root = folder / "root"
+    for name, source in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(source, root / name)
+    subprocess.run("chmod -R a+rX . && find . | cpio --quiet -o -H newc -R 0:0 > ../initramfs",
+                   shell=True, cwd=root, check=True)
+    shutil.rmtree(root)
+    return folder / "initramfs"
+
+
+def command(*arguments, settings=None):
+    return shlex.join(["rheodaq", *map(str, arguments), *sets(settings)])
+
+
+class Guest:
+    def __init__(self, folder):
+        if not (KERNEL / "vmlinux").exists():
+            subprocess.run([HERE / "fetch-kernel.sh", KERNEL], check=True)
+        self.console = folder / "console"
+        # With -icount the guest's clock counts its own instructions and skips its idle time, so
+        # a busy host cannot make it overrun, and a guest's `sleep` is an exact step in a script.
+        self.qemu = subprocess.Popen(
+            ["qemu-system-x86_64", "-m", "512", "-cpu", "max", "-icount", "shift=2,sleep=off",
+             "-nodefaults", "-display", "none", "-no-reboot",
+             "-serial", f"file:{self.console}", "-serial", "stdio",
+             "-kernel", KERNEL / "vmlinux", "-initrd", pack(folder),
+             "-append", "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests"],
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, errors="replace")
+        self.output = Lines(self.qemu.stdout)
+
+    def power_off(self):
+        self.qemu.kill()
+        self.qemu.wait(PATIENCE)
+
+    def until(self, pattern):
+        """The text before the next line that matches, and the match."""
+        text = ""
+        while (line := self.output.next()) is not None:
+            if match := re.fullmatch(pattern, line.strip()):
+                return text, match
+            text += line
+        raise AssertionError(f"the guest died:\n{text}{self.console.read_text()}")
+
+    def run(self, script, status=0):
+        """What a shell script prints, to either stream. It ends at its first failure."""
+        print(f"(set -e; {script}\n) </dev/null; echo exit status $?", file=self.qemu.stdin,
+              flush=True)
+        text, match = self.until(r"exit status (\d+)")
+        assert int(match[1]) == status, text
+        return text
+
+    def beside_server(self, script, settings=None):
+        """The --json lines of a script that runs once `serve` is up, with its pid in $server.
+
+        The server is then killed, and its real-time thread must have neither allocated nor locked.
+        """
+        serve = command("serve", "/rig.yaml", "--quiet", settings=settings)
+        messages = parse(self.run(f"""
+            : >/tmp/log
+            LD_PRELOAD=/libdiscipline.so {serve} >>/tmp/log 2>&1 &
+            server=$!
+            finish() {{ kill -KILL $server || true; wait; }} 2>/dev/null
+            trap '[ $? = 0 ] || cat /tmp/log; finish' EXIT
+            await() {{ timeout 10 sh -c "until grep -q '$1' /tmp/log; do sleep 0.1; done"; }}
+            await 'acquisition started'
+            {script}"""))
+        log = self.run("cat /tmp/log")
+        assert "discipline: begin" in log and "discipline: lapse" not in log, log
+        return messages
+
+    def output_volts(self):
+        return -10 + 20 * int(self.run("read_output")) / 65535
