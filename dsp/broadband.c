@@ -187,7 +187,8 @@ static double leak_into(const record *self, size_t signal, size_t k)
     return left * cabs(ramp_line(self, k));
 }
 
-static bool measure_point(const record *self, size_t k, const double floors[SIGNALS], rd_broadband_point *point)
+static bool measure_point(const record *self, size_t k, const double floors[SIGNALS],
+                          rd_broadband_point *point)
 {
     double complex ratio;
     double averaging = average_ratio(self, k, &ratio), variance = 0;

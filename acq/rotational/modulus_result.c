@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "acq/rotational/setup.h"
+#include "dsp/phase.h"
 
 /* rho w^2 h^2 / |G*|, at which the shear wave in the gap moves the modulus by up to 1 %. */
 static const double MOST_SAMPLE_INERTIA = 0.03;
@@ -79,7 +80,8 @@ void rd_modulus_result_fill(rd_modulus_result *self, const rd_rheometer *rheomet
     Rheodaq__V1__Oscillation *message = &self->message;
     const rd_modulus_budget *budget = &self->budget;
     rd_sample_response sample = rd_response_correct(response, rheometer);
-    double complex modulus = sample.strain == 0 ? CMPLX(NAN, NAN) : sample.stress / sample.strain;
+    double complex modulus =
+        sample.strain == 0 ? rd_complex(NAN, NAN) : sample.stress / sample.strain;
     double frequency = response->angular_frequency, size = cabs(modulus);
     rd_modulus_budget_compute(&self->budget, rheometer, response,
                               rd_modulus_slopes_bound(modulus, rheometer));

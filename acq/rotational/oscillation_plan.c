@@ -30,7 +30,9 @@ bool rd_oscillation_plan_read(rd_oscillation_plan *self, const rd_settings *sett
     size_t harmonics = (size_t)rd_settings_number(settings, "harmonics");
     bool estimated = isnan(frequency) || rd_settings_flag(settings, "track_frequency");
     *self = (rd_oscillation_plan){
-        .model = {frequency, harmonics, rd_settings_flag(settings, "remove_drift")},
+        .model = {.frequency = frequency,
+                  .harmonics = harmonics,
+                  .drift = rd_settings_flag(settings, "remove_drift")},
         .estimated = estimated,
         .tracked = estimated && source.layout,
         .u_frequency = NAN,

@@ -2,6 +2,7 @@
 
 #include "acq/rotational/modulus_result.h"
 #include "acq/rotational/oscillation.h"
+#include "dsp/phase.h"
 #include "rheo/laos.h"
 
 /* A strain that is distorted less than this passes for the driven signal in any case. */
@@ -153,14 +154,15 @@ static void expand_response(response_series *self, const rd_cycle *cycle, size_t
         self->terms[k] = cycle->phasors[response][k] * factor;
         double u = rd_joined(cycle->noise[response][k],
                              (k + 1) * u_drive * cycle->amplitudes[response][k]);
-        self->u[k] = CMPLX(u, u) / amplitude;
+        self->u[k] = rd_complex(u, u) / amplitude;
     }
     /* The fundamental carries the whole budget, less the part that the series shares. */
     double complex first = self->terms[0];
     rd_spread spread =
         drive == RD_MOTION ? budget->total : rd_spread_times(budget->total, first * first);
-    self->u[0] = CMPLX(sqrt(fmax(spread.real - pow(budget->u_scale * creal(first), 2), 0)),
-                       sqrt(fmax(spread.imaginary - pow(budget->u_scale * cimag(first), 2), 0)));
+    self->u[0] =
+        rd_complex(sqrt(fmax(spread.real - pow(budget->u_scale * creal(first), 2), 0)),
+                   sqrt(fmax(spread.imaginary - pow(budget->u_scale * cimag(first), 2), 0)));
     self->series = (rd_laos_series){self->terms, self->u, cycle->count, budget->u_scale};
 }
 

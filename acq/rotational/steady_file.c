@@ -85,16 +85,18 @@ static bool holds_its_load(const rd_series *series)
 static void average_in_time(analysis *self, const rd_rate_steps *found)
 {
     rd_series_find_rails(&self->series, RD_LOAD, self->rails);
-    bool ramped = found->moving_rows > 4 * found->held_rows;
-    if (ramped && !self->plan.motion_is_position && !holds_its_load(&self->series)) {
-        average_rows(self, "not settled: the rate is not held, and this is a single row");
-        return;
-    }
-    for (size_t i = 0; i < found->count; i++)
-        average_step(self, found->steps[i].first, found->steps[i].end);
-    /* A creep test whose rate still falls, or no motion at all. */
-    if (found->count == 0)
+    /* Any smooth curve has short pieces that look level. */
+    bool stepped = found->count > 0 && found->moving_rows <= 4 * found->held_rows;
+    if (stepped) {
+        for (size_t i = 0; i < found->count; i++)
+            average_step(self, found->steps[i].first, found->steps[i].end);
+    } else if (self->plan.motion_is_position || found->moving_rows == 0 ||
+               holds_its_load(&self->series)) {
+        /* As in a creep test whose rate still falls. */
         average_step(self, 0, found->rows);
+    } else {
+        average_rows(self, "not settled: the rate is not held, and this is a single row");
+    }
 }
 
 static bool find_points(analysis *self, const rd_dataset *table, rd_error *error)

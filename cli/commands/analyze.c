@@ -16,7 +16,7 @@ typedef struct {
     rd_report *report;       /* NULL without --report */
     const char *export_path; /* NULL without --output */
     rd_export_list exported;
-    bool prints_points, verdict_is_fail;
+    bool prints_points, prints_spectra, verdict_is_fail;
 } output;
 
 static void emit(rd_sink *sink, const ProtobufCMessage *payload)
@@ -32,7 +32,8 @@ static void emit(rd_sink *sink, const ProtobufCMessage *payload)
         rd_export_list_add(&self->exported, payload);
     if (payload->descriptor == &rheodaq__v1__curve_point__descriptor && !self->prints_points)
         return;
-    if (rd_payload_is_result(payload))
+    if (rd_payload_is_result(payload) ||
+        (self->prints_spectra && payload->descriptor == &rheodaq__v1__spectrum__descriptor))
         rd_printer_print(self->printer, payload, NULL);
     if (payload->descriptor == &rheodaq__v1__verdict__descriptor) {
         const ProtobufCFieldDescriptor *passed =
@@ -87,7 +88,8 @@ static int run(const rd_arguments *arguments, rd_error *error)
     output results = {.sink = {emit},
                       .printer = rd_printer_create(arguments, false),
                       .export_path = rd_argument(arguments, "output"),
-                      .prints_points = rd_settings_flag(settings, "points")};
+                      .prints_points = rd_settings_flag(settings, "points"),
+                      .prints_spectra = rd_settings_stated(settings, "spectrum.enabled")};
     bool ok = prepare_export(results.export_path, arguments, settings, error) &&
               open_report(&results, arguments, settings, error) &&
               rd_analysis_run(arguments, settings, &results.sink, error);

@@ -18,7 +18,7 @@ static const rd_setting ROWS[] = {
     {"remove_drift", RD_SETTING_FLAG, NULL, "true", NULL,
      "Fit a straight baseline together with the harmonics. It takes at least two cycles."},
     {"hum.frequency", RD_SETTING_QUANTITY, "Hz", NULL, POSITIVE,
-     "The mains frequency, 50 or 60 Hz, to fit and reject."},
+     "The mains frequency, 50 or 60 Hz, to fit and reject. In files, hum is found without it."},
     {"hum.harmonics", RD_SETTING_INTEGER, NULL, "1", "[1, 4]",
      "How many multiples of the mains frequency to reject."},
     {"spectrum.enabled", RD_SETTING_FLAG, NULL, "true", NULL,

@@ -87,7 +87,8 @@ RD_TEST(a_break_drops_the_window_and_skips_again)
 
 RD_TEST(any_frequency_is_found_under_hum_and_after_a_silence)
 {
-    static const double FREQUENCIES[] = {2, 10, 33, 700, 2500}; /* the last has five samples a cycle */
+    static const double FREQUENCIES[] = {2, 10, 33, 700,
+                                         2500}; /* the last has five samples a cycle */
     oscillator.noise = 0.02;
     oscillator.hum = 0.5;
     oscillator.mains = 50;
