@@ -27,6 +27,14 @@ typedef struct {
     bool linear;
 } axis;
 
+/* Without the other steps, which would make the cost of each point grow with the programme. */
+static rd_settings *step_settings(const rd_settings *rig, unsigned step)
+{
+    rd_name name;
+    snprintf(name, sizeof name, "%u", step);
+    return rd_settings_copy_one_child(rig, "programme", name);
+}
+
 static double step_number(const rd_settings *settings, unsigned step, const char *name)
 {
     return rd_settings_number(settings, "programme.%u.%s", step, name);
@@ -88,6 +96,7 @@ static bool add_step(rd_programme *self, const rd_settings *settings, unsigned s
     for (size_t i = 0; i < count; i++) {
         for (size_t swept = RD_SWEPT_COUNT, rest = i; swept-- > 0; rest /= axes[swept].count)
             point.values[swept] = axis_value(&axes[swept], rest % axes[swept].count);
+        point.is_first = self->count == 0;
         self->points[self->count++] = point;
     }
     return true;
@@ -96,7 +105,7 @@ static bool add_step(rd_programme *self, const rd_settings *settings, unsigned s
 rd_settings *rd_point_settings(const rd_point *self, const rd_settings *rig)
 {
     static const rd_swept AMPLITUDES[] = {RD_SWEPT_STRAIN, RD_SWEPT_STRESS, RD_SWEPT_SHEAR_RATE};
-    rd_settings *settings = rd_settings_copy(rig);
+    rd_settings *settings = self->is_first ? rd_settings_copy(rig) : step_settings(rig, self->step);
     bool states_amplitude = false;
     for (size_t i = 0; i < RD_COUNT(AMPLITUDES); i++)
         states_amplitude |= !isnan(self->values[AMPLITUDES[i]]);
@@ -210,9 +219,13 @@ bool rd_programme_read(rd_programme *self, const rd_settings *settings, const rd
     *self = (rd_programme){0};
     if (!count_steps(self, settings, error))
         return false;
-    for (unsigned step = 1; step <= self->step_count; step++)
-        if (!add_step(self, settings, step, error))
+    for (unsigned step = 1; step <= self->step_count; step++) {
+        rd_settings *own = step_settings(settings, step);
+        bool ok = add_step(self, own, step, error);
+        rd_settings_destroy(own);
+        if (!ok)
             return fail_in_step(settings, step, error);
+    }
     return self->count == 0 || rd_programme_check(self, settings, layout, error);
 }
 

@@ -15,6 +15,7 @@ typedef enum {
 /* What a step does not state is NaN. Times are in seconds. */
 typedef struct {
     unsigned step; /* from 1 */
+    bool is_first;
     double values[RD_SWEPT_COUNT];
     double results, duration;
     double wait, settle, hold_within, hold_for, timeout;
@@ -35,5 +36,8 @@ bool rd_programme_check(const rd_programme *self, const rd_settings *settings,
                         const rd_layout *layout, rd_error *error);
 void rd_programme_release(rd_programme *self);
 
-/* A copy of the rig's settings, with the point's values stated over them. */
+/*
+ * A copy of the rig's settings, with the point's values stated over them. Only the first point's
+ * has the whole programme; the others have their own step.
+ */
 rd_settings *rd_point_settings(const rd_point *self, const rd_settings *rig);

@@ -36,13 +36,26 @@ static void release_value(rd_setting_value *value)
     free(value->numbers);
 }
 
+rd_settings *rd_settings_copy_one_child(const rd_settings *self, const char *parent,
+                                        const char *child)
+{
+    size_t skip = strlen(parent), length = strlen(child);
+    rd_settings *copy = rd_settings_create();
+    for (const rd_setting_value *value = self->values; value < self->values + self->count;
+         value++) {
+        const char *key = value->key;
+        if (value->stated && strncmp(key, parent, skip) == 0 && key[skip] == '.' &&
+            !(strncmp(key + skip + 1, child, length) == 0 && key[skip + 1 + length] == '.'))
+            continue;
+        copy->values = rd_reserve(copy->values, &copy->capacity, copy->count + 1, sizeof *value);
+        copy->values[copy->count++] = copy_value(value);
+    }
+    return copy;
+}
+
 rd_settings *rd_settings_copy(const rd_settings *self)
 {
-    rd_settings *copy = rd_settings_create();
-    copy->values = rd_reserve(NULL, &copy->capacity, self->count, sizeof *copy->values);
-    for (; copy->count < self->count; copy->count++)
-        copy->values[copy->count] = copy_value(&self->values[copy->count]);
-    return copy;
+    return rd_settings_copy_one_child(self, "", "");
 }
 
 void rd_settings_destroy(rd_settings *self)

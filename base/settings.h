@@ -49,6 +49,9 @@ typedef struct rd_settings rd_settings;
 
 rd_settings *rd_settings_create(void);
 rd_settings *rd_settings_copy(const rd_settings *self);
+/* Of all that is stated under `parent`, this copy has only what is under `child`. */
+rd_settings *rd_settings_copy_one_child(const rd_settings *self, const char *parent,
+                                        const char *child);
 void rd_settings_destroy(rd_settings *self);
 
 /* Stores a copy of `value`, in place of any with the same key. */

@@ -1,5 +1,7 @@
 #include "cli/help.h"
 
+#include <string.h>
+
 void rd_help_program(FILE *stream)
 {
     fputs("usage: rheodaq COMMAND [OPTION]...\n\n"
@@ -23,7 +25,8 @@ void rd_help_command(const rd_command *command)
     for (const rd_option *option = command->options; option && option->name; option++) {
         char usage[64];
         snprintf(usage, sizeof usage, "--%s %s", option->name, option->value ? option->value : "");
-        printf("  %-26s %s\n", usage, option->help);
+        printf("  %-26s%s %s\n", usage, strlen(usage) > 26 ? "\n                            " : "",
+               option->help);
     }
     printf("  %-26s %s\n", "--help", "show this text");
     if (command->print_help) {

@@ -167,7 +167,7 @@ static const rd_meter_operations METER = {
 
 const rd_method rd_method_steady = {
     .name = "steady",
-    .summary = "viscosity and N1 in steady shear",
+    .summary = "Viscosity and N1 in steady shear",
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
