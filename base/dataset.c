@@ -31,7 +31,7 @@ size_t rd_dataset_line(const rd_dataset *self, size_t row)
     return row + 1;
 }
 
-static void release(rd_dataset *self)
+void rd_dataset_release(rd_dataset *self)
 {
     for (size_t i = 0; i < self->column_count; i++) {
         rd_column *column = &self->columns[i];
@@ -50,7 +50,7 @@ static void release(rd_dataset *self)
 void rd_datasets_release(rd_datasets *self)
 {
     for (size_t i = 0; i < self->count; i++)
-        release(&self->items[i]);
+        rd_dataset_release(&self->items[i]);
     free(self->items);
     *self = (rd_datasets){0};
 }

@@ -47,4 +47,5 @@ char *const *rd_dataset_texts(const rd_dataset *self, const char *role);
 /* The line of the file, from 1, that gave `row`. */
 size_t rd_dataset_line(const rd_dataset *self, size_t row);
 
+void rd_dataset_release(rd_dataset *self);
 void rd_datasets_release(rd_datasets *self);

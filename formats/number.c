@@ -152,6 +152,7 @@ size_t rd_number_scan(const char *text, rd_number *number)
     double size = to_double(first, &s, take_exponent(&end) - (long)decimals);
     number->value = negative ? -size : size;
     number->mark = mark;
+    number->grouped = separator == '.' || separator == ',';
     number->doubtful = may_group && !separator && decimals == 3 && end == s.at;
     return isfinite(size) ? (size_t)(end - text) : 0;
 }

@@ -7,6 +7,7 @@
 typedef struct {
     double value;
     char mark;     /* the decimal mark that it shows or implies, '.' or ','; 0 if neither */
+    bool grouped;  /* like 1,234.5: it surely sets off thousands with the other mark */
     bool doubtful; /* like 1,234: the mark may set off thousands instead */
 } rd_number;
 

@@ -118,6 +118,7 @@ static const synonym WORDS[] = {
     {"mins", "min"},
     {"permille", "(1e-3)"},
     {"percent", "(1e-2)"},
+    {"pct", "(1e-2)"},
     {"Torr", "torr"},
     {"ML", "mL"},
     {"MV", "mV"},

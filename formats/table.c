@@ -3,154 +3,135 @@
 #include <errno.h>
 #include <math.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "base/memory.h"
-#include "formats/number.h"
-#include "formats/text.h"
-#include "formats/units.h"
+#include "formats/recording.h"
+#include "formats/table/results.h"
+#include "formats/table/scanner.h"
+#include "formats/table/separator.h"
 
-enum { MAX_COLUMNS = 256 };
+/* What is looked at to tell the dialect. */
+enum { ENOUGH_ROWS = 100, ENOUGH_BYTES = 1 << 20 };
 
-typedef struct {
-    size_t cell, capacity;
-    rd_unit unit;
-} binding;
-
-typedef struct {
-    const rd_table_request *request;
-    rd_dataset table;
-    char *cells[MAX_COLUMNS];
-    size_t count, run_capacity;
-    binding bindings[MAX_COLUMNS];
-} reading;
-
-static void split(reading *self, char *line)
+static void read_settings(rd_reading *self, const rd_settings *settings)
 {
-    const char *separator = strchr(line, '\t') ? "\t" : strchr(line, ';') ? ";" : ",";
-    for (self->count = 0; line && self->count < MAX_COLUMNS;)
-        self->cells[self->count++] = rd_text_trim(strsep(&line, separator));
+    self->sample_rate = self->frequency = NAN;
+    if (!settings)
+        return;
+    static const char *const SEPARATORS[] = {",comma", ";semicolon", "\ttab", " spaces", "|bar"};
+    for (size_t i = 0; i < RD_COUNT(SEPARATORS); i++)
+        if (rd_settings_is(settings, "table.separator", SEPARATORS[i] + 1))
+            self->separator = *SEPARATORS[i];
+    if (rd_settings_stated(settings, "table.decimal"))
+        self->decimal = rd_settings_is(settings, "table.decimal", "comma") ? ',' : '.';
+    self->step = rd_settings_text(settings, "table.step");
+    self->sample_rate = rd_settings_number(settings, "table.sample_rate");
+    self->frequency = rd_settings_number(settings, "frequency");
 }
 
-static bool bind(reading *self, const char *name, const char *si, rd_error *error)
+/* Counts the lines that show the dialect, and finds the first character that is no space. */
+static bool look_ahead(rd_lines *lines, size_t *count, char *first, rd_error *error)
 {
-    char wanted[128], *unit = NULL;
-    snprintf(wanted, sizeof wanted, "%s", name);
-    for (size_t i = 0; i < self->request->column_count; i++) {
-        const char *choice = self->request->columns[i];
-        if (strncmp(choice, name, strlen(name)) == 0 && choice[strlen(name)] == '=')
-            snprintf(wanted, sizeof wanted, "%s", choice + strlen(name) + 1);
-    }
-    if ((unit = strchr(wanted, ':')))
-        *unit++ = '\0';
-    for (size_t i = 0; i < self->count; i++) {
-        char head[128], *own = head;
-        snprintf(head, sizeof head, "%s", self->cells[i]);
-        char *label = rd_text_trim(strsep(&own, "[("));
-        if (strcasecmp(label, wanted) != 0 && strtoul(wanted, NULL, 10) != i + 1)
-            continue;
-        if (own && *own)
-            own[strlen(own) - 1] = '\0';
-        binding *bound = &self->bindings[self->table.column_count];
-        *bound = (binding){.cell = i, .unit = {1, 0}};
-        rd_column *column = &self->table.columns[self->table.column_count++];
-        column->role = rd_copy_text(name);
-        if (!si)
-            column->texts = rd_allocate(1, sizeof(char *));
-        if (si && (unit || own) && !rd_unit_parse(unit ? unit : own, si, &bound->unit, error))
-            return rd_fail_at(error, "column %zu", i + 1);
-        if (strncmp(name, "u_", 2) == 0)
-            bound->unit.offset = 0;
-        break;
+    *first = '\0';
+    size_t rows = 0, bytes = 0;
+    for (*count = 0; rows < ENOUGH_ROWS && bytes < ENOUGH_BYTES && *count < 2 * RD_MAX_TEXT_LINES;
+         ++*count) {
+        const char *line;
+        if (!rd_lines_peek(lines, *count, &line, error))
+            return false;
+        if (!line)
+            return *first || rd_fail(error, "the file is empty; check that it is the right one");
+        *first = *first ? *first : line[strspn(line, " \t")];
+        line += strspn(line, " \t,;\"-");
+        rows += *line >= '0' && *line <= '9';
+        bytes += strlen(line);
     }
     return true;
 }
 
-static bool bind_all(reading *self, rd_error *error)
+static bool read_text(rd_reading *self, FILE *file, rd_error *error)
 {
-    for (const rd_role *role = self->request->roles; role->name; role++) {
-        char u_name[64];
-        snprintf(u_name, sizeof u_name, "u_%s", role->name);
-        if (!bind(self, role->name, role->unit, error) || !bind(self, u_name, role->unit, error))
-            return false;
+    self->lines = rd_lines_create(file);
+    size_t count;
+    char first;
+    bool ok = look_ahead(self->lines, &count, &first, error);
+    if (ok && first == '{') {
+        ok = rd_read_json_lines(self, error);
+    } else if (ok) {
+        self->instrument = rd_instrument_recognise(self->lines, count);
+        if (!self->separator)
+            self->separator = rd_separator_find(self->lines, count);
+        struct stat status;
+        double size = fstat(fileno(file), &status) == 0 ? (double)status.st_size : 0;
+        ok = rd_scan_tables(self, file, size, error);
     }
-    for (const rd_role *role = self->request->roles; role->name; role++) {
-        bool met = !role->need;
-        for (const rd_role *other = self->request->roles; other->name; other++)
-            for (size_t i = 0; other->need == role->need && i < self->table.column_count; i++)
-                met |= strcmp(self->table.columns[i].role, other->name) == 0;
-        if (!met)
-            return rd_fail(error, "no column of %s; name it with --column %s=NAME", role->name,
-                           role->name);
-    }
+    rd_lines_destroy(self->lines);
+    return ok;
+}
+
+static bool read_file(rd_reading *self, const char *path, rd_error *error)
+{
+    if (strcmp(path, "-") == 0)
+        return read_text(self, stdin, error);
+    if (rd_file_is_recording(path))
+        return rd_read_recording(self, path, error);
+    FILE *file = fopen(path, "rbe");
+    if (!file)
+        return rd_fail(error, "cannot open it: %s; check its name", strerror(errno));
+    bool ok = read_text(self, file, error);
+    fclose(file);
+    return ok;
+}
+
+static bool check_outcome(rd_reading *self, rd_error *error)
+{
+    if (self->steps == 0)
+        return rd_fail(error, "it has no %s; check that it is the right file",
+                       self->separator ? "rows of numbers" : "results");
+    if (self->picked == 0)
+        return rd_fail(error, "it has no step \"%s\"; set table.step to one of: %s", self->step,
+                       self->titles.message);
+    if (self->kept == 0)
+        return rd_fail(error, "%s", self->unfit.message);
+    if (self->kept > 1 && !self->viewer && !self->instrument->is_ours)
+        rd_reading_note(self,
+                        "%zu steps are read; `analyze table` lists them, and --set table.step=N "
+                        "picks one",
+                        self->kept);
     return true;
 }
 
-static double number_in(const char *cell)
+static bool read_tables(rd_reading *self, const char *path, rd_error *error)
 {
-    rd_number number;
-    size_t length = rd_number_scan(cell, &number);
-    return length && !cell[length] ? number.value : NAN;
-}
-
-static void add_row(reading *self, size_t line)
-{
-    rd_dataset *table = &self->table;
-    for (size_t i = 0; i < table->column_count; i++) {
-        binding *bound = &self->bindings[i];
-        rd_column *column = &table->columns[i];
-        const char *cell = bound->cell < self->count ? self->cells[bound->cell] : "";
-        if (column->texts) {
-            column->texts =
-                rd_reserve(column->texts, &bound->capacity, table->rows + 1, sizeof(char *));
-            column->texts[table->rows] = rd_copy_text(cell);
-            continue;
-        }
-        column->numbers =
-            rd_reserve(column->numbers, &bound->capacity, table->rows + 1, sizeof(double));
-        column->numbers[table->rows] = number_in(cell) * bound->unit.scale + bound->unit.offset;
-    }
-    if (!table->rows || rd_dataset_line(table, table->rows) != line) {
-        table->line_runs = rd_reserve(table->line_runs, &self->run_capacity,
-                                      table->line_run_count + 1, sizeof(rd_line_run));
-        table->line_runs[table->line_run_count++] = (rd_line_run){table->rows, line};
-    }
-    table->rows++;
-}
-
-static bool read_lines(reading *self, rd_text_reader *text, rd_error *error)
-{
-    char *line;
-    bool ok;
-    while ((ok = rd_text_reader_next(text, &line, error)) && line) {
-        if (!*line || *line == '#')
-            continue;
-        split(self, line);
-        bool first = self->table.column_count == 0;
-        if (first && !bind_all(self, error))
-            return false;
-        if (!first || isfinite(number_in(self->cells[0])))
-            add_row(self, rd_text_reader_line(text));
-    }
-    return ok && (self->table.rows || rd_fail(error, "it has no rows; is it the right file?"));
+    self->source = strcmp(path, "-") == 0 ? "standard input" : path;
+    read_settings(self, self->request->settings);
+    bool ok = rd_choices_parse(&self->choices, self->request, error) &&
+              ((read_file(self, path, error) && check_outcome(self, error)) ||
+               rd_fail_at(error, "%s", self->source));
+    rd_choices_release(&self->choices);
+    rd_reading_end_notes(self, ok);
+    return ok;
 }
 
 bool rd_table_read(const char *path, const rd_table_request *request, rd_datasets *tables,
                    rd_error *error)
 {
-    FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rb");
-    if (!file)
-        return rd_fail(error, "%s: %s; check the name", path, strerror(errno));
-    reading self = {.request = request,
-                    .table = {.source = rd_copy_text(path),
-                              .title = rd_copy_text(""),
-                              .columns = rd_allocate(MAX_COLUMNS, sizeof(rd_column))}};
-    rd_text_reader *text = rd_text_reader_create(file);
-    bool ok = read_lines(&self, text, error);
-    rd_text_reader_destroy(text);
-    if (file != stdin)
-        fclose(file);
-    tables->items =
-        rd_reserve(tables->items, &tables->capacity, tables->count + 1, sizeof self.table);
-    tables->items[tables->count++] = self.table;
-    return ok || rd_fail_at(error, "%s", path);
+    return read_tables(&(rd_reading){.request = request, .tables = tables}, path, error);
+}
+
+bool rd_table_describe(const char *path, const rd_table_request *request,
+                       const rd_table_viewer *viewer, rd_error *error)
+{
+    size_t count = 0;
+    while (rd_term_at(count))
+        count++;
+    rd_role *roles = rd_allocate(count + 1, sizeof *roles);
+    for (size_t i = 0; i < count; i++)
+        roles[i] = (rd_role){rd_term_at(i)->role, rd_term_at(i)->unit, 0, true};
+    rd_table_request all = *request;
+    all.roles = roles;
+    bool ok = read_tables(&(rd_reading){.request = &all, .viewer = viewer}, path, error);
+    free(roles);
+    return ok;
 }

@@ -3,12 +3,13 @@
 
 #include "base/dataset.h"
 #include "base/settings.h"
+#include "proto/rheodaq.pb-c.h"
 
 typedef struct {
     const rd_role *roles;
     const char *const *columns; /* the user's ROLE=NAME|NUMBER[:UNIT] */
     size_t column_count;
-    const rd_settings *settings; /* for table.* */
+    const rd_settings *settings; /* for table.*; may be NULL */
 } rd_table_request;
 
 /*
@@ -17,3 +18,12 @@ typedef struct {
  */
 bool rd_table_read(const char *path, const rd_table_request *request, rd_datasets *tables,
                    rd_error *error);
+
+typedef struct {
+    void (*show)(void *context, const ProtobufCMessage *table);
+    void *context;
+} rd_table_viewer;
+
+/* Shows how each table of the file is understood, with every role that the reader knows. */
+bool rd_table_describe(const char *path, const rd_table_request *request,
+                       const rd_table_viewer *viewer, rd_error *error);

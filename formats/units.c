@@ -126,6 +126,20 @@ bool rd_unit_parse(const char *text, const char *si_unit, rd_unit *unit, rd_erro
     return parsed;
 }
 
+bool rd_unit_is_known(const char *text)
+{
+    bool known = false;
+    pthread_mutex_lock(&lock);
+    for (unsigned liberties = 0; !known && liberties <= RD_SPELL_ANY_CASE; liberties++) {
+        rd_spelling spelling;
+        ut_unit *unit = load_database(NULL) ? parse(text, liberties, &spelling) : NULL;
+        known = unit;
+        ut_free(unit);
+    }
+    pthread_mutex_unlock(&lock);
+    return known;
+}
+
 static bool parse_quantity(char *text, const char *si_unit, double *value, bool *has_unit,
                            rd_error *error)
 {

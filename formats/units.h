@@ -18,6 +18,9 @@ typedef struct {
 /* Fails if `text` is no unit, or does not measure what `si_unit` does. */
 bool rd_unit_parse(const char *text, const char *si_unit, rd_unit *unit, rd_error *error);
 
+/* Whether `text` is a unit of anything. */
+bool rd_unit_is_known(const char *text);
+
 /* Reads a finite number and its unit, such as "1.5 mm". With no unit it is SI, and not `has_unit`.
  */
 bool rd_quantity_parse(const char *text, const char *si_unit, double *value, bool *has_unit,

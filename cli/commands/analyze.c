@@ -1,5 +1,6 @@
 #include <stdint.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "base/log.h"
 #include "cli/analysis.h"
@@ -80,7 +81,8 @@ static bool prepare_export(const char *path, const rd_arguments *arguments, rd_s
 
 static int run(const rd_arguments *arguments, rd_error *error)
 {
-    if (!rd_method_find(arguments->operands[0], error))
+    if (strcmp(arguments->operands[0], "table") != 0 &&
+        !rd_method_find(arguments->operands[0], error))
         return RD_EXIT_USAGE;
     rd_settings *settings = rd_arguments_settings(arguments, rd_argument(arguments, "rig"), error);
     if (!settings)
@@ -112,6 +114,7 @@ static void print_methods(void)
     const rd_method *method = NULL;
     for (size_t i = 0; (method = rd_method_at(i)); i++)
         printf("  %-14s %s\n", method->name, method->summary);
+    printf("  %-14s %s\n", "table", "Show how a file is understood");
 }
 
 static const rd_option OPTIONS[] = {

@@ -1,0 +1,340 @@
+#include "formats/table/binding.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "formats/table/match.h"
+
+enum { NAMES_LISTED = 12 };
+
+typedef struct {
+    rd_feed value, u; /* each has a role once it is bound */
+    rd_match match;
+    bool is_settled;
+} slot;
+
+typedef struct {
+    rd_matcher table;
+    const rd_role *roles;
+    slot *slots; /* one for each role */
+    size_t count;
+    rd_binding *binding;
+} binder;
+
+static const rd_label *label_of(const binder *self, size_t column)
+{
+    return rd_heading_at(self->table.heading, column);
+}
+
+static const char *u_of(const rd_feed *feed)
+{
+    return feed->is_uncertainty ? "u_" : "";
+}
+
+static bool fail_at_column(const binder *self, size_t column, rd_error *error)
+{
+    if (!*label_of(self, column)->text)
+        return rd_fail_at(error, "column %zu", column + 1);
+    return rd_fail_at(error, "line %zu, column %zu \"%.60s\"", self->table.heading->line,
+                      column + 1, label_of(self, column)->text);
+}
+
+/* When a file is only described, what would stop a method is shown instead. */
+static bool tolerate(binder *self, rd_error *error)
+{
+    if (self->table.reading->viewer)
+        rd_cells_add(&self->binding->doubts, rd_copy_text(error->message));
+    return self->table.reading->viewer;
+}
+
+/* Where there is no unit SI is taken, unless another is as likely. */
+static bool check_bare(const binder *self, const rd_feed *feed, rd_error *error)
+{
+    const char *name = feed->role->name, *unit = feed->role->unit, *choices = NULL;
+    const rd_label *label = label_of(self, feed->column);
+    const rd_term *term = rd_term_of_role(name);
+    const rd_feed *value = &self->slots[feed->role - self->roles].value;
+    if (feed->is_uncertainty)
+        choices = value->unit.scale != 1 ? value->unit_text : NULL;
+    else if (strcmp(unit, "K") == 0)
+        choices = "degC";
+    else if (strcmp(unit, "rad/s") == 0 && term && rd_term_has(term, label->key, true) &&
+             !rd_label_counts_radians(label))
+        choices = strcmp(name, "angular_frequency") == 0 ? "Hz" : "rpm";
+    return !choices ||
+           rd_fail(error,
+                   "it has no unit, and could be in %s or %s; give it, as in --column %s%s=%zu:%s",
+                   choices, unit, u_of(feed), name, feed->column + 1, choices);
+}
+
+static bool bind_column(binder *self, rd_feed *feed, rd_feed wanted, const rd_choice *choice,
+                        rd_error *error)
+{
+    const rd_label *label = label_of(self, wanted.column);
+    const char *si_unit = wanted.role->unit;
+    const char *typed = choice && rd_choice_fit(choice, label) < 3 ? choice->unit : NULL;
+    char *suffix = choice && si_unit && !label->unit ? rd_label_suffix(label->name, si_unit) : NULL;
+    const char *first = self->table.sample->columns[wanted.column].first;
+    wanted.is_text = !si_unit;
+    bool fits = !si_unit || rd_feed_set_unit(&wanted, typed ? typed : suffix, label, first, error);
+    free(suffix);
+    if (!fits && !typed)
+        rd_error_set(error, "%s, as in --column %s%s=%zu:UNIT", error->message, u_of(&wanted),
+                     wanted.role->name, wanted.column + 1);
+    if (!fits || (si_unit && !wanted.unit_text && !check_bare(self, &wanted, error))) {
+        free(wanted.unit_text);
+        return fail_at_column(self, wanted.column, error);
+    }
+    self->table.taken[wanted.column] = true;
+    *feed = wanted;
+    return true;
+}
+
+static void add_name(size_t place, const char *name, rd_error *error)
+{
+    rd_error_set(error, "%s%s%.24s", error->message, place ? ", " : " (it has ",
+                 place < NAMES_LISTED ? name : "...");
+}
+
+static void add_names(const binder *self, rd_error *error)
+{
+    const rd_cells *names = &self->table.heading->names;
+    size_t listed = 0;
+    for (size_t i = 0; i < names->count && listed <= NAMES_LISTED; i++)
+        if (*names->items[i])
+            add_name(listed++, names->items[i], error);
+    if (listed)
+        rd_error_set(error, "%s)", error->message);
+}
+
+static rd_binding_result bind_choice(binder *self, slot *own, const rd_role *role,
+                                     bool is_uncertainty, rd_error *error)
+{
+    const rd_choice *choice = rd_choice_for(&self->table.reading->choices, role, is_uncertainty);
+    own->is_settled |= choice && !is_uncertainty;
+    if (!choice || choice->is_none)
+        return RD_BOUND;
+    rd_feed wanted = {role, .is_uncertainty = is_uncertainty};
+    bool is_ambiguous;
+    if (!rd_match_choice(&self->table, choice, &wanted.column, &is_ambiguous, error)) {
+        rd_error_set(error, "%s; check --column %s%s", error->message, u_of(&wanted), role->name);
+        add_names(self, error);
+        return is_ambiguous ? RD_REFUSED : RD_UNFIT;
+    }
+    return bind_column(self, is_uncertainty ? &own->u : &own->value, wanted, choice, error)
+               ? RD_BOUND
+               : RD_REFUSED;
+}
+
+static void bind_stated(binder *self, slot *own, const rd_role *role)
+{
+    const rd_stated_value *stated = rd_statements_find(&self->table.heading->stated, role->name);
+    if (!stated || own->is_settled)
+        return;
+    own->value = (rd_feed){role, .column = RD_NO_COLUMN, .unit = {0, stated->value}};
+    own->is_settled = true;
+    if (!self->table.reading->instrument->has_parameters)
+        rd_reading_note(self->table.reading, "the %s is taken from line %zu", role->name,
+                        stated->line);
+}
+
+/* An oscilloscope's first column counts samples; LabVIEW's is the time, or empty. */
+static void bind_clock(binder *self, slot *own, const rd_role *role)
+{
+    const rd_reading *reading = self->table.reading;
+    const rd_statements *stated = &self->table.heading->stated;
+    bool is_filled = self->table.sample->columns[0].first;
+    if (own->is_settled || strcmp(role->name, "time") != 0)
+        return;
+    if (!isnan(reading->sample_rate))
+        own->value = (rd_feed){role, .column = RD_NO_COLUMN, .unit = {1 / reading->sample_rate}};
+    else if (stated->interval > 0 && !(is_filled && reading->instrument->names_key))
+        own->value = (rd_feed){role, .column = is_filled ? 0 : RD_NO_COLUMN,
+                               .unit = {stated->interval, stated->start},
+                               .unit_text = rd_format("%g s", stated->interval)};
+    own->is_settled = own->value.role;
+    self->table.taken[0] |= own->is_settled && own->value.column == 0;
+}
+
+static bool bind_by_name(binder *self, slot *own, const rd_role *role, bool loosely,
+                         rd_error *error)
+{
+    if (own->is_settled)
+        return true;
+    rd_match match = own->match = rd_match_role(&self->table, role, loosely);
+    own->is_settled = match.column != RD_NO_COLUMN;
+    if (!own->is_settled)
+        return true;
+    const char *name = label_of(self, match.column)->text;
+    if (match.rival != RD_NO_COLUMN)
+        return rd_fail(error,
+                       "line %zu: columns %zu \"%.60s\" and %zu \"%.60s\" could both be the %s; "
+                       "pick one, as in --column %s=%zu",
+                       self->table.heading->line, match.column + 1, name, match.rival + 1,
+                       label_of(self, match.rival)->text, role->name, role->name, match.rival + 1);
+    return bind_column(self, &own->value, (rd_feed){role, .column = match.column}, NULL, error);
+}
+
+static bool bind_uncertainty(binder *self, slot *own, const rd_role *role, rd_error *error)
+{
+    if (!own->value.role || !role->unit || rd_choice_for(&self->table.reading->choices, role, true))
+        return true;
+    size_t column = rd_match_uncertainty(&self->table, &own->value);
+    return column == RD_NO_COLUMN ||
+           bind_column(self, &own->u, (rd_feed){role, true, .column = column}, NULL, error);
+}
+
+static bool is_need_met(const binder *self, unsigned need)
+{
+    for (size_t i = 0; i < self->count; i++)
+        if (self->roles[i].need == need && self->slots[i].value.role)
+            return true;
+    return false;
+}
+
+/* Says what is wrong with the unit of a column whose name fits. */
+static void explain_misfit(binder *self, size_t index, rd_error *error)
+{
+    rd_feed unused, wanted = {&self->roles[index], .column = self->slots[index].match.misfit};
+    if (bind_column(self, &unused, wanted, NULL, error))
+        free(unused.unit_text);
+}
+
+static void explain_need(binder *self, const rd_role *first, rd_error *error)
+{
+    rd_error_set(error, "there is no column of %s", first->name);
+    bool wants_signal = false;
+    for (const rd_role *role = first; role->name; role++) {
+        const slot *own = &self->slots[role - self->roles];
+        const rd_term *term = rd_term_of_role(role->name);
+        if (role->need != first->need)
+            continue;
+        if (!own->is_settled && own->match.misfit != RD_NO_COLUMN) {
+            explain_misfit(self, (size_t)(role - self->roles), error);
+            return;
+        }
+        wants_signal |= term && term->amplitudes;
+        if (role != first)
+            rd_error_set(error, "%s or %s", error->message, role->name);
+    }
+    if (!rd_cells_width(&self->table.heading->names))
+        rd_error_set(error, "no row of names fits its %zu columns, so %s",
+                     self->table.sample->width, error->message);
+    if (wants_signal && self->table.has_moduli) {
+        rd_error_set(error, "it holds finished moduli, and no waveform or flow curve; try `analyze "
+                            "fit`, `master-curve` or `table`");
+        return;
+    }
+    rd_error_set(error, "%s; name it with --column %s=NAME or =NUMBER", error->message,
+                 first->name);
+    add_names(self, error);
+}
+
+/* A column that is passed over is passed over aloud. */
+static bool review(binder *self, size_t index, rd_error *error)
+{
+    rd_reading *reading = self->table.reading;
+    const rd_role *role = &self->roles[index];
+    const slot *own = &self->slots[index];
+    const rd_match *match = &own->match;
+    if (own->value.role && match->runner_up != RD_NO_COLUMN &&
+        !self->table.taken[match->runner_up] && reading->instrument == &rd_plain_table)
+        rd_reading_note(reading,
+                        "the %s is column %zu \"%.60s\"; for \"%.60s\", give --column %s=%zu",
+                        role->name, match->column + 1, label_of(self, match->column)->text,
+                        label_of(self, match->runner_up)->text, role->name, match->runner_up + 1);
+    if (own->is_settled || match->misfit == RD_NO_COLUMN || self->table.taken[match->misfit])
+        return true;
+    explain_misfit(self, index, error);
+    if (match->misfit_is_usual && !role->need)
+        return rd_fail(error, "%s, or leave it out with =none", error->message);
+    rd_reading_note(reading, "ignored %s", error->message);
+    return true;
+}
+
+static rd_binding_result bind_roles(binder *self, rd_error *error)
+{
+    const rd_role *roles = self->roles;
+    slot *slots = self->slots;
+    for (size_t i = 0; i < 2 * self->count; i++) {
+        rd_binding_result result = bind_choice(self, &slots[i / 2], &roles[i / 2], i % 2, error);
+        if (result == RD_REFUSED || (result == RD_UNFIT && !tolerate(self, error)))
+            return result;
+    }
+    for (size_t i = 0; i < self->count; i++) {
+        bind_clock(self, &slots[i], &roles[i]);
+        if (self->table.reading->instrument->has_parameters)
+            bind_stated(self, &slots[i], &roles[i]);
+    }
+    for (int loosely = 0; loosely < 2; loosely++)
+        for (size_t i = 0; i < self->count; i++)
+            if (!bind_by_name(self, &slots[i], &roles[i], loosely, error) && !tolerate(self, error))
+                return RD_REFUSED;
+    for (size_t i = 0; i < self->count; i++)
+        bind_stated(self, &slots[i], &roles[i]);
+    for (const rd_role *role = roles; role->name; role++)
+        if (role->need && !is_need_met(self, role->need)) {
+            explain_need(self, role, error);
+            return RD_UNFIT;
+        }
+    for (size_t i = 0; i < self->count; i++)
+        if (!(bind_uncertainty(self, &slots[i], &roles[i], error) && review(self, i, error)) &&
+            !tolerate(self, error))
+            return RD_REFUSED;
+    return RD_BOUND;
+}
+
+static void add_feed(binder *self, rd_feed feed)
+{
+    const rd_reading *reading = self->table.reading;
+    if (feed.column != RD_NO_COLUMN) {
+        const rd_sampled_column *sampled = &self->table.sample->columns[feed.column];
+        feed.grouping = reading->decimal ? ',' + '.' - reading->decimal : sampled->grouping;
+    }
+    self->binding->feeds[self->binding->count++] = feed;
+}
+
+rd_binding_result rd_bind(rd_binding *self, rd_reading *reading, const rd_heading *heading,
+                          const rd_sample *sample, rd_error *error)
+{
+    binder state = {rd_matcher_of(reading, heading, sample), reading->request->roles,
+                    .binding = self};
+    while (state.roles[state.count].name)
+        state.count++;
+    state.slots = rd_allocate(state.count + 1, sizeof(slot));
+    for (size_t i = 0; i < state.count; i++)
+        state.slots[i].match = RD_NO_MATCH;
+    *self = (rd_binding){rd_allocate(2 * state.count + sample->width + 1, sizeof(rd_feed)),
+                         .reads_waveforms = state.table.reads_waveforms};
+    rd_binding_result result = bind_roles(&state, error);
+
+    for (size_t i = 0; i < state.count; i++) {
+        if (state.slots[i].value.role)
+            add_feed(&state, state.slots[i].value);
+        if (state.slots[i].value.role && state.slots[i].u.role)
+            add_feed(&state, state.slots[i].u);
+        else
+            free(state.slots[i].u.unit_text);
+    }
+    for (size_t i = 0; reading->viewer && i < sample->width; i++) {
+        const char *first = sample->columns[i].first;
+        if (!state.table.taken[i] && (first || *rd_heading_at(heading, i)->text))
+            add_feed(&state, (rd_feed){.is_text = first && isnan(rd_cell_value(first)),
+                                       .column = i,
+                                       .unit = {1, 0}});
+    }
+    free(state.slots);
+    rd_matcher_release(&state.table);
+    return result;
+}
+
+void rd_binding_release(rd_binding *self)
+{
+    for (size_t i = 0; i < self->count; i++)
+        free(self->feeds[i].unit_text);
+    for (size_t i = 0; i < self->doubts.count; i++)
+        free(self->doubts.items[i]);
+    rd_cells_release(&self->doubts);
+    free(self->feeds);
+}

@@ -1,0 +1,90 @@
+#include "formats/table/choices.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+static const rd_role *find_role(const rd_role *roles, const char *key)
+{
+    const rd_term *term = rd_term_of_key(key);
+    const rd_role *alike = NULL;
+    for (; roles->name; roles++) {
+        if (rd_key_place(key, roles->name))
+            return roles;
+        alike = term && strcmp(term->role, roles->name) == 0 ? roles : alike;
+    }
+    return alike;
+}
+
+static bool refuse_role(const rd_role *roles, rd_error *error)
+{
+    rd_error_set(error, "there is no such role here; use %s", roles->name);
+    while (error && (++roles)->name)
+        rd_error_set(error, "%s, %s", error->message, roles->name);
+    return false;
+}
+
+static bool parse(rd_choice *self, const char *text, const rd_role *roles, rd_error *error)
+{
+    const char *equals = strchr(text, '=');
+    if (!equals || !equals[1])
+        return rd_fail(error, "write ROLE=NAME or ROLE=NUMBER, with :UNIT if need be");
+    char role[RD_KEY_SIZE];
+    rd_key key;
+    snprintf(role, sizeof role, "%.*s", (int)(equals - text), text);
+    self->is_uncertainty = strncmp(role, "u_", 2) == 0;
+    rd_key_of(role + (self->is_uncertainty ? 2 : 0), key);
+    self->role = find_role(roles, key);
+    if (!self->role || (self->is_uncertainty && !self->role->unit))
+        return refuse_role(roles, error);
+
+    self->whole = equals + 1;
+    const char *colon = strrchr(self->whole, ':');
+    self->unit = colon ? colon + 1 : NULL;
+    self->name = rd_format("%.*s", colon ? (int)(colon - self->whole) : -1, self->whole);
+    self->is_none = strcmp(self->whole, "none") == 0;
+    if (self->name[strspn(self->name, "0123456789")])
+        return true;
+    self->number = strtoul(self->name, NULL, 10);
+    return self->number || rd_fail(error, "give a column's name, or its number counted from 1");
+}
+
+bool rd_choices_parse(rd_choices *self, const rd_table_request *request, rd_error *error)
+{
+    *self = (rd_choices){rd_allocate(request->column_count + 1, sizeof(rd_choice)), 0};
+    while (self->count < request->column_count) {
+        const char *text = request->columns[self->count];
+        if (!parse(&self->items[self->count++], text, request->roles, error))
+            return rd_fail_at(error, "--column %s", text);
+    }
+    return true;
+}
+
+void rd_choices_release(rd_choices *self)
+{
+    for (size_t i = 0; i < self->count; i++)
+        free(self->items[i].name);
+    free(self->items);
+}
+
+const rd_choice *rd_choice_for(const rd_choices *self, const rd_role *role, bool is_uncertainty)
+{
+    for (size_t i = self->count; i-- > 0;)
+        if (self->items[i].role == role && self->items[i].is_uncertainty == is_uncertainty)
+            return &self->items[i];
+    return NULL;
+}
+
+int rd_choice_fit(const rd_choice *self, const rd_label *label)
+{
+    if (self->number || !*label->text)
+        return 0;
+    if (strcmp(self->whole, label->text) == 0 || strcmp(self->whole, label->name) == 0)
+        return 3;
+    if (strcmp(self->name, label->text) == 0 || strcmp(self->name, label->name) == 0)
+        return 2;
+    rd_key key;
+    rd_key_of(self->name, key);
+    return (*key && strcasecmp(key, label->key) == 0) || strcasecmp(self->name, label->text) == 0;
+}

@@ -1,0 +1,22 @@
+/* Gathers rows into a dataset, by a binding. */
+#pragma once
+
+#include "formats/table/binding.h"
+
+/* Starts as {binding}. */
+typedef struct {
+    rd_binding *binding;
+    rd_dataset table; /* a column for each feed, once it has a row */
+    size_t capacity, run_capacity;
+    size_t seen;                    /* rows, the skipped ones too */
+    rd_occurrences skipped, hollow; /* rows that lack a value they must have, or one they need */
+} rd_collector;
+
+/*
+ * Cells that `row` leaves empty are taken from `point`, where `sample` has their column outside the
+ * waveform. `point` is NULL for a table without waveforms.
+ */
+bool rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *point,
+                      const rd_sample *sample, size_t line, rd_error *error);
+/* Hands over the rows so far, without a source and title, and starts again. */
+rd_dataset rd_collector_take(rd_collector *self);

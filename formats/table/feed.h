@@ -1,0 +1,45 @@
+/* Where one role's values come from, and how its cells become numbers in SI. */
+#pragma once
+
+#include <stdint.h>
+#include <time.h>
+
+#include "formats/table/sample.h"
+#include "formats/units.h"
+
+#define RD_NO_COLUMN SIZE_MAX
+
+typedef struct {
+    const rd_role *role; /* NULL for a column that is only described */
+    bool is_uncertainty, is_text;
+    size_t
+        column; /* RD_NO_COLUMN for a count of the rows, which `unit` makes a clock or constant */
+
+    rd_unit unit;
+    char *unit_text;  /* NULL if the file gives none */
+    bool is_relative; /* an uncertainty, as a share of the feed before it */
+    char grouping;    /* the mark that sets off thousands in 1,234; 0 to take it as decimal */
+    time_t epoch;     /* of the first date and time; 0 before it */
+
+    bool has_mark[2];           /* as in rd_sampled_column, but of all rows */
+    rd_occurrences doubtful[2]; /* numbers like 1.234, and like 1,234 */
+    double doubtful_value[2];
+    rd_occurrences missing; /* cells such as NaN */
+    size_t values;
+} rd_feed;
+
+/*
+ * Sets the unit from what the user typed (or NULL), the label, or the first cell. Fails if that is
+ * no unit of the role.
+ */
+bool rd_feed_set_unit(rd_feed *self, const char *typed, const rd_label *label, const char *first,
+                      rd_error *error);
+
+/* NaN for a cell that is empty or missing. Fails on other text. */
+bool rd_feed_read(rd_feed *self, const char *cell, size_t line, double *value, rd_error *error);
+
+/* Once all rows are read: fails unless the file shows what the mark in 1,234 is. */
+bool rd_feed_check_marks(const rd_feed *self, const rd_reading *reading, rd_error *error);
+
+/* Whether the name says that its "per second" counts radians, not cycles or turns. */
+bool rd_label_counts_radians(const rd_label *label);

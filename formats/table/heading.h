@@ -1,0 +1,43 @@
+/* All that a file says about a table before its rows. */
+#pragma once
+
+#include "formats/table/cells.h"
+#include "formats/table/label.h"
+
+enum { RD_MAX_STATED = 8 };
+
+/* A value that holds for a whole table, in SI. */
+typedef struct {
+    const rd_term *term;
+    double value;
+    size_t line;
+} rd_stated_value;
+
+typedef struct {
+    rd_stated_value values[RD_MAX_STATED];
+    size_t count;
+    double start, interval; /* of the samples' clock; the interval is 0 if there is none */
+} rd_statements;
+
+/* Starts as {0}, which is the heading of a table without names. */
+typedef struct {
+    rd_cells names;
+    rd_label *labels; /* one for each of `names` */
+    size_t line;      /* of the names */
+    bool has_units;   /* in a row of their own */
+    bool has_qualifiers;
+    rd_statements stated;
+} rd_heading;
+
+/* Replaces the names and labels with copies. `units` is NULL if there is no such row. */
+void rd_heading_label(rd_heading *self, const rd_cells *names, const rd_cells *units);
+void rd_heading_release(rd_heading *self);
+
+/* A blank label past the last. */
+const rd_label *rd_heading_at(const rd_heading *self, size_t column);
+
+/* Takes what a line such as "T = 25 degC" states. Returns whether it stated anything. */
+bool rd_statements_read(rd_statements *self, const char *text, size_t line, char separator,
+                        bool lacks_units);
+/* NULL if there is none. */
+const rd_stated_value *rd_statements_find(const rd_statements *self, const char *role);

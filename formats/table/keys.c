@@ -1,0 +1,157 @@
+#include "formats/table/keys.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+enum { MAX_TITLE_SIZE = 200, INTERVAL_PART = RD_TITLE_PARTS - 1 };
+
+static const char *value_after_key(const rd_cells *cells)
+{
+    size_t i = 1;
+    while (i < cells->count && !*cells->items[i])
+        i++;
+    return rd_cell(cells, i);
+}
+
+static void set_title(rd_keys *self, size_t part, const char *title)
+{
+    for (size_t i = part; i < RD_TITLE_PARTS; i++) {
+        free(self->titles[i]);
+        self->titles[i] = NULL;
+    }
+    if (part != INTERVAL_PART)
+        self->titles[part] = rd_format("%.*s", MAX_TITLE_SIZE, title);
+    else if (strcmp(title, "1") != 0)
+        self->titles[part] = rd_format("interval %.*s", MAX_TITLE_SIZE, title);
+}
+
+static bool read_title(rd_keys *self, const rd_cells *cells, const char *key,
+                       const rd_instrument *instrument)
+{
+    const char *first = cells->items[0];
+    size_t length = strlen(first), width = rd_cells_width(cells);
+    if (self->awaits_title) {
+        self->awaits_title = false;
+        bool is_title = width == 1 || rd_key_place(key, "step name|name");
+        if (is_title)
+            set_title(self, 0, cells->items[width - 1]);
+        return is_title;
+    }
+    if (instrument->title_section && width == 1 && *first == '[' && first[length - 1] == ']') {
+        self->awaits_title = strcasecmp(first, instrument->title_section) == 0;
+        set_title(self, 0, "");
+        return true;
+    }
+    for (size_t part = 0; length && first[length - 1] == ':' && part < RD_TITLE_PARTS; part++)
+        if (rd_key_place(key, instrument->title_keys[part])) {
+            set_title(self, part, value_after_key(cells));
+            return true;
+        }
+    return false;
+}
+
+static bool read_clock(rd_keys *self, const char *key, const char *value,
+                       const rd_instrument *instrument)
+{
+    double *number = rd_key_place(key, instrument->start_key)      ? &self->stated.start
+                     : rd_key_place(key, instrument->interval_key) ? &self->stated.interval
+                                                                   : NULL;
+    if (number)
+        *number = isnan(rd_cell_value(value)) ? 0 : rd_cell_value(value);
+    return number;
+}
+
+static void keep_units(rd_keys *self, const rd_cells *units)
+{
+    rd_cells_release(&self->units);
+    if (units)
+        self->units = rd_cells_copy(units);
+}
+
+rd_key_meaning rd_keys_read(rd_keys *self, const rd_cells *cells, const rd_instrument *instrument)
+{
+    rd_key key;
+    rd_key_of(cells->items[0], key);
+    if (rd_key_place(key, instrument->names_key) &&
+        rd_cell_classify(rd_cell(cells, 1)) != RD_CELL_NUMERAL) {
+        self->awaits_names = false;
+        return RD_KEY_NAMES;
+    }
+    bool has_units = rd_key_place(key, instrument->units_key);
+    if (has_units) {
+        keep_units(self, cells);
+        self->units.items[0] = "s"; /* over the time, where the key stands */
+    }
+    if (has_units || read_title(self, cells, key, instrument) ||
+        read_clock(self, key, value_after_key(cells), instrument)) {
+        self->has_break = true;
+        self->awaits_names = instrument->names_key;
+        return RD_KEY_SETTING;
+    }
+    /* The head of a further segment, whose numbers would pass for a row. */
+    if (instrument->names_key && rd_key_place(key, "channels|samples"))
+        self->awaits_names = self->has_break = true;
+    return RD_KEY_NONE;
+}
+
+bool rd_keys_read_statements(rd_keys *self, const char *text, size_t line,
+                             const rd_reading *reading)
+{
+    const rd_instrument *instrument = reading->instrument;
+    bool states = instrument->states_values &&
+                  rd_statements_read(&self->stated, text, line, reading->separator,
+                                     instrument->has_parameters && strchr(text, '='));
+    self->has_break |= states;
+    return states;
+}
+
+void rd_keys_label(rd_keys *self, rd_heading *heading, const rd_cells *names, const rd_cells *units,
+                   const rd_instrument *instrument)
+{
+    if (units || !instrument->units_key)
+        keep_units(self, units);
+    rd_heading_label(heading, names, self->units.count ? &self->units : NULL);
+    for (size_t i = 0; units && i < units->count; i++)
+        read_clock(self, rd_heading_at(heading, i)->key, units->items[i], instrument);
+}
+
+void rd_keys_imply_names(const rd_keys *self, rd_heading *heading, rd_reading *reading,
+                         size_t width)
+{
+    const rd_implied_names *implied = reading->instrument->implied;
+    while (implied->when && !rd_statements_find(&self->stated, implied->when))
+        implied++;
+    rd_cells names = {0};
+    if (implied->names && rd_cells_split_copy(&names, implied->names, ',', NULL) &&
+        width >= names.count) {
+        rd_heading_label(heading, &names, NULL);
+        rd_reading_note(reading, "its columns have no names, and are taken to be those of %s: %s",
+                        reading->instrument->name, implied->names + strspn(implied->names, ","));
+    }
+    rd_cells_release(&names);
+}
+
+char *rd_keys_title(const rd_keys *self, const char *fallback)
+{
+    char *title = rd_copy_text("");
+    for (size_t i = 0; i < RD_TITLE_PARTS; i++) {
+        if (!self->titles[i] || !*self->titles[i])
+            continue;
+        char *longer = rd_format("%s%s%s", title, *title ? ", " : "", self->titles[i]);
+        free(title);
+        title = longer;
+    }
+    if (*title || !fallback)
+        return title;
+    free(title);
+    return rd_format("%.*s", MAX_TITLE_SIZE, fallback);
+}
+
+void rd_keys_release(rd_keys *self)
+{
+    for (size_t i = 0; i < RD_TITLE_PARTS; i++)
+        free(self->titles[i]);
+    rd_cells_release(&self->units);
+}

@@ -1,0 +1,46 @@
+/* The lines of text since the last row of data, among which a table's names and units may be. */
+#pragma once
+
+#include "formats/table/heading.h"
+#include "formats/table/reading.h"
+
+enum { RD_PREAMBLE_DEPTH = 32 };
+
+/* One line, as it would serve over rows of `width` cells. */
+typedef struct {
+    char *text;
+    size_t line;
+    bool is_comment;
+    bool is_set_apart; /* by a blank line or a title */
+
+    size_t width; /* 0 until the rest is worked out */
+    rd_heading heading;
+    size_t filled, known, numerals; /* cells: not empty; that name a quantity; with a number */
+    bool is_cut_otherwise;          /* than the rows are */
+    bool is_in_words;               /* cut at spaces, so that only the count confirms it */
+    bool is_units;
+} rd_text_line;
+
+/* Starts as {0}. Keeps only the last lines. */
+typedef struct {
+    rd_text_line lines[RD_PREAMBLE_DEPTH];
+    size_t count;
+    bool after_blank;
+} rd_preamble;
+
+void rd_preamble_add(rd_preamble *self, const char *text, size_t line, bool is_comment);
+void rd_preamble_clear(rd_preamble *self);
+
+/* The line that best names the columns of `row`, or else gives their units; NULL if none does. */
+rd_text_line *rd_preamble_names(rd_preamble *self, const rd_reading *reading, const rd_cells *row);
+/* The row of units under `names`; NULL if there is none. */
+const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_reading *reading,
+                                      const rd_text_line *names);
+/* Whether a line under `names` says more of the columns, without being their units. */
+bool rd_preamble_qualifies(const rd_preamble *self, const rd_text_line *names);
+/* The line above `names`, if it is a title; else NULL. */
+const char *rd_preamble_title(rd_preamble *self, const rd_reading *reading,
+                              const rd_text_line *names);
+
+/* Whether a label stands over numbers, by its name, its unit or the user's choice. */
+bool rd_label_is_quantity(const rd_label *label, const rd_reading *reading);

@@ -1,0 +1,169 @@
+#include "formats/table/results.h"
+
+#include <jansson.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "formats/json.h"
+#include "formats/recording.h"
+#include "formats/table/steps.h"
+#include "proto/reflection.h"
+
+typedef struct {
+    rd_steps steps;
+    rd_heading *headings; /* for each field of the Envelope */
+} results;
+
+static const ProtobufCMessageDescriptor *const ENVELOPE = &rheodaq__v1__envelope__descriptor;
+
+static bool is_column(const ProtobufCFieldDescriptor *field)
+{
+    if (field->label == PROTOBUF_C_LABEL_REPEATED)
+        return field->type == PROTOBUF_C_TYPE_STRING;
+    return field->type != PROTOBUF_C_TYPE_MESSAGE || rd_field_is_quantity(field);
+}
+
+static void release_owned(rd_cells *cells)
+{
+    for (size_t i = 0; i < cells->count; i++)
+        free(cells->items[i]);
+    rd_cells_release(cells);
+}
+
+static void make_heading(rd_heading *heading, const ProtobufCMessageDescriptor *type)
+{
+    rd_cells names = {0};
+    rd_cells_add(&names, rd_copy_text("type"));
+    rd_cells_add(&names, rd_copy_text("run_id"));
+    for (const ProtobufCFieldDescriptor *field = type->fields;
+         field < type->fields + type->n_fields; field++) {
+        const char *unit = rd_field_notes_find(type, field)->unit;
+        for (int u = 0; is_column(field) && u <= rd_field_is_quantity(field); u++)
+            rd_cells_add(&names, *unit ? rd_format("%s%s [%s]", u ? "u_" : "", field->name, unit)
+                                       : rd_format("%s%s", u ? "u_" : "", field->name));
+    }
+    rd_heading_label(heading, &names, NULL);
+    release_owned(&names);
+}
+
+static char *cell_of(const json_t *value)
+{
+    if (json_is_integer(value))
+        return rd_format("%lld", (long long)json_integer_value(value));
+    if (json_is_real(value))
+        return rd_format("%.16e", json_real_value(value));
+    if (json_is_boolean(value))
+        return rd_copy_text(json_is_true(value) ? "true" : "false");
+    if (json_is_string(value))
+        return rd_copy_text(json_string_value(value));
+    char *joined = NULL;
+    size_t size = 0;
+    FILE *stream = open_memstream(&joined, &size);
+    for (size_t i = 0; stream && i < json_array_size(value); i++) {
+        const char *text = json_string_value(json_array_get(value, i));
+        fprintf(stream, "%s%s", i ? "; " : "", text ? text : "");
+    }
+    if (stream)
+        fclose(stream);
+    return joined ? joined : rd_copy_text("");
+}
+
+static bool add_object(results *self, const json_t *object, size_t line, rd_error *error)
+{
+    const char *name = json_string_value(json_object_get(object, "type"));
+    const char *topic = json_string_value(json_object_get(object, "topic"));
+    if (!name)
+        return rd_fail(error,
+                       "line %zu: this JSON has no \"type\", so it is not rheodaq's; save "
+                       "the data as CSV",
+                       line);
+    const ProtobufCFieldDescriptor *payload =
+        protobuf_c_message_descriptor_get_field_by_name(ENVELOPE, name);
+    if (!payload || payload->type != PROTOBUF_C_TYPE_MESSAGE ||
+        (topic && strncmp(topic, "result.", 7) != 0 && strcmp(name, "gap") != 0))
+        return true;
+    const ProtobufCMessageDescriptor *type = payload->descriptor;
+    rd_heading *heading = &self->headings[payload - ENVELOPE->fields];
+    if (!heading->labels)
+        make_heading(heading, type);
+
+    rd_cells row = {0};
+    rd_cells_add(&row, rd_copy_text(name));
+    rd_cells_add(&row, cell_of(json_object_get(object, "run_id")));
+    for (const ProtobufCFieldDescriptor *field = type->fields;
+         field < type->fields + type->n_fields; field++) {
+        const json_t *value = json_object_get(object, field->name);
+        if (is_column(field) && rd_field_is_quantity(field)) {
+            rd_cells_add(&row, cell_of(json_object_get(value, "value")));
+            rd_cells_add(&row, cell_of(json_object_get(value, "u")));
+        } else if (is_column(field)) {
+            rd_cells_add(&row, cell_of(value));
+        }
+    }
+    bool ok = rd_steps_add(&self->steps, heading, name, &row, line, error);
+    release_owned(&row);
+    return ok;
+}
+
+static bool add_line(results *self, const char *text, size_t line, rd_error *error)
+{
+    if (!text[strspn(text, " \t")])
+        return true;
+    json_error_t problem;
+    json_t *object = json_loads(text, 0, &problem);
+    if (!object)
+        return rd_fail(error,
+                       "line %zu, column %d: this is not one whole JSON object (%s); mend "
+                       "or delete that line",
+                       line, problem.column, problem.text);
+    bool ok = add_object(self, object, line, error);
+    json_decref(object);
+    return ok;
+}
+
+static results begin(rd_reading *reading)
+{
+    reading->instrument = &rd_own_export;
+    reading->separator = 0;
+    reading->decimal = '.';
+    return (results){{.reading = reading}, rd_allocate(ENVELOPE->n_fields, sizeof(rd_heading))};
+}
+
+static bool end(results *self, bool ok, rd_error *error)
+{
+    ok = ok && rd_steps_finish(&self->steps, error);
+    rd_steps_abandon(&self->steps);
+    for (size_t i = 0; i < ENVELOPE->n_fields; i++)
+        rd_heading_release(&self->headings[i]);
+    free(self->headings);
+    return ok;
+}
+
+bool rd_read_json_lines(rd_reading *reading, rd_error *error)
+{
+    results self = begin(reading);
+    char *text;
+    bool ok = true;
+    while (ok && (ok = rd_lines_next(reading->lines, &text, error)) && text)
+        ok = add_line(&self, text, rd_lines_number(reading->lines), error);
+    return end(&self, ok, error);
+}
+
+bool rd_read_recording(rd_reading *reading, const char *path, rd_error *error)
+{
+    rd_recording *recording = rd_recording_open(path, error);
+    if (!recording)
+        return false;
+    rd_recording_select(recording, NULL, "result.");
+    results self = begin(reading);
+    const Rheodaq__V1__Envelope *envelope;
+    bool ok = true;
+    for (size_t line = 1; ok && (ok = rd_recording_next(recording, &envelope, error)) && envelope;
+         line++) {
+        char *text = rd_json_line(rd_envelope_payload(envelope), envelope);
+        ok = add_line(&self, text, line, error);
+        free(text);
+    }
+    rd_recording_close(recording);
+    return end(&self, ok, error);
+}

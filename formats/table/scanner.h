@@ -1,0 +1,9 @@
+/* Finds the tables in a file of text, line by line. */
+#pragma once
+
+#include "formats/table/reading.h"
+
+enum { RD_MAX_TEXT_LINES = 5000 };
+
+/* `size` is that of `file`, for showing progress; 0 if it is unknown. */
+bool rd_scan_tables(rd_reading *reading, FILE *file, double size, rd_error *error);

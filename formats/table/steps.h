@@ -1,0 +1,23 @@
+/* Deals rows to tables, where one heading stands over several steps or kinds of result. */
+#pragma once
+
+#include "formats/table/sheet.h"
+
+enum { RD_MAX_OPEN_STEPS = 32 };
+
+/* Starts as {reading}. */
+typedef struct {
+    rd_reading *reading;
+    struct {
+        char *key;
+        rd_sheet *sheet;
+    } open[RD_MAX_OPEN_STEPS];
+    size_t count;
+} rd_steps;
+
+/* `heading` must stay as it is until the steps are finished or abandoned. */
+bool rd_steps_add(rd_steps *self, const rd_heading *heading, const char *title, const rd_cells *row,
+                  size_t line, rd_error *error);
+bool rd_steps_finish(rd_steps *self, rd_error *error);
+/* Drops the open tables, as if they had never been. */
+void rd_steps_abandon(rd_steps *self);
