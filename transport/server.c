@@ -275,7 +275,7 @@ bool rd_server_is_behind(const rd_server *self)
 static bool should_linger(const rd_server *self, int64_t ended, int64_t now)
 {
     /* A run may be over before a client that was started with it has had time to connect. */
-    if (self->has_results && now - self->began < self->linger / 3)
+    if (self->has_results && now - self->began < RD_NS_PER_S && self->linger)
         return true;
     int64_t followed = rd_desk_last_followed(self->desk);
     return followed && now - (followed > ended ? followed : ended) < self->linger &&

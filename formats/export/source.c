@@ -76,6 +76,37 @@ static void note_gap(rd_export_source *self, const Rheodaq__V1__Envelope *envelo
     free(text);
 }
 
+/* Of a recording without the topic status, nothing can be said. */
+static bool lacks_end(rd_recording *recording, const char *run_id)
+{
+    const rd_record *head = rd_recording_next_head(recording, run_id, "");
+    while (head && strcmp(head->topic, "status") != 0)
+        head = rd_recording_next_head(recording, run_id, head->topic);
+    Rheodaq__V1__Envelope *last =
+        head ? rheodaq__v1__envelope__unpack(NULL, head->size, head->bytes) : NULL;
+    bool lacks = last && last->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS &&
+                 strcmp(last->status->state, "ended") != 0;
+    rheodaq__v1__envelope__free_unpacked(last, NULL);
+    return lacks;
+}
+
+static void note_what_is_missing(const rd_export_source *self)
+{
+    const rd_export_request *request = &self->request;
+    if (self->gaps > MAX_NOTED_GAPS)
+        rd_log_note("there are %zu gaps in all; --topic gap exports them", self->gaps);
+    const char *run_id;
+    for (size_t i = 0; (run_id = rd_recording_run(self->recording, i)); i++)
+        if ((!request->run_id || strcmp(request->run_id, run_id) == 0) &&
+            lacks_end(self->recording, run_id))
+            rd_log_note("run %s has no end in this file: it is still going, or recording stopped "
+                        "before it did",
+                        run_id);
+    if (!self->visited)
+        rd_log_note("%s holds nothing on the topics that are exported; --topic chooses others",
+                    request->recording);
+}
+
 static bool proceed(const rd_export_source *self, bool writing, rd_error *error)
 {
     double from = self->surveyed ? SURVEY_SHARE : 0, to = writing ? 1 : SURVEY_SHARE;
@@ -141,11 +172,8 @@ bool rd_export_source_read(rd_export_source *self, rd_export_visitor *visit, voi
 {
     if (!make_pass(self, &(pass){visit, context, true}, error))
         return false;
-    if (self->gaps > MAX_NOTED_GAPS)
-        rd_log_note("there are %zu gaps in all; --topic gap exports them", self->gaps);
-    if (!self->visited && self->request.recording)
-        rd_log_note("%s holds nothing on the topics that are exported; --topic chooses others",
-                    self->request.recording);
+    if (self->recording)
+        note_what_is_missing(self);
     return true;
 }
 

@@ -60,11 +60,11 @@ def head(message, topic):
 
 
 class Rig(Server):
-    """The example rig, whose card's buffer outlasts any stall of a loaded machine."""
+    """The example rig, with patience for any stall of a loaded machine."""
 
     def __init__(self, *arguments, settings=None, **options):
-        super().__init__(RIG, "--json", *arguments,
-                         settings={"device.buffer": "60 s"} | (settings or {}), **options)
+        patient = {"device.buffer": "60 s", "transport.linger": "30 s"}
+        super().__init__(RIG, "--json", *arguments, settings=patient | (settings or {}), **options)
 
     def run_for(self, seconds):
         """Waits until it has measured for so much longer."""

@@ -38,7 +38,7 @@ def long_recording(tmp_path_factory):
 
 
 def export(source, target, *options):
-    run("export", source, "--output", target, *options)
+    assert "has no end" not in run("export", source, "--output", target, *options).stderr
     return target
 
 

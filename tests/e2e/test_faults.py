@@ -21,7 +21,7 @@ def test_a_logger_that_is_killed_50_times_ends_with_every_message(tmp_path):
     moments = random.Random(3)
     # While the new file is written, as it gets its name, and at its first transaction.
     calls = ["fsync", "renameat2", "fsync:when=2", "pwrite64"]
-    with Rig("--record", own) as server:
+    with Rig("--record", own, settings={"transport.linger": "3 s"}) as server:
         for kill in range(50):
             tracer = ["strace", "-f", "-o", "/dev/null", "-e",
                       f"inject={calls[kill]}:signal=KILL"] if kill < len(calls) else []
@@ -214,7 +214,7 @@ def test_a_full_disk_ends_the_recording_and_not_the_run(tmp_path):
         assert "error: the recording ends early" in server.stderr.text()
         assert parse(server.stdout.text(), "oscillation")[-1]["time"] > 2.7
     assert_unbroken(rows(tmp_path / "own"))
-    run("export", tmp_path / "own", "--output", tmp_path / "own.csv")
+    assert "has no end" in run("export", tmp_path / "own", "--output", tmp_path / "a.csv").stderr
 
 
 def test_a_logger_whose_disk_fills_says_so_and_can_go_on_later(tmp_path):
