@@ -9,7 +9,7 @@ install(TARGETS rheodaq rheodaq_client)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/proto DESTINATION ${share}/rheodaq
         FILES_MATCHING PATTERN *.proto)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/examples DESTINATION ${share}/rheodaq
-        USE_SOURCE_PERMISSIONS PATTERN __pycache__ EXCLUDE)
+        USE_SOURCE_PERMISSIONS PATTERN __pycache__ EXCLUDE PATTERN demo.sh EXCLUDE)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs TYPE DOC)
 install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC OPTIONAL)
 install(FILES copyright TYPE DOC)

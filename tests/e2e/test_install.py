@@ -69,7 +69,7 @@ def test_the_manual_page_has_every_command_and_option(prefix):
     ("control sto", ["stop"]),
     ("analyze fit a.csv --set geometry.ra", ["geometry.radius="]),
     ("serve --set chan", ["channels."]),
-    ("settings realtime.p", ["realtime.priority"]),
+    ("settings realtime.prio", ["realtime.priority"]),
     ("analyze fit ", []),  # the shell then offers files
     ("nonsense --", []),
 ])
