@@ -12,7 +12,7 @@ enum { SIGNALS = 2, FEWEST_ROWS = 16 };
 static const double LEAST_SHARE = 0.1, LEAST_SHARE_IF_STATED = 0.01, LEAST_CLARITY = 10;
 /* Relative: a point that is less certain than this is left out. */
 static const double MOST_UNCERTAINTY = 0.05;
-/* Lines this near, relatively, are averaged. The curvature of a modulus then costs under 0.1 %. */
+/* Lines this near, relatively, are averaged. */
 static const double BANDWIDTH = 0.04;
 
 typedef struct {
@@ -134,27 +134,37 @@ static void remove_step(record *self, size_t signal)
     measure_lines(self, signal);
 }
 
-/* Fits first = (ratio + slope * distance) * second. Returns what is left of one line's noise. */
+/* Fits the ratio as a parabola in the distance from `k`. Returns what is left of a line's noise. */
 static double average_ratio(const record *self, size_t k, double complex *ratio)
 {
+    const double complex *first = self->signals[0].lines, *second = self->signals[1].lines;
     size_t reach = is_tone(self, k) ? 0 : (size_t)fmin(BANDWIDTH * k, self->count - 1 - k);
-    double weights[3] = {0};
-    double complex products[2] = {0};
+    size_t used = 0;
+    double moments[5] = {0};
+    double complex products[3] = {0};
     for (size_t line = k - reach; line <= k + reach; line++) {
         if (!self->excited[line])
             continue;
-        double distance = (double)line - k, power = pow(self->amplitudes[1][line], 2);
-        double complex product = self->signals[0].lines[line] * conj(self->signals[1].lines[line]);
-        weights[0] += power;
-        weights[1] += power * distance;
-        weights[2] += power * distance * distance;
-        products[0] += product;
-        products[1] += product * distance;
+        for (size_t degree = 0; degree < RD_COUNT(moments); degree++) {
+            double lever = pow((double)line - k, degree);
+            moments[degree] += pow(self->amplitudes[1][line] / self->amplitudes[1][k], 2) * lever;
+            if (degree < RD_COUNT(products))
+                products[degree] +=
+                    first[line] / second[k] * conj(second[line] / second[k]) * lever;
+        }
+        used++;
     }
-    double lever = weights[2] > 0 ? weights[1] / weights[2] : 0;
-    double weight = weights[0] - lever * weights[1];
-    *ratio = (products[0] - lever * products[1]) / weight;
-    return self->amplitudes[1][k] / sqrt(weight);
+    *ratio = first[k] / second[k];
+    if (used <= RD_COUNT(products))
+        return 1;
+    /* Cramer's rule, for the constant term alone. */
+    const double *m = moments;
+    double minors[] = {m[2] * m[4] - m[3] * m[3], m[2] * m[3] - m[1] * m[4],
+                       m[1] * m[3] - m[2] * m[2]};
+    double determinant = m[0] * minors[0] + m[1] * minors[1] + m[2] * minors[2];
+    *ratio =
+        (minors[0] * products[0] + minors[1] * products[1] + minors[2] * products[2]) / determinant;
+    return sqrt(minors[0] / determinant);
 }
 
 /* Harmonics of a multi-sine lie at the multiples of its fundamental, and all else between them. */

@@ -43,6 +43,10 @@ bool rd_oscillation_plan_read(rd_oscillation_plan *self, const rd_settings *sett
     double hum = rd_settings_number(settings, "hum.frequency");
     if (isfinite(hum))
         self->model.tone_count = (size_t)rd_settings_number(settings, "hum.harmonics");
+    else if (source.layout && rd_is_mains(frequency))
+        rd_log_note("%.4g Hz is a frequency of the mains, so any hum will pass for signal: move "
+                    "`frequency` by 2 %% or more",
+                    frequency);
     rd_hum_tune(&self->model, hum);
     return read_cycle_orders(self, settings, error) &&
            rd_setup_read_oscillatory(&self->setup, settings, source, error);
