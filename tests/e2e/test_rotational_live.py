@@ -26,8 +26,12 @@ def test_a_chirp_of_torque_passes_through_the_motors_resonance(tmp_path):
         "quantity: angle\n  gain: 0.25 mrad/V": "quantity: torque\n  gain: 0.01 mN.m/V",
         "strain: 5 %": "stress: 2 Pa"})
     points = simulated(rig, "oscillation", CHIRP | {"instrument.inertia": "2e-4 kg.m2"})
-    assert len(points) == 20 and spectrum_error(points) < 0.01
+    assert len(points) == 20 and spectrum_error(points[:-1]) < 0.001
     assert "inertia dominates" in flags(points[-1]) and not flags(points[5])
+    # At the band's very end the angle is a few counts, and u says so.
+    last = points[-1]
+    truth = maxwell(value(last, "angular_frequency"))
+    assert abs(modulus(last) - truth) < 3 * last["complex_modulus"]["u"]
 
 
 def test_a_multisine_gives_its_tones():
