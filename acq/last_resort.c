@@ -10,7 +10,7 @@ static void make_safe(void)
 {
     rd_device *device = guarded;
     if (device)
-        device->operations->output_safe(device);
+        rd_device_disarm(device);
 }
 
 static void make_safe_and_die(int number)

@@ -29,6 +29,12 @@ void rd_device_close(rd_device *self)
         self->operations->close(self);
 }
 
+void rd_device_disarm(rd_device *self)
+{
+    atomic_store(&self->disarmed, true);
+    self->operations->output_safe(self);
+}
+
 rd_span rd_device_span(const rd_settings *settings, const rd_channel *channel)
 {
     const char *parent = channel ? "channels." : "output", *name = channel ? channel->name : "";

@@ -1,6 +1,7 @@
 /* One interface to whatever yields converter counts: a card, a simulated rig, a file. */
 #pragma once
 
+#include <stdatomic.h>
 #include <stdint.h>
 
 #include "base/dataset.h"
@@ -52,6 +53,7 @@ typedef struct {
 struct rd_device {
     const rd_device_operations *operations;
     rd_layout layout;
+    atomic_bool disarmed; /* a card then starts no output stream */
 };
 
 /*
@@ -60,3 +62,6 @@ struct rd_device {
  */
 rd_device *rd_device_open(const rd_settings *settings, const rd_dataset *waveform, rd_error *error);
 void rd_device_close(rd_device *self);
+
+/* Makes the output safe for good, though another thread is still driving it. Async-signal-safe. */
+void rd_device_disarm(rd_device *self);

@@ -54,8 +54,8 @@ static bool start(rd_device *device)
         (command->start_src == TRIG_INT &&
          comedi_internal_trigger(self->input.card, self->input.index, command->start_arg) < 0))
         return false;
-    self->next_read = self->origin = self->origin_at = rd_clock_monotonic();
-    return rd_lines_start(&self->lines, self->origin);
+    self->next_read = rd_clock_monotonic();
+    return rd_lines_start(&self->lines, self->next_read);
 }
 
 /* The host's time at which this many scans had been made. */
@@ -282,7 +282,7 @@ static bool build(card *self, const rd_settings *settings, rd_error *error)
         return rd_fail(error, "%s: see what `dmesg` says of the card", strerror(errno));
     if (!rd_subdevice_claim(&self->input, error) || !plan_stream(self, error) ||
         !rd_lines_open(&self->lines, handle, settings, layout, error) ||
-        !rd_comedi_output_open(&self->output, handle, settings, layout, error))
+        !rd_comedi_output_open(&self->output, handle, settings, &self->device, error))
         return false;
     if (rd_settings_stated(settings, "device.calibration") &&
         !(self->input.flags & SDF_SOFT_CALIBRATED))

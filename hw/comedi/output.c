@@ -85,6 +85,10 @@ bool rd_comedi_output_write(rd_comedi_output *self, const double *volts, size_t 
         return false;
     }
     if (atomic_load(&self->state) == IDLE) {
+        if (atomic_load(self->disarmed)) {
+            errno = ECANCELED;
+            return false;
+        }
         if (comedi_command(card, &self->stream.command) < 0)
             return false;
         self->loaded = 0;
@@ -125,8 +129,10 @@ static bool size_queue(rd_comedi_output *self, double lead, rd_error *error)
 }
 
 bool rd_comedi_output_open(rd_comedi_output *self, comedi_t *card, const rd_settings *settings,
-                           rd_layout *layout, rd_error *error)
+                           rd_device *device, rd_error *error)
 {
+    rd_layout *layout = &device->layout;
+    self->disarmed = &device->disarmed;
     rd_output_plan plan;
     if (!rd_output_plan_read(&plan, settings, layout, error))
         return false;

@@ -13,11 +13,12 @@ typedef struct {
     size_t preload, loaded; /* samples, before the stream starts */
     size_t queue;           /* samples to keep in the driver's buffer while it runs */
     atomic_int state;
+    const atomic_bool *disarmed; /* the device's */
 } rd_comedi_output;
 
-/* Any thread. Sets the safe level, and fills the output's part of `layout`. */
+/* Any thread. Sets the safe level, and fills the output's part of the device's layout. */
 bool rd_comedi_output_open(rd_comedi_output *self, comedi_t *card, const rd_settings *settings,
-                           rd_layout *layout, rd_error *error);
+                           rd_device *device, rd_error *error);
 
 /* Real-time thread. */
 size_t rd_comedi_output_room(rd_comedi_output *self);

@@ -105,6 +105,17 @@ RD_TEST(making_safe_discards_the_queue_and_the_drive_can_start_again)
     assert_level(2);
 }
 
+RD_TEST(a_drive_that_outlives_the_last_resort_cannot_start_the_motor_again)
+{
+    rd_device *device = open_rig(RIG, NULL, NULL);
+    drive(device, 0.05, 7);
+    rd_device_disarm(device);
+    assert_false(write_one(device, 7));
+    assert_false(OUTPUT->busy);
+    assert_level(2);
+    rd_device_close(device);
+}
+
 RD_TEST(an_underrun_fails_the_write_whichever_call_meets_it)
 {
     rd_device *device = open_rig(RIG, NULL, NULL);
@@ -165,6 +176,7 @@ int main(void)
         FAKE_TEST(every_sample_goes_out_in_order_at_the_granted_rate),
         FAKE_TEST(levels_are_held_to_the_range_and_nonsense_is_made_safe),
         FAKE_TEST(making_safe_discards_the_queue_and_the_drive_can_start_again),
+        FAKE_TEST(a_drive_that_outlives_the_last_resort_cannot_start_the_motor_again),
         FAKE_TEST(an_underrun_fails_the_write_whichever_call_meets_it),
         FAKE_TEST(a_change_is_out_within_the_lead_despite_the_fifo),
         FAKE_TEST(an_output_that_cannot_work_is_refused),
