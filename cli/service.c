@@ -30,6 +30,9 @@ static bool read_waveform(const rd_settings *settings, rd_datasets *tables, rd_e
                                 .column_count = count,
                                 .settings = settings};
     bool ok = rd_table_read(path, &request, tables, error);
+    if (!ok && strstr(error->message, "--column"))
+        rd_error_set(error, "%s (for serve, --column ROLE=X is --set device.columns.ROLE=X)",
+                     error->message);
     for (size_t i = 0; i < count; i++)
         free(columns[i]);
     return ok && (tables->count == 1 ||

@@ -73,6 +73,12 @@ def test_devices_describes_the_card(guest):
     assert "ranges: -10 to 10 V, -5 to 5 V" in guest.run(command("devices", "/dev/comedi0"))
 
 
+def test_without_a_card_devices_says_what_to_do(guest):
+    assert "What to do next" in guest.run("""
+        mv /dev/comedi0 /dev/hidden; trap 'mv /dev/hidden /dev/comedi0' EXIT
+        rheodaq devices""")
+
+
 def test_a_subscriber_sees_the_harmonics_of_the_square_wave(guest):
     results = guest.beside_server(watch("result", 3), WAVES)
     assert [result["sequence"] for result in results] == [1, 2, 3]
