@@ -67,7 +67,7 @@ def test_a_waveform_has_its_cycle_harmonics_and_flags(browser, report, tmp_path)
     assert "nonlinear response" in browser.text(".flags")
     # That SI was assumed must not be lost with the terminal.
     notes = [line.removeprefix("rheodaq: note: ") for line in done.stderr.splitlines()]
-    assert browser.texts(".events li") == notes
+    assert notes and browser.texts(".events li") == notes
 
 
 @pytest.mark.parametrize("method, table, settings, figure", [

@@ -92,7 +92,7 @@ function fitFigures(fit) {
 }
 
 function normalStressFigures(points) {
-    const groups = byCondition(points, "source", "temperature");
+    const groups = byCondition(points, "temperature");
     return points.length ? [{
         id: "normal-stress",
         title: "First normal stress difference",

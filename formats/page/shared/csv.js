@@ -1,6 +1,6 @@
 // Results of one type as a CSV file, in SI and at full precision.
 /* global fieldsOf */
-/* exported csvOf, downloadCsv */
+/* exported downloadCsv */
 
 // A spreadsheet would run text that starts like a formula, unless an apostrophe leads it.
 function csvCell(value) {

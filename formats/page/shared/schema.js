@@ -40,6 +40,7 @@ const WORDS = {
     model_storage: "Model G′",
     model_loss: "Model G″",
     reduced_chi_square: "Reduced χ²",
+    si_unit: "SI unit",
     f: "F",
     p99: "99 %",
     p999: "99.9 %",

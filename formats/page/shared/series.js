@@ -1,12 +1,12 @@
 // Turns messages into the series and axes of a figure.
 /* global extent, fieldOf, inShownUnit, nominal, numberOf, titleOf */
-/* exported BLUE, VERMILION, GREEN, GREY, styleAt, axisOf, pointsOf, level, groupBy, clusters,
+/* exported BLUE, VERMILION, GREY, styleAt, axisOf, pointsOf, level, groupBy, clusters,
    byCondition, pointFigure */
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const MARKERS = ["circle", "rect", "triangle", "rectRot"];
-const [BLUE, VERMILION, GREEN] = COLOURS;
+const [BLUE, VERMILION] = COLOURS;
 const GREY = "#7b8794";
 
 // More kinds than this are a continuum, which no legend can name.
@@ -63,12 +63,12 @@ function clusters(messages, name, tolerance = 0.02) {
     return groups;
 }
 
-// A Map from a legend's words to messages, split and sorted by sample and by those of the fields
-// `names` that differ.
+// A Map from a legend's words to messages, split and sorted by sample, by table, and by those of
+// the fields `names` that differ.
 function byCondition(messages, ...names) {
     const words = new Map(messages.map((message) => [message, []]));
     let ordered = messages;
-    for (const name of messages.length ? ["sample", ...names].reverse() : []) {
+    for (const name of messages.length ? ["sample", "source", ...names].reverse() : []) {
         const field = fieldOf(messages[0].type, name) || {};
         const groups = field.message ? clusters(messages, name)
             : [...groupBy(messages, (message) => message[name]).values()];
