@@ -24,8 +24,9 @@ typedef struct {
 typedef enum {
     WAITING,
     TIMING,
-    STOPPED, /* and the upper gate has not moved since */
-    BLIND,   /* a run is lost, and its stop is no news */
+    RETURNED, /* the upper gate stepped back: its polarity is unproven, so that may be the start */
+    STOPPED,  /* and the upper gate has not moved since */
+    BLIND,    /* a run is lost, and its stop is no news */
 } phase;
 
 struct rd_efflux_timer {
@@ -40,6 +41,7 @@ struct rd_efflux_timer {
 
     phase phase;
     bool lower_first; /* so the first steps do not tell the polarities */
+    rd_edge comeback; /* the step that made the phase RETURNED */
     rd_efflux_event run;
 };
 
@@ -138,6 +140,22 @@ static bool fires(const rd_efflux_timer *self, gate *which, int direction)
     return self->lower_first || direction == which->first_direction;
 }
 
+static void open_averages(rd_efflux_timer *self, double start)
+{
+    for (size_t i = 0; i < RD_COUNT(self->averagers); i++)
+        self->averagers[i] = (averager){.history = self->averagers[i].history,
+                                        .position = place_in_history(self, i, start),
+                                        .lowest = NAN,
+                                        .highest = NAN};
+}
+
+static void take_start(rd_efflux_timer *self, const rd_edge *edge)
+{
+    self->run.start = edge->at;
+    self->run.u_start = edge->u;
+    self->run.directions[RD_UPPER_GATE] = edge->direction;
+}
+
 static void start_run(rd_efflux_timer *self, const rd_edge *edge)
 {
     double last_upper = self->gates[RD_UPPER_GATE].last_edge;
@@ -145,13 +163,8 @@ static void start_run(rd_efflux_timer *self, const rd_edge *edge)
     bool came_back_briefly = edge->at - last_upper < last_upper - self->run.start;
     self->run.unsure_start = lower_still && (self->phase == TIMING ? rd_efflux_timer_is_timing(self)
                                                                    : came_back_briefly);
-    self->run.start = edge->at;
-    self->run.u_start = edge->u;
-    for (size_t i = 0; i < RD_COUNT(self->averagers); i++)
-        self->averagers[i] = (averager){.history = self->averagers[i].history,
-                                        .position = place_in_history(self, i, edge->at),
-                                        .lowest = NAN,
-                                        .highest = NAN};
+    take_start(self, edge);
+    open_averages(self, edge->at);
     self->phase = TIMING;
     if (rd_efflux_timer_is_timing(self))
         announce(self, RD_EFFLUX_STARTED, edge->at, TIMING);
@@ -169,7 +182,9 @@ static void on_upper_edge(rd_efflux_timer *self, const rd_edge *edge)
         if (!upper->polarity)
             upper->first_direction = edge->direction;
     } else if (self->phase == TIMING) {
-        announce(self, RD_EFFLUX_UNSTOPPED, edge->at, WAITING);
+        self->comeback = *edge;
+        open_averages(self, edge->at);
+        announce(self, RD_EFFLUX_UNSTOPPED, edge->at, upper->polarity ? WAITING : RETURNED);
     } else {
         announce(self, RD_EFFLUX_READY, edge->at, WAITING);
     }
@@ -178,7 +193,7 @@ static void on_upper_edge(rd_efflux_timer *self, const rd_edge *edge)
 static void stop_run(rd_efflux_timer *self, const rd_edge *edge)
 {
     gate *upper = &self->gates[RD_UPPER_GATE], *lower = &self->gates[RD_LOWER_GATE];
-    if (!upper->polarity)
+    if (!upper->polarity && self->phase == TIMING)
         upper->polarity = upper->first_direction;
     lower->polarity = edge->direction;
     self->run.u_stop = edge->u;
@@ -189,15 +204,27 @@ static void stop_run(rd_efflux_timer *self, const rd_edge *edge)
     announce(self, RD_EFFLUX_TIMED, edge->at, STOPPED);
 }
 
+/* The signals began while the bulb was filling, with the meniscus between the gates. */
+static void stop_run_from_comeback(rd_efflux_timer *self, const rd_edge *edge)
+{
+    self->gates[RD_UPPER_GATE].first_direction = self->comeback.direction;
+    take_start(self, &self->comeback);
+    self->run.filling = 0;
+    stop_run(self, edge);
+    self->run.filling = NAN;
+}
+
 static void on_lower_edge(rd_efflux_timer *self, const rd_edge *edge)
 {
     gate *lower = &self->gates[RD_LOWER_GATE];
     self->lower_first |= !self->gates[RD_UPPER_GATE].first_direction;
     if (!fires(self, lower, edge->direction))
         return;
-    self->run.direction = edge->direction;
+    self->run.directions[RD_LOWER_GATE] = edge->direction;
     if (self->phase == TIMING && edge->at > self->run.start)
         stop_run(self, edge);
+    else if (self->phase == RETURNED && edge->at > self->comeback.at)
+        stop_run_from_comeback(self, edge);
     else if (self->phase == STOPPED)
         announce(self, RD_EFFLUX_REFIRED, edge->at, STOPPED);
     else if (self->phase != BLIND)
@@ -222,7 +249,7 @@ static void take_point(rd_efflux_timer *self)
     uint64_t point = self->scans / self->group - 1;
     for (size_t i = 0; i < RD_COUNT(self->averagers); i++) {
         averager *mean = &self->averagers[i];
-        if (self->phase == TIMING)
+        if (self->phase == TIMING || self->phase == RETURNED)
             average_until(self, mean, (double)point - (double)self->capacity + 0.5);
         mean->history[point % self->capacity] = self->sums[RD_GATES + i] / (double)self->group;
     }

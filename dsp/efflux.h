@@ -43,12 +43,11 @@ typedef struct {
     rd_efflux_kind kind;
     double start, stop; /* of a fault, `stop` is when it was seen */
     double u_start, u_stop;
-    int direction; /* of the lower gate's step */
+    int directions[RD_GATES]; /* of the steps at the start and at the stop */
     unsigned bubbles;
-    bool unsure_start; /* the upper gate had fired shortly before, and that may have been the start
-                        */
-    /* NaN unless the lower gate fired first and that was taken as the bulb filling: its duration.
-     */
+    bool unsure_start; /* the upper gate fired shortly before, which may have been the start */
+    /* NaN unless the first steps were taken as the bulb filling: the time from gate to gate, or 0
+     * if only the upper gate saw it. */
     double filling;
     rd_run_average pressure, temperature;
 } rd_efflux_event;

@@ -1,7 +1,6 @@
 # An oil of 2 mPa.s, driven by 600 mmHg through a simulated Bingham viscometer.
 method: bingham
 sample: oil
-calibration: calibrations/bingham.yaml  # from data/bingham.csv
 
 device:
   kind: simulated
@@ -13,8 +12,18 @@ channels:
   pressure: {input: 2, range: 5 V, gain: 20 kPa/V}
   temperature: {input: 3, range: 5 V, gain: 10 K/V, at_zero_volts: 0 degC}
 
+# The constants may stand here, as from a certificate. Or write them to a file with
+# `rheodaq calibrate bingham`, and name that as `calibration`.
 viscometers:
-  b1: {radius: 0.2 mm, volume: 4 mL, level_head: 0 mmHg, initial_head: 1.5 mmHg}
+  b1:
+    radius: 0.2 mm
+    volume: 4 mL
+    level_head: 0 mmHg
+    initial_head: 1.5 mmHg
+    c: 2.09406e-4 mPa/mmHg
+    c_prime: 1.749 mm2
+    u_relative: 0.01 %
+    reynolds_range: [240, 990]
 
 liquids:
   oil: {density: 0.8 g/cm3}

@@ -1,6 +1,5 @@
 # Three engine oils, of 2.6, 3.5 and 4.2 mPa.s, in a simulated three-cell rig that follows ASTM D5481.
 method: hths
-calibration: calibrations/hths.yaml  # from data/hths.csv
 
 device:
   kind: simulated
@@ -22,6 +21,13 @@ cells:
   1: {sample: 0W-20}
   2: {sample: 5W-30}
   3: {sample: 15W-40}
+
+# The constants may stand here, as from a certificate. Or write them to a file with
+# `rheodaq calibrate hths`, and name that as `calibration`.
+viscometers:
+  1: {c1: 1.0759e-4 mPa/kPa, c2: 8.09 mPa.s2, scatter: 0.1 %}
+  2: {c1: 1.1100e-4 mPa/kPa, c2: 8.37 mPa.s2, scatter: 0.1 %}
+  3: {c1: 1.0563e-4 mPa/kPa, c2: 7.97 mPa.s2, scatter: 0.1 %}
 
 hths:
   volume: 7 mL

@@ -1,7 +1,6 @@
-# An oil of 2.5 mm2/s in a simulated gravity viscometer, whose capillary is wide so that runs are short.
+# An oil of 2.5 mm2/s in a simulated gravity viscometer, with a wide capillary for short runs.
 method: kinematic
 sample: oil
-calibration: calibrations/kinematic.yaml  # from data/kinematic.csv
 
 device:
   kind: simulated
@@ -12,8 +11,16 @@ channels:
   lower_gate: {input: 1, range: 5 V}
   temperature: {input: 2, range: 5 V, gain: 10 K/V, at_zero_volts: 0 degC}
 
+# The constants may stand here, as from a certificate. Or write them to a file with
+# `rheodaq calibrate kinematic`, and name that as `calibration`.
 viscometers:
-  u1: {radius: 0.45 mm, volume: 3 mL, head: 200 mm}
+  u1:
+    radius: 0.45 mm
+    volume: 3 mL
+    head: 200 mm
+    k: 0.105127 mm2/s2
+    u_relative: 0.003 %
+    time_range: [9 s, 96 s]
 
 liquids:
   oil: {density: 0.8 g/cm3}

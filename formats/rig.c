@@ -168,6 +168,8 @@ static bool state_entry(rd_settings *settings, const rd_rig_entries *entries,
     char *text = anchored(entry->text, is_path ? path : "");
     bool ok = rd_rig_set(settings, entry->key, text, error);
     free(text);
+    if (!ok && strcmp(entry->key, "calibration_format") == 0)
+        rd_error_set(error, "a calibration of format \"%.20s\" needs a newer rheodaq", entry->text);
     return ok || rd_fail_at(error, "%s:%zu", path, entry->line);
 }
 

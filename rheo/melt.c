@@ -49,8 +49,8 @@ bool rd_bagley_fit(rd_bagley *self, size_t degree, const double *length_ratios, 
     /* Reaching the bound does not make the slope any better known. */
     size_t freedom = count - (degree + 1);
     double u = fmax(freedom ? sqrt(best.squares / (double)freedom) : NAN, u_drop);
-    self->entrance_loss =
-        (rd_estimate){self->coefficients[0], u * sqrt(unbounded.covariance[0][0])};
+    self->loss_gain = sqrt(unbounded.covariance[0][0]);
+    self->entrance_loss = (rd_estimate){self->coefficients[0], u * self->loss_gain};
     self->wall_stress =
         (rd_estimate){self->coefficients[1] / 4, u * sqrt(unbounded.covariance[1][1]) / 4};
     double middle = gsl_stats_mean(length_ratios, 1, count);

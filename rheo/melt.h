@@ -14,6 +14,7 @@ double rd_cameron_number(double diffusivity, double length, double flow_rate);
 typedef struct {
     rd_estimate wall_stress, entrance_loss;
     double coefficients[3]; /* of the powers of L/d */
+    double loss_gain;       /* u of the entrance loss, over the u of one pressure */
     double free_loss;       /* the entrance loss without its bound at zero */
     bool rising;            /* the pressure rises with L/d, as it must, also without that bound */
 } rd_bagley;

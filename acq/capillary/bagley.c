@@ -150,6 +150,7 @@ static rd_flow_point fitted_point(const rd_extrusion *first, size_t count, size_
     if (rising) {
         point.stress = fit.wall_stress;
         point.entrance_loss = fit.entrance_loss;
+        point.loss_gain = fit.loss_gain;
     }
     line.coefficients = fit.coefficients;
     line.n_coefficients = degree + 1;

@@ -119,8 +119,8 @@ void rd_melt_components(const rd_flow_point *point, const rd_settings *settings,
     double length = fitted ? (longest - shortest) / M_SQRT2 : longest;
     double zero = fitted ? NAN : rd_settings_number(settings, "uncertainty.pressure");
     double u_pressure =
-        rd_relative_u(rd_extrusion_drop(point->first), zero,
-                      rd_settings_number(settings, "uncertainty.pressure_relative"));
+        rd_sum_of_known(zero / rd_extrusion_drop(point->first),
+                        rd_settings_number(settings, "uncertainty.pressure_relative"));
     double u_diameter =
         rd_settings_number(settings, "uncertainty.die_diameter") / point->first->diameter;
     double u_flow = rd_settings_number(settings, "uncertainty.flow_rate_relative");

@@ -132,6 +132,22 @@ static Rheodaq__V1__Quantity *budgeted_stress(const curve *self, const rd_flow_p
     return rd_draft_budgeted(draft, "wall_stress", point->stress.value, parts, RD_COUNT(parts) - 1);
 }
 
+static Rheodaq__V1__Quantity *budgeted_loss(const rd_flow_point *point, const rd_settings *settings,
+                                            rd_draft *draft)
+{
+    double loss = point->entrance_loss.value;
+    double zero = rd_settings_number(settings, "uncertainty.pressure");
+    double scale = loss * rd_settings_number(settings, "uncertainty.pressure_relative");
+    double u_ratio =
+        rd_settings_number(settings, "uncertainty.die_length") / point->first->diameter;
+    const rd_component parts[] = {
+        {"Bagley fit", point->entrance_loss.u},
+        {"pressure sensor", rd_sum_of_known(zero, scale)},
+        {"die length", 4 * point->stress.value * u_ratio * point->loss_gain},
+    };
+    return rd_draft_budgeted(draft, "entrance_loss", loss, parts, RD_COUNT(parts));
+}
+
 static void give_viscosity(const curve *self, const rd_flow_point *point, const char *scatter,
                            Rheodaq__V1__Capillary *out, rd_draft *draft)
 {
@@ -162,7 +178,10 @@ static void give_viscosity(const curve *self, const rd_flow_point *point, const 
     out->apparent_shear_rate =
         rd_draft_quantity(draft, point->rate,
                           point->rate * hypot(3 * rd_either(u_diameter, 0), rd_either(u_flow, 0)));
-    out->apparent_viscosity = rd_draft_quantity(draft, apparent, NAN);
+    parts[0].u = apparent * u_stress;
+    rd_melt_components(point, self->settings, apparent, true, parts + 1);
+    out->apparent_viscosity =
+        rd_draft_budgeted(draft, "apparent_viscosity", apparent, parts, 1 + RD_MELT_COMPONENTS);
     double index = 1 / correction.slope.value;
     out->flow_index = rd_draft_quantity(draft, index, index * index * correction.slope.u);
 }
@@ -185,8 +204,7 @@ static void emit_point(const curve *self, const rd_flow_point *point, rd_sink *s
     out.temperature = rd_draft_quantity(
         &draft, point->temperature, rd_settings_number(self->settings, "uncertainty.temperature"));
     out.counter_pressure = rd_draft_quantity(&draft, point->counter_pressure, NAN);
-    out.entrance_loss =
-        rd_draft_quantity(&draft, point->entrance_loss.value, point->entrance_loss.u);
+    out.entrance_loss = budgeted_loss(point, self->settings, &draft);
     out.wall_stress = budgeted_stress(self, point, SCATTER[point->source], &draft);
     give_viscosity(self, point, SCATTER[point->source], &out, &draft);
     double cameron = cameron_number(point, self->settings);

@@ -31,6 +31,7 @@ typedef struct {
     size_t count;
     double temperature, counter_pressure, rate;
     rd_estimate stress, entrance_loss;
+    double loss_gain; /* as in rd_bagley */
     enum { RD_STRESS_GIVEN, RD_STRESS_FITTED, RD_STRESS_APPARENT, RD_STRESS_NONE } source;
     const char *doubt; /* NULL if there is none */
 } rd_flow_point;
@@ -42,14 +43,14 @@ void rd_melt_components(const rd_flow_point *point, const rd_settings *settings,
 
 /* Turns the extrusions of one curve, which it sorts, into at most as many points. Emits each
  * Bagley. */
-size_t rd_flow_points(rd_extrusion *extrusions, size_t count, const rd_settings *settings,
+size_t rd_flow_points(rd_extrusion *all, size_t count, const rd_settings *settings,
                       rd_flow_point *points, rd_sink *sink, rd_problems *problems);
 
 /*
  * Sorts completed extrusions into curves. Emits the Bagley and Capillary messages of each curve
  * that has an extrusion whose order is `first_new` or later.
  */
-void rd_flow_curves_emit(rd_extrusion *extrusions, size_t count, size_t first_new,
+void rd_flow_curves_emit(rd_extrusion *all, size_t count, size_t first_new,
                          const rd_settings *settings, rd_sink *sink, rd_problems *problems);
 
 /* Rates that differ by less than this share are the same. */

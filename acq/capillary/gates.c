@@ -71,9 +71,8 @@ rd_run rd_gates_run(const rd_efflux_event *event, rd_draft *draft)
         rd_draft_flag(draft, "the upper gate fired twice, and the first may have been the true "
                              "start: raise efflux.hold if a bubble passed");
     if (!isnan(event->filling))
-        rd_draft_flag(draft,
-                      "the lower gate fired first, which was taken as the bulb filling: state "
-                      "each gate's polarity if they are not in the wrong order");
+        rd_draft_flag(draft, "the first steps were taken as the bulb filling: check that the gates "
+                             "are not in the wrong order, and state their polarities");
     rd_run run;
     rd_record_clear(&rd_run_kind, &run);
     run.time = event->stop - event->start;

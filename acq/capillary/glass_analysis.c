@@ -165,8 +165,8 @@ static bool calibrate(campaign *self, rd_bench *bench)
                    viscometer->name);
     else if (bench->count)
         rd_problem(&self->problems, NULL, 0,
-                   "viscometer %s is not calibrated: add runs of water or "
-                   "another standard, name a calibration file, or state viscometers.%s.%s",
+                   "viscometer %s is not calibrated: add runs of water at 20 degC or of a standard "
+                   "with its viscosity, name a calibration file, or state viscometers.%s.%s",
                    viscometer->name, viscometer->key, self->method->equation.constants[0]);
     return false;
 }

@@ -90,8 +90,7 @@ double rd_either(double first, double second)
     return isnan(first) ? second : first;
 }
 
-double rd_relative_u(double value, double constant, double proportion)
+double rd_sum_of_known(double first, double second)
 {
-    double share = constant / fabs(value);
-    return rd_either(share + proportion, rd_either(share, proportion));
+    return rd_either(first + second, rd_either(first, second));
 }

@@ -42,5 +42,5 @@ int rd_origin_compare(const void *a, const void *b);
 int rd_compare_numbers(double a, double b);
 /* The first, unless it is NaN. */
 double rd_either(double first, double second);
-/* A relative u from a constant part and one in proportion, which add. NaN if both are. */
-double rd_relative_u(double value, double constant, double proportion);
+/* NaN only if both are. */
+double rd_sum_of_known(double first, double second);

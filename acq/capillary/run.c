@@ -105,13 +105,14 @@ static void fill_conditions(rd_run *self, const rd_settings *settings)
     self->direction = stated_text(self->direction, rd_settings_text(settings, "bingham.direction"));
     self->bulb = stated_text(self->bulb, rd_settings_text(settings, "bingham.bulb"));
 
-    double u_time = rd_relative_u(self->time, rd_settings_number(settings, "uncertainty.time"),
-                                  rd_settings_number(settings, "uncertainty.clock_relative"));
-    double u_pressure =
-        rd_relative_u(self->pressure, rd_settings_number(settings, "uncertainty.pressure"),
-                      rd_settings_number(settings, "uncertainty.pressure_relative"));
-    self->u_time = rd_either(self->u_time, u_time * self->time);
-    self->u_pressure = rd_either(self->u_pressure, u_pressure * self->pressure);
+    double u_time =
+        rd_sum_of_known(rd_settings_number(settings, "uncertainty.time"),
+                        self->time * rd_settings_number(settings, "uncertainty.clock_relative"));
+    double u_pressure = rd_sum_of_known(
+        rd_settings_number(settings, "uncertainty.pressure"),
+        self->pressure * rd_settings_number(settings, "uncertainty.pressure_relative"));
+    self->u_time = rd_either(self->u_time, u_time);
+    self->u_pressure = rd_either(self->u_pressure, u_pressure);
     self->u_temperature =
         rd_either(self->u_temperature, rd_settings_number(settings, "uncertainty.temperature"));
 }

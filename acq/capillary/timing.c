@@ -22,7 +22,7 @@ typedef struct {
 
     /* The publisher thread's. */
     void *memory;
-    int proven_direction; /* of the lower gate in a run that left no doubt; 0 before one */
+    int proven[RD_GATES]; /* the directions in a run that left no doubt; 0 before one */
     bool has_fired;
 } cell;
 
@@ -223,6 +223,14 @@ static void report_run(timing *self, cell *source, const rd_efflux_event *event,
     free(doubts);
 }
 
+/* A card's digital lines are read once a block, and not with each scan. In seconds. */
+static double polling_u(const timing *self, int channel)
+{
+    bool polled = self->layout->channels[channel].digital &&
+                  rd_settings_is(self->settings, "device.kind", "comedi");
+    return polled ? rd_settings_number(self->settings, "device.block") / sqrt(12) : 0;
+}
+
 static rd_efflux_event in_seconds(rd_efflux_event event, double rate)
 {
     double *times[] = {&event.start, &event.stop, &event.u_start, &event.u_stop, &event.filling};
@@ -239,13 +247,15 @@ static bool apply_experience(cell *source, rd_efflux_event *event)
 {
     bool had_fired = source->has_fired;
     source->has_fired |= event->kind != RD_EFFLUX_READY;
-    if (event->kind == RD_EFFLUX_TIMED &&
-        (isnan(event->filling) || event->direction == source->proven_direction)) {
+    bool as_proven = memcmp(event->directions, source->proven, sizeof source->proven) == 0;
+    if (event->kind == RD_EFFLUX_TIMED && (isnan(event->filling) || as_proven)) {
         event->filling = NAN;
-        source->proven_direction = event->direction;
+        memcpy(source->proven, event->directions, sizeof source->proven);
     }
     if (event->kind == RD_EFFLUX_UNSTARTED)
-        return event->direction != -source->proven_direction;
+        return event->directions[RD_LOWER_GATE] != -source->proven[RD_LOWER_GATE];
+    if (event->kind == RD_EFFLUX_STARTED || event->kind == RD_EFFLUX_UNSTOPPED)
+        return event->directions[RD_UPPER_GATE] != -source->proven[RD_UPPER_GATE];
     return event->kind != RD_EFFLUX_SILENT || !had_fired;
 }
 
@@ -256,6 +266,8 @@ void rd_timing_report(void *meter, const void *record, __attribute__((unused)) s
     const news *item = record;
     cell *source = &self->cells[item->cell];
     rd_efflux_event event = in_seconds(item->event, self->layout->rate);
+    event.u_start = hypot(event.u_start, polling_u(self, source->channels[RD_UPPER_GATE]));
+    event.u_stop = hypot(event.u_stop, polling_u(self, source->channels[RD_LOWER_GATE]));
     if (!apply_experience(source, &event))
         return;
     rd_gate_fault fault = rd_gates_fault(&event);
@@ -275,9 +287,9 @@ void rd_timing_inherit(void *meter, void *previous)
 {
     timing *self = meter;
     const timing *old = previous;
-    for (size_t i = 0; self->method == old->method && i < self->count && i < old->count; i++) {
+    for (size_t i = 0; i < self->count; i++) {
         memcpy(self->cells[i].memory, old->cells[i].memory, self->method->memory_size);
-        self->cells[i].proven_direction = old->cells[i].proven_direction;
+        memcpy(self->cells[i].proven, old->cells[i].proven, sizeof old->cells[i].proven);
         self->cells[i].has_fired = old->cells[i].has_fired;
     }
 }

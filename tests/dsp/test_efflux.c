@@ -1,5 +1,6 @@
 #include <gsl/gsl_randist.h>
 #include <gsl/gsl_rng.h>
+#include <malloc.h>
 
 #include "dsp/efflux.h"
 #include "tests/support/testing.h"
@@ -213,6 +214,19 @@ RD_TEST(a_lower_gate_that_fires_first_is_a_fault_or_a_filling)
     assert_true(isnan(stated.events[0].filling));
 }
 
+RD_TEST(signals_that_begin_half_way_through_a_filling_are_understood)
+{
+    bench test = make_bench((gate_signal){1, -1, 3, .steps = {1000, 2500, 7500, 9000}},
+                            (gate_signal){0, 1, 3, .steps = {5000, 6500, 11500}});
+    play(&test, 13000);
+    assert_int_equal(test.count, 3);
+    assert_run(&test, 1, 2500, 5000, 0.05);
+    assert_near(test.events[1].pressure.mean, 3750, 0.05);
+    assert_false(isnan(test.events[1].filling));
+    assert_run(&test, 2, 9000, 11500, 0.05);
+    assert_true(isnan(test.events[2].filling));
+}
+
 RD_TEST(gates_that_never_fire_are_told_apart)
 {
     const gate_signal dead = {1, 1, 3, .steps = {0}}, live = {0, 1, 3, .steps = {1000}};
@@ -249,6 +263,35 @@ RD_TEST(a_bubble_longer_than_the_hold_is_never_silently_believed)
     assert_int_equal(test.events[2].kind, RD_EFFLUX_REFIRED);
 }
 
+static size_t bytes_in_use(void)
+{
+#ifdef __SANITIZE_ADDRESS__
+    /* NOLINTNEXTLINE(bugprone-reserved-identifier): GCC ships no header that declares it. */
+    size_t __sanitizer_get_current_allocated_bytes(void);
+    return __sanitizer_get_current_allocated_bytes();
+#else
+    return mallinfo2().uordblks + mallinfo2().hblkhd;
+#endif
+}
+
+RD_TEST(a_run_of_an_hour_takes_no_more_memory_than_one_of_a_second)
+{
+    enum { START = 1000, STOP = START + 3600 * 1000 };
+    bench test = make_bench((gate_signal){0}, (gate_signal){0});
+    size_t before = bytes_in_use(), after_a_second = 0;
+    rd_efflux_timer *timer = rd_efflux_timer_create(&test.config, &test.listener);
+    for (uint64_t scan = 0; scan < STOP + 1000; scan++) {
+        rd_efflux_timer_push(timer, scan, (double[]){scan >= START, scan >= STOP, 2, 300});
+        if (scan == START + 1000)
+            after_a_second = bytes_in_use();
+    }
+    assert_true(after_a_second > before);
+    assert_int_equal(bytes_in_use(), after_a_second);
+    assert_run(&test, 0, START - 0.5, STOP - 0.5, 0.01);
+    assert_near(test.events[0].temperature.mean, 300, 1e-9);
+    rd_efflux_timer_destroy(timer);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -260,6 +303,8 @@ int main(void)
         cmocka_unit_test(skew_is_corrected_and_means_cover_exactly_the_run),
         cmocka_unit_test(edges_close_to_the_ends_of_the_signal_are_found),
         cmocka_unit_test(refilling_is_not_timed),
+        cmocka_unit_test(signals_that_begin_half_way_through_a_filling_are_understood),
+        cmocka_unit_test(a_run_of_an_hour_takes_no_more_memory_than_one_of_a_second),
         cmocka_unit_test(a_lower_gate_that_fires_first_is_a_fault_or_a_filling),
         cmocka_unit_test(gates_that_never_fire_are_told_apart),
         cmocka_unit_test(missing_scans_cost_their_run_and_no_other),

@@ -1,0 +1,132 @@
+"""Efflux timing, in users' files and live."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from capillary_tools import assert_replayed, components, flags, of, simulated, values
+from harness import EXAMPLES, refusal, results, served
+
+
+def step(time, at, width=0.004):
+    return (1 + np.tanh((time - at) / width)) / 2
+
+
+def traces(path, time, upper, lower, seed=0, **others):
+    """Gates of unlike size and sign, each with noise of 0.1 % of its step."""
+    noise = np.random.default_rng(seed).normal(0, 0.001, (2, len(time)))
+    columns = {"time [s]": time, "upper_gate [V]": 0.3 + 4 * (upper + noise[0]),
+               "lower_gate [V]": 2 - 0.6 * (lower + noise[1]), **others}
+    np.savetxt(path, np.column_stack(list(columns.values())), "%.9g", ",",
+               header=",".join(columns), comments="")
+    return path
+
+
+TIME = np.arange(5000) / 1000
+
+
+def test_times_among_bubbles_are_right_to_a_fiftieth_of_a_sample(tmp_path):
+    times = 2.5 + 0.01237 * np.arange(12)
+    bubbles = step(TIME, 0.4) - step(TIME, 0.44), step(TIME, 2.2) - step(TIME, 2.3)
+    files = [traces(tmp_path / f"{i}.csv", TIME, step(TIME, 1.0003 * (1 + i / 9)) + bubbles[0],
+                    step(TIME, 1.0003 * (1 + i / 9) + time) + bubbles[1], i)
+             for i, time in enumerate(times)]
+    runs = results("analyze", "efflux", *files)
+    assert np.sqrt(np.mean((values(runs, "time") - times) ** 2)) < 0.02e-3
+    assert all(each["bubbles"] and not flags(each) for each in runs)
+
+
+def test_pressure_is_averaged_over_the_run_and_the_clock_is_in_the_budget(tmp_path):
+    file = traces(tmp_path / "run.csv", TIME, step(TIME, 1.2), step(TIME, 3.7),
+                  **{"pressure [kPa]": 100 + 10 * TIME, "temperature [degC]": 20 + TIME ** 2})
+    found, = results("analyze", "efflux", file, settings={"uncertainty.clock_relative": "50 ppm"})
+    assert found["pressure"]["value"] == approx(124.5e3, abs=1)
+    assert found["temperature"]["value"] == approx(293.15 + (3.7**3 - 1.2**3) / 7.5, abs=1e-3)
+    assert components(found, "time")["clock"] == approx(2.5 * 50e-6, rel=1e-4)
+
+
+def test_the_sample_file():
+    found, = results("analyze", "efflux", EXAMPLES / "data" / "efflux.csv")
+    assert found["time"]["value"] == approx(8.7654 - 1.2345, abs=2e-4)
+
+
+@pytest.mark.parametrize("upper, lower, cause", [
+    (1, 99, "ended before the lower gate fired"),
+    (99, 99, "the upper gate never fired"),
+    (99, 3, "the upper gate never fires"),
+    (3, 1, "wrong order"),
+])
+def test_a_faulty_file_names_its_cause_and_the_good_one_is_kept(tmp_path, upper, lower, cause):
+    good = traces(tmp_path / "good.csv", TIME, step(TIME, 1), step(TIME, 4))
+    bad = traces(tmp_path / "bad.csv", TIME, step(TIME, upper), step(TIME, lower))
+    assert cause in refusal("analyze", "efflux", bad)
+    assert values(results("analyze", "efflux", bad, good, status=1), "time") == approx([3], 1e-4)
+
+
+def test_missing_samples_are_flagged_and_time_may_not_go_back(tmp_path):
+    time = np.delete(TIME, slice(2000, 2300))
+    file = traces(tmp_path / "gap.csv", time, step(time, 1), step(time, 4))
+    assert "overrun" in flags(results("analyze", "efflux", file)[0])
+    file = traces(tmp_path / "back.csv", TIME % 2.5, step(TIME, 1), step(TIME, 4))
+    assert "backwards" in refusal("analyze", "efflux", file)
+
+
+def poiseuille_time(viscosity):
+    """In the example's viscometer. Its bulbs are double cones, so Barr's mean head applies."""
+    head = 0.2 / (1 + 0.05**2 / 10)
+    return 8 * viscosity * 0.1 * 3e-6 / (np.pi * 0.5e-3**4 * (850 - 1.2) * 9.80665 * head)
+
+
+def test_live_times_do_not_depend_on_the_blocks():
+    small, large = (of("efflux", simulated("efflux", 28, settings={"device.block": block}))
+                    for block in ("1 ms", "97 ms"))
+    assert values(small, "time") == values(large, "time")
+    assert values(small, "time") == approx([poiseuille_time(1e-3)] * 2, abs=2e-4)
+    assert all(each["bubbles"] and not flags(each) for each in small)
+
+
+def test_conversion_skew_is_corrected():
+    plain, skewed = (of("efflux", simulated("efflux", 12, settings={"simulation.skew": skew}))
+                     for skew in ("0 us", "300 us"))
+    assert values(skewed, "time") == approx(values(plain, "time"), abs=3e-5)
+
+
+def test_digital_lines(tmp_path):
+    rig = tmp_path / "lines.yaml"
+    rig.write_text("method: efflux\nduration: 12 s\n"
+                   "device: {kind: simulated, rate: 1 kHz, paced: false}\n"
+                   "channels: {upper_gate: {line: 0}, lower_gate: {line: 1}}\n"
+                   "simulation: {efflux: {viscosity: 1 mPa.s, bubble_interval: 1.7 s}}\n")
+    found, = served(rig, kind="efflux")
+    assert found["time"]["value"] == approx(poiseuille_time(1e-3), abs=1e-3)
+    assert found["time"]["u"] == approx(1e-3 / 6**0.5, rel=0.1)
+
+
+def test_an_overrun_costs_the_run_that_it_falls_in():
+    messages = simulated("efflux", 42, settings={"simulation.overrun_at": "20 s"})
+    assert values(of("efflux", messages), "time") == approx([poiseuille_time(1e-3)] * 2, abs=2e-4)
+    lost, = [each for each in of("event", messages) if each["kind"] == "run_lost"]
+    assert "overrun" in lost["text"]
+
+
+@pytest.mark.parametrize("fault, kind, cause", [
+    ({"simulation.channels.lower2.gain_error": -1}, "gate_silent", "the lower gate never"),
+    ({"simulation.channels.upper2.gain_error": -1}, "gate_order", "the upper gate never"),
+])
+def test_a_dead_gate_costs_its_own_cell_alone(fault, kind, cause):
+    messages = simulated("hths", 24, settings=fault)
+    assert sorted(each["cell"] for each in of("hths", messages) if each["valid"]) == ["1", "3"]
+    assert sorted(each["cell"] for each in of("efflux", messages)) == [1, 3]
+    text, = [each["text"] for each in of("event", messages) if each["kind"] == kind]
+    assert text.startswith("cell 2") and cause in text
+
+
+@pytest.mark.parametrize("method, seconds, kind", [
+    ("efflux", 12, "efflux"), ("kinematic", 28, "viscosity"), ("bingham", 20, "viscosity"),
+    ("hths", 19, "hths"), ("capillary", 40, "capillary"),
+])
+def test_replay_gives_the_live_results(tmp_path, method, seconds, kind):
+    recording = tmp_path / "run.rheodaq"
+    live = of(kind, simulated(method, seconds, "--record", recording))
+    assert live and not any(map(flags, live))
+    assert_replayed(recording, live)
