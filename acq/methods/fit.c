@@ -157,6 +157,9 @@ static bool fit_modes(void *context, rd_points points, rd_error *error)
 {
     job *self = context;
     const rd_settings *settings = self->settings;
+    rd_span frequencies = rd_points_span(points, rate);
+    if (frequencies.most < frequencies.least * (1 + RD_RATE_TOLERANCE))
+        return rd_fail(error, "all points are at one frequency: modes need a frequency sweep");
     double time = rd_settings_number(settings, "fix.lambda");
     double modes = isnan(time) ? rd_settings_number(settings, "modes") : 1;
     rd_span times = {rd_settings_number(settings, "min.lambda"),
@@ -177,7 +180,7 @@ static bool fit_modes(void *context, rd_points points, rd_error *error)
     rd_curve curve = {rd_maxwell_model, &self->fit, points, self->weights};
     Rheodaq__V1__Fit *message = draft_fit(&draft, self, &curve);
     /* Moments of the spectrum mean something only if the data reach the terminal zone. */
-    rd_point storage = {.property = RD_STORAGE_MODULUS, .rate = rd_points_span(points, rate).least};
+    rd_point storage = {.property = RD_STORAGE_MODULUS, .rate = frequencies.least};
     rd_point loss = {.property = RD_LOSS_MODULUS, .rate = storage.rate};
     double loss_tangent = exp(rd_maxwell_model(self->fit.values, &loss, &self->fit) -
                               rd_maxwell_model(self->fit.values, &storage, &self->fit));
@@ -216,9 +219,11 @@ static const rd_model *choose_model(const rd_settings *settings, const rd_datase
 {
     const char *name = rd_settings_text(settings, "model");
     if (!name) {
-        bool only_moduli =
-            !rd_tables_have(tables, RD_PROPERTY(RD_VISCOSITY)) && rd_tables_have(tables, RD_MODULI);
-        name = only_moduli ? MAXWELL.name : "carreau-yasuda";
+        bool flow = rd_tables_have(tables, RD_PROPERTY(RD_VISCOSITY));
+        bool moduli = rd_tables_have(tables, RD_MODULI);
+        if (flow && moduli)
+            rd_log_note("the flow curves are fitted; --set model=maxwell fits the moduli");
+        name = moduli && !flow ? MAXWELL.name : "carreau-yasuda";
     }
     const rd_model *model = strcmp(name, MAXWELL.name) == 0 ? &MAXWELL : rd_model_find(name);
     if (model && model->kind != RD_SHIFT_LAW)

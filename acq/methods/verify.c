@@ -126,11 +126,11 @@ static void note_unmatched(job *self, const rd_point *point)
     if (self->verdict.unmatched++ >= UNMATCHED_SHOWN)
         return;
     rd_error note;
-    rd_error_set(&note, "no certified %s matches its %s",
-                 rd_property_names_of(point->property)->role,
-                 isnan(point->temperature) ? "conditions: give its temperature, in a column or with --set"
-                 : isnan(point->rate)      ? "conditions; it has no rate"
-                                           : "temperature and rate");
+    rd_error_set(
+        &note, "no certified %s matches its %s", rd_property_names_of(point->property)->role,
+        isnan(point->temperature) ? "conditions: give its temperature, in a column or with --set"
+        : isnan(point->rate)      ? "conditions; it has no rate"
+                                  : "temperature and rate");
     rd_fail_at_point(&note, &self->results, point);
     rd_log_note("%s", note.message);
 }

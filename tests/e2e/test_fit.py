@@ -150,6 +150,12 @@ def test_maxwell_modes_come_back(tmp_path):
                                    "lambda3": 1, "g3": 300, "eta0": 1600, "psi": 770}, rel=1e-6)
 
 
+def test_an_amplitude_sweep_gives_no_modes(tmp_path):
+    path = write(tmp_path / "a.csv", angular_frequency=1, storage_modulus=[900, 890, 850],
+                 loss_modulus=280)
+    assert "one frequency" in refusal("analyze", "fit", path)
+
+
 def test_maxwell_modes_equal_scipy(tmp_path):
     modulus = maxwell(RATE, [5e4, 300], [0.013, 2.2]) * NOISE
     times = np.logspace(-3, 2, 11)
