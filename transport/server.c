@@ -289,7 +289,12 @@ bool rd_server_close(rd_server *self, rd_error *error)
     self->ended = true;
     self->status_due = INT64_MAX;
     publish_status(self);
-    for (int64_t ended = rd_clock_monotonic(); should_linger(self, ended, rd_clock_monotonic());)
+    int64_t ended = rd_clock_monotonic();
+    for (int64_t now = ended; should_linger(self, ended, now); now = rd_clock_monotonic()) {
+        if (now - ended > RD_NS_PER_S)
+            rd_log_passing("waiting for clients to catch up");
         rd_server_wait(self, NULL, 0, LINGER_STEP_MS);
+    }
+    rd_log_passing_clear();
     return destroy(self, error);
 }
