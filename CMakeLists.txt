@@ -18,7 +18,8 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_definitions(_GNU_SOURCE)
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Wmissing-prototypes
-                    -Wformat=2 -Wno-format-truncation -Wvla -fno-semantic-interposition)
+                    -Wformat=2 -Wno-format-truncation -Wvla -fno-semantic-interposition -fno-plt
+                    -fno-math-errno)
 if(RHEODAQ_SANITIZE)
     add_compile_options(-O1 -g1 -fsanitize=${RHEODAQ_SANITIZE} -fno-sanitize-recover=all)
     add_link_options(-fsanitize=${RHEODAQ_SANITIZE})

@@ -41,20 +41,17 @@ static double refine_hum(const rd_series *series, const rd_harmonic_model *model
 /* The strongest line that the harmonics leave in each signal; NaN where they leave next to none. */
 static void find_strays(const rd_series *series, rd_harmonic_model model, double strays[RD_PAIR])
 {
-    rd_samples samples = rd_series_pair(series);
-    rd_harmonic_fit fits[RD_PAIR];
     model.tone_count = 0;
-    bool fitted = series->rows >= 8 && rd_fit_samples(&samples, &model, fits, NULL);
+    rd_residuals *left = rd_residuals_of(series, model);
     for (size_t i = 0; i < RD_PAIR; i++) {
-        strays[i] = NAN;
-        if (!fitted || !(2 * fits[i].residual > NEGLIGIBLE_HUM * cabs(fits[i].phasors[0].value)))
-            continue;
-        double *residual = rd_series_residual(series, i, &model, &fits[i]);
+        const rd_harmonic_fit *fit = &left->fits[i];
         rd_peak peak;
-        if (rd_find_peaks(series->times, residual, series->rows, &peak, 1))
-            strays[i] = peak.frequency;
-        free(residual);
+        bool found = series->rows >= 8 && left->fitted &&
+                     2 * fit->residual > NEGLIGIBLE_HUM * cabs(fit->phasors[0].value) &&
+                     rd_find_peaks(series->times, left->values[i], series->rows, &peak, 1);
+        strays[i] = found ? peak.frequency : NAN;
     }
+    free(left);
 }
 
 /* Starts from a stray line near `nominal`, since a long record tells the two well apart. */

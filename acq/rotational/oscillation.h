@@ -1,6 +1,7 @@
 /* The `oscillation` method's parts. Not for the real-time thread. */
 #pragma once
 
+#include "acq/rotational/residual.h"
 #include "acq/rotational/series.h"
 #include "acq/rotational/window.h"
 #include "dsp/spectrum.h"
@@ -41,9 +42,9 @@ void rd_cycle_of_window(rd_cycle *self, const rd_setup *setup, const rd_window *
 
 void rd_oscillation_report(const rd_oscillation_plan *plan, const rd_window *window, rd_sink *sink);
 
-/* Emits the window's Spectrum, from `series`, which covers the window or its first cycles. */
+/* Emits the window's Spectrum, from a series that covers the window or its first cycles. */
 void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window,
-                        const rd_series *series, rd_transform *transform, rd_sink *sink);
+                        const rd_residuals *residuals, rd_transform *transform, rd_sink *sink);
 
 /* The model, with no more harmonics than the series can show. */
 rd_harmonic_model rd_model_within(rd_harmonic_model model, const rd_series *series);

@@ -53,7 +53,9 @@ static rd_window *fit_window(rd_oscillation_plan *plan, rd_series *part, rd_erro
     if (!window)
         return NULL;
     window->change = rd_change_within(part, &model);
-    rd_nearby_noise nearby = rd_series_nearby_noise(part, &model);
+    rd_residuals *residuals = rd_residuals_of(part, model);
+    rd_nearby_noise nearby = rd_residuals_nearby_noise(residuals);
+    free(residuals);
     rd_window_widen_noise(window, &nearby);
     return window;
 }
@@ -94,8 +96,11 @@ static bool analyze_window(analysis *self, double start, double cycles, rd_error
             self->noted_hum = true;
         }
         rd_oscillation_report(plan, window, self->sink);
-        if (self->transform)
-            rd_spectrum_report(plan, window, &part, self->transform, self->sink);
+        if (self->transform) {
+            rd_residuals *residuals = rd_residuals_of(&part, rd_model_within(window->model, &part));
+            rd_spectrum_report(plan, window, residuals, self->transform, self->sink);
+            free(residuals);
+        }
     }
     free(window);
     return ok;

@@ -205,7 +205,9 @@ static void report_window(meter *self, const void *record, size_t size, rd_sink 
         rd_series series = rd_series_of_trace(self->publisher.check);
         rd_harmonic_model model = rd_model_within(window->model, &series);
         window->change = rd_change_within(&series, &model);
-        self->publisher.nearby = rd_series_nearby_noise(&series, &model);
+        rd_residuals *residuals = rd_residuals_of(&series, model);
+        self->publisher.nearby = rd_residuals_nearby_noise(residuals);
+        free(residuals);
     }
     rd_window_widen_noise(window, &self->publisher.nearby);
     rd_oscillation_report(&self->plan, window, sink);
@@ -221,9 +223,10 @@ static void report_spectrum(meter *self, const rd_trace *trace, rd_sink *sink)
     if (!is_trace_of(trace, window))
         return;
     rd_series series = rd_series_of_trace(trace);
-    rd_spectrum_report(&self->plan, window, &series, self->publisher.transform, sink);
-    rd_harmonic_model model = rd_model_within(window->model, &series);
-    self->publisher.nearby = rd_series_nearby_noise(&series, &model);
+    rd_residuals *residuals = rd_residuals_of(&series, rd_model_within(window->model, &series));
+    rd_spectrum_report(&self->plan, window, residuals, self->publisher.transform, sink);
+    self->publisher.nearby = rd_residuals_nearby_noise(residuals);
+    free(residuals);
 }
 
 static void report(void *context, const void *record, size_t size, rd_sink *sink)

@@ -9,23 +9,39 @@
 /* In bins on either side of the fundamental: how far to look for lines that hold no harmonic. */
 enum { REACH = 4 * RD_CLOSEST_LINES + RD_MAX_HARMONICS };
 
-double *rd_series_residual(const rd_series *series, size_t signal, const rd_harmonic_model *model,
-                           const rd_harmonic_fit *fit)
+static void subtract_fits(rd_residuals *self, size_t row)
 {
-    double *residual = rd_allocate(series->rows, sizeof *residual);
-    double drift = isnan(fit->drift) ? 0 : fit->drift;
-    double complex turns[RD_MAX_HARMONICS + 1];
-    for (size_t row = 0; row < series->rows; row++) {
-        double since = series->times[row] - fit->centre, value = fit->offset + drift * since;
-        rd_powers(rd_times(fit->carrier, rd_turn(model->frequency * since)), model->harmonics,
-                  turns);
-        for (size_t k = 0; k < model->harmonics; k++)
-            value += creal(rd_times(fit->phasors[k].value, turns[k + 1]));
-        for (size_t k = 0; k < model->tone_count; k++)
-            value += creal(rd_times(fit->tones[k], rd_turn(model->tones[k] * since)));
-        residual[row] = series->columns[signal][row] - value;
+    const rd_harmonic_model *model = &self->model;
+    double since = self->series->times[row] - self->fits[0].centre;
+    double complex turn = rd_times(self->fits[0].carrier, rd_turn(model->frequency * since));
+    double complex waves[RD_PAIR] = {0};
+    for (size_t k = model->harmonics; k-- > 0;) /* Horner's rule */
+        for (size_t i = 0; i < RD_PAIR; i++)
+            waves[i] = rd_times(waves[i] + self->fits[i].phasors[k].value, turn);
+    for (size_t k = 0; k < model->tone_count; k++) {
+        turn = rd_turn(model->tones[k] * since);
+        for (size_t i = 0; i < RD_PAIR; i++)
+            waves[i] += rd_times(self->fits[i].tones[k], turn);
     }
-    return residual;
+    for (size_t i = 0; i < RD_PAIR; i++) {
+        const rd_harmonic_fit *fit = &self->fits[i];
+        double level = fit->offset + (isnan(fit->drift) ? 0 : fit->drift * since);
+        self->values[i][row] = self->series->columns[i][row] - (level + creal(waves[i]));
+    }
+}
+
+rd_residuals *rd_residuals_of(const rd_series *series, rd_harmonic_model model)
+{
+    rd_residuals *self = rd_allocate(1, sizeof *self + RD_PAIR * series->rows * sizeof(double));
+    rd_samples samples = rd_series_pair(series);
+    self->series = series;
+    self->model = model;
+    self->fitted = rd_fit_samples(&samples, &model, self->fits, NULL);
+    for (size_t i = 0; i < RD_PAIR; i++)
+        self->values[i] = (double *)(self + 1) + i * series->rows;
+    for (size_t row = 0; self->fitted && row < series->rows; row++)
+        subtract_fits(self, row);
+    return self;
 }
 
 /* Fills the distances, in bins, of the closest lines that hold no harmonic. Returns their count. */
@@ -47,43 +63,38 @@ static size_t choose_lines(const rd_series *series, const rd_harmonic_model *mod
 typedef double complex line_pair[RD_PAIR];
 
 /* The residuals' lines, each as a share of its signal's fundamental. */
-static void measure_lines(const rd_series *series, const rd_harmonic_model *model,
-                          const rd_harmonic_fit *fits, const int *distances, size_t count,
+static void measure_lines(const rd_residuals *residuals, const int *distances, size_t count,
                           line_pair *lines)
 {
-    double *residuals[RD_PAIR], bin = 1 / rd_series_duration(series);
-    for (size_t i = 0; i < RD_PAIR; i++)
-        residuals[i] = rd_series_residual(series, i, model, &fits[i]);
+    const rd_series *series = residuals->series;
+    const rd_harmonic_fit *fits = residuals->fits;
+    double bin = 1 / rd_series_duration(series);
     double complex turns[REACH + 1];
     for (size_t row = 0; row < series->rows; row++) {
         double since = series->times[row] - fits[0].centre;
-        double complex carrier = rd_turn(-model->frequency * since);
+        double complex carrier = rd_turn(-residuals->model.frequency * since);
         rd_powers(rd_turn(-bin * since), abs(distances[count - 1]), turns);
         for (size_t k = 0; k < count; k++) {
             double complex turn = turns[abs(distances[k])];
             turn = rd_times(carrier, distances[k] < 0 ? conj(turn) : turn);
             for (size_t i = 0; i < RD_PAIR; i++)
-                lines[k][i] += residuals[i][row] * turn;
+                lines[k][i] += residuals->values[i][row] * turn;
         }
     }
-    for (size_t i = 0; i < RD_PAIR; i++) {
+    for (size_t i = 0; i < RD_PAIR; i++)
         for (size_t k = 0; k < count; k++)
             lines[k][i] *= 2 / (series->rows * fits[i].phasors[0].value * fits[i].carrier);
-        free(residuals[i]);
-    }
 }
 
-rd_nearby_noise rd_series_nearby_noise(const rd_series *series, const rd_harmonic_model *model)
+rd_nearby_noise rd_residuals_nearby_noise(const rd_residuals *residuals)
 {
     rd_nearby_noise self = {{0}};
-    rd_samples samples = rd_series_pair(series);
-    rd_harmonic_fit fits[RD_PAIR];
+    const rd_series *series = residuals->series;
     int distances[RD_CLOSEST_LINES];
-    if (!rd_fit_samples(&samples, model, fits, NULL) ||
-        choose_lines(series, model, distances) < RD_CLOSEST_LINES)
+    if (!residuals->fitted || choose_lines(series, &residuals->model, distances) < RD_CLOSEST_LINES)
         return self;
     line_pair lines[RD_CLOSEST_LINES] = {{0}};
-    measure_lines(series, model, fits, distances, RD_CLOSEST_LINES, lines);
+    measure_lines(residuals, distances, RD_CLOSEST_LINES, lines);
 
     /* A drive that wavers moves both signals alike. Only their difference harms the modulus. */
     double powers[RD_PAIR] = {0}, difference = 0;
@@ -94,7 +105,8 @@ rd_nearby_noise rd_series_nearby_noise(const rd_series *series, const rd_harmoni
     }
     for (size_t i = 0; difference > 0 && i < RD_PAIR; i++)
         self.variances[i] = powers[i] / (powers[RD_LOAD] + powers[RD_MOTION]) * difference /
-                            (2 * RD_CLOSEST_LINES) * pow(cabs(fits[i].phasors[0].value), 2) *
+                            (2 * RD_CLOSEST_LINES) *
+                            pow(cabs(residuals->fits[i].phasors[0].value), 2) *
                             rd_series_duration(series);
     return self;
 }

@@ -4,9 +4,17 @@
 #include "acq/rotational/series.h"
 #include "acq/rotational/window.h"
 
-/* One signal less its fit, to free(). */
-double *rd_series_residual(const rd_series *series, size_t signal, const rd_harmonic_model *model,
-                           const rd_harmonic_fit *fit);
+/* The load and the motion, each fitted and then less its fit. */
+typedef struct {
+    const rd_series *series;
+    rd_harmonic_model model;
+    bool fitted; /* if not, there are no fits and no values */
+    rd_harmonic_fit fits[RD_PAIR];
+    double *values[RD_PAIR];
+} rd_residuals;
+
+/* Release with free(), before the series. */
+rd_residuals *rd_residuals_of(const rd_series *series, rd_harmonic_model model);
 
 /*
  * A fit takes its residual for white noise. A filter, a wandering baseline or a transient puts more
@@ -17,7 +25,7 @@ typedef struct {
     double variances[RD_PAIR];
 } rd_nearby_noise;
 
-rd_nearby_noise rd_series_nearby_noise(const rd_series *series, const rd_harmonic_model *model);
+rd_nearby_noise rd_residuals_nearby_noise(const rd_residuals *residuals);
 /* Raises the window's noise to that, if it is clearly more. */
 void rd_window_widen_noise(rd_window *window, const rd_nearby_noise *nearby);
 

@@ -16,10 +16,9 @@ typedef struct {
     double resolution; /* hertz */
 } lines;
 
-static lines transform_residual(const rd_series *series, size_t signal, const rd_harmonic_fit *fit,
-                                const rd_harmonic_model *model, rd_transform *transform)
+static lines transform_residual(const rd_series *series, const double *residual,
+                                rd_transform *transform)
 {
-    double *residual = rd_series_residual(series, signal, model, fit);
     double *even = rd_transform_input(transform, series->rows), step = rd_series_step(series);
     /* Uneven times take the nearest sample, since interpolating would smooth the noise. */
     for (size_t i = 0, row = 0; i < series->rows; i++) {
@@ -28,7 +27,6 @@ static lines transform_residual(const rd_series *series, size_t signal, const rd
             row++;
         even[i] = residual[row];
     }
-    free(residual);
     const double complex *spectrum = rd_transform_run(transform);
     lines self = {.count = series->rows / 2 + 1, .resolution = 1 / rd_series_duration(series)};
     self.amplitudes = rd_allocate(self.count, sizeof *self.amplitudes);
@@ -119,7 +117,7 @@ static void fill_cycle(rd_draft *draft, Rheodaq__V1__Spectrum *message,
 }
 
 void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window,
-                        const rd_series *series, rd_transform *transform, rd_sink *sink)
+                        const rd_residuals *residuals, rd_transform *transform, rd_sink *sink)
 {
     rd_draft draft = {0};
     Rheodaq__V1__Spectrum message = RHEODAQ__V1__SPECTRUM__INIT;
@@ -128,18 +126,15 @@ void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window
     fill_cycle(&draft, &message, plan, window);
     rd_window_flag_clipping(window, &plan->setup, &draft);
 
-    rd_harmonic_model model = rd_model_within(window->model, series);
-    rd_samples samples = rd_series_pair(series);
-    rd_harmonic_fit fits[RD_PAIR];
-    bool fitted = rd_fit_samples(&samples, &model, fits, NULL);
-    if (!fitted)
+    const rd_harmonic_model *model = &residuals->model;
+    if (!residuals->fitted)
         rd_draft_flag(&draft, "too few samples for a spectrum");
-    for (size_t i = 0; fitted && i < RD_PAIR; i++) {
-        lines all = transform_residual(series, i, &fits[i], &model, transform);
+    for (size_t i = 0; residuals->fitted && i < RD_PAIR; i++) {
+        lines all = transform_residual(residuals->series, residuals->values[i], transform);
         for (size_t k = 0; k < window->model.harmonics; k++)
-            put_back(&all, (k + 1) * model.frequency, cabs(rd_window_phasors(window, i)[k].value));
-        for (size_t k = 0; k < model.tone_count; k++)
-            put_back(&all, model.tones[k], cabs(fits[i].tones[k]));
+            put_back(&all, (k + 1) * model->frequency, cabs(rd_window_phasors(window, i)[k].value));
+        for (size_t k = 0; k < model->tone_count; k++)
+            put_back(&all, model->tones[k], cabs(residuals->fits[i].tones[k]));
         size_t shown = lines_shown(&all, window, plan->lines);
         size_t group = (shown + plan->lines - 1) / plan->lines;
         Rheodaq__V1__SignalSpectrum *spectrum = describe(&draft, &all, window, i, shown, group);

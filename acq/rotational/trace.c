@@ -85,15 +85,20 @@ static void add_scans(rd_tracer *self, traced_channel *traced, const void *scans
                       size_t end)
 {
     const rd_channel *channel = &self->layout->channels[traced->channel];
-    double sum = traced->sum;
-    bool clipped = false;
+    uint64_t codes = 0;
+    uint32_t highest = 0; /* of each code less 1, so that a code of 0 wraps to the top */
     for (size_t scan = first; scan < end; scan++) {
         uint32_t code = rd_layout_code(self->layout, scans, scan, traced->channel);
-        clipped |= code == 0 || code >= channel->max_code;
-        sum += traced->linear ? code : rd_channel_value(channel, code);
+        codes += code;
+        highest = code - 1 > highest ? code - 1 : highest;
     }
-    traced->sum = sum;
-    self->trace->columns[traced->column].clipped |= clipped;
+    self->trace->columns[traced->column].clipped |= highest >= channel->max_code - 1;
+    if (traced->linear)
+        traced->sum += (double)codes;
+    else
+        for (size_t scan = first; scan < end; scan++)
+            traced->sum += rd_channel_value(
+                channel, rd_layout_code(self->layout, scans, scan, traced->channel));
 }
 
 static void close_group(rd_tracer *self)
