@@ -107,12 +107,12 @@ static int by_viscosity(const void *a, const void *b)
 /* The standards are sorted by viscosity. Returns how many oils they are. */
 static size_t flag_oils(const rd_residual *standards, size_t count, rd_draft *draft)
 {
-    size_t oils = 0;
+    size_t oils = 0, short_oils = 0;
     for (size_t first = 0, end = 0; first < count; first = end, oils++) {
         double viscosity = standards[first].run->viscosity;
         while (end < count && standards[end].run->viscosity <= viscosity * (1 + 1e-3))
             end++;
-        if (end - first < LEAST_RUNS && oils < 10)
+        if (end - first < LEAST_RUNS && short_oils++ == 0)
             rd_draft_flag(draft, "three runs of each oil: that of %.4g mPa.s has %zu",
                           viscosity * 1e3, end - first);
     }

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+static const double WIDEST_DIE = 0.1;
+
 #define NUMBER(member) RD_NUMBER_FIELD(rd_extrusion, member, #member)
 
 static const rd_field FIELDS[] = {
@@ -89,6 +91,10 @@ bool rd_extrusion_complete(rd_extrusion *self, const rd_settings *settings, rd_e
         self->pressure = NAN;
     if (!check_signs(self, error))
         return false;
+    if (self->diameter > WIDEST_DIE)
+        return rd_fail(error,
+                       "a die of %g m is no capillary: give the diameter its unit, such as [mm]",
+                       self->diameter);
 
     double barrel = rd_settings_number(settings, "capillary.barrel_diameter");
     double flow =

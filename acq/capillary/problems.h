@@ -8,11 +8,12 @@
 
 /* Starts as {0}. */
 typedef struct {
-    size_t count;
-    rd_error first;
+    size_t count, untold;
+    rd_error first, last_cause;
 } rd_problems;
 
-/* The first becomes the error, and the next few are notes. `source` may be NULL. */
+/* The first becomes the error, and the next few with other causes are notes. `source` may be NULL.
+ */
 RD_PRINTF(4)
 void rd_problem(rd_problems *self, const char *source, size_t line, const char *format, ...);
 /* Fails if there was any. */

@@ -56,9 +56,18 @@ void rd_key_name(const char *name, rd_name key)
     key[length] = '\0';
 }
 
+static bool is_one_of(const char *word, const char *const *words)
+{
+    while (*words && strcasecmp(word, *words) != 0)
+        words++;
+    return *words;
+}
+
+#define IS(word, ...) is_one_of(word, (const char *const[]){__VA_ARGS__, NULL})
+
 bool rd_run_is_water(const rd_run *self)
 {
-    return strcasecmp(self->liquid, "water") == 0 || strcasecmp(self->liquid, "H2O") == 0;
+    return IS(self->liquid, "water", "H2O", "distilled water", "deionized water", "DI water");
 }
 
 static const char *stated_text(const char *text, const char *setting)
@@ -116,15 +125,6 @@ static void fill_conditions(rd_run *self, const rd_settings *settings)
     self->u_temperature =
         rd_either(self->u_temperature, rd_settings_number(settings, "uncertainty.temperature"));
 }
-
-static bool is_one_of(const char *word, const char *const *words)
-{
-    while (*words && strcasecmp(word, *words) != 0)
-        words++;
-    return *words;
-}
-
-#define IS(word, ...) is_one_of(word, (const char *const[]){__VA_ARGS__, NULL})
 
 static bool read_words(rd_run *self, rd_error *error)
 {

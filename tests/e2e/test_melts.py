@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from capillary_tools import components, flags, of, published, simulated, subscribed, table, values
-from harness import EXAMPLES, REFERENCE, refusal, results, shared
+from harness import EXAMPLES, REFERENCE, refusal, results, run, shared
 
 HEADER = "diameter [mm],length [mm],apparent_shear_rate [1/s],pressure [Pa]"
 RATES = np.array([10, 30, 100, 300, 1000, 3000])
@@ -125,13 +125,16 @@ def test_one_die_gives_apparent_values_and_says_so(curve):
     assert all("apparent" in flags(each) and "wall_shear_rate" not in each for each in points)
 
 
-def test_the_paste_of_another_laboratory():
-    file = shared("exports/capillary_paste.csv")
-    rows = [line.split(";") for line in file.read_text("utf-8-sig").splitlines()[1:]]
-    points = results("analyze", "capillary", file)
-    assert values(points, "apparent_shear_rate") == \
-        approx([float(row[9].replace(",", ".")) for row in rows], rel=1e-4)
-    assert all("apparent" in flags(point) for point in points)
+def test_the_paste_of_another_laboratory(tmp_path):
+    whole, readings = shared("exports/capillary_paste.csv"), tmp_path / "readings.csv"
+    rows = [line.split(";") for line in whole.read_text("utf-8-sig").splitlines()]
+    # Without its own results, the rates must come from mass, time and density.
+    readings.write_text("".join(";".join(row[:7]) + "\n" for row in rows), "utf-8")
+    for file in whole, readings:
+        points = results("analyze", "capillary", file)
+        assert values(points, "apparent_shear_rate") == \
+            approx([float(row[9].replace(",", ".")) for row in rows[1:]], rel=1e-4)
+        assert all("apparent" in flags(point) for point in points)
 
 
 def test_too_few_rates_are_flagged(curve):
@@ -163,6 +166,12 @@ def test_a_bad_rate_names_its_cause_and_costs_no_other(curve, tmp_path, added, c
     points = curve(power_law() + added, status=1)
     assert_power_law([point for point in points if "viscosity" in point])
     assert cause in refusal("analyze", "capillary", tmp_path / "dies.csv")
+
+
+def test_a_cause_that_every_row_shares_is_told_once(tmp_path):
+    file = table(tmp_path / "dies.csv", HEADER.replace("[mm]", "[m]"), power_law())
+    lines = run("analyze", "capillary", file, status=1).stderr.splitlines()
+    assert len(lines) == 2 and "17 more" in lines[0] and "give the diameter its unit" in lines[1]
 
 
 def assert_ellis(stresses, viscosities):
