@@ -64,9 +64,9 @@ bool rd_tally_select(rd_tally *self, const char *const *prefixes, size_t count, 
 {
     if (count > RD_MAX_TOPICS)
         return rd_fail(error, "too many topics; name at most %d", RD_MAX_TOPICS);
-    if (count == 1 && strcmp(*prefixes, "gap") == 0)
-        return rd_fail(error, "a gap comes with the topic that has it; name that topic");
     for (size_t i = 0; i < count; i++) {
+        if (strcmp(prefixes[i], "gap") == 0)
+            return rd_fail(error, "a gap comes with the topic that has it; name only that topic");
         if (!rd_topic_check(prefixes[i], false, error))
             return false;
         self->prefixes[self->prefix_count++] = rd_copy_text(prefixes[i]);

@@ -118,6 +118,15 @@ static void print_description(const Rheodaq__V1__Description *description)
     }
 }
 
+static void print_details(rd_printer *printer, const Rheodaq__V1__Envelope *envelope)
+{
+    if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_DESCRIPTION)
+        print_description(envelope->description);
+    if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS &&
+        envelope->status->progress)
+        rd_printer_print(printer, &envelope->status->progress->base, NULL);
+}
+
 /* Moves the request on to what follows the reply. */
 static bool print_reply(const Rheodaq__V1__Reply *reply, Rheodaq__V1__Request *request,
                         rd_printer *printer, bool in_full, rd_error *error)
@@ -129,8 +138,8 @@ static bool print_reply(const Rheodaq__V1__Reply *reply, Rheodaq__V1__Request *r
         const ProtobufCMessage *payload = rd_envelope_payload(message.envelope);
         if (payload)
             rd_printer_print(printer, payload, message.envelope);
-        if (in_full && message.envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_DESCRIPTION)
-            print_description(message.envelope->description);
+        if (in_full)
+            print_details(printer, message.envelope);
         request->first_sequence = message.packet->record.last_sequence + 1;
         rd_arrival_clear(&message);
     }
@@ -139,8 +148,9 @@ static bool print_reply(const Rheodaq__V1__Reply *reply, Rheodaq__V1__Request *r
 
 static bool converse(call *self, rd_link *link, const rd_arguments *arguments, rd_error *error)
 {
-    bool in_full =
-        strcmp(self->request.command, "describe") == 0 && !rd_argument(arguments, "json");
+    const char *command = self->request.command;
+    bool in_full = (strcmp(command, "describe") == 0 || strcmp(command, "status") == 0) &&
+                   !rd_argument(arguments, "json");
     int timeout_ms = self->timeout_s ? (int)self->timeout_s * 1000 : RD_ANSWER_MS;
     rd_printer *printer = rd_printer_create(arguments, false);
     bool ok = true;
@@ -154,7 +164,7 @@ static bool converse(call *self, rd_link *link, const rd_arguments *arguments, r
     }
     rd_printer_destroy(printer);
     rd_order order;
-    if (ok && !printed && !rd_command_is_order(self->request.command, &order))
+    if (ok && !printed && !rd_command_is_order(command, &order))
         rd_log_note("the server has no such message");
     return ok;
 }

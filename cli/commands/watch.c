@@ -6,19 +6,21 @@
 #include "transport/web/web.h"
 
 static const char *const USUAL_TOPICS[] = {"result.", "event", "progress", "cell_state"};
-static const char *const PAGE_TOPICS[] = {"result.", "event",   "progress", "cell_state",
-                                          "status",  "preview", "spectrum", "description"};
+/* The first is needed without a page too, since it counts the time down. */
+static const char *const PAGE_TOPICS[] = {"status",     "result.", "event",    "progress",
+                                          "cell_state", "preview", "spectrum", "description"};
 
 typedef struct {
     rd_topics printed;
     long count;
+    bool told_progress;
     rd_follower *follower;
     rd_web *web;
 } watcher;
 
 static bool connect_to_server(watcher *self, const rd_arguments *arguments, rd_error *error)
 {
-    rd_topics needed = {PAGE_TOPICS, self->web ? RD_COUNT(PAGE_TOPICS) : 0};
+    rd_topics needed = {PAGE_TOPICS, self->web ? RD_COUNT(PAGE_TOPICS) : 1};
     self->follower = rd_remote_follower(arguments, self->printed, needed, error);
     rd_beginning beginning = rd_argument(arguments, "from-start") ? RD_FROM_START
                              : self->web                          ? RD_FROM_FIRST_RESULT
@@ -26,9 +28,22 @@ static bool connect_to_server(watcher *self, const rd_arguments *arguments, rd_e
     return self->follower && rd_follower_connect(self->follower, beginning, error);
 }
 
+/* One who joins in the middle of a long step should not have to wait for the next. */
+static void tell_progress(watcher *self, const Rheodaq__V1__Envelope *envelope)
+{
+    const Rheodaq__V1__Progress *progress =
+        envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS ? envelope->status->progress
+                                                                        : NULL;
+    if (progress)
+        rd_printer_tell_progress(progress, !self->told_progress);
+    self->told_progress |=
+        progress || envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_PROGRESS;
+}
+
 static void print_messages(watcher *self, const rd_arguments *arguments)
 {
     rd_printer *printer = rd_printer_create(arguments, true);
+    bool is_usual = self->printed.prefixes == USUAL_TOPICS;
     const rd_arrival *message;
     while (self->count > 0 && !rd_printer_is_closed(printer) &&
            (message = rd_remote_next(self->follower, arguments))) {
@@ -37,13 +52,14 @@ static void print_messages(watcher *self, const rd_arguments *arguments)
         if (!payload)
             continue;
         rd_web_feed(self->web, message->envelope);
+        if (is_usual && !rd_argument(arguments, "json"))
+            tell_progress(self, message->envelope);
         if (*record->topic &&
             !rd_topic_is_selected(record->topic, (char *const *)self->printed.prefixes,
                                   self->printed.count))
             continue;
         rd_printer_print(printer, payload, message->envelope);
-        self->count -= self->printed.prefixes == USUAL_TOPICS ? rd_payload_is_result(payload)
-                                                              : !record->is_gap;
+        self->count -= is_usual ? rd_payload_is_result(payload) : !record->is_gap;
     }
     rd_printer_destroy(printer);
 }

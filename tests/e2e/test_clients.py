@@ -95,6 +95,14 @@ def test_watch_shows_a_programmes_progress_and_time_left():
     assert re.search(r"progress: .*point 2 of 11.* left", printed)
 
 
+def test_one_who_joins_in_a_long_step_is_told_the_time_left():
+    with Server(EXAMPLES / "sweep.yaml", "--quiet", settings={"programme.1.wait": "1 h"}) as sweep:
+        results("watch", sweep.control, "--topic", "status", "--count", 3, "--from-start")
+        with Process("watch", sweep.control) as watcher:
+            watcher.says(r"point 1 of 11.* at least (1 h|59 min).* left")
+        assert "point 1 of 11" in run("control", sweep.control, "status").stdout
+
+
 def test_watch_gets_all_of_a_run_that_is_over_in_a_moment():
     settings = {"device.paced": "false", "duration": "20 s", "autostart": "false"}
     options = ["--json", "--until-end", "--topic", "result", "--topic", "status"]
