@@ -51,11 +51,11 @@ static const char *unit_of(const place *at, const ProtobufCFieldDescriptor *fiel
     return field ? rd_field_notes_find(at->message->descriptor, field)->unit : "";
 }
 
-/* Payloads of different types share a column where name, unit and kind agree. */
+/* Payloads of different types share a column where name and unit agree. */
 static size_t add_column(rd_export_columns *self, const rd_export_column *wanted)
 {
     for (size_t i = 0; i < self->count; i++)
-        if (self->items[i].kind == wanted->kind && strcmp(self->items[i].name, wanted->name) == 0 &&
+        if (strcmp(self->items[i].name, wanted->name) == 0 &&
             strcmp(self->items[i].unit, wanted->unit) == 0)
             return i;
     self->items = rd_reserve(self->items, &self->capacity, self->count + 1, sizeof *self->items);
@@ -74,12 +74,12 @@ static rd_export_column *cell(rd_export_columns *self, const place *at,
     entry **found = (entry **)tfind(&(entry){field, name, 0}, &self->index, compare);
     entry *own = found ? *found : rd_allocate(1, sizeof *own);
     if (!found) {
-        rd_export_column wanted = {
-            .name = name, .unit = unit_of(at, field), .kind = kind, .nested = at->outer};
+        rd_export_column wanted = {.name = name, .unit = unit_of(at, field), .nested = at->outer};
         *own = (entry){field, rd_copy_text(name), add_column(self, &wanted)};
         tsearch(own, &self->index, compare);
     }
     rd_export_column *column = &self->items[own->column];
+    column->kind = kind;
     column->filled = true;
     return column;
 }

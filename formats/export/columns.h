@@ -21,11 +21,11 @@ typedef enum {
 typedef struct {
     char *name;
     const char *unit; /* SI; "" if it has none */
-    rd_cell_kind kind;
     bool nested;
 
     /* Its cell in the row that was last taken. Pointers hold as long as that row's message. */
     bool filled;
+    rd_cell_kind kind; /* the same in all payloads of one type */
     double number;
     int64_t integer; /* also of a flag */
     char *text;

@@ -70,6 +70,22 @@ RD_TEST(results_of_several_types_share_one_table)
     rd_export_list_release(&list);
 }
 
+RD_TEST(a_name_that_is_a_number_in_one_type_and_text_in_another_is_one_column)
+{
+    Rheodaq__V1__CellState cell = RHEODAQ__V1__CELL_STATE__INIT;
+    cell.cell = 2;
+    Rheodaq__V1__Hths hths = RHEODAQ__V1__HTHS__INIT;
+    hths.cell = "left";
+    rd_export_list list = {0};
+    rd_export_list_add(&list, &cell.base);
+    rd_export_list_add(&list, &hths.base);
+    rd_export_request request = {
+        .list = &list, .output = "out.csv", .prefixes = (const char *[]){""}, .prefix_count = 1};
+    assert_string_equal(exported(request),
+                        "type,cell,since [s],valid\ncell_state,2,0,\nhths,left,,false\n");
+    rd_export_list_release(&list);
+}
+
 RD_TEST(an_absent_number_is_nan_in_hdf5)
 {
     rd_export_list list = mixed_results();
@@ -186,6 +202,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         rd_test_in_scratch(results_of_several_types_share_one_table),
+        rd_test_in_scratch(a_name_that_is_a_number_in_one_type_and_text_in_another_is_one_column),
         rd_test_in_scratch(an_absent_number_is_nan_in_hdf5),
         rd_test_in_scratch(text_never_starts_as_a_formula),
         rd_test_in_scratch(a_waveform_follows_its_descriptions_and_shows_its_gaps),
