@@ -1,2 +1,1 @@
-rd_rows(methods methods)
 rd_folder(USES rd_base rd_dsp rd_rheo rd_hw rd_proto)

@@ -5,10 +5,10 @@
 #include <strings.h>
 
 static const rd_method *const METHODS[] = {
-#define ROW(name) &rd_method_##name,
-#include "methods.inc"
-#undef ROW
-    NULL,
+    &rd_method_oscillation,  &rd_method_chirp,   &rd_method_steady,        &rd_method_efflux,
+    &rd_method_kinematic,    &rd_method_bingham, &rd_method_hths,          &rd_method_capillary,
+    &rd_method_master_curve, &rd_method_fit,     &rd_method_normal_stress, &rd_method_replicates,
+    &rd_method_verify,
 };
 
 const rd_method *rd_method_at(size_t index)

@@ -58,9 +58,10 @@ typedef struct {
     const rd_meter_operations *meter; /* NULL for a method that only works on files */
 } rd_method;
 
-#define ROW(name) extern const rd_method rd_method_##name;
-#include "methods.inc"
-#undef ROW
+extern const rd_method rd_method_oscillation, rd_method_chirp, rd_method_steady, rd_method_efflux,
+    rd_method_kinematic, rd_method_bingham, rd_method_hths, rd_method_capillary,
+    rd_method_master_curve, rd_method_fit, rd_method_normal_stress, rd_method_replicates,
+    rd_method_verify;
 
 /* NULL past the last. */
 const rd_method *rd_method_at(size_t index);

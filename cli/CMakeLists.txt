@@ -1,4 +1,3 @@
-rd_rows(commands commands)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 add_executable(rheodaq ${sources})
 target_link_libraries(rheodaq PRIVATE rd_acq rd_transport)

@@ -7,9 +7,10 @@
 #include "formats/rig.h"
 
 static const rd_command *const COMMANDS[] = {
-#define ROW(name) &rd_command_##name,
-#include "commands.inc"
-#undef ROW
+    &rd_command_serve,  &rd_command_watch,    &rd_command_record,  &rd_command_control,
+    &rd_command_replay, &rd_command_export,   &rd_command_analyze, &rd_command_calibrate,
+    &rd_command_init,   &rd_command_settings, &rd_command_devices, &rd_command_latency,
+    &rd_command_relay,  &rd_command_keygen,
 };
 
 const rd_command *rd_command_at(size_t index)

@@ -4,9 +4,10 @@
 #include <string.h>
 
 static const rd_settings_section *const SECTIONS[] = {
-#define ROW(name) &rd_settings_##name,
-#include "settings.inc"
-#undef ROW
+    &rd_settings_engine,      &rd_settings_device,     &rd_settings_transport,
+    &rd_settings_drive,       &rd_settings_rotational, &rd_settings_efflux,
+    &rd_settings_viscometers, &rd_settings_melts,      &rd_settings_table,
+    &rd_settings_analysis,    &rd_settings_simulation, &rd_settings_simulation_capillary,
 };
 
 static const struct {

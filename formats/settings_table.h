@@ -9,9 +9,10 @@ typedef struct {
     size_t count;
 } rd_settings_section;
 
-#define ROW(name) extern const rd_settings_section rd_settings_##name;
-#include "settings.inc"
-#undef ROW
+extern const rd_settings_section rd_settings_engine, rd_settings_device, rd_settings_transport,
+    rd_settings_drive, rd_settings_rotational, rd_settings_efflux, rd_settings_viscometers,
+    rd_settings_melts, rd_settings_table, rd_settings_analysis, rd_settings_simulation,
+    rd_settings_simulation_capillary;
 
 /* NULL past the last. */
 const rd_settings_section *rd_settings_section_at(size_t index);

@@ -6,7 +6,7 @@
 #include "base/memory.h"
 #include "formats/json.h"
 #include "formats/page/preview_merge.h"
-#include "formats/schema.h"
+#include "proto/reflection.h"
 
 enum {
     PASSING_MESSAGES = 256, /* of a type that tells how things stand, such as the status */

@@ -85,14 +85,14 @@ static double random_value(gsl_rng *random, const char *name, double level, doub
         const char *name;
         double least, most;
     } ranges[] = {
-        {"eta0", level, level},    {"k", level, level},
-        {"psi", level, level},     {"d1", 1e5 * level, 1e5 * level},
-        {"n", 0.1, 0.9},           {"m", 0.1, 0.9},
-        {"a", 0.4, 4},             {"beta", 0.5, 50},
-        {"c1", 2, 12},             {"c2", 80, 300},
-        {"a1", 16, 20},            {"a3", 51.6, 51.6},
-        {"d2", 350, 370},          {"d3", 1e-7, 5e-7},
-        {"tau_y", level, level},   {"tau_star", level * knee / 30, level * knee * 30},
+        {"eta0", level, level},  {"k", level, level},
+        {"psi", level, level},   {"d1", 1e5 * level, 1e5 * level},
+        {"n", 0.1, 0.9},         {"m", 0.1, 0.9},
+        {"a", 0.4, 4},           {"beta", 0.5, 50},
+        {"c1", 2, 12},           {"c2", 80, 300},
+        {"a1", 16, 20},          {"a3", 51.6, 51.6},
+        {"d2", 350, 370},        {"d3", 1e-7, 5e-7},
+        {"tau_y", level, level}, {"tau_star", level * knee / 30, level * knee * 30},
     };
     for (size_t i = 0; i < RD_COUNT(ranges); i++)
         if (strcmp(ranges[i].name, name) == 0)

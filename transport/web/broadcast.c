@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "formats/page/excerpt.h"
-#include "formats/schema.h"
+#include "proto/reflection.h"
 
 enum { BLOCK_SIZE = 32 << 10, RETRY_MS = 500 };
 

@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "formats/page/page.h"
-#include "formats/schema.h"
+#include "proto/reflection.h"
 #include "transport/thread.h"
 #include "transport/web/address.h"
 #include "transport/web/broadcast.h"
