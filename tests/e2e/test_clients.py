@@ -99,7 +99,7 @@ def test_one_who_joins_in_a_long_step_is_told_the_time_left():
     with Server(EXAMPLES / "sweep.yaml", "--quiet", settings={"programme.1.wait": "1 h"}) as sweep:
         results("watch", sweep.control, "--topic", "status", "--count", 3, "--from-start")
         with Process("watch", sweep.control) as watcher:
-            watcher.says(r"point 1 of 11.* at least (1 h|59 min).* left")
+            watcher.says(r"point 1 of 11.* at least (11 h 00|10 h 5.) min left")
         assert "point 1 of 11" in run("control", sweep.control, "status").stdout
 
 
