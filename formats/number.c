@@ -60,7 +60,8 @@ static size_t group_separator(const char *c)
 {
     static const char *const SEPARATORS[] = {" ", "'", "’", "\u00a0", "\u202f", "\u2009"};
     if (*c == '.' || *c == ',')
-        return is_group(c + 1) && (c[4] == '.' || c[4] == ',') && is_digit(c[5]);
+        return is_group(c + 1) && (c[4] == '.' || c[4] == ',') &&
+               (c[4] == *c ? is_group(c + 5) : is_digit(c[5]));
     for (size_t i = 0; *c && i < RD_COUNT(SEPARATORS); i++) {
         size_t length = strlen(SEPARATORS[i]);
         if (strncmp(c, SEPARATORS[i], length) == 0 && is_group(c + length))

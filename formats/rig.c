@@ -202,7 +202,7 @@ static bool parse_bytes(rd_settings *settings, const char *bytes, size_t size, c
     if (!text)
         return rd_fail_at(error, "%s", path);
     rd_rig_entries entries = {0};
-    bool ok = rd_rig_flatten(text, length, path, &entries, error);
+    bool ok = rd_rig_flatten(text, path, &entries, error);
     for (size_t i = 0; ok && i < entries.count; i++)
         ok = state_entry(settings, &entries, &entries.items[i], path, error);
     ok = ok && read_calibrations(settings, &entries, path, is_calibration, error);

@@ -43,7 +43,7 @@ bool rd_rig_write_commented(const char *text, FILE *stream, rd_error *error)
 {
     char *copy = rd_copy_text(text);
     rd_rig_entries entries = {0};
-    bool ok = rd_rig_flatten(copy, strlen(copy), "the rig", &entries, error);
+    bool ok = rd_rig_flatten(copy, "the rig", &entries, error);
     bool in_heading = true;
     for (size_t number = 1; ok && text[strspn(text, "\n")]; number++) {
         if (in_heading && number > 1 && !strchr("#\n", *text))

@@ -5,6 +5,7 @@
 #include <yaml.h>
 
 #include "base/memory.h"
+#include "formats/text.h"
 
 enum { MAX_DEPTH = 16, MAX_ANCHORS = 1000, MAX_ENTRIES = 4000, MAX_NODES = 100000 };
 enum { MAX_KEY = 200, MAX_EXPANSION = 4 << 20 };
@@ -237,24 +238,10 @@ static bool load(yaml_parser_t *parser, const char *text, flattening *self)
     return ok;
 }
 
-/* Text pasted from a page or a word processor has no-break spaces where YAML needs plain ones. */
-static size_t plain_spaces(char *text, size_t length)
-{
-    size_t kept = 0;
-    for (size_t i = 0; i < length; i++) {
-        bool no_break = i + 1 < length && text[i] == '\xc2' && text[i + 1] == '\xa0';
-        text[kept++] = no_break ? ' ' : text[i];
-        i += no_break;
-    }
-    text[kept] = '\0';
-    return kept;
-}
-
-bool rd_rig_flatten(char *text, size_t length, const char *path, rd_rig_entries *entries,
-                    rd_error *error)
+bool rd_rig_flatten(char *text, const char *path, rd_rig_entries *entries, rd_error *error)
 {
     flattening self = {.path = path, .entries = entries, .error = error};
-    length = plain_spaces(text, length);
+    size_t length = rd_text_plain_spaces(text); /* YAML takes no others */
     bool ok = true;
     for (int pass = 0; ok && pass < 2; pass++) {
         yaml_parser_t parser;

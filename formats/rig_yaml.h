@@ -16,8 +16,7 @@ typedef struct {
 } rd_rig_entries;
 
 /* The maps in a list are numbered from 1; a list of values becomes one text. `text` is altered. */
-bool rd_rig_flatten(char *text, size_t length, const char *path, rd_rig_entries *entries,
-                    rd_error *error);
+bool rd_rig_flatten(char *text, const char *path, rd_rig_entries *entries, rd_error *error);
 void rd_rig_entries_release(rd_rig_entries *self);
 
 /* A key in lower case, and a value without the spaces or curly quotes around it, to free(). */

@@ -12,7 +12,7 @@
 #include "formats/table/separator.h"
 
 /* What is looked at to tell the dialect. */
-enum { ENOUGH_ROWS = 100, ENOUGH_BYTES = 1 << 20 };
+enum { ENOUGH_ROWS = 100, ENOUGH_BYTES = 1 << 20, MOST_BYTES = 2 * RD_MAX_LINE_SIZE };
 
 static void read_settings(rd_reading *self, const rd_settings *settings)
 {
@@ -35,7 +35,8 @@ static bool look_ahead(rd_lines *lines, size_t *count, char *first, rd_error *er
 {
     *first = '\0';
     size_t rows = 0, bytes = 0;
-    for (*count = 0; rows < ENOUGH_ROWS && bytes < ENOUGH_BYTES && *count < 2 * RD_MAX_TEXT_LINES;
+    for (*count = 0; rows < ENOUGH_ROWS && bytes < (rows ? ENOUGH_BYTES : MOST_BYTES) &&
+                     *count < 2 * RD_MAX_TEXT_LINES;
          ++*count) {
         const char *line;
         if (!rd_lines_peek(lines, *count, &line, error))
@@ -117,7 +118,8 @@ static bool read_tables(rd_reading *self, const char *path, rd_error *error)
 bool rd_table_read(const char *path, const rd_table_request *request, rd_datasets *tables,
                    rd_error *error)
 {
-    return read_tables(&(rd_reading){.request = request, .tables = tables}, path, error);
+    rd_reading self = {.request = request, .tables = tables, .first_table = tables->count};
+    return read_tables(&self, path, error);
 }
 
 bool rd_table_describe(const char *path, const rd_table_request *request,

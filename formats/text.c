@@ -296,3 +296,15 @@ char *rd_text_trim(char *text)
     *end = '\0';
     return text;
 }
+
+size_t rd_text_plain_spaces(char *text)
+{
+    char *out = text;
+    for (const char *c = text; *c;) {
+        size_t size = space_size(c);
+        *out++ = size > 1 ? ' ' : *c;
+        c += size ? size : 1;
+    }
+    *out = '\0';
+    return (size_t)(out - text);
+}

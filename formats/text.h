@@ -28,3 +28,5 @@ const char *rd_text_reader_encoding(const rd_text_reader *self);
 
 /* Cuts white space, the typographic kinds too, from both ends, in place. */
 char *rd_text_trim(char *text);
+/* Turns the typographic spaces of pasted text into plain ones, in place. Returns the length. */
+size_t rd_text_plain_spaces(char *text);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "formats/text.h"
 
 static void make_room(rd_collector *self)
 {
@@ -29,7 +30,9 @@ static void make_room(rd_collector *self)
 /* An apostrophe keeps a spreadsheet from taking text for a formula. */
 static char *copy_text(const char *cell)
 {
-    return rd_copy_text(cell + (cell[0] == '\'' && cell[1] && strchr("=+-@'", cell[1])));
+    char *text = rd_copy_text(cell + (cell[0] == '\'' && cell[1] && strchr("=+-@'", cell[1])));
+    rd_text_plain_spaces(text); /* or names that look the same would make two groups */
+    return text;
 }
 
 static void note_line(rd_collector *self, size_t line)
@@ -59,6 +62,7 @@ bool rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *p
     rd_feed *feeds = self->binding->feeds;
     size_t at = table->rows, index = self->seen++;
     bool is_complete = true;
+    double before = NAN;
     uint32_t needs = 0, met = 0;
     for (size_t i = 0; i < table->column_count; i++) {
         rd_feed *feed = &feeds[i];
@@ -69,7 +73,8 @@ bool rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *p
                  !rd_feed_read(feed, cell_of(feed, row, point, sample), line, value, error))
             return rd_fail_at(error, "line %zu, column %zu", line, feed->column + 1);
         if (value && feed->is_relative)
-            *value *= fabs(table->columns[i - 1].numbers[at]);
+            *value *= fabs(before);
+        before = value ? *value : NAN;
         if (!feed->role || feed->is_uncertainty)
             continue;
         bool has_value = value ? !isnan(*value) : *cell_of(feed, row, point, sample);

@@ -44,7 +44,8 @@ bool rd_feed_set_unit(rd_feed *self, const char *typed, const rd_label *label, c
         si_unit = "delta_K";
     if (text && !*text && strcmp(si_unit, "1") != 0)
         text = NULL;
-    if (strcmp(si_unit, "s") == 0 && !typed && first && strchr(first, ':'))
+    if (strcmp(si_unit, "s") == 0 && !typed && first && strchr(first, ':') &&
+        !(text && rd_unit_parse(text, si_unit, &self->unit, NULL)))
         text = "s"; /* a clock */
     text = text || !first ? text : unit_in_cell(first);
     free(self->unit_text);
@@ -103,6 +104,7 @@ static double settle_mark(rd_feed *self, const rd_number *number, size_t line)
     bool is_comma = number->mark == ',';
     if (!number->doubtful) {
         self->has_mark[is_comma] |= number->mark != 0;
+        self->has_whole |= !number->mark && fabs(number->value) >= 100;
         return number->value;
     }
     if (number->mark == self->grouping)
@@ -153,10 +155,12 @@ bool rd_feed_read(rd_feed *self, const char *cell, size_t line, double *value, r
 bool rd_feed_check_marks(const rd_feed *self, const rd_reading *reading, rd_error *error)
 {
     const bool *has = self->has_mark[0] || self->has_mark[1] ? self->has_mark : reading->has_mark;
+    bool looks_grouped = reading->separator == ';' && self->has_whole;
     for (int is_comma = 0; is_comma < 2 && !reading->decimal; is_comma++) {
         /* A point is decimal unless something speaks against it; a comma needs more. */
-        bool is_decimal = is_comma ? has[1] && (!has[0] || self->has_mark[1])
-                                   : has[0] || !(has[1] || self->doubtful[1].count);
+        bool is_decimal = is_comma
+                              ? has[1] && (!has[0] || self->has_mark[1])
+                              : has[0] || !(has[1] || self->doubtful[1].count || looks_grouped);
         if (!self->doubtful[is_comma].count || is_decimal)
             continue;
         char typed[32];

@@ -22,6 +22,7 @@ typedef struct {
     time_t epoch;     /* of the first date and time; 0 before it */
 
     bool has_mark[2];           /* as in rd_sampled_column, but of all rows */
+    bool has_whole;             /* such as 987, which 1.234 may continue */
     rd_occurrences doubtful[2]; /* numbers like 1.234, and like 1,234 */
     double doubtful_value[2];
     rd_occurrences missing; /* cells such as NaN */

@@ -44,8 +44,26 @@ const rd_stated_value *rd_statements_find(const rd_statements *self, const char 
     return NULL;
 }
 
+static void put(rd_statements *self, const rd_term *term, double value, size_t line)
+{
+    const rd_stated_value *earlier = rd_statements_find(self, term->role);
+    size_t place = earlier ? (size_t)(earlier - self->values) : self->count++;
+    self->values[place] = (rd_stated_value){term, value, line};
+}
+
+/* Returns whether there was such a value, and of an earlier table. */
+static bool withdraw(rd_statements *self, const char *role)
+{
+    const rd_stated_value *earlier = rd_statements_find(self, role);
+    if (!earlier || earlier->line > self->table_line)
+        return false;
+    self->values[earlier - self->values] = self->values[self->count - 1];
+    self->count--;
+    return true;
+}
+
 static bool state(rd_statements *self, const char *name, const char *typed, size_t line,
-                  bool lacks_units)
+                  bool lacks_units, bool is_assigned)
 {
     rd_label label = rd_label_parse(name, NULL);
     const rd_term *term = label.term;
@@ -58,14 +76,39 @@ static bool state(rd_statements *self, const char *name, const char *typed, size
         free(quantity);
     }
     rd_label_release(&label);
-    if (!is_stated)
-        return false;
+    if (!is_stated) /* after "T = 40", the "T = 25 degC" of the table above no longer holds */
+        return term && is_assigned && withdraw(self, term->role);
     if (!has_unit && strcmp(term->unit, "K") == 0)
         value += 273.15;
-    const rd_stated_value *earlier = rd_statements_find(self, term->role);
-    size_t place = earlier ? (size_t)(earlier - self->values) : self->count++;
-    self->values[place] = (rd_stated_value){term, value, line};
+    put(self, term, value, line);
     return true;
+}
+
+static bool has_degrees(const char *text)
+{
+    static const char *const SIGNS[] = {"°C", "ºC", "℃", "degC", "°F"};
+    for (size_t i = 0; i < RD_COUNT(SIGNS); i++)
+        for (const char *sign = text; (sign = strstr(sign, SIGNS[i])); sign++) {
+            const char *end = sign - (sign > text && sign[-1] == ' ');
+            if (end > text && end[-1] >= '0' && end[-1] <= '9')
+                return true;
+        }
+    return false;
+}
+
+/* The title "40 degC" states a temperature; "Oil at 40 degC" only casts doubt on the last. */
+static bool read_title(rd_statements *self, const char *text, size_t line, char separator)
+{
+    if (!has_degrees(text))
+        return false;
+    char *title = rd_copy_text(text), *end = title + strlen(title);
+    while (end > title && (end[-1] == separator || end[-1] == ':'))
+        *--end = '\0';
+    bool is_stated = state(self, "temperature", title, line, false, false);
+    free(title);
+    if (!is_stated)
+        withdraw(self, "temperature");
+    return is_stated;
 }
 
 /* NAME = VALUE, NAME: VALUE, or the two in cells of their own. */
@@ -77,6 +120,7 @@ static bool read_statement(rd_statements *self, char *text, size_t line, char se
     sign = sign ? sign : strchr(text, separator);
     if (!sign)
         return false;
+    bool is_assigned = *sign != separator;
     *sign = '\0';
     for (char *c = sign + 1; *c; c++)
         *c = *c == separator || *c == '"' ? ' ' : *c;
@@ -85,7 +129,7 @@ static bool read_statement(rd_statements *self, char *text, size_t line, char se
         name--;
     name += strspn(name, "\"");
     name[strcspn(name, "\"")] = '\0';
-    return state(self, rd_text_trim(name), sign + 1, line, lacks_units);
+    return state(self, rd_text_trim(name), sign + 1, line, lacks_units, is_assigned);
 }
 
 bool rd_statements_read(rd_statements *self, const char *text, size_t line, char separator,
@@ -101,5 +145,5 @@ bool rd_statements_read(rd_statements *self, const char *text, size_t line, char
     while (rest)
         any |= read_statement(self, strsep(&rest, strchr(text, '=') ? ";" : ""), line, separator,
                               lacks_units);
-    return any;
+    return any || read_title(self, text, line, separator);
 }

@@ -16,6 +16,7 @@ typedef struct {
 typedef struct {
     rd_stated_value values[RD_MAX_STATED];
     size_t count;
+    size_t table_line;      /* the first row of the latest table; 0 before it */
     double start, interval; /* of the samples' clock; the interval is 0 if there is none */
 } rd_statements;
 

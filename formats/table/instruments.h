@@ -20,10 +20,12 @@ typedef struct {
     const char *names_key;                  /* of the row of names; no row of data comes before */
     const char *units_key;                  /* of a line with each column's unit */
     const char *start_key, *interval_key;   /* of a line, or a column, that gives the clock */
+    const char *invalid_row;                /* a pattern for the first cell of a failed point */
     rd_implied_names implied[3];
     size_t margin;     /* so many cells at the start of each line are no part of the table */
     char segment_mark; /* a row's first cell is its step's number, this, and the point's */
 
+    bool titles_rows;    /* a row's first cell is its step's title */
     bool states_values;  /* lines such as "T = 25 degC" hold for the table below */
     bool has_parameters; /* such lines lack units and overrule columns; names need not fit rows */
     bool has_waveforms;  /* a point may be followed by the rows of its waveform */

@@ -141,6 +141,15 @@ static bool split_at_bracket(rd_label *self, bool has_other_unit)
     return true;
 }
 
+/* Whether the unit below a name adds nothing to the one beside it. Below %, a dash does. */
+static bool agrees(const char *below, const char *beside)
+{
+    rd_unit unit;
+    if (!below[strspn(below, "-")] && !measures(beside, "1"))
+        return true;
+    return rd_unit_parse(below, beside, &unit, NULL) && unit.scale == 1 && unit.offset == 0;
+}
+
 rd_label rd_label_parse(const char *text, const char *unit)
 {
     rd_label self = {.text = rd_copy_text(text)};
@@ -150,8 +159,8 @@ rd_label rd_label_parse(const char *text, const char *unit)
     if (unit && *unit) {
         char *below = without_brackets(unit), *beside = self.unit;
         /* Two units make one that is none, and so the user is asked. */
-        self.unit = beside && strcmp(beside, below) != 0 ? rd_format("%s or %s", beside, below)
-                                                         : rd_copy_text(below);
+        self.unit = beside && !agrees(below, beside) ? rd_format("%s or %s", beside, below)
+                                                     : rd_copy_text(beside ? beside : below);
         free(beside);
         free(below);
     }

@@ -14,16 +14,18 @@ static const double SAME_VALUE = 1e-2;
 
 rd_matcher rd_matcher_of(rd_reading *reading, const rd_heading *heading, const rd_sample *sample)
 {
+    bool has_waveforms = sample->point_column != RD_NO_COLUMN;
     return (rd_matcher){
         reading,
         heading,
         sample,
         rd_allocate(sample->width + 1, sizeof(bool)),
-        .has_moduli = rd_sample_has(sample, heading, "storage_modulus"),
+        .has_moduli = rd_sample_has(sample, heading, "storage_modulus") ||
+                      (has_waveforms && reading->instrument->has_waveforms),
         .has_raw_phase = rd_sample_has(sample, heading, "raw_phase"),
         .has_flow = rd_sample_has(sample, heading, "shear_rate"),
-        .reads_waveforms =
-            sample->point_column != RD_NO_COLUMN && !rd_reading_role(reading, "storage_modulus"),
+        .reads_waveforms = has_waveforms && rd_reading_role(reading, "angular_frequency") &&
+                           !rd_reading_role(reading, "storage_modulus"),
     };
 }
 
@@ -73,6 +75,18 @@ static int rank_of_name(const rd_matcher *self, const rd_role *role, const rd_te
         return USUAL + (int)place;
     place = label->unit ? rd_key_place(label->key, term->symbols) : 0;
     return place ? SYMBOL + (int)place : UNFIT;
+}
+
+/* A waveform's name may end in a remark, as in "Shear Strain (for sinusoidal strain)". */
+static int rank_of_waveform(const rd_matcher *self, const rd_role *role, const rd_term *term,
+                            const rd_label *label)
+{
+    char name[RD_KEY_SIZE];
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(label->name, "("), label->name);
+    rd_label bare = *label;
+    rd_key_of(name, bare.key);
+    int rank = rank_of_name(self, role, term, label);
+    return rank != UNFIT ? rank : rank_of_name(self, role, term, &bare);
 }
 
 static bool find_unit(const rd_matcher *self, const rd_role *role, size_t column, rd_unit *unit)
@@ -131,8 +145,9 @@ static int *rank_columns(const rd_matcher *self, const rd_role *role, rd_match *
     for (size_t i = 0; i < self->sample->width; i++) {
         const rd_label *label = rd_heading_at(self->heading, i);
         const rd_sampled_column *sampled = &self->sample->columns[i];
-        int rank =
-            is_meant && is_offered(self, term, i) ? rank_of_name(self, role, term, label) : UNFIT;
+        int rank = !is_meant || !is_offered(self, term, i) ? UNFIT
+                   : sampled->in_waveform ? rank_of_waveform(self, role, term, label)
+                                          : rank_of_name(self, role, term, label);
         rd_unit unit;
         ranks[i] = UNFIT;
         if (rank != UNFIT && find_unit(self, role, i, &unit))

@@ -72,7 +72,7 @@ static void examine(rd_text_line *self, const rd_reading *reading, size_t width)
     rd_cells cells = {0};
     cut(self, &cells, reading->separator);
     rd_heading_label(&self->heading, &cells, NULL);
-    size_t units = 0, numbers = 0;
+    size_t units = 0, numbers = 0, ones = 0;
     self->filled = self->known = self->numerals = 0;
     for (size_t i = 0; i < cells.count; i++) {
         rd_cell_kind kind = rd_cell_classify(cells.items[i]);
@@ -82,9 +82,13 @@ static void examine(rd_text_line *self, const rd_reading *reading, size_t width)
         self->known += rd_label_is_quantity(&self->heading.labels[i], reading);
         self->numerals += kind == RD_CELL_NUMBER || kind == RD_CELL_NUMERAL;
         numbers += kind == RD_CELL_NUMBER;
+        ones += strcmp(cells.items[i], "1") == 0;
         units += kind != RD_CELL_NUMBER && rd_cell_is_unit(cells.items[i]);
     }
-    self->is_units = units > 0 && 2 * units >= self->filled - numbers;
+    /* Neither the mistyped row "l,3" nor the title "Sample A" gives litres or amperes. */
+    bool is_row = numbers > ones && !reading->instrument->interval_key;
+    size_t needed = self->filled - numbers;
+    self->is_units = units > 0 && !is_row && (self->is_cut_otherwise ? units : 2 * units) >= needed;
     rd_cells_release(&cells);
 }
 
@@ -142,6 +146,14 @@ bool rd_preamble_qualifies(const rd_preamble *self, const rd_text_line *names)
         if (!line->is_units && !line->is_comment && !*rd_cell(&line->heading.names, 0))
             return true;
     return false;
+}
+
+void rd_preamble_count_strays(const rd_preamble *self, const rd_text_line *names,
+                              rd_occurrences *strays)
+{
+    for (const rd_text_line *line = names + 1; line < self->lines + self->count; line++)
+        if (!line->is_units && !line->is_comment && strpbrk(line->text, "0123456789"))
+            rd_occur(strays, line->line);
 }
 
 const char *rd_preamble_title(rd_preamble *self, const rd_reading *reading,

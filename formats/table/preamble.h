@@ -38,6 +38,9 @@ const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_reading *readi
                                       const rd_text_line *names);
 /* Whether a line under `names` says more of the columns, without being their units. */
 bool rd_preamble_qualifies(const rd_preamble *self, const rd_text_line *names);
+/* Counts the lines under `names` that may have been meant as rows. */
+void rd_preamble_count_strays(const rd_preamble *self, const rd_text_line *names,
+                              rd_occurrences *strays);
 /* The line above `names`, if it is a title; else NULL. */
 const char *rd_preamble_title(rd_preamble *self, const rd_reading *reading,
                               const rd_text_line *names);

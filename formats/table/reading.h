@@ -5,7 +5,7 @@
 #include "formats/table/choices.h"
 #include "formats/table/instruments.h"
 
-enum { RD_MAX_TABLES = 100000 };
+enum { RD_MAX_TABLES = 10000 };
 
 /* How often something happened, and on which line first. */
 typedef struct {
@@ -36,9 +36,11 @@ typedef struct {
     bool has_mark[2]; /* some number surely has a decimal point, or comma */
 
     size_t steps, picked, kept;
-    rd_error unfit;  /* why the first table that was left out was; "" if none was */
-    rd_error titles; /* of the steps, for a message */
-    rd_cells notes;  /* each to free() */
+    size_t first_table; /* of this file, in `tables` */
+    bool has_waveforms; /* of points; no other step is then read */
+    rd_error unfit;     /* why the first table that was left out was; "" if none was */
+    rd_error titles;    /* of the steps, for a message */
+    rd_cells notes;     /* each to free() */
 } rd_reading;
 
 /* Keeps a note until the file has been read, unless it has the same already. */

@@ -1,5 +1,6 @@
 #include "formats/table/scanner.h"
 
+#include <fnmatch.h>
 #include <math.h>
 #include <string.h>
 
@@ -25,7 +26,7 @@ typedef struct {
     char *title;
     size_t rows; /* of the open table; 0 if none is open */
     bool has_labels;
-    rd_occurrences skipped;
+    rd_occurrences skipped, invalid;
 } scanner;
 
 static bool close_table(scanner *self, rd_error *error)
@@ -79,6 +80,7 @@ static bool take_heading(scanner *self, const rd_text_line *names, rd_error *err
                   self->reading->instrument);
     self->heading.line = names->line;
     self->heading.has_qualifiers = rd_preamble_qualifies(&self->preamble, names);
+    rd_preamble_count_strays(&self->preamble, names, &self->skipped);
     return true;
 }
 
@@ -92,6 +94,7 @@ static bool open_table(scanner *self, const rd_text_line *names, rd_error *error
     if (!self->heading.line)
         rd_keys_imply_names(&self->keys, &self->heading, self->reading,
                             rd_cells_width(&self->cells));
+    self->keys.stated.table_line = rd_lines_number(self->reading->lines);
     self->heading.stated = self->keys.stated;
     free(self->title);
     self->title = rd_keys_title(
@@ -182,6 +185,11 @@ static bool take_line(scanner *self, char *text, size_t line, rd_error *error)
         self->preamble.after_blank = true;
         return true;
     }
+    const char *invalid_row = reading->instrument->invalid_row;
+    if (invalid_row && fnmatch(invalid_row, cells->items[rd_cells_lead(cells)], 0) == 0) {
+        rd_occur(&self->invalid, line);
+        return true;
+    }
     rd_key_meaning meaning = rd_keys_read(&self->keys, cells, reading->instrument);
     if (meaning == RD_KEY_SETTING)
         return true;
@@ -206,6 +214,7 @@ static bool scan(scanner *self, FILE *file, double size, rd_error *error)
     if (self->rows && !self->keys.has_break)
         skip_text(self);
     rd_reading_note_count(self->reading, self->skipped, "line", "of text skipped");
+    rd_reading_note_count(self->reading, self->invalid, "row", "marked as invalid, and skipped");
     return ok && close_table(self, error);
 }
 

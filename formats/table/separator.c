@@ -7,7 +7,7 @@
 #include "formats/table/cells.h"
 #include "formats/table/label.h"
 
-static const char SEPARATORS[] = "\t;, |"; /* in order of preference */
+static const char SEPARATORS[] = "\t;,| "; /* in order of preference */
 
 static bool is_digit(char c)
 {

@@ -148,6 +148,25 @@ static bool check_names_reach(const rd_sheet *self, rd_error *error)
                    self->heading->line, names, rd_cells_width(&sample->rows[0]));
 }
 
+/* Beside waveforms, a step of time, strain and stress is a pre-shear or a rest. */
+static bool prefer_waveforms(rd_sheet *self)
+{
+    rd_reading *reading = self->reading;
+    if (self->binding.reads_waveforms && !reading->has_waveforms) {
+        reading->has_waveforms = true;
+        while (reading->tables->count > reading->first_table)
+            rd_dataset_release(&reading->tables->items[--reading->tables->count]);
+        if (reading->kept)
+            rd_reading_note(reading, "left out the steps that have no waveforms");
+        reading->kept = 0;
+    }
+    if (reading->has_waveforms && !self->binding.reads_waveforms) {
+        rd_reading_note(reading, "left out the steps that have no waveforms");
+        self->state = LEFT_OUT;
+    }
+    return self->state != LEFT_OUT;
+}
+
 static bool end_sampling(rd_sheet *self, rd_error *error)
 {
     rd_reading *reading = self->reading;
@@ -163,6 +182,8 @@ static bool end_sampling(rd_sheet *self, rd_error *error)
         leave_out(self, &reason);
         return true;
     }
+    if (!prefer_waveforms(self))
+        return true;
     self->state = READING;
     for (size_t row = 0; row < sample->count; row++)
         if (!read_row(self, &sample->rows[row], sample->lines[row], error))

@@ -16,6 +16,8 @@ static int find_key(const rd_steps *self, const rd_heading *heading, const rd_ce
     *key = '\0';
     if (mark)
         return snprintf(key, KEY_SIZE, "segment %.*s", (int)(mark - first), first);
+    if (instrument->titles_rows)
+        return snprintf(key, KEY_SIZE, "%.*s", KEY_SIZE - 1, first);
     if (!instrument->is_ours)
         return 0;
     bool has_runs = strcmp(rd_heading_at(heading, 1)->text, "run_id") == 0;
@@ -32,7 +34,10 @@ bool rd_steps_add(rd_steps *self, const rd_heading *heading, const char *title, 
         if (strcmp(self->open[i].key, key) == 0)
             return rd_sheet_add(self->open[i].sheet, row, line, error);
 
-    if (self->count == RD_MAX_OPEN_STEPS && !rd_steps_finish(self, error))
+    /* Only our own results are interleaved. An instrument's title that comes again is a new step.
+     */
+    size_t most = self->reading->instrument->is_ours ? RD_MAX_OPEN_STEPS : 1;
+    if (self->count == most && !rd_steps_finish(self, error))
         return false;
     if (self->reading->steps == RD_MAX_TABLES)
         return rd_fail(error, "line %zu: it has more than the limit of %d tables; split the file",

@@ -6,7 +6,8 @@ static const rd_term TERMS[] = {
     {"time", "s", .names = "zeit|temps|tiempo|tempo|tijd|时间",
      .loose = "period time|periodenzeit|t|elapsed time|test time|step time|interval time|t seg|"
               "run time|efflux time|flow time|t ext|time stamp|date time|duration|seconds|second|"
-              "x value|x axis|messzeit|abschnittszeit|durchlaufzeit|auslaufzeit",
+              "time action|time sequence|x value|x "
+              "axis|messzeit|abschnittszeit|durchlaufzeit|auslaufzeit",
      .symbols = "T|x|X|source|elapsed"},
     {"temperature", "K", .names = "temp|temperatur|temperatura|temperatuur|sample temperature|温度",
      .loose = "T|melt temperature|bath temperature|test temperature|barrel temperature",
