@@ -112,8 +112,8 @@ def test_srm_2491_fares_as_the_manual_says(tmp_path, model):
         celsius, rate = round(point["temperature"]["value"] - 273.15), point["shear_rate"]["value"]
         if rate > 0.6 and (celsius, rate) in measured:
             (warm if celsius else cold).append(point["n1"]["value"] / measured[celsius, rate])
-    manual = (ROOT / "docs/methods/analysis.md").read_text()
-    row = re.search(rf"^\| `{model}`.*", manual.split("## normal-stress")[1], re.M)[0]
+    manual = (ROOT / "docs/validation.md").read_text()
+    row = re.search(rf"^\| `{model}`.*", manual, re.M)[0]
     assert re.findall(r"\| ([\d.]+) to ([\d.]+)", row) == [
         (f"{min(ratios):.2f}", f"{max(ratios):.2f}") for ratios in (warm, cold)]
 
