@@ -100,11 +100,26 @@ static bool read_again_by_role(rd_settings *settings, rd_error *error)
     return true;
 }
 
+/* A section gets a value where its settings lack their indentation, or the space after a colon. */
+static bool explain_unknown(const char *key, rd_error *error)
+{
+    size_t length = strlen(key);
+    const rd_settings_section *section;
+    for (size_t s = 0; (section = rd_settings_section_at(s)); s++)
+        for (const rd_setting *row = section->rows; row < section->rows + section->count; row++)
+            if (strncmp(row->key, key, length) == 0 && row->key[length] == '.')
+                return rd_fail(error,
+                               "%s is a section, with settings such as %s: indent each under it, "
+                               "as \"key: value\"",
+                               key, row->key);
+    return false;
+}
+
 bool rd_rig_set(rd_settings *settings, const char *key, const char *text, rd_error *error)
 {
     const rd_setting *row = check_names(key, error) ? rd_settings_row(key, error) : NULL;
     if (!row)
-        return false;
+        return explain_unknown(key, error);
     if (!*text && row->kind != RD_SETTING_TEXT)
         return rd_fail(error, "%s has no value: give one, or leave it out. %s", key, row->help);
     if (depends_on_role(row))
@@ -165,7 +180,8 @@ static bool state_entry(rd_settings *settings, const rd_rig_entries *entries,
             return false;
     }
     bool is_path = row && row->kind == RD_SETTING_PATH;
-    char *text = anchored(entry->text, is_path ? path : "");
+    char *text = strcmp(entry->key, "method") == 0 ? rd_rig_key(entry->text, strlen(entry->text))
+                                                   : anchored(entry->text, is_path ? path : "");
     bool ok = rd_rig_set(settings, entry->key, text, error);
     free(text);
     if (!ok && strcmp(entry->key, "calibration_format") == 0)

@@ -180,12 +180,24 @@ static bool visit_map(flattening *self, const char *key, const yaml_node_t *node
     return true;
 }
 
+/* Whether YAML has cut what may be one number, as in [20,5]. */
+static bool is_cut_in_two(flattening *self, const yaml_node_item_t *item)
+{
+    const yaml_node_t *left = node_at(self, item[0]), *right = node_at(self, item[1]);
+    return left->type == YAML_SCALAR_NODE && right->type == YAML_SCALAR_NODE &&
+           left->end_mark.index + 1 == right->start_mark.index &&
+           isdigit((unsigned char)*scalar(right));
+}
+
 static bool visit_list(flattening *self, const char *key, const yaml_node_t *node, size_t line,
                        int depth)
 {
     const yaml_node_item_t *items = node->data.sequence.items.start;
     size_t count = node->data.sequence.items.top - items, length = 0, capacity = 0;
     bool of_values = count == 0 || node_at(self, items[0])->type == YAML_SCALAR_NODE, ok = true;
+    bool keeps_commas = false; /* as typed, for the setting to judge */
+    for (size_t i = 0; i + 1 < count; i++)
+        keeps_commas |= is_cut_in_two(self, items + i);
     char *joined = rd_allocate(1, 1);
     for (size_t i = 0; ok && i < count; i++) {
         const yaml_node_t *item = node_at(self, items[i]);
@@ -198,9 +210,12 @@ static bool visit_list(flattening *self, const char *key, const yaml_node_t *nod
             free(numbered);
         } else if ((ok = charge(self, item, line, depth))) {
             /* A semicolon also follows a lone value, whose comma is then a decimal one. */
+            const char *joint = i + 1 == count                   ? (count == 1 ? "; " : "")
+                                : !keeps_commas                  ? "; "
+                                : is_cut_in_two(self, items + i) ? ","
+                                                                 : ", ";
             joined = rd_reserve(joined, &capacity, length + item->data.scalar.length + 3, 1);
-            length += snprintf(joined + length, capacity - length, "%s%s", scalar(item),
-                               i + 1 < count || count == 1 ? "; " : "");
+            length += snprintf(joined + length, capacity - length, "%s%s", scalar(item), joint);
         }
     }
     if (ok && of_values)

@@ -68,8 +68,26 @@ static const char *unit_of(const char *item)
 }
 
 /* Items are parted by semicolons or, without any, commas. The last one's unit serves bare ones. */
+/* A decimal point or a semicolon settles what a comma is, and so does a run such as 1,2,5. */
+static bool check_commas(const char *text, rd_error *error)
+{
+    size_t commas = 0, between_digits = 0;
+    for (const char *c = text; (c = strchr(c, ',')); c++, commas++)
+        between_digits += c > text && isdigit((unsigned char)c[-1]) && isdigit((unsigned char)c[1]);
+    const char *point = strchr(text, '.');
+    bool is_settled = (point && isdigit((unsigned char)point[1])) || strchr(text, ';');
+    if (!between_digits || is_settled || (between_digits == commas && commas > 1))
+        return true;
+    return rd_fail(error,
+                   "a comma in \"%.64s\" could be decimal or part two values; write 1.5 for one, "
+                   "or 1, 5 for two",
+                   text);
+}
+
 static bool parse_list(const char *unit, rd_setting_value *value, rd_error *error)
 {
+    if (!check_commas(value->text, error))
+        return false;
     char *copy = rd_copy_text(value->text), *rest = NULL;
     const char *separator = strchr(copy, ';') ? ";" : ",";
     const char *last = strrchr(value->text, *separator);

@@ -120,6 +120,8 @@ static const synonym WORDS[] = {
     {"percent", "(1e-2)"},
     {"pct", "(1e-2)"},
     {"Torr", "torr"},
+    {"psig", "psi"},
+    {"barg", "bar"},
     {"ML", "mL"},
     {"MV", "mV"},
 };

@@ -9,11 +9,13 @@
 #include "formats/text.h"
 
 static const char *const MISSING[] = {
-    "nan",  "-nan", "+nan", "nan(ind)", "-nan(ind)", "inf",     "-inf",   "+inf",   "infinity",
-    "∞",    "-∞",   "na",   "n/a",      "n.a.",      "n.a",     "n.d.",   "<na>",   "-infinity",
-    "null", "none", "nil",  "missing",  "invalid",   "-",       "--",     "---",    "invalid point",
-    "–",    "—",    ".",    "?",        "#n/a",      "#div/0!", "#num!",  "#ref!",  "#value!",
-    "#nv",  "\\n",  "***",  "#wert!",   "#zahl!",    "#name?",  "#null!", "1.#inf", "1.#qnan",
+    "nan",     "-nan",     "+nan", "nan(ind)",  "-nan(ind)", "inf",           "-inf",
+    "+inf",    "infinity", "∞",    "-∞",        "na",        "n/a",           "n.a.",
+    "n.a",     "n.d.",     "<na>", "-infinity", "null",      "none",          "nil",
+    "missing", "invalid",  "-",    "--",        "---",       "invalid point", "–",
+    "—",       ".",        "?",    "#n/a",      "#div/0!",   "#num!",         "#ref!",
+    "#value!", "#nv",      "\\n",  "#wert!",    "#zahl!",    "#name?",        "#null!",
+    "1.#inf",  "1.#qnan",
 };
 
 void rd_cells_add(rd_cells *self, char *cell)
@@ -159,6 +161,8 @@ rd_cell_kind rd_cell_classify(const char *cell)
     size_t length = rd_number_scan(cell, &number);
     if (length && !cell[length])
         return RD_CELL_NUMBER;
+    if (!cell[strspn(cell, "*")])
+        return RD_CELL_MISSING;
     for (size_t i = 0; i < RD_COUNT(MISSING); i++)
         if (strcasecmp(cell, MISSING[i]) == 0)
             return RD_CELL_MISSING;

@@ -53,9 +53,9 @@ bool rd_feed_set_unit(rd_feed *self, const char *typed, const rd_label *label, c
     self->unit = (rd_unit){1, 0};
     if (!text)
         return true;
-    self->is_relative = self->is_uncertainty && strcmp(text, "%") == 0 && strcmp(si_unit, "1") != 0;
-    if (self->is_relative)
-        return rd_unit_parse(text, "1", &self->unit, error);
+    self->is_relative =
+        self->is_uncertainty && *text && text[strlen(text) - 1] == '%' && strcmp(si_unit, "1") != 0;
+    si_unit = self->is_relative ? "1" : si_unit;
     if (typed)
         return parse_typed(typed, si_unit, &self->unit, error);
     return rd_unit_parse(text, si_unit, &self->unit, error) ||

@@ -49,6 +49,8 @@ static void cut(rd_text_line *self, rd_cells *cells, char separator)
 {
     self->is_in_words = self->is_cut_otherwise = false;
     rd_cells_split_copy(cells, self->text, separator == ' ' ? '\t' : separator, NULL);
+    if (separator == ' ' && cells->count > self->width)
+        rd_split_at_gaps(cells, self->text); /* several tabs may line up one name */
     if (self->is_comment && cells->count == self->width + 1 && !*cells->items[0])
         memmove(cells->items, cells->items + 1, --cells->count * sizeof *cells->items);
     if (rd_cells_width(cells) > 1 || self->width == 1)

@@ -28,6 +28,13 @@ void rd_remark_on_values(rd_reading *reading, const rd_heading *heading,
             continue;
         if (!feed->unit_text && feed->values)
             remark_on_unit(reading, heading, feed);
+        if (feed->is_uncertainty && *rd_heading_at(heading, feed->column)->text == 'U' &&
+            !rd_choice_for(&reading->choices, feed->role, true))
+            rd_reading_note(reading,
+                            "column %zu is taken as a standard uncertainty; if it is expanded with "
+                            "k = 2, give --column \"u_%s=%zu:0.5 %s\"",
+                            feed->column + 1, feed->role->name, feed->column + 1,
+                            feed->unit_text ? feed->unit_text : feed->role->unit);
         char what[64];
         snprintf(what, sizeof what, "of column %zu without a number", feed->column + 1);
         rd_reading_note_count(reading, feed->missing, "cell", what);

@@ -86,6 +86,17 @@ static size_t count_numerical(const rd_cells *row)
     return rd_cells_of_kind(row, RD_CELL_NUMBER) + rd_cells_of_kind(row, RD_CELL_MISSING);
 }
 
+/* Tabs that were typed to line up the columns put a number under no name, and a name over none. */
+static bool is_shifted(const rd_cells *row, const rd_cells *names)
+{
+    size_t strays = 0, holes = 0, lead = rd_cells_lead(names);
+    for (size_t i = lead; i < row->count; i++)
+        strays += !*rd_cell(names, i) && rd_cell_classify(row->items[i]) == RD_CELL_NUMBER;
+    for (size_t i = lead; strays && i < names->count; i++)
+        holes += *names->items[i] && !*rd_cell(row, i);
+    return strays && strays == holes;
+}
+
 bool rd_row_check(const rd_cells *row, const rd_cells *first, const rd_heading *heading,
                   const rd_reading *reading, bool *has_extra, rd_error *error)
 {
@@ -100,6 +111,11 @@ bool rd_row_check(const rd_cells *row, const rd_cells *first, const rd_heading *
                        "it has %zu cells, the first row has %zu, and spaces do not show which are "
                        "empty; write NaN there, or save with tabs or commas",
                        row->count, first->count);
+    if (separator == '\t' && names && reading->instrument == &rd_plain_table &&
+        is_shifted(row, &heading->names))
+        return rd_fail(error, "its numbers do not stand under the names; if tabs line up the "
+                              "columns, give --set table.separator=spaces, or else name every "
+                              "column");
     if (!names || row->count <= names)
         return true;
     for (size_t i = rd_cells_width(&heading->names); i < row->count; i++)

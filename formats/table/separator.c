@@ -57,7 +57,7 @@ static size_t digits_read(const char *cell, bool has_neighbours)
 /* The right separator leaves whole numbers, and several of them to a line. */
 static size_t merit(rd_cells *cells, const char *line, char separator)
 {
-    enum { WORTH_OF_A_ROW = 8 };
+    enum { WORTH_OF_A_ROW = 8, WORTH_OVER_A_TITLE = 4 };
     if (!rd_cells_split_copy(cells, line, separator, NULL))
         return SIZE_MAX >> 16; /* let the limit be reported */
     size_t digits = 0, numbers = 0;
@@ -67,6 +67,7 @@ static size_t merit(rd_cells *cells, const char *line, char separator)
         digits += more;
         numbers += more > 0;
     }
+    digits *= is_digit(line[strspn(line, " \t,;|\"-")]) ? WORTH_OVER_A_TITLE : 1;
     return numbers > 1 ? WORTH_OF_A_ROW * digits : digits;
 }
 

@@ -30,15 +30,22 @@ WAVE = "time [s],strain [1],stress [Pa]\n"
     ("RATE [1/S],STRESS [MPA]\n1,2\n", "mPa or MPa", "stress=2:MPa", "stress", [2e6]),
     ("rate [1/s],eta [Pa.s],viscosity [cP]\n1,2,3\n", 'columns 2 "eta [Pa.s]" and 3',
      "viscosity=3", "viscosity", [0.003]),
+    ("rate [1/s]\t\teta [Pa.s]\tstress [Pa]\n2\t3\t6\n", "line 2: its numbers do not stand under",
+     "table.separator=spaces", "viscosity", [3]),
+    ("rate [1/s]\teta [Pa.s]\tstress [Pa]\n1.000001\t2\t2\n2\t\t3\t6\n", "line 3: its numbers",
+     "table.separator=spaces", "viscosity", [2, 3]),
+    ("rate [1/s],eta [cP],u_eta\n1,2000,100\n", "could be in cP or Pa.s",
+     "u_viscosity=3:0.5 %", "u_viscosity", [1]),
     (FLOW + "1/s,cP\n1,2\n", '"Pa.s or cP"', "viscosity=2:cP", "viscosity", [0.002]),
 ])
 def test_an_ambiguity_is_refused_and_its_flag_settles_it(tmp_path, text, cause, flag, role, values):
     path = saved(tmp_path, text)
     key, value = flag.split("=")
     error = refused("fit", path)
-    is_setting = key == "table.decimal"
+    is_setting = key.startswith("table.")
     assert cause in error and f"{'--set' if is_setting else '--column'} {key}=" in error
-    assert_holds(steps(path, decimal=value) if is_setting else steps(path, flag), [{role: values}])
+    found = steps(path, **{key.removeprefix("table."): value}) if is_setting else steps(path, flag)
+    assert_holds(found, [{role: values}])
 
 
 @pytest.mark.parametrize("text, role, values", [
@@ -46,6 +53,8 @@ def test_an_ambiguity_is_refused_and_its_flag_settles_it(tmp_path, text, cause, 
     ("rate [1/s];eta [Pa.s]\n1;1.234\n2;1.111\n", "viscosity", [1.234, 1.111]),
     (FLOW + '1,"1,234.5"\n2,"2,345"\n', "viscosity", [1234.5, 2345]),
     ("rate [1/s],eta [mPa.s]\n-,cP\n1,2\n", "viscosity", [0.002]),
+    ("T = 25 °C, Tref = 40 °C\n" + FLOW + "1,2\n", "viscosity", [2]),
+    ("time [s],pressure [barg]\n1,2\n", "pressure", [2e5]),
     (FLOW + "Sample A\n1,2\n", "viscosity", [2]),
     ("| rate [1/s] | eta [Pa.s] |\n|---|---|\n| 1 | 4 |\n| 2 | 3 |\n", "viscosity", [4, 3]),
     ("sample,eta [Pa.s]\noil 1,2\noil\u00a01,2\n", "sample", ["oil 1", "oil 1"]),
@@ -61,6 +70,8 @@ def test_what_the_file_settles_itself_needs_no_flag(tmp_path, text, role, values
     ("time [s],stress\n0,5\n", "SI (Pa) is assumed; for another, give --column stress=2:UNIT"),
     ("eta [Pa.s],apparent viscosity [Pa.s]\n1,2\n", "give --column viscosity=2"),
     (FLOW + "1,4\npaused\n2,3\nmean,3.5\n", "2 lines of text skipped (the first on line 3)"),
+    ("eta [cP],U_eta [cP]\n1,2\n", 'k = 2, give --column "u_viscosity=2:0.5 cP"'),
+    (FLOW + "1,4\n2,******\n", "1 cell of column 2 without a number (line 3)"),
     (FLOW + "O.1,4\n1,3\n", "1 line of text skipped (line 2)"),
     (FLOW + "0.1;4\n1,3\n2,2\n", "1 line of text skipped (line 2)"),
     (FLOW + "0.1,4\nl,3\n2,2\n", "1 line of text skipped (line 3)"),

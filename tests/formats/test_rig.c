@@ -71,6 +71,22 @@ RD_TEST(a_list_shares_its_last_unit)
     rd_settings_destroy(settings);
 }
 
+RD_TEST(the_commas_of_a_list_are_read_where_their_meaning_shows)
+{
+    static const char *const WAYS[] = {"[1,2,5 K]", "1,2,5 K", "[1.0,2, 5 K]", "1,0; 2; 5,0 K"};
+    for (size_t i = 0; i < RD_COUNT(WAYS); i++) {
+        char *yaml = rd_format("method: Steady\nprogramme:\n- temperature: %s", WAYS[i]);
+        rd_settings *settings = rd_test_settings(yaml);
+        size_t count = 0;
+        const double *values = rd_settings_list(settings, &count, "programme.1.temperature");
+        assert_int_equal(count, 3);
+        assert_memory_equal(values, ((double[]){1, 2, 5}), 3 * sizeof(double));
+        assert_string_equal(rd_settings_text(settings, "method"), "steady");
+        rd_settings_destroy(settings);
+        free(yaml);
+    }
+}
+
 RD_TEST(a_mistake_is_named_with_its_line_and_its_mend)
 {
     static const char *const CASES[][3] = {
@@ -89,6 +105,11 @@ RD_TEST(a_mistake_is_named_with_its_line_and_its_mend)
         {"geometry:\n\tgap: 1 mm", "rig.yaml:2", "tab"},
         {"channels:\n  load: {gain: 1 N/V}", "rig.yaml:2", "channels.load.role"},
         {"time,strain\n0,1\n", "rig.yaml:1", "key: value"},
+        {"geometry:\ngap: 1 mm", "rig.yaml:1", "geometry is a section"},
+        {"geometry:\n  gap:1 mm", "rig.yaml:1", "geometry is a section"},
+        {"programme:\n- temperature: 20,5 degC", "rig.yaml:2", "could be decimal"},
+        {"programme:\n- temperature: [20,5 degC]", "rig.yaml:2", "could be decimal"},
+        {"programme:\n- temperature: [20,5, 30,5 degC]", "rig.yaml:2", "could be decimal"},
         {"# nothing\n", "rig.yaml", "is empty"},
     };
     for (size_t i = 0; i < RD_COUNT(CASES); i++) {
@@ -152,6 +173,7 @@ int main(void)
         cmocka_unit_test(quantities_become_si),
         cmocka_unit_test(a_file_as_people_save_it_gives_the_clean_result),
         cmocka_unit_test(a_list_shares_its_last_unit),
+        cmocka_unit_test(the_commas_of_a_list_are_read_where_their_meaning_shows),
         cmocka_unit_test(a_mistake_is_named_with_its_line_and_its_mend),
         cmocka_unit_test(input_past_a_limit_is_refused),
         cmocka_unit_test(a_number_that_the_program_states_reads_back_bit_for_bit),

@@ -1,3 +1,10 @@
+# The linter's build needs only the compiler's warnings and flags.
+if(CMAKE_COMPILE_WARNING_AS_ERROR)
+    add_library(fuzz_sources OBJECT table.c unit.c rig.c control.c)
+    target_link_libraries(fuzz_sources PRIVATE rd_transport)
+    return()
+endif()
+
 # libFuzzer needs clang. To keep the build cheap, clang compiles only the code under test, with the
 # sanitizers; the rest comes from the ordinary libraries, whose copies of that code go unused.
 find_program(CLANG clang)
@@ -62,7 +69,3 @@ rd_fuzzer(unit OBJECTS ${units})
 rd_fuzzer(rig SEEDS examples OBJECTS ${units} ${rig} OPTIONS -Wl,--wrap=fopen)
 rd_fuzzer(control OBJECTS ${control})
 add_custom_target(fuzzers ALL DEPENDS fuzz_table fuzz_unit fuzz_rig fuzz_control)
-
-# So that the compiler's warnings and the linter reach these sources too.
-add_library(fuzz_sources OBJECT table.c unit.c rig.c control.c)
-target_link_libraries(fuzz_sources PRIVATE rd_transport)
