@@ -43,6 +43,9 @@ bool rd_bagley_fit(rd_bagley *self, size_t degree, const double *length_ratios, 
     size_t lowest = self->free_loss < 0 ? 1 : 0;
     if (!fit_powers(&best, lowest, degree, length_ratios, drops, count))
         return false;
+    for (size_t power = 0; power <= degree; power++)
+        for (size_t row = 0; row < RD_COUNT(self->inverse); row++)
+            self->inverse[row][power] = unbounded.covariance[row][power];
     for (size_t power = lowest; power <= degree; power++)
         self->coefficients[power] = best.coefficients[power - lowest];
 
@@ -57,6 +60,13 @@ bool rd_bagley_fit(rd_bagley *self, size_t degree, const double *length_ratios, 
     double slope = unbounded.coefficients[1] + 2 * unbounded.coefficients[2] * middle;
     self->rising = self->wall_stress.value > 0 && slope * middle > 1e-9 * drops[0];
     return true;
+}
+
+rd_bagley_shift rd_bagley_shift_by(const rd_bagley *self, double length_ratio, double error)
+{
+    const double *loss = self->inverse[0], *slope = self->inverse[1], x = length_ratio;
+    return (rd_bagley_shift){error * (slope[0] + x * (slope[1] + x * slope[2])) / 4,
+                             error * (loss[0] + x * (loss[1] + x * loss[2]))};
 }
 
 rd_rabinowitsch rd_rabinowitsch_at(const rd_regression *curve, double wall_stress)

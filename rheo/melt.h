@@ -17,6 +17,7 @@ typedef struct {
     double loss_gain;       /* u of the entrance loss, over the u of one pressure */
     double free_loss;       /* the entrance loss without its bound at zero */
     bool rising;            /* the pressure rises with L/d, as it must, also without that bound */
+    double inverse[2][3];   /* the first rows of the inverse of the normal matrix */
 } rd_bagley;
 
 /*
@@ -25,6 +26,13 @@ typedef struct {
  */
 bool rd_bagley_fit(rd_bagley *self, size_t degree, const double *length_ratios, const double *drops,
                    double u_drop, size_t count);
+
+typedef struct {
+    double wall_stress, entrance_loss;
+} rd_bagley_shift;
+
+/* What an error in one pressure, at this L/d, does to the fit without its bound. */
+rd_bagley_shift rd_bagley_shift_by(const rd_bagley *self, double length_ratio, double error);
 
 typedef struct {
     rd_estimate slope;      /* d ln(apparent shear rate) / d ln(wall stress) */

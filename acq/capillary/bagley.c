@@ -2,6 +2,9 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
+
+#include "hw/layout.h"
 
 /* L/d that differ by less than this share are of one die. */
 static const double SAME_DIE = 0.01;
@@ -122,6 +125,37 @@ static void emit_line(const rd_flow_point *point, Rheodaq__V1__Bagley *line, rd_
     rd_draft_emit(draft, &line->base, sink);
 }
 
+/*
+ * One sensor's error is common to its dies, and mostly cancels. Those of several sensors are
+ * independent, and the fit magnifies them.
+ */
+static rd_bagley_shift sensors_u(const rd_flow_point *point, const rd_bagley *fit,
+                                 const rd_settings *settings)
+{
+    const char *cells[RD_MAX_CHANNELS];
+    rd_bagley_shift shifts[RD_MAX_CHANNELS] = {0}, total = {0};
+    size_t count = 0;
+    for (const rd_extrusion *each = point->first; each < point->first + point->count; each++) {
+        size_t i = 0;
+        while (i < count && i + 1 < RD_MAX_CHANNELS && strcmp(cells[i], each->cell) != 0)
+            i++;
+        if (i == count)
+            cells[count++] = each->cell;
+        rd_bagley_shift own =
+            rd_bagley_shift_by(fit, each->length_ratio, rd_sensor_u(each, settings));
+        shifts[i].wall_stress += own.wall_stress;
+        shifts[i].entrance_loss += own.entrance_loss;
+    }
+    for (size_t i = 0; i < count; i++) {
+        total.wall_stress = hypot(total.wall_stress, shifts[i].wall_stress);
+        total.entrance_loss = hypot(total.entrance_loss, shifts[i].entrance_loss);
+    }
+    /* One sensor's zero leaves the slope alone, and its gain is then still unknown. */
+    if (count == 1 && isnan(rd_settings_number(settings, "uncertainty.pressure_relative")))
+        total.wall_stress = NAN;
+    return total;
+}
+
 /* `first` on are sorted by die, and at the same rate. */
 static rd_flow_point fitted_point(const rd_extrusion *first, size_t count, size_t dies,
                                   const rd_settings *settings, rd_sink *sink)
@@ -151,6 +185,7 @@ static rd_flow_point fitted_point(const rd_extrusion *first, size_t count, size_
         point.stress = fit.wall_stress;
         point.entrance_loss = fit.entrance_loss;
         point.loss_gain = fit.loss_gain;
+        point.sensors = sensors_u(&point, &fit, settings);
     }
     line.coefficients = fit.coefficients;
     line.n_coefficients = degree + 1;

@@ -8,6 +8,7 @@ static const double WIDEST_DIE = 0.1;
 
 static const rd_field FIELDS[] = {
     RD_TEXT_FIELD(rd_extrusion, material, "material"),
+    RD_TEXT_FIELD(rd_extrusion, cell, "cell"),
     RD_TEXT_FIELD(rd_extrusion, doubts, "flags"),
     RD_NUMBER_FIELD(rd_extrusion, rate, "apparent_shear_rate"),
     NUMBER(temperature),
@@ -32,6 +33,13 @@ const rd_record_kind rd_extrusion_kind = {sizeof(rd_extrusion), FIELDS, RD_COUNT
 double rd_extrusion_drop(const rd_extrusion *self)
 {
     return self->pressure - rd_either(self->counter_pressure, 0);
+}
+
+double rd_sensor_u(const rd_extrusion *self, const rd_settings *settings)
+{
+    return rd_sum_of_known(rd_settings_number(settings, "uncertainty.pressure"),
+                           rd_extrusion_drop(self) *
+                               rd_settings_number(settings, "uncertainty.pressure_relative"));
 }
 
 /* A setting that has a value for each bore does not say which die a table's row is of. */
@@ -120,13 +128,14 @@ void rd_melt_components(const rd_flow_point *point, const rd_settings *settings,
         shortest = fmin(shortest, point->first[i].length);
         longest = fmax(longest, point->first[i].length);
     }
-    /* A slope depends on the difference of two lengths, and not on the sensor's zero. */
+    /* A slope depends on the difference of two lengths. */
     bool fitted = point->source == RD_STRESS_FITTED;
     double length = fitted ? (longest - shortest) / M_SQRT2 : longest;
-    double zero = fitted ? NAN : rd_settings_number(settings, "uncertainty.pressure");
-    double u_pressure =
-        rd_sum_of_known(zero / rd_extrusion_drop(point->first),
-                        rd_settings_number(settings, "uncertainty.pressure_relative"));
+    double u_pressure = fitted
+                            ? point->sensors.wall_stress / point->stress.value
+                            : rd_sensor_u(point->first, settings) / rd_extrusion_drop(point->first);
+    if (point->source == RD_STRESS_GIVEN)
+        u_pressure = rd_settings_number(settings, "uncertainty.pressure_relative");
     double u_diameter =
         rd_settings_number(settings, "uncertainty.die_diameter") / point->first->diameter;
     double u_flow = rd_settings_number(settings, "uncertainty.flow_rate_relative");

@@ -1,5 +1,6 @@
 #include "acq/capillary/flow_curve.h"
 
+#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
@@ -8,6 +9,8 @@
 static const double ADIABATIC = 0.01;
 /* A fit can judge another only if it has this many rates beyond its coefficients. */
 enum { SPARE_RATES = 2 };
+enum { FEW_PRESSURES = 4 };
+static const double NEGLIGIBLE_SCATTER = 0.001;
 /* Counter-pressures are one level if they differ by less than these, in pascal and as a share. */
 static const double SAME_COUNTER_PRESSURE = 5e5, SAME_COUNTER_SHARE = 0.05;
 
@@ -27,6 +30,7 @@ typedef struct {
         finer; /* the finer is of the next degree, and has no terms if there is none */
     size_t rates, degree, wanted_degree; /* the degree is 0 if there is no fit */
     double temperature_span;
+    double usual_scatter; /* the median relative u of the Bagley fits; NaN if they are too few */
 } curve;
 
 static bool is_true_stress(const rd_flow_point *point)
@@ -74,6 +78,31 @@ static void fit_curve(curve *self)
     free(sorted);
 }
 
+static double usual_scatter(const curve *self)
+{
+    double *shares = rd_allocate(self->count, sizeof *shares);
+    size_t count = 0;
+    for (const rd_flow_point *each = self->points; each < self->points + self->count; each++)
+        if (each->source == RD_STRESS_FITTED && !isnan(each->stress.u))
+            shares[count++] = each->stress.u / each->stress.value;
+    double median = count >= 3 ? gsl_stats_median(shares, 1, count) : NAN;
+    free(shares);
+    return median;
+}
+
+/* Three or four pressures often fall on a line by chance, and the other rates show that. */
+static void flag_lucky_fit(const curve *self, const rd_flow_point *point,
+                           const Rheodaq__V1__Quantity *stress, rd_draft *draft)
+{
+    if (point->source == RD_STRESS_FITTED && point->count <= FEW_PRESSURES && stress->u > 0 &&
+        self->usual_scatter > fmax(3 * stress->u / stress->value, NEGLIGIBLE_SCATTER))
+        rd_draft_flag(
+            draft,
+            "u may be too small: these few pressures lie on a line, but at other rates "
+            "their scatter gives the wall stress %.2g %%. Repeat the runs, or give u_pressure",
+            100 * self->usual_scatter);
+}
+
 static double cameron_number(const rd_flow_point *point, const rd_settings *settings)
 {
     double least = NAN;
@@ -115,6 +144,11 @@ static rd_rabinowitsch correction_at(const curve *self, const rd_flow_point *poi
                       "too few rates (%zu) for rabinowitsch_degree %zu: the fit has degree %zu",
                       self->rates, self->wanted_degree, self->degree);
     rd_rabinowitsch correction = rd_rabinowitsch_at(&self->fit, point->stress.value);
+    if (self->degree == self->wanted_degree && isnan(correction.slope.u))
+        rd_draft_flag(draft,
+                      "too few rates (%zu) to test a fit of rabinowitsch_degree %zu, so u lacks "
+                      "its error: add a rate, or lower the degree",
+                      self->rates, self->degree);
     if (correction.slope.value > 0) {
         flag_stiff_fit(self, point->stress.value, correction.factor, draft);
         return correction;
@@ -136,13 +170,11 @@ static Rheodaq__V1__Quantity *budgeted_loss(const rd_flow_point *point, const rd
                                             rd_draft *draft)
 {
     double loss = point->entrance_loss.value;
-    double zero = rd_settings_number(settings, "uncertainty.pressure");
-    double scale = loss * rd_settings_number(settings, "uncertainty.pressure_relative");
     double u_ratio =
         rd_settings_number(settings, "uncertainty.die_length") / point->first->diameter;
     const rd_component parts[] = {
         {"Bagley fit", point->entrance_loss.u},
-        {"pressure sensor", rd_sum_of_known(zero, scale)},
+        {"pressure sensor", point->sensors.entrance_loss},
         {"die length", 4 * point->stress.value * u_ratio * point->loss_gain},
     };
     return rd_draft_budgeted(draft, "entrance_loss", loss, parts, RD_COUNT(parts));
@@ -206,6 +238,7 @@ static void emit_point(const curve *self, const rd_flow_point *point, rd_sink *s
     out.counter_pressure = rd_draft_quantity(&draft, point->counter_pressure, NAN);
     out.entrance_loss = budgeted_loss(point, self->settings, &draft);
     out.wall_stress = budgeted_stress(self, point, SCATTER[point->source], &draft);
+    flag_lucky_fit(self, point, out.wall_stress, &draft);
     give_viscosity(self, point, SCATTER[point->source], &out, &draft);
     double cameron = cameron_number(point, self->settings);
     out.cameron_number = rd_draft_quantity(&draft, cameron, NAN);
@@ -233,6 +266,7 @@ static void emit_curve(rd_extrusion *all, size_t count, const context *with)
     self.count =
         rd_flow_points(all, count, with->settings, self.points, with->sink, with->problems);
     fit_curve(&self);
+    self.usual_scatter = usual_scatter(&self);
     for (size_t i = 0; i < self.count; i++)
         emit_point(&self, &self.points[i], with->sink);
     free(self.points);

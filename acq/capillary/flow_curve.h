@@ -11,6 +11,7 @@
 typedef struct {
     rd_origin origin;
     const char *material, *doubts;
+    const char *cell; /* each has a pressure sensor of its own */
     double temperature, counter_pressure, diameter, length, length_ratio;
     double rate; /* the apparent shear rate */
     double flow_rate, piston_speed, mass, time, density;
@@ -24,6 +25,8 @@ extern const rd_record_kind rd_extrusion_kind;
 bool rd_extrusion_complete(rd_extrusion *self, const rd_settings *settings, rd_error *error);
 /* Across the die. */
 double rd_extrusion_drop(const rd_extrusion *self);
+/* The u of that drop that the settings state for its sensor. */
+double rd_sensor_u(const rd_extrusion *self, const rd_settings *settings);
 
 /* One point of a flow curve, before the correction of its shear rate. */
 typedef struct {
@@ -31,7 +34,8 @@ typedef struct {
     size_t count;
     double temperature, counter_pressure, rate;
     rd_estimate stress, entrance_loss;
-    double loss_gain; /* as in rd_bagley */
+    double loss_gain;        /* as in rd_bagley */
+    rd_bagley_shift sensors; /* the u that the pressure sensors give a fitted point */
     enum { RD_STRESS_GIVEN, RD_STRESS_FITTED, RD_STRESS_APPARENT, RD_STRESS_NONE } source;
     const char *doubt; /* NULL if there is none */
 } rd_flow_point;

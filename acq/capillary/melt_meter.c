@@ -25,7 +25,7 @@ typedef struct {
     bore bores[RD_MAX_CHANNELS];
     size_t count;
 
-    /* The publisher thread's: every plateau so far. Each owns the name of its material. */
+    /* The publisher thread's: every plateau so far. Each owns its material and cell. */
     rd_extrusion *found;
     size_t found_count, capacity;
     size_t in_curves; /* how many of them are in the flow curves that were published */
@@ -40,8 +40,10 @@ typedef struct {
 static void destroy(void *state)
 {
     meter *self = state;
-    for (size_t i = 0; i < self->found_count; i++)
+    for (size_t i = 0; i < self->found_count; i++) {
         free((char *)self->found[i].material);
+        free((char *)self->found[i].cell);
+    }
     free(self->found);
     free(self);
 }
@@ -195,6 +197,7 @@ static bool take_plateau(meter *self, const bore *source, const rd_plateau *plat
     if (self->found_count < MOST_PLATEAUS) {
         self->found = rd_reserve(self->found, &self->capacity, self->found_count + 1, sizeof flow);
         flow.material = rd_copy_text(flow.material);
+        flow.cell = rd_format("%u", source->number);
         self->found[self->found_count++] = flow;
     }
     return true;

@@ -40,6 +40,7 @@ static const rd_role ROLES[] = {
     {"temperature", "K", 0, true},
     {"counter_pressure", "Pa", 0, true},
     {"material", NULL, 0, true},
+    {"cell", NULL, 0, true},
     {"flags", NULL, 0, true},
     {0},
 };

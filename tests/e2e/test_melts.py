@@ -110,6 +110,29 @@ def test_the_entrance_loss_has_the_sensors_and_the_dies_uncertainty(curve):
         {"pressure sensor": 0.1 * STRESSES[0], "die length": 0.04 * STRESSES[0] * math.hypot(2, 1)})
 
 
+@pytest.mark.parametrize("cells", ["AAA", "ABC", "AAB"])
+def test_each_cell_has_a_sensor_with_an_error_of_its_own(curve, cells):
+    lengths = np.array([5, 10, 20])
+    rows = [(cell, *row) for cell, length in zip(cells, lengths) for row in power_law([length])]
+    point = curve(rows, "cell," + HEADER, settings={"uncertainty.pressure_relative": "1 %",
+                                                    "uncertainty.pressure": "2 kPa"})[0]
+    errors = 2000 + 0.01 * 4 * STRESSES[0] * (lengths + 2.5)
+    slope, loss = np.linalg.norm([np.polyfit(lengths, errors * [c == cell for c in cells], 1)
+                                  for cell in set(cells)], axis=0)
+    assert point["wall_stress"]["u"] == approx(slope / 4)
+    assert point["entrance_loss"]["u"] == approx(loss)
+    assert point["viscosity"]["u"] == approx(slope / 4 / WALL_RATES[0])
+
+
+def test_pressures_that_fall_on_a_line_by_chance_are_flagged(curve):
+    # The middle die is 2 % high, but at the lowest rate only 0.02 %.
+    rows = [(d, length, rate, pressure * (1 + (length == 10) * (0.0002 if rate == 10 else 0.02)))
+            for d, length, rate, pressure in power_law()]
+    assert ["u may be too small" in flags(point) for point in curve(rows)] == [True] + [False] * 5
+    stated = [(*row, 0.02 * row[3]) for row in rows]
+    assert not any(map(flags, curve(stated, HEADER + ",u_pressure [Pa]")))
+
+
 def test_the_cameron_number_flags_adiabatic_flow(curve):
     points = curve(power_law(), settings={
         "fluid.density": "900 kg/m3", "fluid.specific_heat": "2000 J/(kg.K)",
@@ -143,6 +166,8 @@ def test_too_few_rates_are_flagged(curve):
     points = curve([row for row in power_law() if row[2] <= 100])
     assert values(points, "wall_shear_rate") == approx(WALL_RATES[:3])
     assert all("too few rates (3)" in flags(point) for point in points)
+    points = curve([row for row in power_law() if row[2] <= 300])
+    assert ["too few rates (4) to test" in flags(point) for point in points] == [True] * 4
 
 
 def ellis_viscosity(stress):
@@ -190,6 +215,10 @@ def test_a_simulated_rig_with_three_dies_gives_its_flow_curve(schema_folder):
                  [each.viscosity.value for each in points])
     assert [each.entrance_loss.value / each.wall_stress.value for each in points] == \
         approx([4 * 3] * 6, rel=0.02)
+    # Three sensors of 0.25 %, and the weights of L/d = 10, 20 and 30 in a line's intercept.
+    sensors = 0.0025 * math.hypot(13 * 4 / 3, 23 / 3, 33 * 2 / 3) / 3
+    assert [each.entrance_loss.u / each.entrance_loss.value for each in points] == \
+        approx([sensors] * 6, rel=0.05)
 
 
 def test_recordings_of_different_dies_combine(tmp_path):
@@ -200,6 +229,13 @@ def test_recordings_of_different_dies_combine(tmp_path):
         assert {flags(point)[:8] for point in of("capillary", alone)} == {"apparent"}
     points = results("analyze", "capillary", *recordings, kind="capillary")
     assert_ellis(values(points, "wall_stress"), values(points, "viscosity"))
+
+
+def test_a_recording_keeps_the_sensors_apart(tmp_path):
+    live = of("capillary", simulated("capillary", 40, "--record", tmp_path / "a.rheodaq"))
+    again = results("analyze", "capillary", tmp_path / "a.rheodaq", "--rig",
+                    EXAMPLES / "capillary.yaml", kind="capillary")
+    assert again[0]["wall_stress"] == approx(live[0]["wall_stress"])
 
 
 def test_no_plateau_names_its_cause():
