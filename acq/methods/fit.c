@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "acq/analysis/fitting.h"
+#include "acq/analysis/suspects.h"
 #include "acq/method.h"
 #include "base/log.h"
 #include "base/memory.h"
@@ -29,6 +30,7 @@ static Rheodaq__V1__Fit *draft_fit(rd_draft *draft, const job *self, const rd_cu
     Rheodaq__V1__Fit *message = rd_draft_fit(draft, self->settings, curve, &self->fit);
     message->model = (char *)self->model->name;
     message->equation = (char *)self->model->equation;
+    rd_flag_suspect_points(draft, curve, &self->fit);
     rd_misfit misfit = rd_curve_misfit(curve, self->fit.values);
     message->deviation = misfit.total;
     if (misfit.systematic > SYSTEMATIC_LIMIT)

@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "acq/analysis/fitting.h"
+#include "acq/analysis/suspects.h"
 #include "acq/method.h"
 #include "base/log.h"
 #include "base/memory.h"
@@ -86,9 +87,10 @@ static void emit_shift(const job *self, rd_points isotherm, rd_draft *fit_draft,
 static void emit_fit(const job *self, rd_draft *draft, rd_sink *sink)
 {
     const rd_master_curve *curve = &self->curve;
+    const rd_curve data = {rd_master_curve_model, curve, self->points, self->weights};
     rd_fit fit = rd_master_curve_in_powers(curve);
-    Rheodaq__V1__Fit *message = rd_draft_fit(
-        draft, self->settings, &(rd_curve){.points = self->points, .weights = self->weights}, &fit);
+    Rheodaq__V1__Fit *message = rd_draft_fit(draft, self->settings, &data, &fit);
+    rd_flag_suspect_points(draft, &data, &curve->fit);
     message->model = (char *)curve->law->name;
     message->equation =
         rd_draft_text(draft, "ln(G' / b) = sum of p_i ln(a omega)^i, and G'' likewise with q_i; %s",

@@ -90,10 +90,30 @@ def test_understated_uncertainties_are_enlarged(flow):
     (50 * RATE ** -0.6 * NOISE, {"model": "cross"}, "eta0"),
     (3 + 0 * RATE, {"model": "carreau"}, "lambda"),
     (3 * NOISE, {}, "lambda"),
+    (MELT * NOISE * np.where(RATE == 10, 2, 1), {"model": "carreau"}, "at the rate 10 is"),
+    (MELT * NOISE * np.where(RATE == 1000, 0.6, 1), {"model": "carreau"}, "at the rate 1000 is"),
 ])
 def test_doubtful_fits_say_so(flow, viscosity, settings, doubt):
     [fit] = fits("fit", flow(viscosity), **settings)
     assert doubt in flags(fit)
+
+
+@pytest.mark.parametrize("weights", ["log", "plain", "uncertainty"])
+def test_an_outlier_is_told_from_scatter_with_any_weights(flow, weights):
+    for factor in 1, 1.6:
+        path = flow(MELT * NOISE * np.where(RATE == 1, factor, 1), u_viscosity=0.02 * MELT)
+        [fit] = fits("fit", path, model="carreau", weights=weights)
+        # A plain fit bends so far that it misses the rest of the curve instead.
+        doubt = "misses the shape" if weights == "plain" else "outlier"
+        assert doubt in flags(fit) if factor > 1 else not flags(fit)
+
+
+@pytest.mark.parametrize("copied", [True, False])
+def test_copied_rows_are_no_repeats(tmp_path, copied):
+    second = MELT * (NOISE if copied else NOISE[::-1])
+    path = write(tmp_path / "a.csv", shear_rate=RATE, viscosity=[MELT * NOISE, second])
+    [fit] = fits("fit", path, model="carreau")
+    assert flags(fit).startswith("26 of 52 values repeat") if copied else not flags(fit)
 
 
 def test_cross_wlf_with_pressure(tmp_path):

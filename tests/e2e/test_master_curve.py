@@ -87,6 +87,11 @@ def test_scatter_alone_is_not_flagged(tmp_path):
     assert not flags(superpose(melt(tmp_path / "a.csv", WLF * noise), **AT_440)[1])
 
 
+def test_an_outlier_is_named(tmp_path):
+    path = melt(tmp_path / "a.csv", WLF, np.where((KELVIN == 440) & (OMEGA == 1), 3000j, 0))
+    assert "an outlier pulls the fit: the loss_modulus" in flags(superpose(path, **AT_440)[1])
+
+
 def test_one_temperature_is_refused(tmp_path):
     path = melt(tmp_path / "a.csv", WLF, rows=0)
     assert "one temperature" in refusal("analyze", "master-curve", path)
