@@ -127,6 +127,21 @@ static void refine(const rd_step *step, double width, double room, double *at, d
     }
 }
 
+/*
+ * What the samples cannot tell of a steep step, as a share of the u of one that has no sample on
+ * its flank. The squared rises add up to 1 for that one, and to RESOLVED where a flank spans enough
+ * samples. In between, the cube follows the error on sigmoid edges.
+ */
+static double coarseness(const rd_step *step, ptrdiff_t below)
+{
+    static const double RESOLVED = 0.2;
+    double squares = 0;
+    for (ptrdiff_t i = below > 2 ? below - 2 : 0; i <= below + 2 && i + 1 < (ptrdiff_t)step->count;
+         i++)
+        squares += pow(step->samples[i + 1] - step->samples[i], 2);
+    return pow(fmax(fmin(squares, 1) - RESOLVED, 0) / (1 - RESOLVED), 3);
+}
+
 double rd_step_crossing(const rd_step *step, double *u)
 {
     flank lasting;
@@ -148,6 +163,6 @@ double rd_step_crossing(const rd_step *step, double *u)
     /* With no sample on its flank, a step may lie anywhere between two. */
     bool sharp = width == 1 && x[first.top] - x[first.foot] > 0.95;
     double bounce = (double)(lasting.foot - first.foot);
-    *u = hypot(*u, UNIFORM * hypot(sharp ? 1 : 0, bounce));
+    *u = hypot(*u, UNIFORM * hypot(sharp ? 1 : coarseness(step, below), bounce));
     return at;
 }

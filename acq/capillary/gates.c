@@ -58,7 +58,8 @@ rd_gate_fault rd_gates_fault(const rd_efflux_event *event)
             {"run_unfinished",
              "the signals ended before the lower gate fired. If it should have, " LOOK_AT_THE_GATE},
         [RD_EFFLUX_SILENT] = {"gate_silent",
-                              "the upper gate never fired, nor did the lower: " LOOK_AT_THE_GATE},
+                              "the upper gate never fired, nor did the lower (a gate must step and "
+                              "stay; a pulse counts as a bubble): " LOOK_AT_THE_GATE},
     };
     /* Liquid is drawn up faster than it runs down. Here it would be the other way round. */
     bool backwards = event->kind == RD_EFFLUX_TIMED && event->stop - event->start < event->filling;

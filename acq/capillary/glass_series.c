@@ -8,6 +8,8 @@
 
 /* Water's built-in properties hold this near to 20 degC, along their slopes. */
 static const double WATER_REACH = 0.5;
+/* A relative u under this is the arithmetic's, as when a stopwatch reads the same twice. */
+static const double ROUNDING = 1e-13;
 
 static void give_water_its_properties(rd_run *run)
 {
@@ -111,6 +113,11 @@ static summary summarise(const rd_series *series, double *values, rd_draft *draf
     return mean;
 }
 
+static double unless_rounding(double u)
+{
+    return u > ROUNDING ? u : NAN;
+}
+
 static Rheodaq__V1__Quantity *budgeted(const rd_series *series, const summary *mean, bool kinematic,
                                        rd_draft *draft)
 {
@@ -118,8 +125,8 @@ static Rheodaq__V1__Quantity *budgeted(const rd_series *series, const summary *m
     double value = mean->reading.value * (!converted ? 1 : pow(mean->density, kinematic ? -1 : 1));
     double per_kelvin = rd_settings_number(series->settings, "fluid.temperature_coefficient");
     rd_component parts[8] = {
-        {"repeatability", mean->u_repeats},
-        {"calibration", mean->reading.u_calibration},
+        {"repeatability", unless_rounding(mean->u_repeats)},
+        {"calibration", unless_rounding(mean->reading.u_calibration)},
         {"standards", series->viscometer->u_relative},
         {"time", mean->u_time},
         {"temperature", mean->u_temperature * per_kelvin},

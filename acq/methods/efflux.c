@@ -9,6 +9,7 @@
 
 /* Of the usual step in time: a longer one means that samples are missing. */
 static const double GAP = 5;
+enum { NEAR_ROWS = 3 };
 
 static const char *const SIGNALS[] = {"upper_gate", "lower_gate", "pressure", "temperature"};
 
@@ -94,7 +95,12 @@ static void to_seconds(const traces *in, double *place, double *u)
     size_t row = row_at(in, *place);
     double step = in->times[row + 1] - in->times[row];
     *place = in->times[row] + (*place - (double)row) * step;
-    *u *= fmax(step, in->step);
+    /* The edge was timed as though its samples were evenly spaced. */
+    size_t first = row_at(in, (double)row - NEAR_ROWS), last = row_at(in, (double)row + NEAR_ROWS);
+    double squares = 0;
+    for (size_t i = first; i <= last; i++)
+        squares += pow(in->times[i + 1] - in->times[i] - in->step, 2);
+    *u = hypot(*u * fmax(step, in->step), sqrt(squares / (double)(last - first + 1) / 12));
 }
 
 static void flag_gaps(const traces *in, const rd_efflux_event *event, rd_draft *draft)

@@ -36,6 +36,21 @@ def test_times_among_bubbles_are_right_to_a_fiftieth_of_a_sample(tmp_path):
     assert all(each["bubbles"] and not flags(each) for each in runs)
 
 
+@pytest.mark.parametrize("width, jitter",
+                         [(0.15, 0), (0.3, 0), (0.6, 0), (1, 0), (3, 0.4), (10, 0.4)])
+def test_u_holds_the_error_of_steep_edges_and_uneven_times(tmp_path, width, jitter):
+    random = np.random.default_rng(1)
+    files, times = [], 1 + random.uniform(0, 0.01, 16)
+    for i, span in enumerate(times):
+        time = TIME[:2000] + jitter * random.uniform(-1e-3, 1e-3, 2000)
+        start = random.uniform(0.5, 0.51)
+        files.append(traces(tmp_path / f"{i}.csv", time, step(time, start, width / 1000),
+                            step(time, start + span, width / 1000), i))
+    runs = results("analyze", "efflux", *files)
+    errors = (values(runs, "time") - times) / [each["time"]["u"] for each in runs]
+    assert 0.3 < np.sqrt(np.mean(errors ** 2)) < 1.6
+
+
 def test_pressure_is_averaged_over_the_run_and_the_clock_is_in_the_budget(tmp_path):
     file = traces(tmp_path / "run.csv", TIME, step(TIME, 1.2), step(TIME, 3.7),
                   **{"pressure [kPa]": 100 + 10 * TIME, "temperature [degC]": 20 + TIME ** 2})

@@ -155,6 +155,12 @@ def test_repeat_runs_must_agree(tmp_path, second, valid):
     assert found["valid"] == valid and ("runs differ" in flags(found)) != valid
 
 
+def test_equal_readings_of_a_stopwatch_give_no_uncertainty(tmp_path):
+    file = table(tmp_path / "runs.csv", "liquid,time [s]", [("water", 100), ("oil", 250)] * 2)
+    oil, = results("analyze", "kinematic", file, kind="viscosity")
+    assert oil["kinematic_viscosity"] == approx({"value": 2.5 * WATER})
+
+
 def test_a_negative_time_costs_its_own_row(tmp_path):
     file = table(tmp_path / "runs.csv", "liquid,time [s]",
                  [("water", 100), ("oil", -250), ("oil", 300)])
