@@ -68,16 +68,20 @@ def measure(options: Options) -> Iterator[Figure]:
     short = write_waveform(options.scratch / "short.csv", rows // GROWTH)
     size = rows * COLUMNS * DOUBLE
 
-    theirs, ours, peaks = zip(*(read_both_ways(long) for _ in range(turns)))
+    theirs, ours, peaks, tenths = zip(*(
+        (*read_both_ways(long), json_lines([program("reading"), short])[0]["seconds"])
+        for _ in range(turns)))
     yield Figure("reading_rate", [rows / seconds / 1e6 for seconds in ours], "Mrow/s",
                  note=f"{rows:,} rows of {COLUMNS} columns, by CPU time")
     yield Figure("reading_over_pandas", ratios(theirs, ours), at_least=1,
                  note="speed over that of pandas.read_csv")
+    yield Figure("reading_growth", ratios(ours, tenths), at_most=12,
+                 note=f"time for {GROWTH} times the rows")
     yield Figure("reading_memory", [peak / size for peak in peaks], at_most=2,
                  note="peak over the columns as doubles")
 
     runs = [(*analyze(long), analyze(short)[0]) for _ in range(turns)]
     yield Figure("reading_and_analysis_growth", [large / small for large, _, small in runs],
-                 at_most=12, note=f"time of `analyze oscillation` for {GROWTH} times the rows")
+                 at_most=12, note="the same for all of `analyze oscillation`")
     yield Figure("reading_and_analysis_memory", [peak / size for _, peak, _ in runs], at_most=2,
-                 note="its peak over the columns as doubles")
+                 note="likewise")

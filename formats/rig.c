@@ -193,8 +193,8 @@ static bool state_entry(rd_settings *settings, const rd_rig_entries *entries,
 static bool read_calibrations(rd_settings *settings, const rd_rig_entries *entries,
                               const char *path, bool is_calibration, rd_error *error)
 {
-    for (const rd_rig_entry *entry = entries->items; entry < entries->items + entries->count;
-         entry++) {
+    for (size_t i = 0; i < entries->count; i++) {
+        const rd_rig_entry *entry = &entries->items[i];
         if (!names_calibration(entry->key))
             continue;
         char *file = anchored(entry->text, path);

@@ -58,6 +58,11 @@ RD_TEST(a_file_as_people_save_it_gives_the_clean_result)
         assert_relative(number(WAYS[i], "geometry.gap"), 1.5e-3, 1e-15);
 }
 
+RD_TEST(a_file_of_no_settings_leaves_the_defaults)
+{
+    assert_near(number("{}", "skip_cycles"), 0, 0);
+}
+
 RD_TEST(a_list_shares_its_last_unit)
 {
     rd_settings *settings =
@@ -172,6 +177,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(quantities_become_si),
         cmocka_unit_test(a_file_as_people_save_it_gives_the_clean_result),
+        cmocka_unit_test(a_file_of_no_settings_leaves_the_defaults),
         cmocka_unit_test(a_list_shares_its_last_unit),
         cmocka_unit_test(the_commas_of_a_list_are_read_where_their_meaning_shows),
         cmocka_unit_test(a_mistake_is_named_with_its_line_and_its_mend),

@@ -1,7 +1,7 @@
-# The linter's build needs only the compiler's warnings and flags.
+# So that the compiler's warnings and the linter reach these sources. Its build needs no more.
+add_library(fuzz_sources OBJECT table.c unit.c rig.c control.c)
+target_link_libraries(fuzz_sources PRIVATE rd_transport)
 if(CMAKE_COMPILE_WARNING_AS_ERROR)
-    add_library(fuzz_sources OBJECT table.c unit.c rig.c control.c)
-    target_link_libraries(fuzz_sources PRIVATE rd_transport)
     return()
 endif()
 

@@ -17,7 +17,8 @@ FILE *__wrap_fopen(const char *path, const char *mode);
 FILE *__wrap_fopen(const char *path, const char *mode)
 {
     errno = ENOENT;
-    return is_parsing ? NULL : __real_fopen(path, mode);
+    bool saves_a_crash = *mode == 'w';
+    return is_parsing && !saves_a_crash ? NULL : __real_fopen(path, mode);
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
