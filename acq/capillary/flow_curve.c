@@ -10,7 +10,7 @@ static const double ADIABATIC = 0.01;
 /* A fit can judge another only if it has this many rates beyond its coefficients. */
 enum { SPARE_RATES = 2 };
 enum { FEW_PRESSURES = 4 };
-static const double NEGLIGIBLE_SCATTER = 0.001;
+static const double NEGLIGIBLE_SCATTER = 0.005;
 /* Counter-pressures are one level if they differ by less than these, in pascal and as a share. */
 static const double SAME_COUNTER_PRESSURE = 5e5, SAME_COUNTER_SHARE = 0.05;
 

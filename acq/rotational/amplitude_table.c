@@ -11,6 +11,21 @@ static double cell(const rd_dataset *table, const char *role, size_t row)
     return column ? column[row] : NAN;
 }
 
+/* A row's readings, with whichever of their u the table states. */
+static rd_response response_of(const rd_dataset *table, size_t row)
+{
+    double torque = cell(table, "torque", row);
+    double complex turn = cexp(I * cell(table, "raw_phase", row));
+    rd_spread load = {pow(fmax(cell(table, "u_torque", row), 0), 2),
+                      pow(torque * fmax(cell(table, "u_raw_phase", row), 0), 2), 0};
+    rd_spread motion = {pow(fmax(cell(table, "u_angle", row), 0), 2), 0, 0};
+    if (load.real + load.imaginary + motion.real == 0)
+        load = motion = rd_spread_round(NAN);
+    return (rd_response){cell(table, "angular_frequency", row),
+                         {torque * turn, rd_spread_times(load, turn)},
+                         {cell(table, "angle", row), motion}};
+}
+
 static bool check_columns(const rd_dataset *table, rd_error *error)
 {
     static const char *const ROLES[] = {"angular_frequency", "torque", "angle", "raw_phase", "gap"};
@@ -59,12 +74,7 @@ bool rd_oscillation_analyze_amplitudes(const rd_settings *settings, const rd_dat
         rd_rheometer rheometer = rd_setup_rheometer_at(&setup, &temperature);
         if (isfinite(gap) && rheometer.geometry.kind == RD_GEOMETRY_PLATES)
             rheometer.geometry = rd_geometry_with_gap(&rheometer.geometry, gap);
-        rd_response response = {
-            cell(table, "angular_frequency", row),
-            {cell(table, "torque", row) * cexp(I * cell(table, "raw_phase", row)),
-             rd_spread_round(NAN)},
-            {cell(table, "angle", row), rd_spread_round(NAN)},
-        };
+        rd_response response = response_of(table, row);
         rd_modulus_result result;
         rd_modulus_result_begin(&result, &rheometer, cell(table, "time", row), temperature);
         rd_modulus_result_fill(&result, &rheometer, &response, NAN);

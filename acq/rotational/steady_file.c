@@ -1,5 +1,6 @@
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
+#include <stdio.h>
 
 #include "acq/rotational/rate_steps.h"
 #include "acq/rotational/stamps.h"
@@ -13,6 +14,7 @@ enum { PAIR_REACH = 200, SLOPE_ROWS = 3 };
 
 typedef struct {
     const rd_settings *settings;
+    const rd_dataset *table;
     rd_steady_plan plan;
     rd_series series;
     double rails[2]; /* of the load */
@@ -66,12 +68,29 @@ static void average_step(analysis *self, size_t first, size_t end)
     add_point(self, point);
 }
 
+/* A single row has no scatter to show its noise, but the table may state it. */
+static void take_stated_u(const analysis *self, size_t row, rd_steady_point *point)
+{
+    for (size_t i = 0; i < RD_MAX_SIGNALS; i++) {
+        const rd_signal *signal = &self->plan.setup.signals[i];
+        if (!signal->role)
+            continue;
+        rd_name role;
+        snprintf(role, sizeof role, "u_%s", signal->role);
+        const double *stated = rd_dataset_numbers(self->table, role);
+        if (stated && stated[row] > 0)
+            point->readings[i].u = stated[row] * fabs(signal->to_raw);
+    }
+}
+
 static void average_rows(analysis *self, const char *doubt)
 {
     for (size_t row = 0; row < self->series.rows; row++) {
         rd_series one = rd_series_part(&self->series, row, row + 1);
-        add_point(self, rd_steady_point_of(&self->plan, &one));
-        self->points[self->count - 1].doubt = doubt;
+        rd_steady_point point = rd_steady_point_of(&self->plan, &one);
+        point.doubt = doubt;
+        take_stated_u(self, row, &point);
+        add_point(self, point);
     }
 }
 
@@ -142,7 +161,7 @@ static void join_directions(analysis *self)
 bool rd_steady_analyze_table(const rd_settings *settings, const rd_dataset *table, void *context,
                              rd_error *error)
 {
-    analysis self = {.settings = settings};
+    analysis self = {.settings = settings, .table = table};
     if (!rd_steady_plan_read(&self.plan, settings, (rd_signal_source){.table = table}, error) ||
         !rd_series_of_table(&self.series, table, &self.plan.setup, error) ||
         !find_points(&self, table, error))

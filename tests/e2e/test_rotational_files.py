@@ -224,3 +224,30 @@ def test_a_doubtful_flow_is_flagged(tmp_path, columns, flag):
 def test_a_flow_that_settles_is_not_flagged(tmp_path, columns):
     point, = analyzed("steady", tmp_path, columns)
     assert value(point, "viscosity") == approx(100, rel=1e-3) and not flags(point)
+
+
+@pytest.mark.parametrize("geometry", [
+    {}, {"geometry.kind": "cone-plate", "geometry.radius": "25 mm", "geometry.cone_angle": "2 deg"},
+])
+def test_the_rows_of_a_flow_curve_keep_their_stated_uncertainties(tmp_path, geometry):
+    rate = np.array([1., 10, 100])
+    points = analyzed("steady", tmp_path, {
+        "shear_rate [1/s]": rate, "u_shear_rate [1/s]": 0.03 * rate, "stress [kPa]": 5 * rate,
+        "u_stress [kPa]": 0.2 * rate, "n1 [Pa]": rate ** 2, "u_n1 [Pa]": 0.1 * rate ** 2}, geometry)
+    assert [point["viscosity"] for point in points] == [approx({"value": 5000, "u": 250})] * 3
+    assert points[-1]["n1"]["u"] >= 1000
+
+
+@pytest.mark.parametrize("stated, size, phase", [
+    ({"u_torque [N.m]": [6e-5]}, 0.03, 0),
+    ({"u_angle [rad]": [4e-5]}, 0.04, 0),
+    ({"u_torque [N.m]": [6e-5], "u_angle [rad]": [4e-5], "u_raw_phase [rad]": [0.01]}, 0.05, 0.01),
+])
+def test_a_table_of_amplitudes_keeps_its_stated_uncertainties(tmp_path, stated, size, phase):
+    point, = analyzed("oscillation", tmp_path, stated | {
+        "angular_frequency [rad/s]": [1], "torque [N.m]": [2e-3], "angle [rad]": [1e-3],
+        "raw_phase [rad]": [1.2]}, {"geometry.kind": "parallel-plates", "geometry.gap": "1 mm",
+                                    "geometry.radius": "10 mm", "instrument.inertia": "0 kg.m2"})
+    truth = 2e-3 / (np.pi * 0.01 ** 4) * 2 * np.exp(1.2j)
+    assert point["storage_modulus"] == approx(
+        {"value": truth.real, "u": np.hypot(size * truth.real, phase * truth.imag)})
