@@ -35,7 +35,7 @@ def missing_at(subscriber: Program, last: int) -> int:
     with subscriber.out.open() as lines:
         got = [message["sequence"] for message in map(json.loads, lines)
                if message["type"] == "oscillation"]
-    return abs(last - len(got)) + sum(a != b for a, b in zip(got, range(1, last + 1)))
+    return abs(last - len(got)) + [a == b for a, b in zip(got, range(1, last + 1))].count(False)
 
 
 def measure(options: Options) -> Iterator[Figure]:
