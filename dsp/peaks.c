@@ -5,9 +5,13 @@
 #include <math.h>
 
 #include "base/memory.h"
+#include "dsp/phase.h"
 
 /* In bins: half the width of a peak under Hann's window, and how far its surroundings reach. */
 enum { LOBE = 2, SURROUNDINGS = 64 };
+
+/* GSL's transform slows threefold once its data leave the cache, so it gets blocks of this size. */
+enum { BLOCK = 1 << 15 };
 
 typedef struct {
     double *powers;
@@ -15,8 +19,44 @@ typedef struct {
     double per_bin; /* entries to one cycle in the record */
 } spectrum;
 
-/* Evenly spaced values, less their straight line, under Hann's window. */
-static void resample(const double *times, const double *values, size_t rows, double *even)
+/* Deals samples to blocks: the even ones to the first half, the odd to the second, and so on. */
+static size_t place_of(size_t sample, size_t size)
+{
+    size_t start = 0;
+    for (; size > BLOCK; size /= 2, sample /= 2)
+        start += sample % 2 * (size / 2);
+    return start + sample;
+}
+
+/* In place, from dealt samples to GSL's half-complex order. */
+static void transform_blocks(double *data, size_t size)
+{
+    if (size <= BLOCK) {
+        gsl_fft_real_radix2_transform(data, 1, size);
+        return;
+    }
+    size_t half = size / 2;
+    double *even = data, *odd = data + half;
+    transform_blocks(even, half);
+    transform_blocks(odd, half);
+    double first = even[0];
+    even[0] = first + odd[0];
+    odd[0] = first - odd[0];
+    odd[half / 2] = -odd[half / 2];
+    double complex step = rd_turn(-1.0 / size), turn = step;
+    for (size_t k = 1; k < half / 2; k++, turn = rd_times(turn, step)) {
+        double complex turned = rd_times(turn, rd_complex(odd[k], odd[half - k]));
+        double real = even[k], imaginary = even[half - k];
+        even[k] = real + creal(turned);
+        odd[half - k] = imaginary + cimag(turned);
+        even[half - k] = real - creal(turned);
+        odd[k] = cimag(turned) - imaginary;
+    }
+}
+
+/* Evenly spaced values, less their straight line, under Hann's window, dealt to `size` places. */
+static void resample(const double *times, const double *values, size_t rows, double *dealt,
+                     size_t size)
 {
     double spacing = (times[rows - 1] - times[0]) / (rows - 1), middle = (rows - 1) / 2.0;
     double mean = 0, slope = 0;
@@ -26,13 +66,14 @@ static void resample(const double *times, const double *values, size_t rows, dou
             next++;
         double gap = times[next] - times[next - 1];
         double share = gap > 0 ? (time - times[next - 1]) / gap : 0;
-        even[i] = values[next - 1] - values[0] + share * (values[next] - values[next - 1]);
-        mean += even[i] / rows;
-        slope += even[i] * (i - middle) * 12 / (rows * ((double)rows * rows - 1));
+        double value = values[next - 1] - values[0] + share * (values[next] - values[next - 1]);
+        dealt[place_of(i, size)] = value;
+        mean += value / rows;
+        slope += value * (i - middle) * 12 / (rows * ((double)rows * rows - 1));
     }
     for (size_t i = 0; i < rows; i++) {
-        double window = sin(M_PI * (i + 0.5) / rows);
-        even[i] = (even[i] - mean - slope * (i - middle)) * window * window;
+        double window = sin(M_PI * (i + 0.5) / rows), *value = &dealt[place_of(i, size)];
+        *value = (*value - mean - slope * (i - middle)) * window * window;
     }
 }
 
@@ -43,8 +84,8 @@ static spectrum transform(const double *times, const double *values, size_t rows
     while (size < rows || (size < 8 * rows && size < 1 << 16))
         size *= 2;
     double *data = rd_allocate(size, sizeof *data);
-    resample(times, values, rows, data);
-    gsl_fft_real_radix2_transform(data, 1, size);
+    resample(times, values, rows, data, size);
+    transform_blocks(data, size);
     data[0] *= data[0];
     for (size_t i = 1; i < size / 2; i++)
         data[i] = data[i] * data[i] + data[size - i] * data[size - i];
