@@ -10,6 +10,9 @@
 /* Far beyond any measurement, and short enough that scan numbers are exact as doubles. */
 #define MAX_WINDOW 1e12
 
+/* Stepping a block's shifts on is far cheaper than finding them, but adds a rounding each time. */
+enum { MOST_STEPS = 16 };
+
 /* Cycles a scan. The rest is what rounding took from the ratio: it tells after 1e12 scans. */
 typedef struct {
     double ratio, rest;
@@ -19,15 +22,15 @@ struct rd_correlator {
     rd_correlator_config config;
     const rd_kernel *kernel;
     size_t most_terms, sample_size, scan_size;
-    size_t row_scans, strips, block_pairs, block_scans;
+    size_t row_scans, strips, block_scans;
 
     /* Set by the model. */
-    size_t terms;
     uint64_t window;
     pace fundamental, tones[RD_MAX_TONES];
     rd_solver *solver;
-    rd_weights *even_weights, *odd_weights;
+    rd_references references;
     rd_shift *row_shifts; /* for each scan of a row, each term's shift to the row's first */
+    rd_shift block_step[RD_MAX_FIT_TERMS];
 
     /* The open window. */
     uint64_t first_scan, summed;
@@ -35,11 +38,11 @@ struct rd_correlator {
     double complex carrier;
     char *pivot_scan;
     char *stage; /* a block that is not yet whole: blocks never depend on the pushes */
+    rd_shift block_shifts[RD_MAX_FIT_TERMS]; /* from the last block's centre to the window's */
     rd_extent *extents;
     rd_lanes *totals; /* for each strip, the terms' even sums and then their odd sums */
 
     /* Scratch. */
-    rd_folded *folded;
     rd_lanes *block_sums;
 };
 
@@ -63,23 +66,24 @@ static void find_shifts(const rd_correlator *self, double scans, rd_shift *shift
     for (size_t tone = 0; tone < model->tone_count; tone++)
         turns[1 + model->harmonics + tone] = turn_after(self->tones[tone], scans);
     shifts[0] = (rd_shift){1, 0, scans / self->config.rate};
-    for (size_t term = 1; term < self->terms; term++)
+    for (size_t term = 1; term < self->references.terms; term++)
         shifts[term] = (rd_shift){creal(turns[term]), -cimag(turns[term]), cimag(turns[term])};
 }
 
 static void fill_tables(rd_correlator *self)
 {
     rd_shift shifts[RD_MAX_FIT_TERMS];
-    for (size_t pair = 0; pair < self->block_pairs && 2 * pair * self->row_scans < self->window;
+    for (size_t pair = 0; pair < RD_BLOCK_PAIRS && 2 * pair * self->row_scans < self->window;
          pair++) {
         find_shifts(self, (pair + 0.5) * self->row_scans, shifts);
-        for (size_t term = 0; term < self->terms; term++) {
-            self->even_weights[term].at[pair] = shifts[term].along;
-            self->odd_weights[term].at[pair] = shifts[term].even_to_odd;
+        for (size_t term = 0; term < self->references.terms; term++) {
+            self->references.even[term].at[pair] = shifts[term].along;
+            self->references.odd[term].at[pair] = shifts[term].even_to_odd;
         }
     }
     for (size_t scan = 0; scan < self->row_scans; scan++)
-        find_shifts(self, scan, self->row_shifts + scan * self->terms);
+        find_shifts(self, scan, self->row_shifts + scan * self->references.terms);
+    find_shifts(self, self->block_scans, self->block_step);
 }
 
 /* Sums over the scans n of a window, counted from its centre. */
@@ -114,7 +118,7 @@ static void fill_moments(const rd_correlator *self, rd_moments *moments)
     moments->time_squares = count * (count * count - 1) / (12 * rate * rate);
     for (size_t power = 0; power <= 2 * model->harmonics; power++)
         moments->powers[power] = sum_over(self->window, power * self->fundamental.ratio).cosines;
-    for (size_t term = 0; term < self->terms; term++) {
+    for (size_t term = 0; term < self->references.terms; term++) {
         double ratio = term_ratio(self, term);
         moments->timed[term] = rd_complex(0, sum_over(self->window, ratio).timed_sines / rate);
         for (size_t tone = 0; tone < model->tone_count; tone++) {
@@ -154,7 +158,7 @@ static bool tune(rd_correlator *self, const rd_correlator_config *config)
     if (!can_tune(self, config))
         return false;
     self->config = *config;
-    self->terms = rd_model_terms(&config->model);
+    self->references.terms = rd_model_terms(&config->model);
     self->window = (uint64_t)window_scans(config);
     self->fundamental = pace_of(config->model.frequency, config->rate);
     for (size_t tone = 0; tone < config->model.tone_count; tone++)
@@ -200,18 +204,15 @@ static void lay_out(rd_correlator *self)
     while (self->row_scans * channels % RD_LANES != 0)
         self->row_scans *= 2;
     self->strips = self->row_scans * channels / RD_LANES;
-    self->block_pairs =
-        self->config.type == RD_SAMPLE_UINT16 ? self->kernel->narrow_pairs : RD_BLOCK_PAIRS;
-    self->block_scans = self->row_scans * 2 * self->block_pairs;
+    self->block_scans = self->row_scans * 2 * RD_BLOCK_PAIRS;
 
-    self->even_weights = rd_allocate_aligned(terms, sizeof(rd_weights));
-    self->odd_weights = rd_allocate_aligned(terms, sizeof(rd_weights));
+    self->references.even = rd_allocate_aligned(terms, sizeof(rd_weights));
+    self->references.odd = rd_allocate_aligned(terms, sizeof(rd_weights));
     self->row_shifts = rd_allocate(self->row_scans * terms, sizeof(rd_shift));
     self->pivot_scan = rd_allocate(1, self->scan_size);
     self->stage = rd_allocate_aligned(self->block_scans, self->scan_size);
     self->extents = rd_allocate_aligned(self->strips, sizeof(rd_extent));
     self->totals = rd_allocate_aligned(self->strips * 2 * terms, sizeof(rd_lanes));
-    self->folded = rd_allocate_aligned(1, sizeof(rd_folded));
     self->block_sums = rd_allocate_aligned(2 * terms, sizeof(rd_lanes));
 }
 
@@ -239,14 +240,13 @@ void rd_correlator_destroy(rd_correlator *self)
     if (!self)
         return;
     free(self->solver);
-    free(self->even_weights);
-    free(self->odd_weights);
+    free(self->references.even);
+    free(self->references.odd);
     free(self->row_shifts);
     free(self->pivot_scan);
     free(self->stage);
     free(self->extents);
     free(self->totals);
-    free(self->folded);
     free(self->block_sums);
     free(self);
 }
@@ -269,25 +269,29 @@ static void open_window(rd_correlator *self, const char *scan)
         extent->squares = (rd_lanes){{0}};
     }
     memcpy(self->pivot_scan, scan, self->scan_size);
-    memset(self->totals, 0, self->strips * 2 * self->terms * sizeof(rd_lanes));
+    memset(self->totals, 0, self->strips * 2 * self->references.terms * sizeof(rd_lanes));
     self->carrier = turn_after(self->fundamental, centre_scan(self));
 }
 
 static rd_term_sums term_sums(const rd_correlator *self, rd_lanes *sums, size_t strip)
 {
-    rd_lanes *even = sums + strip * 2 * self->terms;
-    return (rd_term_sums){even, even + self->terms};
+    rd_lanes *even = sums + strip * 2 * self->references.terms;
+    return (rd_term_sums){even, even + self->references.terms};
 }
 
-/* In groups of nearly one size, since a small one would leave the multipliers waiting. */
-static void project(const rd_correlator *self, const rd_half *half, size_t pairs,
-                    const rd_weights *weights, rd_lanes *sums)
+static void shift_to_next_block(rd_correlator *self, size_t pairs)
 {
-    size_t group = self->kernel->group;
-    for (size_t done = 0, size; done < self->terms; done += size) {
-        size_t left = self->terms - done;
-        size = left <= group ? left : left < 2 * group ? left / 2 : group;
-        self->kernel->project(half, pairs, weights + done, size, sums + done);
+    double centre = self->summed + (pairs - 0.5) * self->row_scans - (self->window - 1) / 2.0;
+    if (pairs < RD_BLOCK_PAIRS || self->summed / self->block_scans % MOST_STEPS == 0) {
+        find_shifts(self, centre, self->block_shifts);
+        return;
+    }
+    self->block_shifts[0].even_to_odd = centre / self->config.rate;
+    for (size_t term = 1; term < self->references.terms; term++) {
+        rd_shift last = self->block_shifts[term], step = self->block_step[term];
+        double sine = last.even_to_odd * step.along + last.along * step.even_to_odd;
+        self->block_shifts[term] =
+            (rd_shift){last.along * step.along - last.even_to_odd * step.even_to_odd, -sine, sine};
     }
 }
 
@@ -296,16 +300,13 @@ static void sum_block(rd_correlator *self, const char *scans, size_t pairs)
     const rd_kernel *kernel = self->kernel;
     size_t stride = self->row_scans * self->scan_size;
     rd_term_sums block = term_sums(self, self->block_sums, 0);
-    rd_shift shifts[RD_MAX_FIT_TERMS];
-    double centre = self->summed + (pairs - 0.5) * self->row_scans;
-    find_shifts(self, centre - (self->window - 1) / 2.0, shifts);
+    shift_to_next_block(self, pairs);
     for (size_t strip = 0; strip < self->strips; strip++) {
         rd_rows rows = {scans + pairs * stride + strip * RD_LANES * self->sample_size, stride,
                         pairs, self->config.type};
-        kernel->fold(&rows, &self->extents[strip], self->folded);
-        project(self, &self->folded->even, pairs, self->even_weights, block.even);
-        project(self, &self->folded->odd, pairs, self->odd_weights, block.odd);
-        kernel->accumulate(block, shifts, self->terms, term_sums(self, self->totals, strip));
+        kernel->sum(&rows, &self->references, &self->extents[strip], block);
+        kernel->accumulate(block, self->block_shifts, self->references.terms,
+                           term_sums(self, self->totals, strip));
     }
 }
 
@@ -324,7 +325,7 @@ static void sum_stage(rd_correlator *self)
 static size_t take(rd_correlator *self, const char *scans, size_t count)
 {
     if (self->staged == 0 && count >= self->block_scans) {
-        sum_block(self, scans, self->block_pairs);
+        sum_block(self, scans, RD_BLOCK_PAIRS);
         self->summed += self->block_scans;
         return self->block_scans;
     }
@@ -373,8 +374,8 @@ static void gather_lane(const rd_correlator *self, size_t channel, size_t scan, 
     size_t position = scan * self->config.channels + channel, lane = position % RD_LANES;
     const rd_extent *extent = &self->extents[position / RD_LANES];
     rd_term_sums totals = term_sums(self, self->totals, position / RD_LANES);
-    const rd_shift *shifts = self->row_shifts + scan * self->terms;
-    for (size_t term = 0; term < self->terms; term++) {
+    const rd_shift *shifts = self->row_shifts + scan * self->references.terms;
+    for (size_t term = 0; term < self->references.terms; term++) {
         double even = totals.even[term].at[lane], odd = totals.odd[term].at[lane];
         sums->terms[term] += rd_complex(shifts[term].along * even + shifts[term].odd_to_even * odd,
                                         shifts[term].along * odd + shifts[term].even_to_odd * even);
@@ -387,7 +388,7 @@ static void gather_lane(const rd_correlator *self, size_t channel, size_t scan, 
 void rd_correlator_solve(const rd_correlator *self, size_t channel, rd_harmonic_fit *fit)
 {
     double pivot = rd_sample(self->pivot_scan, self->config.type, channel);
-    rd_sums sums = {.additions = self->block_pairs + (double)self->window / self->block_scans,
+    rd_sums sums = {.additions = RD_BLOCK_PAIRS + (double)self->window / self->block_scans,
                     .pivot = pivot,
                     .minimum = pivot,
                     .maximum = pivot,

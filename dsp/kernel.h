@@ -12,8 +12,8 @@
 #include "dsp/correlator.h"
 #include "dsp/solver.h"
 
-/* A block is as long as lets its fold stay in the first-level cache. */
-enum { RD_LANES = 16, RD_BLOCK_PAIRS = 64, RD_INTEGER_BLOCK_PAIRS = 128 };
+/* A block is as long as lets its weights stay in the first-level cache. */
+enum { RD_LANES = 16, RD_BLOCK_PAIRS = 128 };
 
 typedef struct {
     _Alignas(64) double at[RD_LANES];
@@ -31,24 +31,16 @@ typedef struct {
     rd_lanes pivot, minimum, maximum, squares;
 } rd_extent;
 
-/* One half of the fold. A kernel may keep 16-bit counts as integers, which take half the cache. */
+/* A term's weights for each pair of rows, from the centre outwards. */
 typedef struct {
-    union {
-        rd_lanes pairs[RD_BLOCK_PAIRS];
-        int32_t integers[RD_INTEGER_BLOCK_PAIRS][RD_LANES];
-    };
-    bool holds_integers;
-} rd_half;
-
-/* Later row plus and minus earlier row, each less the pivot, from the centre outwards. */
-typedef struct {
-    rd_half even, odd;
-} rd_folded;
-
-/* A term's weights in one half of the fold: cosines or ones, sines or times. */
-typedef struct {
-    double at[RD_INTEGER_BLOCK_PAIRS];
+    double at[RD_BLOCK_PAIRS];
 } rd_weights;
+
+/* Term 0 has ones and times, which are 1, 3, 5... times the first. The rest: cosines and sines. */
+typedef struct {
+    rd_weights *even, *odd;
+    size_t terms;
+} rd_references;
 
 /* Each term's two sums: with the cosine and the sine, or with 1 and the time. */
 typedef struct {
@@ -62,13 +54,13 @@ typedef struct {
 
 typedef struct {
     const char *name;
-    size_t group;        /* the most terms that `project` takes at once */
-    size_t narrow_pairs; /* in a block of 16-bit counts */
     bool (*supported)(void);
-    void (*fold)(const rd_rows *rows, rd_extent *extent, rd_folded *folded);
-    /* For each term, sums[term] = the sum over the pairs of weights[term][pair] * half[pair]. */
-    void (*project)(const rd_half *half, size_t pairs, const rd_weights *weights, size_t terms,
-                    rd_lanes *sums);
+    /*
+     * Adds the rows to `extent`. Each term's even sum is of its even weights times the later row
+     * plus the earlier, each less the pivot; its odd sum is of the later row minus the earlier.
+     */
+    void (*sum)(const rd_rows *rows, const rd_references *references, rd_extent *extent,
+                rd_term_sums sums);
     /* For each term, totals[term] += block[term], shifted. */
     void (*accumulate)(rd_term_sums block, const rd_shift *shifts, size_t terms,
                        rd_term_sums totals);
@@ -81,6 +73,12 @@ const rd_kernel *rd_kernel_find(const char *name, rd_error *error);
 /* `for`, over accumulators, which stay in registers only if the loop is unrolled. */
 #define RD_UNROLLED_FOR _Pragma("GCC unroll 16") for
 
+/* Terms go in groups of nearly one size, since a small one would leave the multipliers waiting. */
+static inline size_t rd_next_group(size_t terms_left, size_t most)
+{
+    return terms_left <= most ? terms_left : terms_left < 2 * most ? terms_left / 2 : most;
+}
+
 static inline const void *rd_rows_later(const rd_rows *rows, size_t pair)
 {
     return rows->centre + pair * rows->stride;
@@ -89,6 +87,13 @@ static inline const void *rd_rows_later(const rd_rows *rows, size_t pair)
 static inline const void *rd_rows_earlier(const rd_rows *rows, size_t pair)
 {
     return rows->centre - (pair + 1) * rows->stride;
+}
+
+/* Fetches that row of the next block: the processor cannot foresee reads that start from a centre.
+ */
+static inline void rd_rows_prefetch(const rd_rows *rows, const void *row)
+{
+    __builtin_prefetch((const char *)row + 2 * rows->pairs * rows->stride);
 }
 
 static inline double rd_sample(const void *samples, rd_sample_type type, size_t index)

@@ -28,6 +28,12 @@ INLINE void store(rd_lanes *lanes, size_t vector, __m256d value)
 /* A strip is two of these, in the order that AVX2 unpacks to: lanes 0-3 and 8-11, then the rest. */
 typedef uint32_t integers __attribute__((vector_size(32), may_alias));
 
+/* One half of the fold. 16-bit counts stay integers, which take half the cache. */
+typedef union {
+    rd_lanes wide[RD_BLOCK_PAIRS];
+    integers narrow[RD_BLOCK_PAIRS][2];
+} half;
+
 INLINE __m256i interleave(__m256i low_words, __m256i high_words, size_t part)
 {
     return part == 0 ? _mm256_unpacklo_epi16(low_words, high_words)
@@ -82,7 +88,7 @@ INLINE void add_squares(tally seen, size_t rows, rd_extent *extent)
 }
 
 /* With each later count beside its earlier one, one instruction adds, subtracts or squares them. */
-KERNEL void fold_narrow(rd_rows rows, rd_extent *extent, rd_folded *folded)
+KERNEL void fold_narrow(rd_rows rows, rd_extent *extent, half *evens, half *odds)
 {
     const __m256i sign = _mm256_set1_epi16(INT16_MIN), plus = _mm256_set1_epi16(1);
     const __m256i minus = interleave(plus, _mm256_set1_epi16(-1), 0);
@@ -90,15 +96,16 @@ KERNEL void fold_narrow(rd_rows rows, rd_extent *extent, rd_folded *folded)
                                 2 * (to_integers(&extent->pivot, 1) - MID_SCALE)};
     tally seen = {0};
     for (size_t pair = 0; pair < rows.pairs; pair++) {
+        rd_rows_prefetch(&rows, rd_rows_later(&rows, pair));
+        rd_rows_prefetch(&rows, rd_rows_earlier(&rows, pair));
         __m256i later = _mm256_loadu_si256(rd_rows_later(&rows, pair)) ^ sign;
         __m256i earlier = _mm256_loadu_si256(rd_rows_earlier(&rows, pair)) ^ sign;
         RD_UNROLLED_FOR (size_t part = 0; part < 2; part++) {
             __m256i both = interleave(later, earlier, part);
             integers even = (integers)_mm256_madd_epi16(both, plus) - pivots[part];
             integers squares = (integers)_mm256_madd_epi16(both, both);
-            ((integers *)folded->even.integers[pair])[part] = even;
-            ((integers *)folded->odd.integers[pair])[part] =
-                (integers)_mm256_madd_epi16(both, minus);
+            evens->narrow[pair][part] = even;
+            odds->narrow[pair][part] = (integers)_mm256_madd_epi16(both, minus);
             seen.sum[part] += even;
             seen.squares[part] += squares;
             seen.upper_squares[part] += squares >> 16;
@@ -117,7 +124,7 @@ INLINE __m256d load_wide(const void *row, rd_sample_type type, size_t vector)
     return _mm256_cvtepi32_pd(_mm_xor_si128(counts, _mm_set1_epi32(INT32_MIN))) + 0x1p31;
 }
 
-KERNEL void fold_wide(rd_rows rows, size_t v, rd_extent *extent, rd_folded *folded)
+KERNEL void fold_wide(rd_rows rows, size_t v, rd_extent *extent, half *evens, half *odds)
 {
     __m256d pivot = load(&extent->pivot, v), squares = {0};
     __m256d low = load(&extent->minimum, v), high = load(&extent->maximum, v);
@@ -128,8 +135,8 @@ KERNEL void fold_wide(rd_rows rows, size_t v, rd_extent *extent, rd_folded *fold
         high = _mm256_max_pd(high, _mm256_max_pd(later, earlier));
         later -= pivot;
         earlier -= pivot;
-        store(&folded->even.pairs[pair], v, later + earlier);
-        store(&folded->odd.pairs[pair], v, later - earlier);
+        store(&evens->wide[pair], v, later + earlier);
+        store(&odds->wide[pair], v, later - earlier);
         squares += _mm256_fmadd_pd(later, later, earlier * earlier);
     }
     store(&extent->minimum, v, low);
@@ -137,24 +144,14 @@ KERNEL void fold_wide(rd_rows rows, size_t v, rd_extent *extent, rd_folded *fold
     store(&extent->squares, v, load(&extent->squares, v) + squares);
 }
 
-KERNEL void fold(const rd_rows *rows, rd_extent *extent, rd_folded *folded)
-{
-    folded->even.holds_integers = folded->odd.holds_integers = rows->type == RD_SAMPLE_UINT16;
-    if (rows->type == RD_SAMPLE_UINT16)
-        fold_narrow(*rows, extent, folded);
-    else
-        for (size_t v = 0; v < VECTORS; v++)
-            fold_wide(*rows, v, extent, folded);
-}
-
-INLINE void project_group(const rd_half *half, bool holds_integers, size_t pairs,
+INLINE void project_group(const half *folded, bool is_narrow, size_t pairs,
                           const rd_weights *weights, size_t terms, rd_lanes *sums)
 {
     __m256d totals[GROUP][VECTORS] = {{{0}}};
     for (size_t pair = 0; pair < pairs; pair++) {
         RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
             __m256d value =
-                holds_integers ? to_doubles(half->integers[pair], v) : load(&half->pairs[pair], v);
+                is_narrow ? to_doubles(folded->narrow[pair], v) : load(&folded->wide[pair], v);
             RD_UNROLLED_FOR (size_t term = 0; term < terms; term++)
                 totals[term][v] =
                     _mm256_fmadd_pd(_mm256_set1_pd(weights[term].at[pair]), value, totals[term][v]);
@@ -165,16 +162,32 @@ INLINE void project_group(const rd_half *half, bool holds_integers, size_t pairs
             store(&sums[term], v, totals[term][v]);
 }
 
-KERNEL void project(const rd_half *half, size_t pairs, const rd_weights *weights, size_t terms,
-                    rd_lanes *sums)
+KERNEL void project(const half *folded, const rd_rows *rows, const rd_weights *weights,
+                    size_t terms, rd_lanes *sums)
 {
-    /* One copy of the loop for each size of group, so that its sums stay in registers. */
-    RD_UNROLLED_FOR (size_t size = 1; size <= GROUP; size++) {
-        if (size == terms && half->holds_integers)
-            project_group(half, true, pairs, weights, size, sums);
-        else if (size == terms)
-            project_group(half, false, pairs, weights, size, sums);
+    for (size_t done = 0, group; done < terms; done += group) {
+        group = rd_next_group(terms - done, GROUP);
+        /* One copy of the loop for each size of group, so that its sums stay in registers. */
+        RD_UNROLLED_FOR (size_t size = 1; size <= GROUP; size++) {
+            if (size == group && rows->type == RD_SAMPLE_UINT16)
+                project_group(folded, true, rows->pairs, weights + done, size, sums + done);
+            else if (size == group)
+                project_group(folded, false, rows->pairs, weights + done, size, sums + done);
+        }
     }
+}
+
+KERNEL void sum(const rd_rows *rows, const rd_references *references, rd_extent *extent,
+                rd_term_sums sums)
+{
+    half evens, odds;
+    if (rows->type == RD_SAMPLE_UINT16)
+        fold_narrow(*rows, extent, &evens, &odds);
+    else
+        for (size_t v = 0; v < VECTORS; v++)
+            fold_wide(*rows, v, extent, &evens, &odds);
+    project(&evens, rows, references->even, references->terms, sums.even);
+    project(&odds, rows, references->odd, references->terms, sums.odd);
 }
 
 KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
@@ -192,11 +205,5 @@ KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_avx2 = {.name = "avx2",
-                                  .group = GROUP,
-                                  .narrow_pairs = RD_INTEGER_BLOCK_PAIRS,
-                                  .supported = supported,
-                                  .fold = fold,
-                                  .project = project,
-                                  .accumulate = accumulate};
+const rd_kernel rd_kernel_avx2 = {"avx2", supported, sum, accumulate};
 #endif

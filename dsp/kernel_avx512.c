@@ -1,4 +1,7 @@
-/* kernel_plain.c in AVX-512: a strip is two vectors. */
+/*
+ * kernel_plain.c in AVX-512: a strip is two vectors. There are registers enough to fold the rows
+ * in the loop that multiplies them, where the adders would otherwise stand idle.
+ */
 #include "dsp/kernel.h"
 
 #ifdef __x86_64__
@@ -7,8 +10,10 @@
 #define KERNEL __attribute__((target("avx512f"))) static
 #define INLINE __attribute__((always_inline)) KERNEL inline
 
-/* A group's sums fill 24 of the 32 registers. */
-enum { WIDTH = 8, VECTORS = RD_LANES / WIDTH, GROUP = 12 };
+/* A group's sums fill 20 of the 32 registers. */
+enum { WIDTH = 8, VECTORS = RD_LANES / WIDTH, GROUP = 10 };
+
+typedef enum { EVEN, ODD } parity;
 
 static bool supported(void)
 {
@@ -31,35 +36,28 @@ INLINE __m512d to_doubles(__m512i integers, size_t vector)
                                           : _mm512_extracti64x4_epi64(integers, 1));
 }
 
-/* 16-bit counts are folded and compared as integers, a whole strip at a time. */
-KERNEL void fold_narrow(rd_rows rows, rd_extent *extent, rd_folded *folded)
+/* What a pass learns besides its sums. The even pass finds the minimum, the odd one the maximum. */
+typedef struct {
+    __m512d bound[VECTORS], squares[VECTORS];
+    __m512d sum[VECTORS], sum_of_sums[VECTORS]; /* of the folded rows so far */
+    /* The same for 16-bit counts, exactly, a whole strip at a time. */
+    __m512i narrow_bound, narrow_sum, narrow_sum_of_sums;
+} survey;
+
+INLINE void fold_narrow(const rd_rows *rows, size_t pair, parity half, __m512i pivots, survey *seen,
+                        __m512d folded[VECTORS])
 {
-    __m512i pivot =
-        _mm512_inserti64x4(_mm512_castsi256_si512(_mm512_cvtpd_epi32(load(&extent->pivot, 0))),
-                           _mm512_cvtpd_epi32(load(&extent->pivot, 1)), 1);
-    __m512i pivots = _mm512_add_epi32(pivot, pivot), low = pivot, high = pivot;
-    __m512d even_squares[VECTORS] = {{0}}, odd_squares[VECTORS] = {{0}};
-    for (size_t pair = 0; pair < rows.pairs; pair++) {
-        __m512i later = _mm512_cvtepu16_epi32(_mm256_loadu_si256(rd_rows_later(&rows, pair)));
-        __m512i earlier = _mm512_cvtepu16_epi32(_mm256_loadu_si256(rd_rows_earlier(&rows, pair)));
-        low = _mm512_min_epi32(low, _mm512_min_epi32(later, earlier));
-        high = _mm512_max_epi32(high, _mm512_max_epi32(later, earlier));
-        __m512i sum = _mm512_sub_epi32(_mm512_add_epi32(later, earlier), pivots);
-        __m512i difference = _mm512_sub_epi32(later, earlier);
-        RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
-            __m512d even = to_doubles(sum, v), odd = to_doubles(difference, v);
-            store(&folded->even.pairs[pair], v, even);
-            store(&folded->odd.pairs[pair], v, odd);
-            even_squares[v] = _mm512_fmadd_pd(even, even, even_squares[v]);
-            odd_squares[v] = _mm512_fmadd_pd(odd, odd, odd_squares[v]);
-        }
-    }
-    RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
-        store(&extent->minimum, v, _mm512_min_pd(load(&extent->minimum, v), to_doubles(low, v)));
-        store(&extent->maximum, v, _mm512_max_pd(load(&extent->maximum, v), to_doubles(high, v)));
-        store(&extent->squares, v,
-              load(&extent->squares, v) + (even_squares[v] + odd_squares[v]) / 2);
-    }
+    __m512i later = _mm512_cvtepu16_epi32(_mm256_loadu_si256(rd_rows_later(rows, pair)));
+    __m512i earlier = _mm512_cvtepu16_epi32(_mm256_loadu_si256(rd_rows_earlier(rows, pair)));
+    __m512i both = half == EVEN ? _mm512_sub_epi32(_mm512_add_epi32(later, earlier), pivots)
+                                : _mm512_sub_epi32(later, earlier);
+    seen->narrow_bound =
+        half == EVEN ? _mm512_min_epi32(seen->narrow_bound, _mm512_min_epi32(later, earlier))
+                     : _mm512_max_epi32(seen->narrow_bound, _mm512_max_epi32(later, earlier));
+    seen->narrow_sum = _mm512_add_epi32(seen->narrow_sum, both);
+    seen->narrow_sum_of_sums = _mm512_add_epi32(seen->narrow_sum_of_sums, seen->narrow_sum);
+    RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++)
+        folded[v] = to_doubles(both, v);
 }
 
 INLINE __m512d load_wide(const void *row, rd_sample_type type, size_t vector)
@@ -69,63 +67,104 @@ INLINE __m512d load_wide(const void *row, rd_sample_type type, size_t vector)
     return _mm512_loadu_pd((const double *)row + vector * WIDTH);
 }
 
-KERNEL void fold_wide(rd_rows rows, rd_extent *extent, rd_folded *folded)
+INLINE void fold_wide(const rd_rows *rows, size_t pair, parity half, const rd_lanes *pivot,
+                      survey *seen, __m512d folded[VECTORS])
 {
-    for (size_t v = 0; v < VECTORS; v++) {
-        __m512d pivot = load(&extent->pivot, v), squares = {0};
-        __m512d low = load(&extent->minimum, v), high = load(&extent->maximum, v);
-        for (size_t pair = 0; pair < rows.pairs; pair++) {
-            __m512d later = load_wide(rd_rows_later(&rows, pair), rows.type, v);
-            __m512d earlier = load_wide(rd_rows_earlier(&rows, pair), rows.type, v);
-            low = _mm512_min_pd(low, _mm512_min_pd(later, earlier));
-            high = _mm512_max_pd(high, _mm512_max_pd(later, earlier));
-            later -= pivot;
-            earlier -= pivot;
-            store(&folded->even.pairs[pair], v, later + earlier);
-            store(&folded->odd.pairs[pair], v, later - earlier);
-            squares += _mm512_fmadd_pd(later, later, earlier * earlier);
-        }
-        store(&extent->minimum, v, low);
-        store(&extent->maximum, v, high);
-        store(&extent->squares, v, load(&extent->squares, v) + squares);
+    RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
+        __m512d later = load_wide(rd_rows_later(rows, pair), rows->type, v);
+        __m512d earlier = load_wide(rd_rows_earlier(rows, pair), rows->type, v);
+        seen->bound[v] = half == EVEN
+                             ? _mm512_min_pd(seen->bound[v], _mm512_min_pd(later, earlier))
+                             : _mm512_max_pd(seen->bound[v], _mm512_max_pd(later, earlier));
+        folded[v] =
+            half == EVEN ? (later - load(pivot, v)) + (earlier - load(pivot, v)) : later - earlier;
+        seen->sum[v] += folded[v];
+        seen->sum_of_sums[v] += seen->sum[v];
     }
 }
 
-KERNEL void fold(const rd_rows *rows, rd_extent *extent, rd_folded *folded)
+/* Sums one half of the fold with a group of terms, and surveys it. */
+INLINE survey pass(rd_rows rows, bool is_narrow, parity half, const rd_lanes *pivot,
+                   const rd_weights *weights, size_t terms, rd_lanes *sums)
 {
-    if (rows->type == RD_SAMPLE_UINT16)
-        fold_narrow(*rows, extent, folded);
-    else
-        fold_wide(*rows, extent, folded);
-}
-
-INLINE void project_group(const rd_half *half, size_t pairs, const rd_weights *weights,
-                          size_t terms, rd_lanes *sums)
-{
-    __m512d totals[GROUP][VECTORS];
+    __m512i narrow_pivot =
+        _mm512_inserti64x4(_mm512_castsi256_si512(_mm512_cvtpd_epi32(load(pivot, 0))),
+                           _mm512_cvtpd_epi32(load(pivot, 1)), 1);
+    survey seen = {.bound = {load(pivot, 0), load(pivot, 1)}, .narrow_bound = narrow_pivot};
+    __m512d totals[GROUP][VECTORS], folded[VECTORS];
     RD_UNROLLED_FOR (size_t term = 0; term < terms; term++)
         totals[term][0] = totals[term][1] = _mm512_setzero_pd();
-    for (size_t pair = 0; pair < pairs; pair++) {
-        __m512d first = load(&half->pairs[pair], 0), second = load(&half->pairs[pair], 1);
+    for (size_t pair = 0; pair < rows.pairs; pair++) {
+        rd_rows_prefetch(&rows,
+                         half == EVEN ? rd_rows_later(&rows, pair) : rd_rows_earlier(&rows, pair));
+        if (is_narrow)
+            fold_narrow(&rows, pair, half, _mm512_slli_epi32(narrow_pivot, 1), &seen, folded);
+        else
+            fold_wide(&rows, pair, half, pivot, &seen, folded);
+        RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++)
+            seen.squares[v] = _mm512_fmadd_pd(folded[v], folded[v], seen.squares[v]);
         RD_UNROLLED_FOR (size_t term = 0; term < terms; term++) {
             __m512d weight = _mm512_set1_pd(weights[term].at[pair]);
-            totals[term][0] = _mm512_fmadd_pd(weight, first, totals[term][0]);
-            totals[term][1] = _mm512_fmadd_pd(weight, second, totals[term][1]);
+            totals[term][0] = _mm512_fmadd_pd(weight, folded[0], totals[term][0]);
+            totals[term][1] = _mm512_fmadd_pd(weight, folded[1], totals[term][1]);
         }
     }
-    RD_UNROLLED_FOR (size_t term = 0; term < terms; term++) {
-        store(&sums[term], 0, totals[term][0]);
-        store(&sums[term], 1, totals[term][1]);
+    RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
+        RD_UNROLLED_FOR (size_t term = 0; term < terms; term++)
+            store(&sums[term], v, totals[term][v]);
+        if (is_narrow) {
+            seen.bound[v] = to_doubles(seen.narrow_bound, v);
+            seen.sum[v] = to_doubles(seen.narrow_sum, v);
+            seen.sum_of_sums[v] = to_doubles(seen.narrow_sum_of_sums, v);
+        }
+    }
+    return seen;
+}
+
+/* The survey gives term 0 with no multiplications: a sum of sums weighs the pairs N, N-1... 1. */
+INLINE void keep_survey(survey seen, parity half, size_t pairs, double first_time,
+                        rd_extent *extent, rd_lanes *first_sum)
+{
+    RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
+        store(&extent->squares, v, load(&extent->squares, v) + seen.squares[v] / 2);
+        if (half == EVEN) {
+            store(&extent->minimum, v, _mm512_min_pd(load(&extent->minimum, v), seen.bound[v]));
+            store(first_sum, v, seen.sum[v]);
+        } else {
+            store(&extent->maximum, v, _mm512_max_pd(load(&extent->maximum, v), seen.bound[v]));
+            store(first_sum, v,
+                  first_time * ((2.0 * pairs + 1) * seen.sum[v] - 2 * seen.sum_of_sums[v]));
+        }
     }
 }
 
-KERNEL void project(const rd_half *half, size_t pairs, const rd_weights *weights, size_t terms,
-                    rd_lanes *sums)
+INLINE void sum_half(const rd_rows *rows, bool is_narrow, parity half, const rd_weights *weights,
+                     size_t terms, rd_extent *extent, rd_lanes *sums)
 {
-    /* One copy of the loop for each size of group, so that its sums stay in registers. */
-    RD_UNROLLED_FOR (size_t size = 1; size <= GROUP; size++)
-        if (size == terms)
-            project_group(half, pairs, weights, size, sums);
+    for (size_t done = 1, group; done < terms; done += group) {
+        group = rd_next_group(terms - done, GROUP);
+        /* One copy of the loop for each size of group, so that its sums stay in registers. */
+        RD_UNROLLED_FOR (size_t size = 1; size <= GROUP; size++) {
+            if (size != group)
+                continue;
+            survey seen =
+                pass(*rows, is_narrow, half, &extent->pivot, weights + done, size, sums + done);
+            if (done == 1)
+                keep_survey(seen, half, rows->pairs, weights[0].at[0], extent, sums);
+        }
+    }
+}
+
+KERNEL void sum(const rd_rows *rows, const rd_references *references, rd_extent *extent,
+                rd_term_sums sums)
+{
+    if (rows->type == RD_SAMPLE_UINT16) {
+        sum_half(rows, true, EVEN, references->even, references->terms, extent, sums.even);
+        sum_half(rows, true, ODD, references->odd, references->terms, extent, sums.odd);
+    } else {
+        sum_half(rows, false, EVEN, references->even, references->terms, extent, sums.even);
+        sum_half(rows, false, ODD, references->odd, references->terms, extent, sums.odd);
+    }
 }
 
 KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
@@ -143,11 +182,5 @@ KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_avx512 = {.name = "avx512",
-                                    .group = GROUP,
-                                    .narrow_pairs = RD_BLOCK_PAIRS,
-                                    .supported = supported,
-                                    .fold = fold,
-                                    .project = project,
-                                    .accumulate = accumulate};
+const rd_kernel rd_kernel_avx512 = {"avx512", supported, sum, accumulate};
 #endif

@@ -6,7 +6,7 @@ static bool supported(void)
     return true;
 }
 
-static void fold(const rd_rows *rows, rd_extent *extent, rd_folded *folded)
+static void fold(const rd_rows *rows, rd_extent *extent, rd_lanes *even, rd_lanes *odd)
 {
     rd_lanes squares = {{0}};
     for (size_t pair = 0; pair < rows->pairs; pair++) {
@@ -21,8 +21,8 @@ static void fold(const rd_rows *rows, rd_extent *extent, rd_folded *folded)
                 rd_greater(extent->maximum.at[lane], rd_greater(later, earlier));
             later -= extent->pivot.at[lane];
             earlier -= extent->pivot.at[lane];
-            folded->even.pairs[pair].at[lane] = later + earlier;
-            folded->odd.pairs[pair].at[lane] = later - earlier;
+            even[pair].at[lane] = later + earlier;
+            odd[pair].at[lane] = later - earlier;
             squares.at[lane] += later * later + earlier * earlier;
         }
     }
@@ -30,16 +30,25 @@ static void fold(const rd_rows *rows, rd_extent *extent, rd_folded *folded)
         extent->squares.at[lane] += squares.at[lane];
 }
 
-static void project(const rd_half *half, size_t pairs, const rd_weights *weights, size_t terms,
+static void project(const rd_lanes *half, size_t pairs, const rd_weights *weights, size_t terms,
                     rd_lanes *sums)
 {
     for (size_t term = 0; term < terms; term++) {
-        rd_lanes sum = {{0}};
+        rd_lanes total = {{0}};
         for (size_t pair = 0; pair < pairs; pair++)
             RD_UNROLLED_FOR (size_t lane = 0; lane < RD_LANES; lane++)
-                sum.at[lane] += weights[term].at[pair] * half->pairs[pair].at[lane];
-        sums[term] = sum;
+                total.at[lane] += weights[term].at[pair] * half[pair].at[lane];
+        sums[term] = total;
     }
+}
+
+static void sum(const rd_rows *rows, const rd_references *references, rd_extent *extent,
+                rd_term_sums sums)
+{
+    rd_lanes even[RD_BLOCK_PAIRS], odd[RD_BLOCK_PAIRS];
+    fold(rows, extent, even, odd);
+    project(even, rows->pairs, references->even, references->terms, sums.even);
+    project(odd, rows->pairs, references->odd, references->terms, sums.odd);
 }
 
 static void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
@@ -55,10 +64,4 @@ static void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_plain = {.name = "plain",
-                                   .group = RD_MAX_FIT_TERMS,
-                                   .narrow_pairs = RD_BLOCK_PAIRS,
-                                   .supported = supported,
-                                   .fold = fold,
-                                   .project = project,
-                                   .accumulate = accumulate};
+const rd_kernel rd_kernel_plain = {"plain", supported, sum, accumulate};
