@@ -58,7 +58,7 @@ static shelf *find_shelf(rd_history *self, const char *topic)
 static void append(shelf *self, rd_packet *packet)
 {
     if (self->count == self->capacity) {
-        size_t size = sizeof *self->packets;
+        size_t size = sizeof(void *);
         self->packets = rd_reserve((void *)self->packets, &self->capacity, self->count + 1, size);
         memcpy((void *)(self->packets + self->count), (void *)self->packets, self->first * size);
     }

@@ -122,8 +122,8 @@ void rd_recorder_add(rd_recorder *self, rd_packet *packet)
         gap->last_sequence = packet->record.last_sequence;
         self->dropped++;
     } else {
-        work->packets = rd_reserve((void *)work->packets, &work->capacity, work->count + 1,
-                                   sizeof *work->packets);
+        work->packets =
+            rd_reserve((void *)work->packets, &work->capacity, work->count + 1, sizeof(void *));
         work->packets[work->count++] = rd_packet_hold(packet);
         work->bytes += rd_packet_cost(packet);
         self->backlog += rd_packet_cost(packet);

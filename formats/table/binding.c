@@ -148,7 +148,8 @@ static void bind_clock(binder *self, slot *own, const rd_role *role)
     if (own->is_settled || strcmp(role->name, "time") != 0)
         return;
     if (!isnan(reading->sample_rate))
-        own->value = (rd_feed){role, .column = RD_NO_COLUMN, .unit = {1 / reading->sample_rate}};
+        own->value =
+            (rd_feed){role, .column = RD_NO_COLUMN, .unit.scale = 1 / reading->sample_rate};
     else if (stated->interval > 0 && !(is_filled && reading->instrument->names_key))
         own->value = (rd_feed){role, .column = is_filled ? 0 : RD_NO_COLUMN,
                                .unit = {stated->interval, stated->start},
