@@ -56,8 +56,10 @@ def measure(options: Options) -> Iterator[Figure]:
         for subscriber in subscribers:
             subscriber.says(subscriber.out, "status")
 
+        relay_before = relay.cpu_seconds()
         server.start()
         peak = peak_until_end(server)
+        relay_cost = relay.cpu_seconds() - relay_before
         for client in (logger, *subscribers):
             client.finish()
 
@@ -71,4 +73,7 @@ def measure(options: Options) -> Iterator[Figure]:
     results = heads[RESULTS]
     yield Figure("relay_lost_results", [sum(missing_at(each, results) for each in subscribers)], "",
                  at_most=0, note=f"of {results:,} at each of {SUBSCRIBERS} subscribers")
+    delivered = SUBSCRIBERS * (results + heads["status"])
+    yield Figure("relay_cost", [1e6 * relay_cost / delivered], "us",
+                 note="of the relay's CPU time, for each message to each subscriber")
     yield Figure("server_peak_memory", [peak / 1e6], "MB", at_most=200, note="in the same run")
