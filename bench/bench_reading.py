@@ -79,6 +79,8 @@ def measure(options: Options) -> Iterator[Figure]:
                  note=f"time for {GROWTH} times the rows")
     yield Figure("reading_memory", [peak / size for peak in peaks], at_most=2,
                  note="peak over the columns as doubles")
+    if options.quick:
+        return
 
     runs = [(*analyze(long), analyze(short)[0]) for _ in range(turns)]
     yield Figure("reading_and_analysis_growth", [large / small for large, _, small in runs],
