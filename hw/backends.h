@@ -14,15 +14,15 @@ rd_device *rd_playback_open(const rd_device_request *request, rd_error *error);
 
 typedef struct {
     double low, high;
-} rd_span;
+} rd_volt_range;
 
 /* The volts that `range` and `unipolar` ask for: a channel's, or with NULL the output's. */
-rd_span rd_device_span(const rd_settings *settings, const rd_channel *channel);
+rd_volt_range rd_device_range(const rd_settings *settings, const rd_channel *channel);
 
 /* What the settings ask of the output. */
 typedef struct {
     double rate; /* 0 if the drive is external */
-    rd_span span;
+    rd_volt_range span;
     double safe_level, lead;
 } rd_output_plan;
 

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/numbers.h"
 #include "hw/backends.h"
 
 static const struct {
@@ -35,11 +36,12 @@ void rd_device_disarm(rd_device *self)
     self->operations->output_safe(self);
 }
 
-rd_span rd_device_span(const rd_settings *settings, const rd_channel *channel)
+rd_volt_range rd_device_range(const rd_settings *settings, const rd_channel *channel)
 {
     const char *parent = channel ? "channels." : "output", *name = channel ? channel->name : "";
     double high = rd_settings_number(settings, "%s%s.range", parent, name);
-    return (rd_span){rd_settings_flag(settings, "%s%s.unipolar", parent, name) ? 0 : -high, high};
+    return (rd_volt_range){rd_settings_flag(settings, "%s%s.unipolar", parent, name) ? 0 : -high,
+                           high};
 }
 
 bool rd_output_plan_read(rd_output_plan *self, const rd_settings *settings, const rd_layout *layout,
@@ -49,8 +51,8 @@ bool rd_output_plan_read(rd_output_plan *self, const rd_settings *settings, cons
     if (rd_settings_is(settings, "drive.kind", "external"))
         return true;
     double rate = rd_settings_number(settings, "output.rate");
-    *self = (rd_output_plan){.rate = isnan(rate) ? layout->rate : rate,
-                             .span = rd_device_span(settings, NULL),
+    *self = (rd_output_plan){.rate = rd_either(rate, layout->rate),
+                             .span = rd_device_range(settings, NULL),
                              .safe_level = rd_settings_number(settings, "output.safe_level"),
                              .lead = rd_settings_number(settings, "output.lead")};
     if (self->safe_level < self->span.low || self->safe_level > self->span.high)

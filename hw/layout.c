@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/numbers.h"
+
 static bool states(const rd_settings *settings, const rd_channel *channel, const char *key)
 {
     return rd_settings_stated(settings, "channels.%s.%s", channel->name, key);
@@ -12,8 +14,7 @@ static bool states(const rd_settings *settings, const rd_channel *channel, const
 static double number_or(const rd_settings *settings, const rd_channel *channel, const char *key,
                         double fallback)
 {
-    double number = rd_settings_number(settings, "channels.%s.%s", channel->name, key);
-    return isnan(number) ? fallback : number;
+    return rd_either(rd_settings_number(settings, "channels.%s.%s", channel->name, key), fallback);
 }
 
 static bool read_polynomial(rd_channel *channel, const rd_settings *settings, rd_error *error)

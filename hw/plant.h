@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "base/numbers.h"
 #include "base/settings.h"
 #include "hw/layout.h"
 
@@ -35,6 +36,5 @@ rd_plant *rd_plant_create(const rd_plant_setup *setup, rd_error *error);
 /* A setting's number, or the plant's own where the rig file gives none. */
 static inline double rd_plant_number(const rd_settings *settings, const char *key, double own)
 {
-    double number = rd_settings_number(settings, "%s", key);
-    return isnan(number) ? own : number;
+    return rd_either(rd_settings_number(settings, "%s", key), own);
 }

@@ -1,5 +1,6 @@
 #include "rheo/bingham_fit.h"
 
+#include <gsl/gsl_sort_double.h>
 #include <math.h>
 
 #include "base/memory.h"
@@ -98,18 +99,13 @@ static rd_estimate found(const problem *self, int term)
                          sqrt(self->solution.covariance[place][place])};
 }
 
-static int compare_numbers(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
 /* How many Reynolds numbers there are that differ by a fifth or more. */
 static size_t count_flows(const problem *self, double *highest)
 {
     double *numbers = rd_allocate(self->count, sizeof *numbers), last = 0;
     for (size_t i = 0; i < self->count; i++)
         numbers[i] = reynolds_of(self, i);
-    qsort(numbers, self->count, sizeof *numbers, compare_numbers);
+    gsl_sort(numbers, 1, self->count);
     size_t flows = 0;
     for (size_t i = 0; i < self->count; i++) {
         if (numbers[i] > 1.2 * last) {

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "base/numbers.h"
+
 static const double STANDARD_GRAVITY = 9.80665, ATMOSPHERE = 101325;
 static const double DRY_AIR = 287.05, WATER_VAPOUR = 461.5; /* gas constants, J/(kg K) */
 
@@ -23,7 +25,7 @@ double rd_head_from_charge(const rd_gravity_glass *glass, double swelling)
 
 static double air_density(double temperature)
 {
-    double celsius = temperature - 273.15;
+    double celsius = temperature - RD_ZERO_CELSIUS;
     double saturation = 611.2 * exp(17.62 * celsius / (243.12 + celsius)); /* Magnus */
     double vapour = fmin(saturation, ATMOSPHERE) / 2;
     return ((ATMOSPHERE - vapour) / DRY_AIR + vapour / WATER_VAPOUR) / temperature;

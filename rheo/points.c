@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/numbers.h"
 
 enum { FEW_POINTS = 600 };
 
@@ -32,31 +33,25 @@ double rd_points_mean_at(rd_points points, size_t offset)
     return mean;
 }
 
-/* NaN comes first. */
-static int compare_numbers(double a, double b)
+static int compare_unknown_first(double a, double b)
 {
-    return isnan(a) || isnan(b) ? !isnan(a) - !isnan(b) : (a > b) - (a < b);
-}
-
-static int compare_counts(size_t a, size_t b)
-{
-    return (a > b) - (a < b);
+    return rd_compare_numbers(rd_either(a, -INFINITY), rd_either(b, -INFINITY));
 }
 
 static int by_row(const void *first, const void *second)
 {
     const rd_point *a = first, *b = second;
-    int order = compare_counts(a->group, b->group);
-    order = order ? order : compare_numbers(a->rate, b->rate);
-    order = order ? order : compare_counts(a->table, b->table);
-    return order ? order : compare_counts(a->row, b->row);
+    int order = rd_compare_sizes(a->group, b->group);
+    order = order ? order : compare_unknown_first(a->rate, b->rate);
+    order = order ? order : rd_compare_sizes(a->table, b->table);
+    return order ? order : rd_compare_sizes(a->row, b->row);
 }
 
 static int along_curves(const void *first, const void *second)
 {
     const rd_point *a = first, *b = second;
     bool by_property = a->group == b->group && a->property != b->property;
-    return by_property ? compare_counts(a->property, b->property) : by_row(a, b);
+    return by_property ? rd_compare_sizes(a->property, b->property) : by_row(a, b);
 }
 
 void rd_points_sort_by_row(rd_points points)
@@ -64,17 +59,12 @@ void rd_points_sort_by_row(rd_points points)
     qsort(points.items, points.count, sizeof(rd_point), by_row);
 }
 
-void rd_points_sort(rd_points points)
-{
-    qsort(points.items, points.count, sizeof(rd_point), along_curves);
-}
-
 static int by_group_and_number(const void *first, const void *second, void *offset)
 {
     const rd_point *a = first, *b = second;
     size_t at = *(const size_t *)offset;
-    int order = compare_counts(a->group, b->group);
-    return order ? order : compare_numbers(number_at(a, at), number_at(b, at));
+    int order = rd_compare_sizes(a->group, b->group);
+    return order ? order : compare_unknown_first(number_at(a, at), number_at(b, at));
 }
 
 size_t rd_points_split_at(rd_points points, size_t offset, double absolute, double relative)
@@ -93,7 +83,7 @@ size_t rd_points_split_at(rd_points points, size_t offset, double absolute, doub
         previous = number;
         point->group = count - 1;
     }
-    rd_points_sort(points);
+    qsort(points.items, points.count, sizeof(rd_point), along_curves);
     return count;
 }
 

@@ -41,14 +41,13 @@ rd_span rd_points_span_at(rd_points points, size_t offset);
 #define rd_points_mean(points, member) rd_points_mean_at(points, offsetof(rd_point, member))
 double rd_points_mean_at(rd_points points, size_t offset);
 
-/* Sorts by group, then by property and rate. */
-void rd_points_sort(rd_points points);
 /* Sorts by group and rate, which leaves the points of one row together. */
 void rd_points_sort_by_row(rd_points points);
 
 /*
  * Splits each group wherever neighbouring values of a number differ by `absolute` plus `relative`
- * times their size, or more. Groups are numbered anew from 0, and sorted. Returns their count.
+ * times their size, or more. Groups are numbered anew from 0, and each is sorted by property and
+ * rate. Returns their count.
  */
 #define rd_points_split(points, member, absolute, relative)                                        \
     rd_points_split_at(points, offsetof(rd_point, member), absolute, relative)

@@ -53,7 +53,8 @@ bool rd_regression_fit(rd_regression *self, const double *design, size_t terms, 
     return solved;
 }
 
-rd_estimate rd_regression_combine(const rd_regression *self, const double *factors)
+/* The sum of factors[i] * coefficients[i]. */
+static rd_estimate combine(const rd_regression *self, const double *factors)
 {
     double value = 0, variance = 0;
     for (size_t i = 0; i < self->terms; i++) {
@@ -92,5 +93,5 @@ rd_estimate rd_regression_at(const rd_regression *self, double x, unsigned order
         for (unsigned i = 0; i < order; i++)
             factors[power] *= (double)(power - i) / self->span;
     }
-    return rd_regression_combine(self, factors);
+    return combine(self, factors);
 }

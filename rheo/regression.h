@@ -27,8 +27,6 @@ typedef struct {
 /* `design` is `count` rows of `terms`. Fails if the points do not determine every coefficient. */
 bool rd_regression_fit(rd_regression *self, const double *design, size_t terms, const double *y,
                        const double *u, size_t count);
-/* The sum of factors[i] * coefficients[i]. */
-rd_estimate rd_regression_combine(const rd_regression *self, const double *factors);
 
 bool rd_regression_polynomial(rd_regression *self, size_t degree, const double *x, const double *y,
                               const double *u, size_t count);

@@ -3,10 +3,11 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/numbers.h"
+
 static double correction(const rd_settings *settings, const char *key)
 {
-    double value = rd_settings_number(settings, "%s", key);
-    return isnan(value) ? 0 : value;
+    return rd_either(rd_settings_number(settings, "%s", key), 0);
 }
 
 static double stated_u(const rd_settings *settings, const char *name)

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/memory.h"
+#include "base/numbers.h"
 
 typedef struct {
     double celsius, rate, first, second, u_first, u_second;
@@ -146,7 +147,7 @@ static void add(rd_points *points, const row *from, rd_property property, double
 {
     if (!isnan(value))
         points->items[points->count++] =
-            (rd_point){property, from->rate, from->celsius + 273.15, NAN, value, .u = u};
+            (rd_point){property, from->rate, from->celsius + RD_ZERO_CELSIUS, NAN, value, .u = u};
 }
 
 rd_points rd_srm2491_points(void)

@@ -26,7 +26,6 @@ static void add_fluid_inertia(rd_steady_shear *self, const rd_rheometer *rheomet
     /* The measured torque is (1 + 6.1e-4 Re^2) times the true one, with Re at the true viscosity:
      * so true / measured is the larger root of x^2 - x + 6.1e-4 Re^2, at the measured one. */
     double share = 0.5 + sqrt(fmax(0.25 - 6.1e-4 * reynolds * reynolds, 0));
-    self->secondary_flow = 1 - share;
     self->stress *= share;
     self->viscosity *= share;
 }
@@ -38,7 +37,6 @@ rd_steady_shear rd_steady_shear_compute(const rd_rheometer *rheometer, const rd_
         .shear_rate = rotation->angular_velocity * geometry->strain_per_radian,
         .stress = rotation->torque * geometry->stress_per_torque,
         .n1 = rotation->normal_force * geometry->normal_stress_per_force,
-        .secondary_flow = NAN,
         .inertial_n1 = NAN,
     };
     self.viscosity = self.stress / self.shear_rate;

@@ -16,7 +16,6 @@ typedef struct {
     double shear_rate, stress, viscosity, n1;
     /* These need the fixture's size and the fluid's properties, and are NaN without them. */
     double heating;           /* the most by which dissipation warms the sample */
-    double secondary_flow;    /* the share of the torque that it caused; cone and plate only */
     double inertial_n1;       /* what was added to N1 for the fluid's inertia */
     bool beyond_simple_shear; /* inertia drives a flow that the correction does not cover */
 } rd_steady_shear;

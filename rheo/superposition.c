@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "base/numbers.h"
+
 /* Exact in the SI; GSL's constant is older. */
 static const double GAS_CONSTANT = 8.31446261815324;
 
@@ -19,7 +21,7 @@ double rd_vertical_shift(const rd_shift_reference *reference, double temperature
 {
     if (!reference->vertical)
         return 1;
-    double expansion = isnan(reference->expansion) ? 0 : reference->expansion;
+    double expansion = rd_either(reference->expansion, 0);
     return temperature / reference->temperature *
            (1 - expansion * (temperature - reference->temperature));
 }

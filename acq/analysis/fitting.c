@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 
 enum { MAX_DERIVED = 2 };
 
@@ -87,8 +88,8 @@ static bool constrain(const rd_settings *settings, rd_parameter *parameter, doub
     if (parameter->scale == 0 && (*value <= 0 || upper <= 0))
         return rd_fail(error, "%s must be positive: change fix.%s or max.%s", name, name, name);
     parameter->fixed = !isnan(*value);
-    parameter->lower = isnan(lower) ? parameter->lower : lower;
-    parameter->upper = isnan(upper) ? parameter->upper : upper;
+    parameter->lower = rd_either(lower, parameter->lower);
+    parameter->upper = rd_either(upper, parameter->upper);
     if (!parameter->fixed && parameter->lower >= parameter->upper)
         return rd_fail(error, "the bounds of %s, %g and %g, leave no room: set min.%s below max.%s",
                        name, parameter->lower, parameter->upper, name, name);

@@ -4,10 +4,10 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 
 enum { NOTES_SHOWN = 5 };
 
-static const double ZERO_CELSIUS = 273.15;
 /* Moves a melt's viscosity by about 1 %. */
 static const double PRESSURE_TOLERANCE = 0.5e6;
 
@@ -231,7 +231,7 @@ bool rd_for_each_curve(const rd_settings *settings, const rd_datasets *tables, r
             continue;
         if (count > 1 && !isnan(curve.items->temperature))
             rd_error_prefix(reason, "the curve at %.4g degC (see temperature_tolerance)",
-                            curve.items->temperature - ZERO_CELSIUS);
+                            curve.items->temperature - RD_ZERO_CELSIUS);
         rd_fail_at_point(reason, tables, curve.items);
         failed++;
     }

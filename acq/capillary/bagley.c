@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/numbers.h"
 #include "hw/layout.h"
 
 /* L/d that differ by less than this share are of one die. */

@@ -3,6 +3,8 @@
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
+#include "base/numbers.h"
+
 const rd_equation rd_d5481_equation = {"hths", {"c1", "c2", "c3"}, "viscosity_range", " Pa.s"};
 
 enum { LEAST_OILS = 4, LEAST_RUNS = 3, LEAST_WEIGHINGS = 3 };
@@ -74,7 +76,7 @@ void rd_d5481_flag_conditions(const rd_run *run, rd_draft *draft)
 {
     if (!isnan(run->temperature) && !bath_is_right(run->temperature))
         rd_draft_flag(draft, "bath temperature: %.2f degC is not 150 +/- 0.1 degC",
-                      run->temperature - 273.15);
+                      run->temperature - RD_ZERO_CELSIUS);
     if (!rd_d5481_within(run->pressure, (350e3 + 3500e3) / 2, (3500e3 - 350e3) / 2))
         rd_draft_flag(draft, "pressure range: %.4g kPa is not 350 to 3500 kPa",
                       run->pressure / 1e3);
@@ -89,7 +91,7 @@ void rd_d5481_flag_course(const rd_efflux_event *event, const rd_run *run, rd_dr
         rd_draft_flag(draft,
                       "bath temperature: it went from %.2f to %.2f degC, and must keep "
                       "150 +/- 0.1 degC",
-                      bath->lowest - 273.15, bath->highest - 273.15);
+                      bath->lowest - RD_ZERO_CELSIUS, bath->highest - RD_ZERO_CELSIUS);
     double swing =
         fmax(pressure->highest / pressure->mean - 1, 1 - pressure->lowest / pressure->mean);
     if (!isnan(swing) && !rd_d5481_within(swing, 0, 0.01))

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/numbers.h"
+
 /* A run while it is being judged. */
 typedef struct {
     const rd_viscometer *cell;
@@ -176,7 +178,7 @@ static void judge(trial *self)
     double temperature = rd_either(self->run->temperature, RD_HTHS_TEMPERATURE);
     if (self->out.valid)
         self->out.report = rd_draft_text(&self->draft, "%.2f mPa.s at %.1f degC",
-                                         self->viscosity * 1e3, temperature - 273.15);
+                                         self->viscosity * 1e3, temperature - RD_ZERO_CELSIUS);
 }
 
 bool rd_d5481_test(const rd_viscometer *cell, rd_d5481_memory *memory, const rd_settings *settings,

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "base/numbers.h"
+
 static const double WIDEST_DIE = 0.1;
 
 #define NUMBER(member) RD_NUMBER_FIELD(rd_extrusion, member, #member)

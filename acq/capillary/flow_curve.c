@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/numbers.h"
 
 static const double ADIABATIC = 0.01;
 /* A fit can judge another only if it has this many rates beyond its coefficients. */

@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 
 /* Kelvin. An oil's viscosity carries over to another viscometer only at the same temperature. */
 static const double SAME_TEMPERATURE = 0.05;

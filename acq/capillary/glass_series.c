@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/numbers.h"
 
 /* Water's built-in properties hold this near to 20 degC, along their slopes. */
 static const double WATER_REACH = 0.5;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "proto/rheodaq.pb-c.h"
 
 enum { MOST_RECORDS = 20000 };
@@ -74,23 +75,5 @@ void *rd_records_read(const rd_record_kind *kind, const rd_datasets *tables, siz
 
 int rd_origin_compare(const void *a, const void *b)
 {
-    size_t left = ((const rd_origin *)a)->order, right = ((const rd_origin *)b)->order;
-    return (left > right) - (left < right);
-}
-
-int rd_compare_numbers(double a, double b)
-{
-    if (isnan(a) || isnan(b))
-        return !isnan(b) - !isnan(a);
-    return (a > b) - (a < b);
-}
-
-double rd_either(double first, double second)
-{
-    return isnan(first) ? second : first;
-}
-
-double rd_sum_of_known(double first, double second)
-{
-    return rd_either(first + second, rd_either(first, second));
+    return rd_compare_sizes(((const rd_origin *)a)->order, ((const rd_origin *)b)->order);
 }

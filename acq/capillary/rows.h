@@ -38,9 +38,3 @@ void *rd_records_read(const rd_record_kind *kind, const rd_datasets *tables, siz
 
 /* For qsort: records in the order in which they came. */
 int rd_origin_compare(const void *a, const void *b);
-/* For qsort: NaN comes last. */
-int rd_compare_numbers(double a, double b);
-/* The first, unless it is NaN. */
-double rd_either(double first, double second);
-/* NaN only if both are. */
-double rd_sum_of_known(double first, double second);

@@ -5,6 +5,8 @@
 #include <string.h>
 #include <strings.h>
 
+#include "base/numbers.h"
+
 #define NUMBER(member, role) RD_NUMBER_FIELD(rd_run, member, role)
 #define MEASURED(member, role) NUMBER(member, role), NUMBER(u_##member, "u_" role)
 #define TEXT(member, role) RD_TEXT_FIELD(rd_run, member, role)

@@ -5,6 +5,7 @@
 #include "acq/capillary/glass.h"
 #include "acq/capillary/timing.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "rheo/bingham_fit.h"
 
 /* That of the paper's viscometers. Without dimensions it only sets the scale of knee and range. */

@@ -4,6 +4,7 @@
 #include "acq/rotational/modulus_result.h"
 #include "acq/rotational/stamps.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "dsp/broadband.h"
 
 /* A live record is averaged down to what one post can carry, and its top frequency must survive. */
@@ -205,7 +206,7 @@ static bool plan_records(meter *self, const rd_settings *settings, double rate, 
     if (isfinite(plan->frequency)) {
         double cycles = rd_settings_number(settings, "cycles");
         double skip = rd_settings_number(settings, "skip_cycles") / plan->frequency;
-        set_periods(plan, isnan(cycles) ? DEFAULT_PERIODS : cycles);
+        set_periods(plan, rd_either(cycles, DEFAULT_PERIODS));
         self->skip_scans = rd_scans_in(skip, rate);
     } else {
         if (!rd_settings_require(settings, "chirp.duration", &plan->request.duration, error))

@@ -3,6 +3,7 @@
 
 #include "acq/capillary/glass.h"
 #include "acq/capillary/timing.h"
+#include "base/numbers.h"
 
 /* Swindells et al. trust this correction to 0.02 % in 0.14 %, and find the others' errors
  * negligible. */

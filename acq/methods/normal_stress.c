@@ -6,6 +6,7 @@
 #include "acq/method.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "rheo/normal_stress.h"
 
 /* The share of an integral that may come from beyond the measured rates without a flag. */
@@ -125,7 +126,7 @@ static bool choose_rule(job *self, rd_error *error)
     self->rule = name && !cox_merz ? rd_n1_rule_find(name) : rd_n1_rule_at(0);
     if (self->rule) {
         double stated = rd_settings_number(self->settings, "estimator_constant");
-        self->constant = isnan(stated) ? self->rule->constant : stated;
+        self->constant = rd_either(stated, self->rule->constant);
         return true;
     }
     rd_draft draft = {0};

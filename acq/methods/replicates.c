@@ -6,6 +6,7 @@
 #include "acq/method.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "rheo/anova.h"
 
 static const double SIGNIFICANCE = 0.05;
@@ -39,7 +40,7 @@ static int compare_labels(const void *first, const void *second, void *context)
     const grouping *by = context;
     const rd_point *a = first, *b = second;
     if (by->factor == BY_TABLE)
-        return (a->table > b->table) - (a->table < b->table);
+        return rd_compare_sizes(a->table, b->table);
     return strverscmp(label_of(by, a), label_of(by, b));
 }
 

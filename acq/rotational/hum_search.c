@@ -1,3 +1,5 @@
+#include "acq/rotational/hum_search.h"
+
 #include <math.h>
 
 #include "acq/rotational/hum.h"

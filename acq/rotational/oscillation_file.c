@@ -1,10 +1,12 @@
 #include <math.h>
 
+#include "acq/rotational/hum_search.h"
 #include "acq/rotational/oscillation.h"
 #include "acq/rotational/residual.h"
 #include "acq/rotational/stamps.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 
 /* Relative. Past this, a stated frequency is a mistake, and not a clock that is a little off. */
 static const double MISTAKEN_FREQUENCY = 0.02;
@@ -129,7 +131,7 @@ static bool analyze_windows(analysis *self, double cycles, rd_error *error)
         double resumed = end_of_pause(series, start, cycles, *frequency);
         if (isnan(resumed) && !analyze_window(self, start, cycles, error))
             return false;
-        start = isnan(resumed) ? start + cycles / *frequency : resumed;
+        start = rd_either(resumed, start + cycles / *frequency);
     }
     return self->results > 0 ||
            rd_fail(error,

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "dsp/phase.h"
 #include "dsp/spectrum.h"
 
@@ -25,7 +26,7 @@ static void subtract_fits(rd_residuals *self, size_t row)
     }
     for (size_t i = 0; i < RD_PAIR; i++) {
         const rd_harmonic_fit *fit = &self->fits[i];
-        double level = fit->offset + (isnan(fit->drift) ? 0 : fit->drift * since);
+        double level = fit->offset + rd_either(fit->drift, 0) * since;
         self->values[i][row] = self->series->columns[i][row] - (level + creal(waves[i]));
     }
 }

@@ -28,6 +28,3 @@ typedef struct {
 rd_nearby_noise rd_residuals_nearby_noise(const rd_residuals *residuals);
 /* Raises the window's noise to that, if it is clearly more. */
 void rd_window_widen_noise(rd_window *window, const rd_nearby_noise *nearby);
-
-/* Tunes the model's tones to the mains. Without tones, gives it one if the series shows hum. */
-void rd_series_find_hum(const rd_series *series, rd_harmonic_model *model);

@@ -2,6 +2,7 @@
 
 #include "acq/rotational/oscillation.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 
 rd_harmonic_model rd_model_within(rd_harmonic_model model, const rd_series *series)
 {
@@ -76,7 +77,7 @@ rd_change rd_change_within(const rd_series *series, const rd_harmonic_model *mod
     rd_series level = *series;
     double *values = rd_allocate(RD_PAIR * series->rows, sizeof *values);
     for (size_t i = 0; i < RD_PAIR; i++) {
-        double drift = isnan(fits[i].drift) ? 0 : fits[i].drift, *column = &values[i * level.rows];
+        double drift = rd_either(fits[i].drift, 0), *column = &values[i * level.rows];
         for (size_t row = 0; row < level.rows; row++)
             column[row] = series->columns[i][row] - drift * (level.times[row] - fits[i].centre);
         level.columns[i] = column;

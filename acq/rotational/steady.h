@@ -33,14 +33,14 @@ rd_steady_point rd_steady_points_join(const rd_steady_point *first, const rd_ste
 /* One point of a flow curve, as far as those after it need to know. */
 typedef struct {
     double shear_rate, stress, n1, temperature;
-} rd_flow_point;
+} rd_past_point;
 
 /* What a flow curve has shown so far. Starts as {0}. */
 typedef struct {
     size_t zero_count;
     double zero_sum, zero_squares, zero_variances; /* of the normal force */
-    rd_flow_point latest, earlier;                 /* `earlier` is at another rate */
-    rd_flow_point strongest;                       /* since the rate last fell */
+    rd_past_point latest, earlier;                 /* `earlier` is at another rate */
+    rd_past_point strongest;                       /* since the rate last fell */
 } rd_flow_history;
 
 /* Adds the point to the zero of the normal force, if its rate is low enough. */

@@ -53,10 +53,10 @@ static rd_rotation rotation_of(const rd_steady_plan *plan, const rd_steady_point
     };
 }
 
-static void advance(rd_flow_history *self, rd_flow_point now)
+static void advance(rd_flow_history *self, rd_past_point now)
 {
     if (fabs(now.temperature - self->latest.temperature) > SAME_TEMPERATURE)
-        self->latest = self->earlier = self->strongest = (rd_flow_point){0};
+        self->latest = self->earlier = self->strongest = (rd_past_point){0};
     double ratio = now.shear_rate / self->latest.shear_rate;
     if (ratio > SAME_RATE || ratio < 1 / SAME_RATE)
         self->earlier = self->latest;
@@ -114,7 +114,7 @@ static void flag_flow(steady_result *self, const rd_steady_plan *plan,
 {
     rd_draft *draft = &self->draft;
     const rd_steady_shear *shear = &self->shear;
-    const rd_flow_point *strongest = &history->strongest;
+    const rd_past_point *strongest = &history->strongest;
     double noise = rd_joined(0, self->rotation.u_torque / self->rotation.torque);
     bool plates = self->rheometer.geometry.kind == RD_GEOMETRY_PLATES;
     rd_flag_torque_floor(draft, &self->rheometer, fabs(self->rotation.torque));
@@ -191,7 +191,7 @@ void rd_steady_report(const rd_steady_plan *plan, const rd_steady_point *point,
     result.shear = rd_steady_shear_compute(&result.rheometer, &result.rotation);
     flag_faults(&result, &plan->setup, point);
     if (!result.faulty)
-        advance(history, (rd_flow_point){shear->shear_rate, shear->stress, shear->n1, temperature});
+        advance(history, (rd_past_point){shear->shear_rate, shear->stress, shear->n1, temperature});
     double slope = result.faulty ? 1 : slope_of(history, shear->stress, history->earlier.stress, 1);
     double n1_slope = fmin(2, slope_of(history, shear->n1, history->earlier.n1, 2));
     flag_flow(&result, plan, history, slope);

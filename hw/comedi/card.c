@@ -215,7 +215,7 @@ static bool wire_channel(card *self, rd_channel *channel, size_t position, rd_er
     double input = rd_settings_number(settings, "channels.%s.input", channel->name);
     const char *reference = rd_settings_text(settings, "channels.%s.reference", channel->name);
     rd_terminal terminal;
-    if (!rd_subdevice_terminal(&self->input, input, rd_device_span(settings, channel), reference,
+    if (!rd_subdevice_terminal(&self->input, input, rd_device_range(settings, channel), reference,
                                &terminal, error))
         return false;
     self->stream.specs[position] = terminal.spec;

@@ -103,8 +103,8 @@ bool rd_subdevice_claim(rd_subdevice *self, rd_error *error)
     return true;
 }
 
-static bool find_range(const rd_subdevice *self, unsigned channel, rd_span span, unsigned *index,
-                       rd_error *error)
+static bool find_range(const rd_subdevice *self, unsigned channel, rd_volt_range span,
+                       unsigned *index, rd_error *error)
 {
     char offered[400] = "";
     double slack = 1e-3 * (span.high - span.low);
@@ -204,7 +204,7 @@ static bool calibrate(const rd_subdevice *self, rd_terminal *terminal, rd_error 
     return true;
 }
 
-bool rd_subdevice_terminal(const rd_subdevice *self, unsigned channel, rd_span span,
+bool rd_subdevice_terminal(const rd_subdevice *self, unsigned channel, rd_volt_range span,
                            const char *reference, rd_terminal *terminal, rd_error *error)
 {
     int count = comedi_get_n_channels(self->card, self->index);

@@ -35,7 +35,7 @@ typedef struct {
 } rd_terminal;
 
 /* `reference` is a choice of channels.*.reference, or NULL for the card's own. */
-bool rd_subdevice_terminal(const rd_subdevice *self, unsigned channel, rd_span span,
+bool rd_subdevice_terminal(const rd_subdevice *self, unsigned channel, rd_volt_range span,
                            const char *reference, rd_terminal *terminal, rd_error *error);
 
 /* An endless stream that the driver has agreed to. */

@@ -5,6 +5,7 @@
 #include <gsl/gsl_randist.h>
 
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "hw/backends.h"
 
 #define DEFAULT_SKEW 5e-6
@@ -29,13 +30,13 @@ static double fault(const rd_settings *settings, const rd_channel *channel, cons
                     double fallback)
 {
     double number = rd_settings_number(settings, "simulation.channels.%s.%s", channel->name, key);
-    return isnan(number) ? fallback : number;
+    return rd_either(number, fallback);
 }
 
 static input wire(rd_channel *channel, const rd_settings *settings)
 {
-    rd_span span =
-        channel->digital ? (rd_span){0, RD_LOGIC_HIGH_VOLTS} : rd_device_span(settings, channel);
+    rd_volt_range span = channel->digital ? (rd_volt_range){0, RD_LOGIC_HIGH_VOLTS}
+                                          : rd_device_range(settings, channel);
     channel->converter = rd_polynomial_spanning(span.low, span.high, channel->max_code);
     return (input){
         .sensor = rd_channel_untared_sensor(channel, settings),

@@ -43,7 +43,7 @@ size_t rd_simulated_output_room(rd_simulated_output *self)
     return self->capacity - self->count;
 }
 
-static double quantise(const rd_span *span, double volts)
+static double quantise(const rd_volt_range *span, double volts)
 {
     double step = (span->high - span->low) / LEVELS;
     return fmin(fmax(round(volts / step) * step, span->low), span->high);
