@@ -51,6 +51,60 @@ static bool restate(rd_settings *settings, const Rheodaq__V1__Description *descr
     return rd_rig_set(settings, "kernel", has_kernel ? description->kernel : "auto", error);
 }
 
+/* What the card was opened with, and what never reaches a meter. */
+static bool is_past_correcting(const char *key)
+{
+    static const char *const SECTIONS[] = {"device.",    "output.",   "simulation.",
+                                           "transport.", "realtime.", "publish."};
+    static const char *const KEYS[] = {
+        "channels.*.role",  "channels.*.cell",     "channels.*.input",     "channels.*.line",
+        "channels.*.range", "channels.*.unipolar", "channels.*.reference", "duration"};
+    for (size_t i = 0; i < RD_COUNT(SECTIONS); i++)
+        if (strncmp(key, SECTIONS[i], strlen(SECTIONS[i])) == 0)
+            return true;
+    for (size_t i = 0; i < RD_COUNT(KEYS); i++)
+        if (rd_setting_matches(KEYS[i], key))
+            return true;
+    return false;
+}
+
+static bool names_absent_channel(const char *key, const rd_layout *layout)
+{
+    if (strncmp(key, "channels.", strlen("channels.")) != 0)
+        return false;
+    const char *name = key + strlen("channels.");
+    for (size_t i = 0; i < layout->channel_count; i++) {
+        size_t length = strlen(layout->channels[i].name);
+        if (strncmp(name, layout->channels[i].name, length) == 0 && name[length] == '.')
+            return false;
+    }
+    return true;
+}
+
+/* A --set that did nothing would pass the old numbers off as corrected ones. */
+static bool correct(rd_settings *settings, const rd_arguments *arguments, const rd_layout *layout,
+                    rd_error *error)
+{
+    rd_settings *recorded = rd_settings_copy(settings);
+    bool ok = rd_arguments_apply(arguments, settings, error);
+    const rd_setting_value *value = NULL;
+    for (size_t i = 0; ok && (value = rd_settings_at(settings, i)); i++) {
+        if (!value->stated || rd_settings_is(recorded, value->key, value->text))
+            continue;
+        if (names_absent_channel(value->key, layout))
+            ok = rd_fail(
+                error, "%s names no channel of this run; use a name from its rig file, such as %s",
+                value->key, layout->channels[0].name);
+        else if (is_past_correcting(value->key))
+            ok = rd_fail(error,
+                         "%s cannot change counts that are already taken; correct a sensor, "
+                         "the geometry or the method's settings",
+                         value->key);
+    }
+    rd_settings_destroy(recorded);
+    return ok;
+}
+
 static bool next_setup(rd_setup_source *source, rd_setup **setup, uint64_t *first_scan,
                        rd_error *error)
 {
@@ -72,7 +126,7 @@ static bool next_setup(rd_setup_source *source, rd_setup **setup, uint64_t *firs
     rd_settings *settings = rd_rig_defaults();
     if (!rd_description_layout(envelope->description, &layout, error) ||
         !restate(settings, envelope->description, error) ||
-        !rd_arguments_apply(self->arguments, settings, error)) {
+        !correct(settings, self->arguments, &layout, error)) {
         rd_settings_destroy(settings);
         return false;
     }

@@ -108,3 +108,13 @@ def test_what_cannot_be_replayed_says_why(recording, tmp_path):
     bare = tmp_path / "bare.rheodaq"
     record(bare, settings=SHORT | {"publish.raw": "false"})
     assert "no raw counts" in refusal("replay", bare)
+
+
+def test_a_correction_that_would_do_nothing_is_refused(recording):
+    live = record(recording)
+    for key, value in {"device.rate": "5 kHz", "channels.torque.range": "1 V",
+                       "channels.torque.input": 3, "simulation.strain": 0.01}.items():
+        assert f"{key} cannot change" in refusal("replay", recording, settings={key: value})
+    for key, value in {"channels.stress.gain": "1 Pa/V", "channels.torq.delay": "1 ms"}.items():
+        assert f"{key} names no channel" in refusal("replay", recording, settings={key: value})
+    assert comparable(results("replay", recording, settings={"device.rate": "10 kHz"})) == live
