@@ -86,14 +86,20 @@ void rd_access_destroy(rd_access *self)
     free(self);
 }
 
-bool rd_access_guard(const rd_access *self, void *socket, const char *endpoint, rd_error *error)
+bool rd_access_check(const rd_access *self, const char *endpoint, rd_error *error)
+{
+    return *self->key.secret_key || rd_endpoint_is_local(endpoint) ||
+           self->anyone != RD_MAY_NOTHING ||
+           rd_fail(error,
+                   "other machines could reach %s; make keys with `rheodaq keygen` and set "
+                   "transport.key, or open it with transport.anyone_may=watch or =operate",
+                   endpoint);
+}
+
+bool rd_access_guard(const rd_access *self, void *socket, rd_error *error)
 {
     if (!*self->key.secret_key)
-        return rd_endpoint_is_local(endpoint) || self->anyone != RD_MAY_NOTHING ||
-               rd_fail(error,
-                       "other machines could reach %s; make keys with `rheodaq keygen` and set "
-                       "transport.key, or open it with transport.anyone_may=watch or =operate",
-                       endpoint);
+        return true;
     int on = 1;
     return (zmq_setsockopt(socket, ZMQ_CURVE_SERVER, &on, sizeof on) == 0 &&
             zmq_setsockopt(socket, ZMQ_CURVE_SECRETKEY, self->key.secret_key, RD_KEY_TEXT_SIZE) ==

@@ -13,8 +13,10 @@ typedef struct rd_access rd_access;
 rd_access *rd_access_create(const rd_settings *settings, rd_error *error);
 void rd_access_destroy(rd_access *self);
 
-/* Guards a socket before it is bound. Fails if `endpoint` would be open though nobody said so. */
-bool rd_access_guard(const rd_access *self, void *socket, const char *endpoint, rd_error *error);
+/* Fails if `endpoint` would be open though nobody said so. */
+bool rd_access_check(const rd_access *self, const char *endpoint, rd_error *error);
+/* Encrypts a socket, if there is a key. Before it is bound. */
+bool rd_access_guard(const rd_access *self, void *socket, rd_error *error);
 
 /* Answers one ZAP request, if one waits. */
 void rd_access_authenticate(const rd_access *self, void *zap);

@@ -28,11 +28,26 @@ static bool choose_endpoints(rd_listener *self, const rd_settings *settings, rd_
            rd_fail_at(error, "transport.stream");
 }
 
+static bool read_settings(rd_listener *self, const rd_settings *settings, rd_error *error)
+{
+    *self = (rd_listener){.access = rd_access_create(settings, error)};
+    return self->access && choose_endpoints(self, settings, error) &&
+           rd_access_check(self->access, self->control_endpoint, error) &&
+           rd_access_check(self->access, self->stream_endpoint, error);
+}
+
+bool rd_listener_check(const rd_settings *settings, rd_error *error)
+{
+    rd_listener unbound;
+    bool ok = read_settings(&unbound, settings, error);
+    rd_listener_close(&unbound);
+    return ok;
+}
+
 bool rd_listener_open(rd_listener *self, const rd_settings *settings, int stream_type,
                       rd_error *error)
 {
-    *self = (rd_listener){.access = rd_access_create(settings, error)};
-    if (!self->access || !choose_endpoints(self, settings, error))
+    if (!read_settings(self, settings, error))
         return false;
     self->context = zmq_ctx_new();
     self->zap = rd_socket_open(self->context, ZMQ_REP, -1);
@@ -45,8 +60,8 @@ bool rd_listener_open(rd_listener *self, const rd_settings *settings, int stream
     rd_socket_set(self->stream, ZMQ_LINGER, FLUSH_MS);
     if (zmq_bind(self->zap, "inproc://zeromq.zap.01") != 0)
         return rd_fail(error, "cannot check keys: %s", zmq_strerror(zmq_errno()));
-    return rd_access_guard(self->access, self->control, self->control_endpoint, error) &&
-           rd_access_guard(self->access, self->stream, self->stream_endpoint, error) &&
+    return rd_access_guard(self->access, self->control, error) &&
+           rd_access_guard(self->access, self->stream, error) &&
            rd_socket_bind(self->control, self->control_endpoint, "transport.control", error) &&
            rd_socket_bind(self->stream, self->stream_endpoint, "transport.stream", error);
 }

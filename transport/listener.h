@@ -11,6 +11,8 @@ typedef struct {
     rd_access *access;
 } rd_listener;
 
+/* Checks transport.* and its key files. It binds nothing, so a server may be running. */
+bool rd_listener_check(const rd_settings *settings, rd_error *error);
 /* Binds what transport.* names, the stream as ZMQ_PUB or ZMQ_XPUB. Close it even if this fails. */
 bool rd_listener_open(rd_listener *self, const rd_settings *settings, int stream_type,
                       rd_error *error);

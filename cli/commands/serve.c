@@ -4,6 +4,7 @@
 #include "cli/console.h"
 #include "cli/service.h"
 #include "cli/signals.h"
+#include "transport/listener.h"
 #include "transport/web/web.h"
 
 typedef struct {
@@ -15,8 +16,7 @@ static void show(void *context, const Rheodaq__V1__Envelope *envelope)
 {
     audience *self = context;
     rd_console_show(self->console, envelope);
-    if (envelope->payload_case != RHEODAQ__V1__ENVELOPE__PAYLOAD_RAW)
-        rd_web_feed(self->web, envelope);
+    rd_web_feed(self->web, envelope);
 }
 
 static void describe(const rd_service *service)
@@ -64,7 +64,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
         return RD_EXIT_FAILED;
     rd_service service;
     audience watchers = {0};
-    bool ok = rd_service_open(&service, settings, error);
+    bool ok = rd_service_open(&service, settings, error) && rd_listener_check(settings, error);
     if (ok)
         describe(&service);
     if (ok && rd_argument(arguments, "check"))

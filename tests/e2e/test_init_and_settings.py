@@ -58,3 +58,13 @@ def test_an_unknown_setting_names_the_nearest():
 def test_the_settings_page_is_current():
     current = (ROOT / "docs/settings.md").read_text() == run("settings", "--markdown").stdout
     assert current, "docs/settings.md is out of date: `./run docs` writes it again"
+
+
+@pytest.mark.parametrize("key, value, cause", [
+    ("transport.control", "tcp://0.0.0.0:5570", "other machines could reach"),
+    ("transport.stream", "udp://rig", "no endpoint"),
+    ("transport.key", "absent.key", "absent.key"),
+])
+def test_check_covers_the_endpoints_and_keys(key, value, cause):
+    rig = EXAMPLES / "oscillation.yaml"
+    assert cause in refusal("serve", rig, "--check", settings={key: value})
