@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "formats/edit_distance.h"
 #include "formats/rig.h"
 
 static const rd_command *const COMMANDS[] = {
@@ -50,20 +51,36 @@ static bool is_optional_value(const char *word)
     return word[0] != '-' && !strchr(word, '/') && (ends_in_port || strcmp(word, "localhost") == 0);
 }
 
+static void refuse_option(const rd_command *command, const char *word, rd_error *error)
+{
+    char *typed = rd_format("%.*s", (int)strcspn(word, "="), word);
+    const char *name = typed + strspn(typed, "-"), *meant = NULL;
+    for (size_t i = 0; !meant && i < option_count(command); i++) {
+        const char *known = command->options[i].name;
+        if (rd_is_misspelling(name, known) || (*name && strncmp(known, name, strlen(name)) == 0))
+            meant = known;
+    }
+    rd_error_set(error, "%s has no option %s%s%s", command->name, typed,
+                 meant ? ": the nearest is --" : "", meant ? meant : "");
+    free(typed);
+}
+
 /* Returns how many words the option took, or 0. */
 static size_t take_option(rd_arguments *self, char **words, rd_error *error)
 {
     const char *name = words[0] + 2, *equals = strchr(name, '=');
     size_t length = strcspn(name, "=");
     int index = words[0][1] == '-' ? find_option(self->command, name, length) : -1;
-    if (index < 0)
-        return rd_fail(error, "%s has no option %.*s", self->command->name, (int)length + 2,
-                       words[0]);
+    if (index < 0) {
+        refuse_option(self->command, words[0], error);
+        return 0;
+    }
     const rd_option *option = &self->command->options[index];
     if (equals && !option->value)
         return rd_fail(error, "--%s takes no value", option->name);
     bool required = option->value && option->value[0] != '[';
-    if (!equals && required && !words[1])
+    /* With its value forgotten, `--record --quiet` must not record to a file of that name. */
+    if (!equals && required && (!words[1] || strncmp(words[1], "--", 2) == 0))
         return rd_fail(error, "--%s needs %s", option->name, option->value);
     bool takes_next =
         !equals && (required || (option->value && words[1] && is_optional_value(words[1])));

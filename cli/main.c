@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/version.h"
 #include "cli/help.h"
+#include "formats/edit_distance.h"
 
 static const rd_command *find_command(const char *name)
 {
@@ -14,6 +15,17 @@ static const rd_command *find_command(const char *name)
         if (strcmp(command->name, name) == 0)
             break;
     return command;
+}
+
+static int refuse_command(const char *name)
+{
+    const rd_command *meant = NULL;
+    for (size_t i = 0; (meant = rd_command_at(i)); i++)
+        if (rd_is_misspelling(name, meant->name))
+            break;
+    rd_log_error("there is no command \"%s\"%s%s; `rheodaq --help` lists them", name,
+                 meant ? ": the nearest is " : "", meant ? meant->name : "");
+    return RD_EXIT_USAGE;
 }
 
 static bool has_word(char **words, const char *word)
@@ -55,8 +67,7 @@ static int run(char **words)
     } else if (command) {
         return run_command(command, words + 1);
     } else {
-        rd_log_error("there is no command \"%s\"; `rheodaq --help` lists them", words[0]);
-        return RD_EXIT_USAGE;
+        return refuse_command(words[0]);
     }
     return RD_EXIT_OK;
 }

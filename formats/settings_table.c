@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "formats/edit_distance.h"
+
 static const rd_settings_section *const SECTIONS[] = {
     &rd_settings_engine,      &rd_settings_device,     &rd_settings_transport,
     &rd_settings_drive,       &rd_settings_rotational, &rd_settings_efflux,
@@ -38,27 +40,6 @@ const char *rd_channel_role_unit(const char *role)
     return NULL;
 }
 
-static size_t smaller(size_t a, size_t b)
-{
-    return a < b ? a : b;
-}
-
-static size_t edit_distance(const char *a, const char *b)
-{
-    size_t row[KEY_SIZE + 1], length = strnlen(b, KEY_SIZE);
-    for (size_t j = 0; j <= length; j++)
-        row[j] = j;
-    for (size_t i = 0; i < KEY_SIZE && a[i]; i++) {
-        size_t diagonal = row[0]++;
-        for (size_t j = 1; j <= length; j++) {
-            size_t replaced = diagonal + (a[i] != b[j - 1]);
-            diagonal = row[j];
-            row[j] = smaller(replaced, 1 + smaller(row[j], row[j - 1]));
-        }
-    }
-    return row[length];
-}
-
 /* The pattern with each `*` filled from the same place in the user's key. */
 static void fill_pattern(const char *pattern, const char *key, char filled[KEY_SIZE])
 {
@@ -85,8 +66,8 @@ static size_t remoteness(const char *key, const char *candidate)
     size_t length = strlen(key);
     if (strncmp(key, candidate, length) == 0 && candidate[length] == '.')
         return 2;
-    size_t whole = 2 * edit_distance(key, candidate);
-    return strcmp(last_part(key), last_part(candidate)) == 0 ? smaller(whole, 5) : whole;
+    size_t whole = 2 * rd_edit_distance(key, candidate);
+    return strcmp(last_part(key), last_part(candidate)) == 0 && whole > 5 ? 5 : whole;
 }
 
 static void name_nearest(const char *key, rd_error *error)

@@ -41,6 +41,9 @@ static int folder_length(const char *path)
 bool rd_staging_begin(rd_staging *self, const char *target, mode_t mode, rd_error *error)
 {
     *self = (rd_staging){0};
+    if (!*target || strcmp(target, "-") == 0)
+        return rd_fail(error, "\"%s\" is no file's name, and this output needs a file; name one",
+                       target);
     struct stat old;
     bool exists = stat(target, &old) == 0;
     if (exists && !S_ISREG(old.st_mode))

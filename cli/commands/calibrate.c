@@ -85,7 +85,11 @@ static int run(const rd_arguments *arguments, rd_error *error)
         rd_error_set(error, "%s exists: choose another name, or replace it with --force", path);
         return RD_EXIT_FAILED;
     }
-    rd_settings *settings = rd_arguments_settings(arguments, rd_argument(arguments, "rig"), error);
+    const char *rig[] = {rd_argument(arguments, "rig"), NULL};
+    if (!rd_output_spares_inputs(path, arguments->operands + 1, error) ||
+        !rd_output_spares_inputs(path, rig, error))
+        return RD_EXIT_FAILED;
+    rd_settings *settings = rd_arguments_settings(arguments, rig[0], error);
     int status = settings ? calibrate(arguments, settings, path, error) : RD_EXIT_FAILED;
     rd_settings_destroy(settings);
     return status;

@@ -88,8 +88,10 @@ static bool read_operands(call *self, const char **words, rd_error *error)
 static bool read_call(call *self, const rd_arguments *arguments, rd_error *error)
 {
     const char **words = arguments->operands;
-    if (!find_verb(words[0]) && words[1] && (find_verb(words[1]) || strchr(words[0], ':')))
+    if (!find_verb(words[0]) && (find_verb(words[1]) || strchr(words[0], ':')))
         self->server = *words++;
+    if (!*words)
+        return rd_fail(error, "say what to ask of %s, such as status", self->server);
     const verb *own = find_verb(*words);
     if (!own)
         return rd_fail(error,

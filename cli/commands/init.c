@@ -47,8 +47,9 @@ static bool save_rig(const char *rig, const char *path, rd_error *error)
         return false;
     bool saved = write_rig(rig, staging.file, error) && rd_staging_commit(&staging, false, error);
     rd_staging_abandon(&staging);
+    const char *quote = strchr(path, ' ') ? "\"" : "";
     if (saved)
-        rd_log_info("wrote %s; try it with `rheodaq serve %s`", path, path);
+        rd_log_info("wrote %s; try it with `rheodaq serve %s%s%s`", path, quote, path, quote);
     return saved;
 }
 

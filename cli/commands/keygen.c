@@ -10,6 +10,10 @@ static int run(const rd_arguments *arguments, rd_error *error)
     const char *name = arguments->operands[0] ? arguments->operands[0] : "rheodaq";
     const char *ending = strrchr(name, '.');
     int length = ending && strcmp(ending, ".key") == 0 ? (int)(ending - name) : (int)strlen(name);
+    if (length == 0 || name[length - 1] == '/') {
+        rd_error_set(error, "give the keys a name, such as %.*srig", length, name);
+        return RD_EXIT_USAGE;
+    }
     char *secret_path = rd_format("%.*s.key", length, name);
     char *public_path = rd_format("%.*s.pub", length, name);
     bool made = rd_key_generate(secret_path, public_path, error);

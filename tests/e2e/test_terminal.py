@@ -43,7 +43,14 @@ def test_version():
 @pytest.mark.parametrize("words, cause", [
     (["measure"], "no command"),
     (["serve"], "RIG"),
-    ([*SERVE, "--recrod", "x"], "--recrod"),
+    (["analyse"], "the nearest is analyze"),
+    ([*SERVE, "--recrod", "x"], "--recrod: the nearest is --record"),
+    ([*SERVE, "-check"], "-check: the nearest is --check"),
+    (["init", "steady", "-o", "x"], "-o: the nearest is --output"),
+    ([*SERVE, "--colour"], "--colour; see"),
+    ([*SERVE, "--record", "--quiet"], "--record needs FILE"),
+    (["control", "ipc://rig"], "such as status"),
+    (["keygen", "keys/"], "keys/rig"),
     ([*SERVE, "--record"], "--record"),
     (["analyze", "nothing", "file.csv"], "oscillation"),
 ])
@@ -85,3 +92,16 @@ def test_a_full_output_is_an_error():
         done = subprocess.run([PROGRAM, *SERVE, *sets(SHORT)], stdout=full,
                               stderr=subprocess.PIPE, text=True)
     assert done.returncode == 1 and "cannot write to standard output" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["-", ""])
+def test_an_output_that_needs_a_file_is_not_given_an_odd_one(tmp_path, name):
+    assert "needs a file" in refusal(*SERVE, "--record", name, settings=SHORT, cwd=tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_calibration_never_replaces_its_input(tmp_path):
+    runs = tmp_path / "runs.csv"
+    runs.write_bytes(before := (EXAMPLES / "data/kinematic.csv").read_bytes())
+    assert "is an input" in refusal("calibrate", "kinematic", runs, "--output", runs, "--force")
+    assert runs.read_bytes() == before
