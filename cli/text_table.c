@@ -5,7 +5,12 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "cli/terminal.h"
 #include "formats/shown.h"
+
+enum { GUTTER = 2, LABEL_SIZE = 64 };
+
+typedef enum { NAME_BEGINNINGS, NAMES, UNITS, HEADER_LINES } header_line;
 
 typedef struct {
     char *value, *u; /* NULL where absent */
@@ -21,6 +26,7 @@ struct rd_text_table {
     const char *indent;
     int slack;
     bool header_is_due;
+    bool tight; /* for a narrow terminal: names on two lines, and no spaces about a ± */
     column *columns;
     size_t column_count;
     cell *cells; /* each row's columns, and then what follows the row */
@@ -28,14 +34,6 @@ struct rd_text_table {
 };
 
 static const char PLUS_MINUS[] = " ± ";
-
-static int width_of(const char *text)
-{
-    int width = 0;
-    for (; text && *text; text++)
-        width += (*text & 0xc0) != 0x80;
-    return width;
-}
 
 static bool is_column(const ProtobufCMessageDescriptor *type, const ProtobufCFieldDescriptor *field)
 {
@@ -138,26 +136,89 @@ static void widen(rd_text_table *self, int *width, int needed)
     }
 }
 
+static const char *plus_minus(const rd_text_table *self)
+{
+    return self->tight ? "±" : PLUS_MINUS;
+}
+
+static void make_room(rd_text_table *self, const cell *row)
+{
+    for (size_t i = 0; i < self->column_count; i++) {
+        column *where = &self->columns[i];
+        widen(self, &where->value_width, rd_text_width(row[i].value));
+        widen(self, &where->u_width,
+              row[i].u ? rd_text_width(plus_minus(self)) + rd_text_width(row[i].u) : 0);
+    }
+}
+
 void rd_text_table_add(rd_text_table *self, const ProtobufCMessage *message, char *after)
 {
     size_t stride = self->column_count + 1;
     self->cells = rd_reserve(self->cells, &self->capacity, (self->rows + 1) * stride, sizeof(cell));
     cell *row = &self->cells[self->rows++ * stride];
-    for (size_t i = 0; i < self->column_count; i++) {
-        column *where = &self->columns[i];
-        row[i] = format_cell(message, where);
-        widen(self, &where->value_width, width_of(row[i].value));
-        widen(self, &where->u_width, row[i].u ? width_of(PLUS_MINUS) + width_of(row[i].u) : 0);
-    }
+    for (size_t i = 0; i < self->column_count; i++)
+        row[i] = format_cell(message, &self->columns[i]);
+    make_room(self, row);
     row[self->column_count] = (cell){0};
     row[self->column_count].value = after;
 }
 
-static int column_width(const column *self)
+/* A tight table breaks a name after the underscore that leaves it narrowest. */
+static int name_break(const rd_text_table *self, const char *name)
 {
-    int width = self->value_width + self->u_width;
-    int name = width_of(self->field->name), unit = width_of(rd_shown_unit(self->notes)) + 2;
-    return width > name && width > unit ? width : name > unit ? name : unit;
+    int length = (int)strlen(name), best = 0, narrowest = length;
+    for (int at = 1; self->tight && at < length; at++) {
+        int width = at > length - at ? at : length - at;
+        if (name[at - 1] == '_' && width < narrowest) {
+            best = at;
+            narrowest = width;
+        }
+    }
+    return best;
+}
+
+static void write_label(const rd_text_table *self, const column *where, header_line line,
+                        char label[LABEL_SIZE])
+{
+    const char *name = where->field->name, *unit = rd_shown_unit(where->notes);
+    int at = name_break(self, name);
+    if (line == UNITS)
+        snprintf(label, LABEL_SIZE, *unit ? "[%s]" : "%s", unit);
+    else if (line == NAMES)
+        snprintf(label, LABEL_SIZE, "%s", name + at);
+    else
+        snprintf(label, LABEL_SIZE, "%.*s", at, name);
+}
+
+static int label_width(const rd_text_table *self, const column *where, header_line line)
+{
+    char label[LABEL_SIZE];
+    write_label(self, where, line, label);
+    return where->value_width ? rd_text_width(label) : 0;
+}
+
+static int column_width(const rd_text_table *self, const column *where)
+{
+    int width = where->value_width + where->u_width;
+    for (header_line line = 0; line < HEADER_LINES; line++)
+        if (label_width(self, where, line) > width)
+            width = label_width(self, where, line);
+    return width;
+}
+
+static void fit_into(rd_text_table *self, int room)
+{
+    int width = rd_text_width(self->indent) - GUTTER;
+    for (size_t i = 0; i < self->column_count; i++)
+        width += self->columns[i].value_width ? column_width(self, &self->columns[i]) + GUTTER : 0;
+    if (self->tight || width <= room)
+        return;
+    self->tight = true;
+    self->slack = 0;
+    for (size_t i = 0; i < self->column_count; i++)
+        self->columns[i].value_width = self->columns[i].u_width = 0;
+    for (size_t r = 0; r < self->rows; r++)
+        make_room(self, &self->cells[r * (self->column_count + 1)]);
 }
 
 /* Spaces are owed until something follows them, so that no line ends in any. */
@@ -169,44 +230,46 @@ static void put_text(FILE *stream, int *owed, const char *text)
     *owed = 0;
 }
 
-static void write_cell(const column *where, const cell *content, int u_width, FILE *stream,
-                       int *owed)
+static void write_cell(const rd_text_table *self, const column *where, const cell *content,
+                       int u_width, FILE *stream, int *owed)
 {
-    int padding = column_width(where) - u_width - width_of(content->value);
+    int padding = column_width(self, where) - u_width - rd_text_width(content->value);
     bool is_text = where->field->type == PROTOBUF_C_TYPE_STRING;
     *owed += is_text ? 0 : padding;
     put_text(stream, owed, content->value);
     if (content->u)
-        u_width -= fprintf(stream, "%s%s", PLUS_MINUS, content->u) - 1; /* ± has two bytes */
-    *owed += (is_text ? padding : 0) + u_width + 2;
+        u_width -= fprintf(stream, "%s%s", plus_minus(self), content->u) - 1; /* ± has two bytes */
+    *owed += (is_text ? padding : 0) + u_width + GUTTER;
 }
 
-static void write_header(const rd_text_table *self, FILE *stream, bool bold)
+static bool has_labels(const rd_text_table *self, header_line line)
 {
-    bool has_units = false;
-    for (int units = 0; units <= (int)has_units; units++) {
-        int owed = 0;
-        fprintf(stream, "%s%s", bold ? "\033[1m" : "", self->indent);
-        for (const column *where = self->columns; where < self->columns + self->column_count;
-             where++) {
-            if (where->value_width == 0)
-                continue;
-            const char *unit = rd_shown_unit(where->notes);
-            has_units |= *unit != '\0';
-            char label[64] = "";
-            if (!units || *unit)
-                snprintf(label, sizeof label, units ? "[%s]" : "%s",
-                         units ? unit : where->field->name);
-            write_cell(where, &(cell){label, NULL}, 0, stream, &owed);
-        }
-        fputs(bold ? "\033[0m\n" : "\n", stream);
+    for (size_t i = 0; i < self->column_count; i++)
+        if (label_width(self, &self->columns[i], line))
+            return true;
+    return false;
+}
+
+static void write_header_line(const rd_text_table *self, header_line line, FILE *stream, bool bold)
+{
+    int owed = 0;
+    fprintf(stream, "%s%s", bold ? "\033[1m" : "", self->indent);
+    for (const column *where = self->columns; where < self->columns + self->column_count; where++) {
+        char label[LABEL_SIZE];
+        write_label(self, where, line, label);
+        if (where->value_width)
+            write_cell(self, where, &(cell){label, NULL}, 0, stream, &owed);
     }
+    fputs(bold ? "\033[0m\n" : "\n", stream);
 }
 
 void rd_text_table_write(rd_text_table *self, FILE *stream, bool bold_header)
 {
     if (self->header_is_due)
-        write_header(self, stream, bold_header);
+        fit_into(self, rd_terminal_width(stream));
+    for (header_line line = 0; self->header_is_due && line < HEADER_LINES; line++)
+        if (has_labels(self, line))
+            write_header_line(self, line, stream, bold_header);
     self->header_is_due = false;
     for (size_t r = 0; r < self->rows; r++) {
         const cell *row = &self->cells[r * (self->column_count + 1)];
@@ -214,7 +277,8 @@ void rd_text_table_write(rd_text_table *self, FILE *stream, bool bold_header)
         fputs(self->indent, stream);
         for (size_t i = 0; i < self->column_count; i++)
             if (self->columns[i].value_width)
-                write_cell(&self->columns[i], &row[i], self->columns[i].u_width, stream, &owed);
+                write_cell(self, &self->columns[i], &row[i], self->columns[i].u_width, stream,
+                           &owed);
         const char *after = row[self->column_count].value;
         owed = after && *after != '\n' ? owed : 0;
         put_text(stream, &owed, after ? after : "\n");

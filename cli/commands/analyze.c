@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "cli/analysis.h"
+#include "cli/help.h"
 #include "cli/printer.h"
 #include "formats/export.h"
 #include "formats/report.h"
@@ -113,8 +114,8 @@ static void print_methods(void)
     puts("Methods:");
     const rd_method *method = NULL;
     for (size_t i = 0; (method = rd_method_at(i)); i++)
-        printf("  %-14s %s\n", method->name, method->summary);
-    printf("  %-14s %s\n", "table", "Show how a file is understood");
+        rd_help_row(stdout, method->name, 14, method->summary);
+    rd_help_row(stdout, "table", 14, "Show how a file is understood");
 }
 
 static const rd_option OPTIONS[] = {
@@ -134,7 +135,7 @@ const rd_command rd_command_analyze = {
     .min_operands = 2,
     .max_operands = SIZE_MAX,
     .summary = "Run a method on your own files; - is standard input",
-    .example = "rheodaq analyze oscillation run.csv --column stress=3:kPa --set frequency=\"1 Hz\"",
+    .example = "rheodaq analyze oscillation run.csv --column stress=3:kPa --set frequency=1Hz",
     .options = OPTIONS,
     .print_help = print_methods,
     .run = run,

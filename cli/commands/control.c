@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "cli/help.h"
 #include "cli/printer.h"
 #include "cli/remote.h"
 #include "proto/reflection.h"
@@ -189,9 +190,11 @@ static int run(const rd_arguments *arguments, rd_error *error)
 static void print_verbs(void)
 {
     puts("Requests:");
-    for (const verb *each = VERBS; each < VERBS + RD_COUNT(VERBS); each++)
-        printf("  %s %-*s %s\n", each->name, 27 - (int)strlen(each->name), each->operands,
-               each->help);
+    for (const verb *each = VERBS; each < VERBS + RD_COUNT(VERBS); each++) {
+        char *usage = rd_format("%s %s", each->name, each->operands);
+        rd_help_row(stdout, usage, 28, each->help);
+        free(usage);
+    }
 }
 
 static const rd_option OPTIONS[] = {

@@ -3,6 +3,7 @@
 #include "acq/method.h"
 #include "base/log.h"
 #include "cli/command.h"
+#include "cli/help.h"
 #include "formats/rig_comments.h"
 #include "formats/staging.h"
 
@@ -68,7 +69,7 @@ static void print_methods(void)
 {
     puts("Methods:");
     for (size_t i = 0; i < RD_COUNT(RIGS); i++)
-        printf("  %-14s %s\n", RIGS[i].method, rd_method_find(RIGS[i].method, NULL)->summary);
+        rd_help_row(stdout, RIGS[i].method, 14, rd_method_find(RIGS[i].method, NULL)->summary);
 }
 
 static const rd_option OPTIONS[] = {

@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "cli/command.h"
+#include "cli/help.h"
 #include "formats/setting_value.h"
 #include "formats/settings_table.h"
 
@@ -72,8 +73,11 @@ static void print_row(const rd_setting *row, bool markdown)
         print_markdown_text(row->help);
         puts(" |");
     } else {
-        printf("  %-34s %s%s%s\n      %s\n", row->key, value, row->fallback ? "; by default " : "",
-               row->fallback ? row->fallback : "", row->help);
+        char *takes = rd_format("%s%s%s", value, row->fallback ? "; by default " : "",
+                                row->fallback ? row->fallback : "");
+        rd_help_row(stdout, row->key, 34, takes);
+        rd_help_row(stdout, "", 3, row->help);
+        free(takes);
     }
     free(value);
 }

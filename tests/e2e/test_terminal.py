@@ -4,6 +4,7 @@ import os
 import pty
 import re
 import subprocess
+import termios
 
 import pytest
 
@@ -13,8 +14,9 @@ SERVE = ["serve", EXAMPLES / "oscillation.yaml"]
 SHORT = UNOBTRUSIVE | {"device.paced": "false", "duration": "0.5 s", "transport.linger": "0 s"}
 
 
-def on_terminal(*arguments, **environment):
+def on_terminal(*arguments, width=0, **environment):
     ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, width))
     plain = {key: value for key, value in os.environ.items() if key != "NO_COLOR"}
     with subprocess.Popen([PROGRAM, *arguments], stdout=theirs, stderr=theirs,
                           env=plain | {"TERM": "xterm"} | environment) as process:
@@ -66,6 +68,24 @@ def test_a_table_lines_up_and_is_rounded_to_its_uncertainty():
     assert [header[place] != " " for place in signs[0]] == [True] * len(units.split())
     assert 100 <= exact["u"] < 1000
     assert f"{round(exact['value'], -1):.0f} ± {round(exact['u'], -1):.0f} " in rows[0]
+
+
+def test_a_table_fits_80_columns_and_keeps_its_numbers():
+    wide, narrow = (on_terminal(*SERVE, *sets(SHORT), width=width, NO_COLOR="1").splitlines()
+                    for width in (200, 80))
+    wide, narrow = ([line for line in lines if "rheodaq:" not in line] for lines in (wide, narrow))
+    assert max(map(len, narrow)) <= 80 < max(map(len, wide))
+    assert narrow[0].split()[0] + narrow[1].split()[0] == "angular_frequency"
+    assert [row.split() for row in narrow[2:]] == [
+        row.replace(" ± ", "±").split() for row in wide[1:]]
+
+
+@pytest.mark.parametrize("words", [["--help"], ["analyze", "--help"], ["control", "--help"],
+                                   ["settings"]])
+def test_help_is_wrapped_to_the_terminal(words):
+    shown = on_terminal(*words, width=80)
+    assert max(map(len, shown.splitlines())) <= 80
+    assert shown.split() == run(*words).stdout.split()
 
 
 def test_colour_is_only_for_a_terminal_and_never_with_no_color():
