@@ -34,7 +34,7 @@ COMMANDS
 }
 
 part_clone() {
-    git clone --quiet --bare --no-hardlinks . "$1/rheodaq.git"
+    git clone --quiet --bare --no-local . "$1/rheodaq.git"
     cp tests/installed.sh "$1"
     cat <<'COMMANDS'
 install git
