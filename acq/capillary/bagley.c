@@ -45,21 +45,30 @@ static size_t sort_by_die(rd_extrusion *all, size_t count, size_t *dies)
     return pressed;
 }
 
-/* Gives each, sorted by die, the slope of its own die's pressure to the nearest other rates. */
-static void find_slopes(rd_extrusion *all, size_t count)
+/* Gives each run of one die the slope of its pressure to the nearest other rates. */
+static void find_slopes_in_die(rd_extrusion *all, size_t count)
 {
+    qsort(all, count, sizeof *all, by_rate);
     size_t below = 0, above = 0;
     for (size_t i = 0; i < count; i++) {
-        if (die_of(&all[below]) != die_of(&all[i]))
-            below = above = i;
         while (below < i && all[below + 1].rate * (1 + RD_SAME_RATE) < all[i].rate)
             below++;
-        while (above + 1 < count && die_of(&all[above + 1]) == die_of(&all[i]) &&
-               all[above].rate <= all[i].rate * (1 + RD_SAME_RATE))
+        while (above + 1 < count && all[above].rate <= all[i].rate * (1 + RD_SAME_RATE))
             above++;
         double span = log(all[above].rate / all[below].rate);
         double rise = log(rd_extrusion_drop(&all[above]) / rd_extrusion_drop(&all[below]));
         all[i].slope = span > RD_SAME_RATE ? fmin(fmax(rise / span, 0), 2) : 0;
+    }
+}
+
+/* They come sorted by die. */
+static void find_slopes(rd_extrusion *all, size_t count)
+{
+    for (size_t first = 0, end = 1; end <= count; end++) {
+        if (end < count && same_die(all[end - 1].length_ratio, all[end].length_ratio))
+            continue;
+        find_slopes_in_die(all + first, end - first);
+        first = end;
     }
 }
 

@@ -74,13 +74,15 @@ static void step_up(const campaign *self, rd_run *run)
             : NULL;
     while (found && found > self->findings && by_liquid(found - 1, &wanted) == 0)
         found--;
-    double sum = 0, u = 0, count = 0;
+    double sum = 0, u = 0, count = 0, lowest = INFINITY, highest = 0;
     bool valid = true;
     for (; found && found < self->findings + self->sorted && !by_liquid(found, &wanted); found++) {
         if (fabs(found->series.runs->temperature - run->temperature) > SAME_TEMPERATURE)
             continue;
         sum += found->viscosity.value;
         u += found->viscosity.u;
+        lowest = fmin(lowest, found->viscosity.value);
+        highest = fmax(highest, found->viscosity.value);
         valid &= found->valid;
         count++;
     }
@@ -91,6 +93,9 @@ static void step_up(const campaign *self, rd_run *run)
     run->role = RD_CALIBRATION;
     if (!valid && !*run->doubts)
         run->doubts = "its oil's own determination is flagged";
+    if (highest - lowest > rd_settings_number(self->settings, "agreement") * sum / count &&
+        !*run->doubts)
+        run->doubts = "its oil's own determinations disagree: check them, and their temperatures";
 }
 
 static bool is_standard(const campaign *self, const rd_run *run)

@@ -126,6 +126,10 @@ static void report_run(const traces *in, rd_efflux_event event, bool refired,
     to_seconds(in, &event.start, &event.u_start);
     to_seconds(in, &event.stop, &event.u_stop);
     rd_run run = rd_gates_run(&event, &draft);
+    if (in->signals[RD_RUN_PRESSURE] && isnan(run.pressure))
+        rd_draft_flag(&draft, "the pressure has empty cells during the run, and so no mean");
+    if (in->signals[RD_RUN_TEMPERATURE] && isnan(run.temperature))
+        rd_draft_flag(&draft, "the temperature has empty cells during the run, and so no mean");
     rd_run_complete(&run, settings, NULL);
     Rheodaq__V1__Efflux efflux = RHEODAQ__V1__EFFLUX__INIT;
     efflux.cell = 1;

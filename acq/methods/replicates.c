@@ -110,6 +110,8 @@ static void describe(const job *self, rd_draft *draft, rd_points points,
     result->count = (uint32_t)points.count;
     result->mean = rd_draft_quantity(draft, mean.mean, mean.u);
     result->standard_deviation = rd_draft_quantity(draft, mean.deviation, NAN);
+    if (!isfinite(mean.mean))
+        rd_draft_flag(draft, "no mean: a stress at a rate of zero gives no viscosity");
     if (points.count == 1)
         rd_draft_flag(draft, "not repeated");
     if (rates.most - rates.least > 3 * RD_RATE_TOLERANCE * fabs(rates.most))

@@ -72,8 +72,10 @@ bool rd_oscillation_analyze_amplitudes(const rd_settings *settings, const rd_dat
     for (size_t row = 0; row < table->rows; row++) {
         double temperature = cell(table, "temperature", row), gap = cell(table, "gap", row);
         rd_rheometer rheometer = rd_setup_rheometer_at(&setup, &temperature);
-        if (isfinite(gap) && rheometer.geometry.kind == RD_GEOMETRY_PLATES)
+        if (isfinite(gap) && rheometer.geometry.kind == RD_GEOMETRY_PLATES) {
             rheometer.geometry = rd_geometry_with_gap(&rheometer.geometry, gap);
+            rheometer.geometry.gap_expansion = NAN; /* a gap that is read has it already */
+        }
         rd_response response = response_of(table, row);
         rd_modulus_result result;
         rd_modulus_result_begin(&result, &rheometer, cell(table, "time", row), temperature);

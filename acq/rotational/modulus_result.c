@@ -18,6 +18,7 @@ void rd_modulus_result_begin(rd_modulus_result *self, const rd_rheometer *rheome
     self->message.cycles = NAN;
     self->message.temperature =
         rd_draft_quantity(&self->draft, temperature, rheometer->u.temperature);
+    rd_flag_uncorrected_gap(&self->draft, rheometer, temperature);
 }
 
 Rheodaq__V1__Quantity *rd_modulus_result_quantity(rd_modulus_result *self, double value, double u)

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "base/log.h"
+
 static bool source_has(rd_signal_source source, const char *role)
 {
     return source.layout ? rd_layout_find(source.layout, role, 1) >= 0
@@ -61,6 +63,10 @@ bool rd_setup_read(rd_setup *self, const rd_settings *settings, rd_signal_source
     for (size_t i = 0; i < RD_MAX_SIGNALS; i++)
         if (!self->signals[i].raw)
             self->signals[i].to_raw = 1 / constants[i];
+    if (self->signals[RD_THRUST].role && isnan(constants[RD_THRUST]))
+        rd_log_note("the %s gives no N1 with this geometry: that needs a cone, plates, or "
+                    "geometry.normal_stress_constant",
+                    self->signals[RD_THRUST].role);
     if (isfinite(geometry->gap_expansion) && isnan(self->temperature) &&
         !source_has(source, "temperature"))
         return rd_fail(error, "geometry.gap_expansion needs the sample's temperature: measure it, "
@@ -105,4 +111,10 @@ void rd_flag_torque_floor(rd_draft *draft, const rd_rheometer *rheometer, double
 {
     if (torque < rheometer->torque_floor)
         rd_draft_flag(draft, "torque under the transducer's floor");
+}
+
+void rd_flag_uncorrected_gap(rd_draft *draft, const rd_rheometer *rheometer, double temperature)
+{
+    if (isfinite(rheometer->geometry.gap_expansion) && isnan(temperature))
+        rd_draft_flag(draft, "not corrected for the gap's expansion: the temperature is missing");
 }

@@ -54,3 +54,4 @@ rd_rheometer rd_setup_rheometer_at(const rd_setup *self, double *temperature);
 bool rd_flag_clipping(rd_draft *draft, const rd_setup *setup, const bool clipped[RD_COLUMNS]);
 void rd_flag_dead_channel(rd_draft *draft, const char *role);
 void rd_flag_torque_floor(rd_draft *draft, const rd_rheometer *rheometer, double torque);
+void rd_flag_uncorrected_gap(rd_draft *draft, const rd_rheometer *rheometer, double temperature);

@@ -26,6 +26,8 @@ typedef struct {
 
 /* Averages the whole series. */
 rd_steady_point rd_steady_point_of(const rd_steady_plan *plan, const rd_series *series);
+/* Whether two temperatures count as different. One that is not known does not. */
+bool rd_steady_temperatures_differ(double first, double second);
 /* One point from two. If they are `opposed`, the offsets of torque and velocity cancel. */
 rd_steady_point rd_steady_points_join(const rd_steady_point *first, const rd_steady_point *second,
                                       bool opposed);

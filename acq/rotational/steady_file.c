@@ -147,7 +147,8 @@ static void join_directions(analysis *self)
              k++) {
             rd_steady_point *other = &self->points[k];
             if (other->directions == 1 &&
-                fabs(other->readings[RD_MOTION].value + rate) < SAME_PAIR * fabs(rate)) {
+                fabs(other->readings[RD_MOTION].value + rate) < SAME_PAIR * fabs(rate) &&
+                !rd_steady_temperatures_differ(point.temperature, other->temperature)) {
                 point = rd_steady_points_join(&point, other, true);
                 other->directions = 0;
             }

@@ -6,6 +6,7 @@
 
 /* The scatter of this many partial means gives the noise, even if neighbouring rows share it. */
 enum { BLOCKS = 16 };
+static const double SAME_TEMPERATURE = 0.5;
 
 bool rd_steady_plan_read(rd_steady_plan *self, const rd_settings *settings, rd_signal_source source,
                          rd_error *error)
@@ -76,6 +77,11 @@ rd_steady_point rd_steady_point_of(const rd_steady_plan *plan, const rd_series *
     return point;
 }
 
+bool rd_steady_temperatures_differ(double first, double second)
+{
+    return fabs(first - second) > SAME_TEMPERATURE;
+}
+
 rd_steady_point rd_steady_points_join(const rd_steady_point *first, const rd_steady_point *second,
                                       bool opposed)
 {
@@ -83,6 +89,8 @@ rd_steady_point rd_steady_points_join(const rd_steady_point *first, const rd_ste
     point.directions = opposed ? 2 : 1;
     point.temperature = (first->temperature + second->temperature) / 2;
     point.doubt = first->doubt ? first->doubt : second->doubt;
+    if (rd_steady_temperatures_differ(first->temperature, second->temperature))
+        point.doubt = "not settled: the two directions were at different temperatures";
     for (size_t i = 0; i < RD_MAX_SIGNALS; i++) {
         rd_estimate a = first->readings[i], b = second->readings[i];
         double sign = opposed && i != RD_THRUST ? -1 : 1;

@@ -3,8 +3,8 @@
 #include "acq/rotational/steady.h"
 #include "rheo/steady_shear.h"
 
-/* Rates within this factor count as one, and temperatures within this many kelvins. */
-static const double SAME_RATE = 1.05, SAME_TEMPERATURE = 0.5;
+/* Rates within this factor count as one. */
+static const double SAME_RATE = 1.05;
 
 static bool sets_the_zero(const rd_steady_plan *plan, const rd_steady_point *point)
 {
@@ -55,7 +55,7 @@ static rd_rotation rotation_of(const rd_steady_plan *plan, const rd_steady_point
 
 static void advance(rd_flow_history *self, rd_past_point now)
 {
-    if (fabs(now.temperature - self->latest.temperature) > SAME_TEMPERATURE)
+    if (rd_steady_temperatures_differ(now.temperature, self->latest.temperature))
         self->latest = self->earlier = self->strongest = (rd_past_point){0};
     double ratio = now.shear_rate / self->latest.shear_rate;
     if (ratio > SAME_RATE || ratio < 1 / SAME_RATE)
@@ -93,7 +93,10 @@ static void flag_faults(steady_result *self, const rd_setup *setup, const rd_ste
     self->faulty = rd_flag_clipping(&self->draft, setup, point->clipped);
     for (size_t i = 0; i < RD_PAIR; i++) {
         rd_estimate reading = point->readings[i];
-        if (reading.value == 0 || fabs(reading.value) < RD_SIGNIFICANT * reading.u) {
+        if (isnan(reading.value)) {
+            rd_draft_flag(&self->draft, "no rate: the time does not advance within the average");
+            self->faulty = true;
+        } else if (reading.value == 0 || fabs(reading.value) < RD_SIGNIFICANT * reading.u) {
             rd_flag_dead_channel(&self->draft, setup->signals[i].role);
             self->faulty = true;
         } else {
@@ -190,6 +193,7 @@ void rd_steady_report(const rd_steady_plan *plan, const rd_steady_point *point,
     const rd_steady_shear *shear = &result.shear;
     result.shear = rd_steady_shear_compute(&result.rheometer, &result.rotation);
     flag_faults(&result, &plan->setup, point);
+    rd_flag_uncorrected_gap(&result.draft, &result.rheometer, temperature);
     if (!result.faulty)
         advance(history, (rd_past_point){shear->shear_rate, shear->stress, shear->n1, temperature});
     double slope = result.faulty ? 1 : slope_of(history, shear->stress, history->earlier.stress, 1);

@@ -145,3 +145,10 @@ def test_replay_gives_the_live_results(tmp_path, method, seconds, kind):
     live = of(kind, simulated(method, seconds, "--record", recording))
     assert live and not any(map(flags, live))
     assert_replayed(recording, live)
+
+
+def test_a_stated_temperature_does_not_pass_for_a_measured_one(tmp_path):
+    file = traces(tmp_path / "run.csv", TIME, step(TIME, 1), step(TIME, 4),
+                  **{"temperature [degC]": np.where(TIME == 2, np.nan, 40)})
+    found, = results("analyze", "efflux", file, settings={"temperature": "20 degC"})
+    assert "the temperature has empty cells" in flags(found)

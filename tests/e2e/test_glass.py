@@ -211,3 +211,14 @@ def test_the_simulated_bingham_viscometer_gives_its_oil():
     found = of("viscosity", simulated("bingham", 46))[-1]
     assert (found["runs"], flags(found)) == (2, "")
     assert found["viscosity"]["value"] == approx(2e-3, rel=2e-4)
+
+
+@pytest.mark.parametrize("temperature, valid", [(20, True), ("", False)])
+def test_an_oil_of_two_viscosities_calibrates_only_at_a_known_temperature(tmp_path, temperature,
+                                                                          valid):
+    file = table(tmp_path / "runs.csv", "viscometer,liquid,time [s],temperature [degC]",
+                 [("a", "water", 100, 20), ("a", "oil", 900, 20), ("a", "oil", 500, 40),
+                  ("b", "oil", 100, temperature), ("b", "other", 200, 20)])
+    other = results("analyze", "kinematic", file, kind="viscosity", status=None)[-1]
+    assert ("disagree" not in flags(other)) == valid
+    assert (other["kinematic_viscosity"]["value"] == approx(18 * WATER)) == valid

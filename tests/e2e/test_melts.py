@@ -251,3 +251,12 @@ def test_a_clipped_sensor_costs_its_own_plateau():
     assert text.startswith("cell 3: no plateau at 1 mm/s") and "clipped" in text
     points = of("capillary", messages)
     assert_ellis(values(points, "wall_stress"), values(points, "viscosity"))
+
+
+def test_rates_are_matched_in_dies_whose_diameter_is_measured_for_each_run(tmp_path):
+    rows = [(diameter, length, rate * faster, (4 * length / diameter + 8) * 1000 * rate * faster)
+            for diameter, rate in [(1, 100), (1.001, 200), (1.002, 400)]
+            for length, faster in [(10, 1), (20, 1.025)]]
+    points = results("analyze", "capillary", table(tmp_path / "dies.csv", HEADER, rows),
+                     kind="capillary")
+    assert values(points, "viscosity") == approx([1000] * 3, rel=1e-4)

@@ -80,3 +80,9 @@ def test_an_oils_certificate_holds_at_any_rate(tmp_path):
     assert flags(points[0]) == "no u of its own; +0.30 K from the certificate"
     write(oil, temperature=[313.15], viscosity=1)
     assert "u_viscosity" in refusal("analyze", "verify", path, settings={"certificate": oil})
+
+
+def test_a_stress_at_rest_has_no_mean_viscosity(tmp_path):
+    file = write(tmp_path / "rest.csv", shear_rate=[0, 0, 1, 1], stress=[1, 2, 3, 4])
+    rest, moving = results("analyze", "replicates", file, kind="replicates")
+    assert "rate of zero" in flags(rest) and moving["mean"]["value"] == 3.5

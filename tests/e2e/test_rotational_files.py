@@ -251,3 +251,31 @@ def test_a_table_of_amplitudes_keeps_its_stated_uncertainties(tmp_path, stated, 
     truth = 2e-3 / (np.pi * 0.01 ** 4) * 2 * np.exp(1.2j)
     assert point["storage_modulus"] == approx(
         {"value": truth.real, "u": np.hypot(size * truth.real, phase * truth.imag)})
+
+
+def test_opposite_rates_at_different_temperatures_are_two_points(tmp_path):
+    points = analyzed("steady", tmp_path, {"shear_rate [1/s]": [1, -1], "stress [Pa]": [100, -10],
+                                           "temperature [degC]": [20, 80]})
+    assert [value(each, "viscosity") for each in points] == [100, 10]
+
+
+def test_a_gap_that_lacks_its_temperature_is_flagged(tmp_path):
+    file = tmp_path / "rows.csv"
+    file.write_text("angular_velocity,torque,temperature [degC]\n1,0.01,120\n2,0.025,\n")
+    hot, unknown = results("analyze", "steady", file, settings={
+        "geometry.kind": "parallel-plates", "geometry.radius": "25 mm", "geometry.gap": "1 mm",
+        "geometry.gap_expansion": "2 um/K", "geometry.gap_temperature": "20 degC"})
+    assert value(hot, "shear_rate") == approx(25 / 0.8) and not flags(hot)
+    assert "gap's expansion" in flags(unknown)
+
+
+def test_a_strain_at_one_time_gives_no_rate(tmp_path):
+    point, = analyzed("steady", tmp_path, waveform([0, 1, 1, 1, 1], [0, 1, 1, 1, 1], [1] * 5))
+    assert "no rate" in flags(point) and "viscosity" not in point
+
+
+def test_an_n1_that_the_geometry_cannot_use_is_named(tmp_path):
+    file = write(tmp_path / "n1.csv", {"shear_rate": [1, 2], "stress": [9, 18], "n1": [1, 4]})
+    assert "the n1 gives no N1" in run("analyze", "steady", file, settings={
+        "geometry.kind": "constants", "geometry.strain_constant": "1",
+        "geometry.stress_constant": "1 Pa/(N.m)"}).stderr
