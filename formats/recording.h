@@ -8,6 +8,8 @@ enum { RD_RUN_ID_SIZE = 40 };
 
 /* Whether the file begins as a recording of any version does. Never reads from a pipe. */
 bool rd_file_is_recording(const char *path);
+/* Folds in the log that a crash has left. False if a part still lies there, as while it grows. */
+bool rd_recording_make_whole(const char *path);
 
 /* Reading. The file may be growing. */
 typedef struct rd_recording rd_recording;

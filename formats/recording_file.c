@@ -160,3 +160,10 @@ sqlite3 *rd_recording_connect(const char *path, bool to_write, rd_error *error)
         database = connect_with(path, "?immutable=1", error);
     return database;
 }
+
+bool rd_recording_make_whole(const char *path)
+{
+    if (has_log(path))
+        rd_recording_disconnect(rd_recording_connect(path, false, NULL));
+    return !has_log(path);
+}

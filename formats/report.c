@@ -12,6 +12,7 @@
 #include "formats/json.h"
 #include "formats/page/excerpt.h"
 #include "formats/page/page.h"
+#include "formats/recording.h"
 #include "formats/staging.h"
 
 static const unsigned char SCRIPT[] = {
@@ -53,12 +54,13 @@ static void add_checksum(json_t *input, int descriptor)
     json_object_set_new(input, "size", json_integer(size));
 }
 
-/* A pipe can be read only once, so it goes without a checksum. */
+/* A pipe can be read only once, and a growing recording is not all in its file: no checksum. */
 static json_t *describe_input(const char *path)
 {
     json_t *input = json_pack("{so}", "name", rd_json_text(path));
     struct stat status;
-    if (!is_regular_file(path, &status))
+    if (!is_regular_file(path, &status) ||
+        (rd_file_is_recording(path) && !rd_recording_make_whole(path)))
         return input;
     int descriptor = is_standard_input(path) ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
     if (descriptor >= 0) {

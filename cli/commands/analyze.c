@@ -73,17 +73,26 @@ static bool prepare_export(const char *path, const rd_arguments *arguments, rd_s
                            rd_error *error)
 {
     const char *certificate[] = {rd_settings_text(settings, "certificate"), NULL};
-    return !path || (rd_export_check_name(path, error) &&
-                     rd_output_spares_inputs(path, arguments->operands + 1, error) &&
+    return !path || (rd_output_spares_inputs(path, arguments->operands + 1, error) &&
                      rd_output_spares_inputs(path, certificate, error) &&
                      (rd_settings_stated(settings, "points") ||
                       rd_rig_set(settings, "points", "true", error)));
 }
 
+static bool check_usage(const rd_arguments *arguments, rd_error *error)
+{
+    const char *method = arguments->operands[0], *path = rd_argument(arguments, "output");
+    const char *ending = path ? strrchr(path, '.') : NULL;
+    /* Made from the results alone, it would lack the settings, the notes and the checksums. */
+    if (ending && strcasecmp(ending, ".html") == 0)
+        return rd_fail(error, "a report is written with --report, and not --output");
+    return (strcmp(method, "table") == 0 || rd_method_find(method, error)) &&
+           (!path || rd_export_check_name(path, error));
+}
+
 static int run(const rd_arguments *arguments, rd_error *error)
 {
-    if (strcmp(arguments->operands[0], "table") != 0 &&
-        !rd_method_find(arguments->operands[0], error))
+    if (!check_usage(arguments, error))
         return RD_EXIT_USAGE;
     rd_settings *settings = rd_arguments_settings(arguments, rd_argument(arguments, "rig"), error);
     if (!settings)

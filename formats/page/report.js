@@ -6,7 +6,7 @@ function inputCard({ inputs }) {
     return card("inputs", "Inputs", inputs.map(({ name, size, sha256 }) => element("p",
         element("b", name === "-" ? "Standard input" : name),
         sha256 ? [`, ${size} bytes`, element("code", `SHA-256 ${sha256}`)]
-            : ", which was no plain file and so has no checksum")));
+            : ", a pipe or an unfinished file, which has no checksum")));
 }
 
 // A programme, or an order to the server, may change a setting during the run.

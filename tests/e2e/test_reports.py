@@ -9,7 +9,8 @@ from pytest import approx
 
 from analysis_tools import STEADY, carreau_yasuda, column, fits, read, write
 from browser import along
-from harness import EXAMPLES, refusal, results, run, served
+from harness import EXAMPLES, Server, refusal, results, run, served
+from network_tools import eventually, rows
 
 DATA = EXAMPLES / "data"
 FLOW_CURVE = DATA / "flow_curve.csv"
@@ -123,6 +124,18 @@ def test_each_run_of_a_recording_has_its_own_part(browser, report, tmp_path):
     assert hashlib.sha256(recording.read_bytes()).hexdigest() in browser.text(".inputs")
 
 
+def test_a_recordings_checksum_covers_all_that_is_reported(report, tmp_path):
+    recording = tmp_path / "run.rheodaq"
+    with Server(EXAMPLES / "oscillation.yaml", "--record", recording):
+        eventually(lambda: rows(recording))
+        run("export", recording, "--output", report)
+        assert '"sha256"' not in report.read_text()
+    # It was killed, so its results lie in the log, and reading them changes the file.
+    assert recording.with_name("run.rheodaq-wal").stat().st_size
+    run("export", recording, "--output", report)
+    assert hashlib.sha256(recording.read_bytes()).hexdigest() in report.read_text()
+
+
 def test_a_failed_verdict_is_reported_too(report, tmp_path):
     table = write(tmp_path / "off.csv", temperature=298.15, shear_rate=np.array([0.1, 1]),
                   viscosity=950, u_viscosity=5)
@@ -135,6 +148,7 @@ def test_nothing_is_lost_to_a_report_that_cannot_be_made(report, tmp_path):
     table = tmp_path / "table.csv"
     table.write_text("kept")
     assert "must end in .html" in refusal("analyze", "fit", FLOW_CURVE, "--report", table)
+    assert "--report" in refusal("analyze", "fit", FLOW_CURVE, "--output", report, status=2)
     assert "is an input" in refusal("analyze", "fit", report, "--report", report)
     assert "cannot write" in refusal("analyze", "fit", FLOW_CURVE, "--report", table / "a.html")
     refusal("analyze", "fit", table, "--report", report)
