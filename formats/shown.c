@@ -13,7 +13,7 @@ static int decade(double number)
     return (int)floor(log10(fabs(number)));
 }
 
-rd_rounded rd_round_to_uncertainty(double value, double u)
+static rd_rounded round_to_uncertainty(double value, double u)
 {
     rd_rounded rounded = {"", ""};
     if (!(u > 0) || !isfinite(u) || !isfinite(value)) {
@@ -48,7 +48,7 @@ rd_rounded rd_round_for_field(const rd_field_notes *notes, double value, double 
     rd_unit unit = {1, 0};
     if (*notes->shown_unit)
         rd_unit_parse(notes->shown_unit, notes->unit, &unit, NULL);
-    return rd_round_to_uncertainty((value - unit.offset) / unit.scale, u / unit.scale);
+    return round_to_uncertainty((value - unit.offset) / unit.scale, u / unit.scale);
 }
 
 const char *rd_shown_unit(const rd_field_notes *notes)

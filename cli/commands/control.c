@@ -7,6 +7,7 @@
 #include "cli/help.h"
 #include "cli/printer.h"
 #include "cli/remote.h"
+#include "formats/rig_yaml.h"
 #include "proto/reflection.h"
 
 typedef struct {
@@ -30,7 +31,7 @@ static const verb VERBS[] = {
 typedef struct {
     const char *server;
     Rheodaq__V1__Request request;
-    char *key;
+    char *key, *value;
     long timeout_s;
 } call;
 
@@ -76,13 +77,15 @@ static bool read_operands(call *self, const char **words, rd_error *error)
         request->n_prefixes = 1;
         return rd_topic_check(*words, false, error);
     }
-    request->key = self->key = rd_copy_text(*words);
-    if (strcmp(request->command, "set") != 0)
+    if (strcmp(request->command, "set") != 0) {
+        request->key = (char *)*words;
         return true;
-    request->value = strchr(self->key, '=');
-    if (!request->value)
+    }
+    const char *equals = strchr(*words, '=');
+    if (!equals)
         return rd_fail(error, "write the setting as KEY=VALUE, such as frequency=\"2 Hz\"");
-    *request->value++ = '\0';
+    request->key = self->key = rd_rig_key(*words, equals - *words);
+    request->value = self->value = rd_rig_value(equals + 1);
     return true;
 }
 
@@ -184,6 +187,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
         rd_link_destroy(link);
     }
     free(self.key);
+    free(self.value);
     return status;
 }
 

@@ -1,6 +1,7 @@
 """Keys, lists of watchers and operators, and relays."""
 
 import contextlib
+import ctypes
 import os
 import signal
 import stat
@@ -9,7 +10,7 @@ import pytest
 import zmq
 import zmq.auth
 
-from harness import PATIENCE, UNOBTRUSIVE, Process, refusal, results, run
+from harness import PATIENCE, PROGRAM, UNOBTRUSIVE, Process, refusal, results, run
 from network_tools import (RESULT, RIG, Cable, Logger, Relay, Rig, assert_unbroken, eventually,
                            head, rows, status, zmq_socket)
 
@@ -48,6 +49,27 @@ def test_keygen_writes_private_files_and_overwrites_none(tmp_path):
     assert zmq.auth.load_certificate(files[1]) == (public, None)
     assert "never overwritten" in refusal("keygen", tmp_path / "mine")
     assert zmq.auth.load_certificate(files[0]) == (public, secret)
+
+
+def test_the_client_library_takes_keys_and_a_stream(server, keys):
+    library = ctypes.CDLL(PROGRAM.parent / "librheodaq_client.so")
+    library.rd_client_create.restype = library.rd_client_bytes.restype = ctypes.c_void_p
+    library.rd_client_run_id.restype = library.rd_client_error.restype = ctypes.c_char_p
+    client = ctypes.c_void_p(library.rd_client_create(server.control.encode()))
+    try:
+        library.rd_client_use_keys(client, bytes(keys / "watcher.key"), bytes(keys / "rig.pub"))
+        library.rd_client_use_stream(client, server.stream.encode())
+        library.rd_client_subscribe(client, RESULT.encode())
+        assert library.rd_client_connect(client, True) & 1
+        assert library.rd_client_next(client, 1000 * PATIENCE) == 0
+        run_id, size = status(server.control, *using(keys, "watcher"))["run_id"], ctypes.c_size_t()
+        assert library.rd_client_run_id(client).decode() == run_id
+        packed = library.rd_client_bytes(client, ctypes.byref(size))
+        assert run_id.encode() in ctypes.string_at(packed, size.value)
+        assert not library.rd_client_order(client, b"stop", None, None) & 1
+        assert b"may watch but not operate" in library.rd_client_error(client)
+    finally:
+        library.rd_client_destroy(client)
 
 
 def test_a_watcher_may_watch_and_an_operator_operate(server, keys):

@@ -31,7 +31,7 @@ def test_an_operator_starts_changes_tares_and_stops():
         before = server.message("oscillation")["storage_modulus"]["value"]
 
         # Between plates, the modulus from a given torque and angle is proportional to the gap.
-        run("control", server.control, "set", "geometry.gap=2 mm")
+        run("control", server.control, "set", "geometry.gap = 2 mm")
         server.message("event", lambda event: event["kind"] == "setting")
         after = server.message("oscillation", lambda result: result["storage_modulus"]["value"]
                                != pytest.approx(before, rel=0.01))
