@@ -40,12 +40,15 @@ rd_efflux_config rd_gates_configure(const rd_settings *settings, double rate,
 }
 
 #define LOOK_AT_THE_GATE "check its signal, its settings under `gates`, and efflux.hold"
+#define IF_THEY_PULSE                                                                              \
+    ". Gates that only pulse as the meniscus passes must be latched, or analysed from a file of "  \
+    "one run"
 
 rd_gate_fault rd_gates_fault(const rd_efflux_event *event)
 {
     static const rd_gate_fault FAULTS[] = {
         [RD_EFFLUX_UNSTOPPED] = {"gate_silent", "the upper gate fired, but the lower gate never "
-                                                "did: " LOOK_AT_THE_GATE},
+                                                "did: " LOOK_AT_THE_GATE IF_THEY_PULSE},
         [RD_EFFLUX_UNSTARTED] = {"gate_order", "the lower gate fired first: the gates are in the "
                                                "wrong order, or the upper gate never fires. If the "
                                                "bulb was being filled, state each gate's polarity"},
@@ -57,9 +60,9 @@ rd_gate_fault rd_gates_fault(const rd_efflux_event *event)
         [RD_EFFLUX_UNFINISHED] =
             {"run_unfinished",
              "the signals ended before the lower gate fired. If it should have, " LOOK_AT_THE_GATE},
-        [RD_EFFLUX_SILENT] = {"gate_silent",
-                              "the upper gate never fired, nor did the lower (a gate must step and "
-                              "stay; a pulse counts as a bubble): " LOOK_AT_THE_GATE},
+        [RD_EFFLUX_SILENT] =
+            {"gate_silent",
+             "the upper gate never fired, nor did the lower: " LOOK_AT_THE_GATE IF_THEY_PULSE},
     };
     /* Liquid is drawn up faster than it runs down. Here it would be the other way round. */
     bool backwards = event->kind == RD_EFFLUX_TIMED && event->stop - event->start < event->filling;

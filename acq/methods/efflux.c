@@ -6,10 +6,13 @@
 #include "acq/capillary/timing.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "dsp/pulse.h"
 
 /* Of the usual step in time: a longer one means that samples are missing. */
 static const double GAP = 5;
 enum { NEAR_ROWS = 3 };
+/* Of a run. A wider pulse may be a gate that steps, and steps back as the bulb is filled. */
+static const double WIDEST_PULSE = 0.25;
 
 static const char *const SIGNALS[] = {"upper_gate", "lower_gate", "pressure", "temperature"};
 
@@ -25,6 +28,9 @@ typedef struct {
     rd_efflux_event *events;
     size_t count, capacity;
     size_t runs, troubles;
+    double hold;
+    bool other_hold;   /* than efflux.hold */
+    const char *doubt; /* of all its runs; NULL if there is none */
 } pass;
 
 static void hear(rd_efflux_listener *listener, const rd_efflux_event *event)
@@ -47,7 +53,7 @@ static pass make_pass(const traces *in, rd_efflux_config config)
         if (isnan(config.gates[i].hysteresis))
             config.gates[i].hysteresis =
                 rd_edge_swing(in->signals[i], rows, (size_t)fmax(config.hold, 4)) / 4;
-    pass found = {.listener = {hear}};
+    pass found = {.listener = {hear}, .hold = config.hold};
     rd_efflux_timer *timer = rd_efflux_timer_create(&config, &found.listener);
     for (size_t row = 0; row < rows; row++) {
         double signals[RD_EFFLUX_SIGNALS];
@@ -77,11 +83,65 @@ static pass best_pass(const traces *in, const rd_settings *settings)
         free(better ? best.events : other.events);
         if (better) {
             best = other;
-            rd_log_note("%s: the gates are read with efflux.hold=\"%.3g s\"", in->table->source,
-                        config.hold * in->step);
+            best.other_hold = true;
         }
     }
     return best;
+}
+
+/* Sample k covers k - 0.5 to k + 0.5. */
+static rd_run_average average_between(const double *signal, double start, double stop)
+{
+    double sum = signal ? 0 : NAN;
+    for (size_t row = (size_t)round(start); signal && (double)row - 0.5 < stop; row++)
+        sum += signal[row] * (fmin((double)row + 0.5, stop) - fmax((double)row - 0.5, start));
+    return (rd_run_average){sum / (stop - start), NAN, NAN};
+}
+
+/*
+ * Only a whole file can show that its gates never step, so that a pulse is no bubble. Makes `found`
+ * the run from the upper gate's one pulse to the lower's, or says why the pulses give none.
+ */
+static void try_pulses(const traces *in, const rd_settings *settings, pass *found)
+{
+    rd_efflux_config config = rd_gates_configure(settings, 1 / in->step, SIGNALS);
+    rd_pulse pulses[RD_GATES];
+    size_t counts[RD_GATES];
+    for (int i = 0; i < RD_GATES; i++)
+        counts[i] = rd_find_pulse(in->signals[i], in->table->rows, config.gates[i].polarity,
+                                  config.gates[i].hysteresis, &pulses[i]);
+    if (counts[RD_UPPER_GATE] != 1 || counts[RD_LOWER_GATE] != 1) {
+        if (!found->runs && counts[RD_UPPER_GATE] && counts[RD_LOWER_GATE])
+            rd_log_note("%s: the upper gate has %zu pulses and the lower %zu: gates that only "
+                        "pulse need one each, so cut the file to one run, without bubbles",
+                        in->table->source, counts[RD_UPPER_GATE], counts[RD_LOWER_GATE]);
+        return;
+    }
+    const rd_pulse *upper = &pulses[RD_UPPER_GATE], *lower = &pulses[RD_LOWER_GATE];
+    double start = upper->centre, stop = lower->centre;
+    double width = fmax(upper->width, lower->width), interval = fabs(stop - start);
+    /* Sound steps stand, unless the pulses are so long that their flanks may have passed for them.
+     */
+    if (width > interval || (!found->troubles && width < found->hold / 4))
+        return;
+    if (width > WIDEST_PULSE * interval) {
+        found->doubt =
+            "each gate went back to its first level: if they only pulse, this time is wrong";
+        return;
+    }
+    rd_efflux_event event = {.kind = start < stop ? RD_EFFLUX_TIMED : RD_EFFLUX_UNSTARTED,
+                             .start = start,
+                             .stop = stop,
+                             .u_start = upper->u,
+                             .u_stop = lower->u,
+                             .filling = NAN,
+                             .pressure = average_between(in->signals[RD_RUN_PRESSURE], start, stop),
+                             .temperature =
+                                 average_between(in->signals[RD_RUN_TEMPERATURE], start, stop)};
+    free(found->events);
+    *found =
+        (pass){.doubt = "timed from pulse to pulse: if these gates should step, it was a bubble"};
+    hear(&found->listener, &event);
 }
 
 static size_t row_at(const traces *in, double sample)
@@ -116,13 +176,13 @@ static void flag_gaps(const traces *in, const rd_efflux_event *event, rd_draft *
     }
 }
 
-static void report_run(const traces *in, rd_efflux_event event, bool refired,
+static void report_run(const traces *in, rd_efflux_event event, const char *doubt,
                        const rd_settings *settings, rd_sink *sink)
 {
     rd_draft draft = {0};
     flag_gaps(in, &event, &draft);
-    if (refired)
-        rd_draft_flag(&draft, "the lower gate fired again, so a bubble may have stopped this run");
+    if (doubt)
+        rd_draft_flag(&draft, "%s", doubt);
     to_seconds(in, &event.start, &event.u_start);
     to_seconds(in, &event.stop, &event.u_stop);
     rd_run run = rd_gates_run(&event, &draft);
@@ -137,17 +197,27 @@ static void report_run(const traces *in, rd_efflux_event event, bool refired,
     rd_draft_emit(&draft, &efflux.base, sink);
 }
 
+/* NULL if there is none. */
+static const char *doubt_of(const pass *found, size_t index)
+{
+    bool refired = index + 1 < found->count && found->events[index + 1].kind == RD_EFFLUX_REFIRED;
+    return refired ? "the lower gate fired again, so a bubble may have stopped this run"
+                   : found->doubt;
+}
+
 static void report_pass(const traces *in, const pass *found, const rd_settings *settings,
                         rd_sink *sink, rd_problems *problems)
 {
     const char *source = in->table->source;
+    if (found->other_hold)
+        rd_log_note("%s: the gates are read with efflux.hold=\"%.3g s\"", source,
+                    found->hold * in->step);
     for (size_t i = 0; i < found->count; i++) {
         const rd_efflux_event *event = &found->events[i];
         rd_gate_fault fault = rd_gates_fault(event);
         size_t line = rd_dataset_line(in->table, row_at(in, event->stop));
-        bool refired = i + 1 < found->count && event[1].kind == RD_EFFLUX_REFIRED;
         if (!fault.kind)
-            report_run(in, *event, refired, settings, sink);
+            report_run(in, *event, doubt_of(found, i), settings, sink);
         else if (found->runs)
             rd_log_note("%s:%zu: %s", source, line, fault.cause);
         else
@@ -192,6 +262,7 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
         if (!check_times(&in, &problems))
             continue;
         pass found = best_pass(&in, settings);
+        try_pulses(&in, settings, &found);
         report_pass(&in, &found, settings, sink, &problems);
         free(found.events);
     }

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from capillary_tools import assert_replayed, components, flags, of, simulated, values
-from harness import EXAMPLES, refusal, results, served
+from harness import EXAMPLES, refusal, results, run, served
 
 
 def step(time, at, width=0.004):
@@ -152,3 +152,52 @@ def test_a_stated_temperature_does_not_pass_for_a_measured_one(tmp_path):
                   **{"temperature [degC]": np.where(TIME == 2, np.nan, 40)})
     found, = results("analyze", "efflux", file, settings={"temperature": "20 degC"})
     assert "the temperature has empty cells" in flags(found)
+
+
+def bell(at, width):
+    return np.exp(-((TIME - at) / width) ** 2)
+
+
+def flat_top(at, width):
+    return step(TIME, at - width) - step(TIME, at + width)
+
+
+@pytest.mark.parametrize("shape, width", [(bell, 0.003), (bell, 0.03), (flat_top, 0.02),
+                                          (flat_top, 0.2)])
+def test_gates_that_pulse_are_timed_from_centre_to_centre(tmp_path, shape, width):
+    times = 3 + 0.01237 * np.arange(8)
+    files = [traces(tmp_path / f"{i}.csv", TIME, shape(1.0003, width),
+                    shape(1.0003 + time, 1.5 * width), i, **{"pressure [Pa]": 100 * TIME})
+             for i, time in enumerate(times)]
+    runs = results("analyze", "efflux", *files)
+    assert values(runs, "time") == approx(times, abs=5e-5)
+    assert all(abs(values(runs, "time") - times) < [4 * each["time"]["u"] for each in runs])
+    assert values(runs, "pressure") == approx(100 * (1.0003 + times / 2), abs=0.01)
+    assert all("pulse to pulse" in flags(each) for each in runs)
+
+
+@pytest.mark.parametrize("upper, lower, cause", [
+    (bell(1, 0.01) + 0.4 * bell(2, 0.01), bell(4, 0.01), "has 2 pulses and the lower 1"),
+    (bell(4, 0.01), bell(1, 0.01), "wrong order"),
+    (bell(1, 0.01), 0 * TIME, "only pulse"),
+    (step(TIME, 1) + bell(0.5, 0.01), bell(2, 0.01), "ended before the lower gate fired"),
+])
+def test_pulses_that_may_be_bubbles_are_not_timed(tmp_path, upper, lower, cause):
+    file = traces(tmp_path / "run.csv", TIME, upper, lower)
+    done = run("analyze", "efflux", file, status=1)
+    assert cause in done.stderr and not done.stdout
+
+
+def test_the_flank_of_a_noisy_pulse_does_not_pass_for_a_step(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 0.01, (24, 2, len(TIME)))
+    files = [traces(tmp_path / f"{i}.csv", TIME, bell(1, width) + noise[i, 0],
+                    bell(4, 1.2 * width) + noise[i, 1])
+             for i, width in enumerate(np.outer([1, 4], np.linspace(0.028, 0.034, 12)).ravel())]
+    assert values(results("analyze", "efflux", *files), "time") == approx([3] * 24, abs=3e-3)
+
+
+def test_a_spike_beside_a_small_step_is_a_bubble(tmp_path):
+    file = traces(tmp_path / "run.csv", TIME, step(TIME, 1) + 20 * bell(2, 0.005),
+                  step(TIME, 4) + 20 * bell(3, 0.005))
+    found, = results("analyze", "efflux", file)
+    assert found["time"]["value"] == approx(3, abs=1e-4) and not flags(found)
