@@ -107,8 +107,12 @@ static bool read_call(call *self, const rd_arguments *arguments, rd_error *error
         return rd_fail(error, "write `rheodaq control [SERVER] %s%s%s`", own->name,
                        *own->operands ? " " : "", own->operands);
     self->request.command = (char *)own->name;
-    if (rd_argument(arguments, "run"))
-        self->request.run_id = (char *)rd_argument(arguments, "run");
+    const char *run_id = rd_argument(arguments, "run");
+    rd_order order;
+    if (run_id && (rd_command_is_order(own->name, &order) || strcmp(own->name, "status") == 0))
+        return rd_fail(error, "%s is always of the present run; leave out --run", own->name);
+    if (run_id)
+        self->request.run_id = (char *)run_id;
     return read_operands(self, words, error) &&
            rd_argument_integer(arguments, "timeout", 1, INT_MAX / 1000, &self->timeout_s, error);
 }

@@ -102,6 +102,7 @@ def test_too_many_requests_are_told_to_wait_and_others_are_served(server, ask):
     (["set", "device.rate=1 kHz"], 1, "cannot change while the server runs"),
     (["tare", "force"], 1, 'no channel "force"'),
     (["set", "geometry.gap"], 2, "KEY=VALUE"),
+    (["stop", "--run", "earlier"], 2, "present run"),
     (["halt"], 2, '"halt" is no request'),
     (["range", "result"], 2, 'no topic is named "result"'),
     (["range", "raw", "5", "2"], 2, "lower number first"),
