@@ -4,7 +4,9 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "base/memory.h"
+#include "formats/export.h"
 #include "transport/thread.h"
 
 enum {
@@ -88,6 +90,10 @@ rd_recorder *rd_recorder_create(const char *path, rd_error *error)
     rd_recording_writer *writer = rd_recording_writer_open(path, error);
     if (!writer)
         return NULL;
+    if (rd_export_check_name(path, NULL))
+        rd_log_note("%s is a recording, in SQLite, whatever its name; `rheodaq export` writes "
+                    "other formats from it",
+                    path);
     rd_recorder *self = rd_allocate(1, sizeof *self);
     self->path = rd_copy_text(path);
     self->writer = writer;

@@ -76,9 +76,9 @@ static int run(const rd_arguments *arguments, rd_error *error)
         rd_error_set(error, "name the recording with --output FILE");
         return RD_EXIT_USAGE;
     }
-    /* Without the description, nothing else in the file could be understood. */
+    /* The description gives the rest its meaning, and the status tells whether the run is whole. */
     rd_topics chosen = rd_remote_topics(arguments, (rd_topics){0});
-    rd_topics needed = {(const char *[]){"description"}, 1};
+    rd_topics needed = {(const char *[]){"description", "status"}, 2};
     logger self = {.follower = rd_remote_follower(arguments, chosen, needed, error)};
     bool ok = self.follower && rd_follower_connect(self.follower, RD_FROM_START, error) &&
               open_file(&self, path, error) && log_messages(&self, arguments, error);
@@ -93,7 +93,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
 
 static const rd_option OPTIONS[] = {
     {"output", "FILE", "the recording; one that exists is carried on"},
-    {"topic", "PREFIX", "record only these topics, and the description"},
+    {"topic", "PREFIX", "record only these topics, the description and the status"},
     RD_OPTION_UNTIL_END,
     RD_OPTIONS_KEYS,
     RD_OPTION_STREAM,

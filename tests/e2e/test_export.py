@@ -137,9 +137,11 @@ def test_a_second_run_is_added_and_one_can_be_chosen(recorded, tmp_path):
 def test_a_recording_is_exported_while_it_grows(tmp_path):
     with Rig() as server, Logger(server.control, tmp_path / "log", "--topic", "result") as logger:
         logger.wait_for(2)
-        with h5py.File(export(logger.path, tmp_path / "log.h5")) as file:
+        eventually(lambda: any(row.topic == "status" for row in rows(logger.path)))
+        assert "still going" in run("export", logger.path, "--output", tmp_path / "log.h5").stderr
+        with h5py.File(tmp_path / "log.h5") as file:
             group, = file.values()
-            assert set(group) == {RESULT, "description"}
+            assert set(group) == {RESULT, "description", "status"}
             count = len(group[RESULT]["sequence"])
             assert list(group[RESULT]["sequence"]) == list(range(1, count + 1)) and count >= 2
         logger.wait_for(count + 1)
@@ -208,3 +210,12 @@ def test_wrong_names(recorded, tmp_path):
     assert "never overwritten" in refusal("export", disguised, "--output", disguised)
     (tmp_path / "cut").write_bytes(path.read_bytes()[:50000])
     assert "copy it again" in refusal("export", tmp_path / "cut", "--output", tmp_path / "a.csv")
+
+
+def test_a_logger_of_results_alone_still_shows_that_it_ended_early(tmp_path):
+    recording = tmp_path / "results.csv"
+    with Rig() as server, Logger(server.control, recording, "--topic", "result") as logger:
+        eventually(lambda: {row.topic for row in rows(recording)} >= {RESULT, "status"})
+        assert logger.stop() == 0
+    assert "is a recording, in SQLite, whatever its name" in logger.stderr.text()
+    assert "has no end" in run("export", recording, "--output", tmp_path / "out.csv").stderr
