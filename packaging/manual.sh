@@ -11,6 +11,7 @@ to_roff() {
         -e '/^$/d' -e 't layout' -e ':layout' \
         -e 's/^usage: (.*)/.PP\n\\fB\1\\fR/; t' \
         -e 's/^  (rheodaq .*)/.IP\n.EX\n\1\n.EE/; t' \
+        -e 's/^  (\\-\\-[^ ]+ [^ ]+)$/.TP\n\\fB\1\\fR/; t' \
         -e 's/^  ([^ ]+( [][A-Z][][A-Z=|:][^ ]*| N)*) +(.+)/.TP\n\\fB\1\\fR\n\3/; t' \
         -e 's/^ +/.br\n/; t' \
         -e 's/^/.PP\n/'
@@ -19,7 +20,7 @@ to_roff() {
 help=$("$program" --help)
 {
     echo ".TH RHEODAQ 1 \"\" \"$("$program" --version)\" \"User Commands\""
-    printf '%s\n' .nh '.ad l' '.SH NAME' \
+    printf '%s\n' '.nr HY 0' .nh '.ad l' '.SH NAME' \
         'rheodaq \- real-time acquisition server for rheometers and viscometers' '.SH SYNOPSIS'
     head -n 1 <<<"$help" | to_roff
     echo .SH DESCRIPTION

@@ -59,6 +59,7 @@ def test_the_manual_page_has_every_command_and_option(prefix):
     for command, text in sections.items():
         for word in set(rows(command)) - {"--help"}:
             assert re.search(rf"^ {{7}}{word}\b", text, re.M), (command, word)
+    assert "--column ROLE=NAME|NUMBER[:UNIT]\n" in sections["analyze"]
 
 
 @pytest.mark.parametrize("typed, offered", [
