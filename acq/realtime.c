@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <malloc.h>
 #include <math.h>
 #include <signal.h>
 #include <stdint.h>
@@ -145,6 +146,18 @@ void rd_realtime_raise_publisher(const rd_settings *settings)
     /* Only if the real-time thread will get its own, so that this one never outranks it. */
     if (priority > 0 && take_priority((int)rd_settings_number(settings, "realtime.priority")))
         take_priority(priority);
+}
+
+void rd_realtime_reserve_heap(const rd_settings *settings, size_t bytes)
+{
+    if (!rd_settings_flag(settings, "realtime.lock_memory"))
+        return;
+    mallopt(M_MMAP_MAX, 0);
+    mallopt(M_TRIM_THRESHOLD, -1);
+    volatile char *heap = malloc(bytes);
+    for (size_t i = 0; heap && i < bytes; i += PAGE)
+        heap[i] = 0;
+    free((char *)heap);
 }
 
 bool rd_realtime_place_publisher(const rd_settings *settings, rd_error *error)

@@ -28,3 +28,6 @@ bool rd_realtime_place_publisher(const rd_settings *settings, rd_error *error);
 
 /* For the new thread to call first. */
 void rd_realtime_enter(void);
+
+/* If memory is to be locked, maps that much heap now, so that no result waits for a page fault. */
+void rd_realtime_reserve_heap(const rd_settings *settings, size_t bytes);

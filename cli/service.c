@@ -1,5 +1,6 @@
 #include "cli/service.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "acq/method.h"
@@ -7,7 +8,7 @@
 #include "formats/rig.h"
 #include "formats/table.h"
 
-enum { RECORDER_PAUSE_MS = 2, IDLE_MS = 100 };
+enum { RECORDER_PAUSE_MS = 2, IDLE_MS = 100, MOST_RESERVED = 128 << 20 };
 
 static bool read_waveform(const rd_settings *settings, rd_datasets *tables, rd_error *error)
 {
@@ -98,9 +99,13 @@ static bool obey(void *engine, rd_order order, const char *key, const char *valu
 
 bool rd_service_bind(rd_service *self, const char *recording, rd_error *error)
 {
-    if (self->device->layout.paced)
-        rd_realtime_raise_publisher(rd_engine_settings(self->engine));
-    self->server = rd_server_create(rd_engine_settings(self->engine), recording,
+    const rd_settings *settings = rd_engine_settings(self->engine);
+    if (self->device->layout.paced) {
+        double history = 1e6 * rd_settings_number(settings, "transport.history_megabytes");
+        rd_realtime_reserve_heap(settings, (size_t)fmin(history, MOST_RESERVED));
+        rd_realtime_raise_publisher(settings);
+    }
+    self->server = rd_server_create(settings, recording,
                                     &(rd_server_engine){self->engine, fill_status, obey}, error);
     return self->server;
 }

@@ -27,7 +27,7 @@ static const rd_setting ROWS[] = {
     {"realtime.publisher_cpu", RD_SETTING_INTEGER, NULL, NULL, "[0, 1023]",
      "The processor to keep the publisher thread on."},
     {"realtime.lock_memory", RD_SETTING_FLAG, NULL, "true", NULL,
-     "Lock the program's memory, so that none is paged out."},
+     "Lock the program's memory, so that none is paged out, and map the history's at the start."},
     {"realtime.limit_idle", RD_SETTING_FLAG, NULL, "true", NULL,
      "Keep the processors out of idle states that are slow to leave."},
     {"realtime.spin", RD_SETTING_FLAG, NULL, "false", NULL,
