@@ -1,9 +1,9 @@
 /* A melt's flow curves from its pressures in dies. Not for the real-time thread. */
 #pragma once
 
-#include "acq/capillary/problems.h"
 #include "acq/capillary/rows.h"
 #include "acq/draft.h"
+#include "acq/problems.h"
 #include "base/settings.h"
 #include "rheo/melt.h"
 

@@ -2,8 +2,8 @@
  */
 #pragma once
 
-#include "acq/capillary/problems.h"
 #include "acq/capillary/rows.h"
+#include "acq/problems.h"
 #include "base/settings.h"
 
 typedef enum { RD_ROLE_UNSTATED, RD_DETERMINATION, RD_CALIBRATION, RD_CHECK } rd_run_role;

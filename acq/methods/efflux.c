@@ -14,6 +14,9 @@ enum { NEAR_ROWS = 3 };
 /* Of a run. A wider pulse may be a gate that steps, and steps back as the bulb is filled. */
 static const double WIDEST_PULSE = 0.25;
 
+static const char WENT_BACK[] =
+    "a gate went back to its first level: if it only pulses, this time is wrong";
+
 static const char *const SIGNALS[] = {"upper_gate", "lower_gate", "pressure", "temperature"};
 
 typedef struct {
@@ -27,7 +30,7 @@ typedef struct {
     rd_efflux_listener listener;
     rd_efflux_event *events;
     size_t count, capacity;
-    size_t runs, troubles;
+    size_t runs, troubles, refills;
     double hold;
     bool other_hold;   /* than efflux.hold */
     const char *doubt; /* of all its runs; NULL if there is none */
@@ -36,6 +39,7 @@ typedef struct {
 static void hear(rd_efflux_listener *listener, const rd_efflux_event *event)
 {
     pass *self = (pass *)listener;
+    self->refills += event->kind == RD_EFFLUX_READY && event->stop > 0;
     if (event->kind == RD_EFFLUX_READY || event->kind == RD_EFFLUX_STARTED)
         return;
     bool timed = !rd_gates_fault(event).kind;
@@ -125,8 +129,7 @@ static void try_pulses(const traces *in, const rd_settings *settings, pass *foun
     if (width > interval || (!found->troubles && width < found->hold / 4))
         return;
     if (width > WIDEST_PULSE * interval) {
-        found->doubt =
-            "each gate went back to its first level: if they only pulse, this time is wrong";
+        found->doubt = WENT_BACK;
         return;
     }
     rd_efflux_event event = {.kind = start < stop ? RD_EFFLUX_TIMED : RD_EFFLUX_UNSTARTED,
@@ -142,6 +145,17 @@ static void try_pulses(const traces *in, const rd_settings *settings, pass *foun
     *found =
         (pass){.doubt = "timed from pulse to pulse: if these gates should step, it was a bubble"};
     hear(&found->listener, &event);
+}
+
+/* After one step the upper gate should end at another level: its other flank was too slow to see.
+ */
+static bool went_back_unseen(const traces *in, const pass *found)
+{
+    const double *upper = in->signals[RD_UPPER_GATE];
+    size_t rows = in->table->rows, span = (size_t)fmax(1, fmin(found->hold, (double)rows / 20));
+    double change = gsl_stats_mean(upper + rows - span, 1, span) - gsl_stats_mean(upper, 1, span);
+    return found->count == 1 && !found->refills && !found->troubles &&
+           fabs(change) < rd_edge_swing(upper, rows, span) / 4;
 }
 
 static size_t row_at(const traces *in, double sample)
@@ -263,6 +277,8 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
             continue;
         pass found = best_pass(&in, settings);
         try_pulses(&in, settings, &found);
+        if (!found.doubt && went_back_unseen(&in, &found))
+            found.doubt = WENT_BACK;
         report_pass(&in, &found, settings, sink, &problems);
         free(found.events);
     }

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "acq/problems.h"
 #include "dsp/spectrum.h"
 
 rd_series rd_series_of_trace(const rd_trace *trace)
@@ -167,11 +168,12 @@ bool rd_series_skip_cycles(rd_series *self, const rd_settings *settings, double 
 bool rd_each_table(const rd_settings *settings, const rd_datasets *tables,
                    rd_table_analysis *analyze, void *context, rd_error *error)
 {
+    rd_problems problems = {0};
     for (size_t i = 0; i < tables->count; i++) {
         const rd_dataset *table = &tables->items[i];
         if (!analyze(settings, table, context, error))
-            return rd_fail_at(error, "%s%s%s", table->source, *table->title ? ", " : "",
-                              table->title);
+            rd_problem(&problems, NULL, 0, "%s%s%s: %s", table->source, *table->title ? ", " : "",
+                       table->title, error->message);
     }
-    return true;
+    return rd_problems_close(&problems, error);
 }

@@ -196,6 +196,13 @@ def test_the_flank_of_a_noisy_pulse_does_not_pass_for_a_step(tmp_path):
     assert values(results("analyze", "efflux", *files), "time") == approx([3] * 24, abs=3e-3)
 
 
+def test_slow_pulses_give_no_time_without_a_flag(tmp_path):
+    files = [traces(tmp_path / f"{i}.csv", TIME, bell(1.25, width), bell(3.75, 1.3 * width), i)
+             for i, width in enumerate(np.linspace(0.4, 0.75, 15))]
+    runs = results("analyze", "efflux", *files, status=None)
+    assert runs and all(flags(each) for each in runs)
+
+
 def test_a_spike_beside_a_small_step_is_a_bubble(tmp_path):
     file = traces(tmp_path / "run.csv", TIME, step(TIME, 1) + 20 * bell(2, 0.005),
                   step(TIME, 4) + 20 * bell(3, 0.005))

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy.signal import lfilter, lsim
 
-from harness import EXAMPLES, refusal, results, run
+from harness import EXAMPLES, parse, refusal, results, run
 from rotational_tools import (analyzed, error, flags, maxwell, modulus, noise, spectrum_error,
                               value, waveform, write)
 
@@ -279,3 +279,11 @@ def test_an_n1_that_the_geometry_cannot_use_is_named(tmp_path):
     assert "the n1 gives no N1" in run("analyze", "steady", file, settings={
         "geometry.kind": "constants", "geometry.strain_constant": "1",
         "geometry.stress_constant": "1 Pa/(N.m)"}).stderr
+
+
+def test_a_file_that_cannot_be_analysed_costs_the_later_ones_nothing(tmp_path):
+    short, whole = tmp_path / "short.csv", EXAMPLES / "data/oscillation.csv"
+    short.write_text("".join(whole.read_text().splitlines(keepends=True)[:6]))
+    done = run("analyze", "oscillation", short, whole, "--json", status=1)
+    assert "error: " + str(short) in done.stderr
+    assert [error(each, TRUTH) < 1e-3 for each in parse(done.stdout)] == [True]

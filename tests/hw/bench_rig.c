@@ -34,8 +34,9 @@ const char *refusal(const char *yaml, const rd_dataset *waveform, ...)
     static rd_error error;
     va_list assignments;
     va_start(assignments, waveform);
-    assert_null(try_rig(yaml, waveform, assignments, &error));
+    rd_device *device = try_rig(yaml, waveform, assignments, &error);
     va_end(assignments);
+    assert_null(device);
     return error.message;
 }
 

@@ -1,4 +1,4 @@
-#include "acq/capillary/problems.h"
+#include "acq/problems.h"
 
 #include <stdarg.h>
 #include <stdio.h>
