@@ -133,9 +133,13 @@ static bool adopt(rd_engine *self, rd_settings *settings, rd_error *error)
 
 bool rd_engine_change(rd_engine *self, rd_settings *settings, const char *key, rd_error *error)
 {
-    if (is_fixed(settings, key)) {
+    bool can_change =
+        is_fixed(settings, key)
+            ? rd_fail(error, "%s cannot change while the server runs: restart it", key)
+            : rd_layout_check_key(&self->device->layout, key, error);
+    if (!can_change) {
         rd_settings_destroy(settings);
-        return rd_fail(error, "%s cannot change while the server runs: restart it", key);
+        return false;
     }
     if (!adopt(self, settings, error))
         return false;

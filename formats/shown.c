@@ -17,7 +17,7 @@ static rd_rounded round_to_uncertainty(double value, double u)
 {
     rd_rounded rounded = {"", ""};
     if (!(u > 0) || !isfinite(u) || !isfinite(value)) {
-        snprintf(rounded.value, sizeof rounded.value, "%.6g", value);
+        snprintf(rounded.value, sizeof rounded.value, "%.6g", value + 0.0); /* never -0 */
         return rounded;
     }
     /* 0.0996 rounds to 0.10, whose second digit is one place further left. */

@@ -237,11 +237,6 @@ void rd_text_reader_destroy(rd_text_reader *self)
     free(self);
 }
 
-size_t rd_text_reader_line(const rd_text_reader *self)
-{
-    return self->line;
-}
-
 const char *rd_text_reader_encoding(const rd_text_reader *self)
 {
     return self->encoding;

@@ -21,8 +21,6 @@ void rd_text_reader_destroy(rd_text_reader *self);
 
 /* The next line in UTF-8 without its ending, valid until the next call; NULL after the last. */
 bool rd_text_reader_next(rd_text_reader *self, char **line, rd_error *error);
-/* The number of the line last given, from 1. */
-size_t rd_text_reader_line(const rd_text_reader *self);
 /* As far as the lines so far show it. */
 const char *rd_text_reader_encoding(const rd_text_reader *self);
 

@@ -203,3 +203,18 @@ double rd_channel_time_offset(const rd_channel *self)
 {
     return self->skew - self->delay;
 }
+
+bool rd_layout_check_key(const rd_layout *self, const char *key, rd_error *error)
+{
+    if (strncmp(key, "channels.", strlen("channels.")) != 0)
+        return true;
+    const char *name = key + strlen("channels.");
+    for (size_t i = 0; i < self->channel_count; i++) {
+        size_t length = strlen(self->channels[i].name);
+        if (strncmp(name, self->channels[i].name, length) == 0 && name[length] == '.')
+            return true;
+    }
+    return rd_fail(error,
+                   "%s names no channel of this run; use a name from its rig file, such as %s", key,
+                   self->channels[0].name);
+}

@@ -57,6 +57,9 @@ rd_polynomial rd_channel_untared_sensor(const rd_channel *self, const rd_setting
 /* The position in a scan of the channel with this role in this cell, or -1. */
 int rd_layout_find(const rd_layout *self, const char *role, unsigned cell);
 
+/* Fails if a setting's key is that of a channel which the layout lacks. */
+bool rd_layout_check_key(const rd_layout *self, const char *key, rd_error *error);
+
 static inline size_t rd_layout_scan_size(const rd_layout *self)
 {
     return self->channel_count * self->sample_size;

@@ -68,19 +68,6 @@ static bool is_past_correcting(const char *key)
     return false;
 }
 
-static bool names_absent_channel(const char *key, const rd_layout *layout)
-{
-    if (strncmp(key, "channels.", strlen("channels.")) != 0)
-        return false;
-    const char *name = key + strlen("channels.");
-    for (size_t i = 0; i < layout->channel_count; i++) {
-        size_t length = strlen(layout->channels[i].name);
-        if (strncmp(name, layout->channels[i].name, length) == 0 && name[length] == '.')
-            return false;
-    }
-    return true;
-}
-
 /* A --set that did nothing would pass the old numbers off as corrected ones. */
 static bool correct(rd_settings *settings, const rd_arguments *arguments, const rd_layout *layout,
                     rd_error *error)
@@ -91,10 +78,8 @@ static bool correct(rd_settings *settings, const rd_arguments *arguments, const 
     for (size_t i = 0; ok && (value = rd_settings_at(settings, i)); i++) {
         if (!value->stated || rd_settings_is(recorded, value->key, value->text))
             continue;
-        if (names_absent_channel(value->key, layout))
-            ok = rd_fail(
-                error, "%s names no channel of this run; use a name from its rig file, such as %s",
-                value->key, layout->channels[0].name);
+        if (!rd_layout_check_key(layout, value->key, error))
+            ok = false;
         else if (is_past_correcting(value->key))
             ok = rd_fail(error,
                          "%s cannot change counts that are already taken; correct a sensor, "

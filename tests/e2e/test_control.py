@@ -107,6 +107,7 @@ def test_too_many_requests_are_told_to_wait_and_others_are_served(server, ask):
     (["range", "result"], 2, 'no topic is named "result"'),
     (["range", "raw", "5", "2"], 2, "lower number first"),
     (["range", "raw", "--run", "other"], 1, 'no such run'),
+    (["set", "channels.torqe.offset=1 mV"], 1, "names no channel"),
     (["stop", "now"], 2, "rheodaq control [SERVER] stop"),
 ])
 def test_a_wrong_request_changes_nothing(server, words, exit_status, expected):

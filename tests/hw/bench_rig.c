@@ -10,6 +10,7 @@ static rd_device *try_rig(const char *yaml, const rd_dataset *waveform, va_list 
                           rd_error *error)
 {
     rd_settings *settings = rd_test_settings(yaml);
+    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): each caller has started it. */
     for (const char *assignment; (assignment = va_arg(assignments, const char *));)
         assert_succeeds(rd_rig_assign(settings, assignment, error), error);
     rd_device *device = rd_device_open(settings, waveform, error);
