@@ -1,12 +1,16 @@
 #include "base/memory.h"
 
+#include <malloc.h>
 #include <stdarg.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "base/log.h"
 
-enum { CACHE_LINE = 64 };
+enum { CACHE_LINE = 64, LARGE = 4 << 20 };
 
 static void *checked(void *memory)
 {
@@ -17,9 +21,22 @@ static void *checked(void *memory)
     return memory;
 }
 
+/*
+ * Page faults would take a third of the time to read a long file. The advice covers the whole
+ * mapping, since realloc() must copy one that it has split.
+ */
+static void *in_huge_pages(void *memory, size_t bytes)
+{
+    if (bytes >= LARGE) {
+        size_t lead = (uintptr_t)memory % (size_t)getpagesize();
+        madvise((char *)memory - lead, lead + malloc_usable_size(memory), MADV_HUGEPAGE);
+    }
+    return memory;
+}
+
 void *rd_allocate(size_t count, size_t size)
 {
-    return checked(calloc(count ? count : 1, size ? size : 1));
+    return in_huge_pages(checked(calloc(count ? count : 1, size ? size : 1)), count * size);
 }
 
 void *rd_allocate_aligned(size_t count, size_t size)
@@ -33,7 +50,7 @@ void *rd_allocate_aligned(size_t count, size_t size)
 
 void *rd_reallocate(void *items, size_t count, size_t size)
 {
-    return checked(reallocarray(items, count ? count : 1, size));
+    return in_huge_pages(checked(reallocarray(items, count ? count : 1, size)), count * size);
 }
 
 void *rd_reserve(void *items, size_t *capacity, size_t count, size_t size)
