@@ -7,6 +7,8 @@ from typing import Any, Iterator
 
 from frame import RHEODAQ, Failure, Figure, Options, json_lines, output, program, ratios
 
+PERIOD_US = 1000
+
 
 def ours(periods: int) -> Any:
     report, = json_lines([RHEODAQ, "latency", "--json", f"--duration={periods} ms"])
@@ -16,15 +18,15 @@ def ours(periods: int) -> Any:
 
 
 def cyclictest_p99(periods: int, priority: int, options: Options) -> float:
+    """It skips the periods that fall due during a stall, so they are put back, as we count them."""
     path, longest = options.scratch / "cyclictest.json", 20_000
-    output(["cyclictest", "--quiet", "--mlockall", f"--priority={priority}", "--interval=1000",
+    output(["cyclictest", "--quiet", "--mlockall", f"--priority={priority}", f"--interval={PERIOD_US}",
             f"--loops={periods}", f"--histogram={longest}", f"--json={path}"])
-    seen = 0
-    for microseconds, count in json.loads(path.read_text())["thread"]["0"]["histogram"].items():
-        seen += count
-        if seen >= math.ceil(0.99 * periods):
-            return 1e-6 * (int(microseconds) + 0.5)
-    return 1e-6 * longest
+    thread = json.loads(path.read_text())["thread"]["0"]
+    measured = [int(late) for late, count in thread["histogram"].items() for _ in range(count)]
+    measured += [thread["max"]] * (periods - len(measured))
+    delays = sorted(delay for late in measured for delay in range(late, -1, -PERIOD_US))
+    return 1e-6 * (float(delays[math.ceil(0.99 * len(delays)) - 1]) + 0.5)
 
 
 def microseconds(times: list[float]) -> str:
