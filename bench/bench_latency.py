@@ -20,8 +20,9 @@ def ours(periods: int) -> Any:
 def cyclictest_p99(periods: int, priority: int, options: Options) -> float:
     """It skips the periods that fall due in a stall. We count ours, so they are put back."""
     path, longest = options.scratch / "cyclictest.json", 20_000
-    output(["cyclictest", "--quiet", "--mlockall", f"--priority={priority}", f"--interval={PERIOD_US}",
-            f"--loops={periods}", f"--histogram={longest}", f"--json={path}"])
+    output(["cyclictest", "--quiet", "--mlockall", f"--priority={priority}",
+            f"--interval={PERIOD_US}", f"--loops={periods}", f"--histogram={longest}",
+            f"--json={path}"])
     thread = json.loads(path.read_text())["thread"]["0"]
     measured = [int(late) for late, count in thread["histogram"].items() for _ in range(count)]
     measured += [thread["max"]] * (periods - len(measured))
