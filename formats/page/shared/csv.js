@@ -7,7 +7,7 @@ function csvCell(value) {
     if (typeof value !== "string") {
         return value === undefined || value === null ? "" : String(value);
     }
-    const text = /^\s*[=+\-@]|^[\t\r]/.test(value) ? `'${value}` : value;
+    const text = /^\s*[=+\-@]|^['\t\r]/.test(value) ? `'${value}` : value;
     return /[",;\t\r\n]/.test(text) ? `"${text.replace(/"/g, "\"\"")}"` : text;
 }
 
