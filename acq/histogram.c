@@ -44,11 +44,6 @@ static int64_t at_rank(const rd_histogram *self, double rank)
     return maximum;
 }
 
-int64_t rd_histogram_quantile(const rd_histogram *self, double fraction)
-{
-    return at_rank(self, fraction * (double)rd_histogram_count(self));
-}
-
 void rd_histogram_summarise(const rd_histogram *self, const char *name, Rheodaq__V1__Stage *stage)
 {
     rheodaq__v1__stage__init(stage);

@@ -21,7 +21,6 @@ void rd_histogram_add(rd_histogram *self, int64_t nanoseconds);
 /* The longest duration that counts in a bin. */
 int64_t rd_histogram_bin_top(size_t bin);
 uint64_t rd_histogram_count(const rd_histogram *self);
-/* The duration that `fraction` of them do not exceed; never too low. 0 if there are none. */
-int64_t rd_histogram_quantile(const rd_histogram *self, double fraction);
 
+/* Its quantiles are never too low, and 0 if there is nothing in it. */
 void rd_histogram_summarise(const rd_histogram *self, const char *name, Rheodaq__V1__Stage *stage);
