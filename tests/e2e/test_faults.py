@@ -27,8 +27,12 @@ def test_a_logger_that_is_killed_50_times_ends_with_every_message(tmp_path):
                       f"inject={calls[kill]}:signal=KILL"] if kill < len(calls) else []
             with Process("record", server.control, "--output", log, prefix=tracer) as logger:
                 if not tracer:
-                    if moments.random() < 0.8:
+                    stage = moments.choice(["starting", "healing", "healing", "caught up"])
+                    if stage != "starting":
                         logger.says("recording to")
+                    if stage == "caught up":
+                        newest = max(1, head(status(server.control), RESULT))
+                        eventually(lambda: sum(row.topic == RESULT for row in rows(log)) >= newest)
                     time.sleep(moments.uniform(0, 0.12))
                     logger.process.kill()
                 assert logger.wait() == -signal.SIGKILL
