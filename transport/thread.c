@@ -1,5 +1,6 @@
 #include "transport/thread.h"
 
+#include <semaphore.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,6 +9,23 @@
 
 /* Far below the default, since a server locks all of its memory. */
 enum { STACK_SIZE = 1 << 20 };
+
+typedef struct {
+    const char *name;
+    void *(*body)(void *);
+    void *argument;
+    sem_t named;
+} start;
+
+/* A thread names itself, since naming another needs a /proc that can be written. */
+static void *enter(void *context)
+{
+    start *self = context;
+    void *(*body)(void *) = self->body, *argument = self->argument;
+    pthread_setname_np(pthread_self(), self->name);
+    sem_post(&self->named);
+    return body(argument);
+}
 
 pthread_t rd_thread_start(const char *name, void *(*body)(void *), void *argument)
 {
@@ -18,7 +36,9 @@ pthread_t rd_thread_start(const char *name, void *(*body)(void *), void *argumen
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, STACK_SIZE);
     pthread_t thread;
-    int cause = pthread_create(&thread, &attributes, body, argument);
+    start beginning = {.name = name, .body = body, .argument = argument};
+    sem_init(&beginning.named, 0, 0);
+    int cause = pthread_create(&thread, &attributes, enter, &beginning);
     pthread_attr_destroy(&attributes);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (cause) {
@@ -26,8 +46,10 @@ pthread_t rd_thread_start(const char *name, void *(*body)(void *), void *argumen
                      strerror(cause));
         exit(1);
     }
+    while (sem_wait(&beginning.named) != 0)
+        continue;
+    sem_destroy(&beginning.named);
     pthread_setschedparam(thread, SCHED_OTHER, &(struct sched_param){0});
-    pthread_setname_np(thread, name);
     return thread;
 }
 
