@@ -104,6 +104,20 @@ static bool check_sensor_is_stated(const rd_channel *channel, const rd_settings 
     return true;
 }
 
+/* Two sensors on one wire is a slip, but any wire may also be watched as a voltage. */
+static bool check_wire_is_its_own(const rd_layout *self, const rd_channel *channel,
+                                  const rd_settings *settings, rd_error *error)
+{
+    const char *key = channel->digital ? "line" : "input";
+    double wire = number_or(settings, channel, key, NAN);
+    for (const rd_channel *other = self->channels; other < channel; other++)
+        if (number_or(settings, other, key, NAN) == wire && !has_role(other, "voltage") &&
+            !has_role(channel, "voltage"))
+            return rd_fail(error, "channels.%s: %s %g is already %s's: give each its own",
+                           channel->name, key, wire, other->name);
+    return true;
+}
+
 static bool declare_channel(rd_layout *self, const char *name, const rd_settings *settings,
                             rd_error *error)
 {
@@ -120,8 +134,9 @@ static bool declare_channel(rd_layout *self, const char *name, const rd_settings
         return rd_fail(error,
                        "channels %s and %s are both the %s of cell %u: change a role or cell",
                        self->channels[twin].name, name, channel.role, channel.cell);
-    self->channels[self->channel_count++] = channel;
-    return check_sensor_is_stated(&channel, settings, error);
+    self->channels[self->channel_count] = channel;
+    return check_sensor_is_stated(&channel, settings, error) &&
+           check_wire_is_its_own(self, &self->channels[self->channel_count++], settings, error);
 }
 
 bool rd_layout_declare(rd_layout *self, const rd_settings *settings, rd_error *error)
