@@ -43,6 +43,16 @@ rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_s
     return self;
 }
 
+bool rd_engine_resume(rd_engine *self, size_t points_done, rd_error *error)
+{
+    rd_programme *programme = &self->conductor.programme;
+    if (points_done >= programme->count)
+        return rd_fail(error, "the programme has no point left to measure");
+    programme->points[self->conductor.point = points_done].is_first = true;
+    rd_conductor_restart(&self->conductor);
+    return true;
+}
+
 static void *acquire(void *acquisition)
 {
     rd_realtime_enter();

@@ -15,6 +15,8 @@ typedef struct rd_engine rd_engine;
 /* Checks the whole rig and its programme, and moves nothing. `device` must outlive the engine. */
 rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_stream *stream,
                             rd_error *error);
+/* Before the launch. Begins the programme after its first `points_done` points. */
+bool rd_engine_resume(rd_engine *self, size_t points_done, rd_error *error);
 /* Starts the real-time thread and, unless `autostart` is off, acquisition. */
 bool rd_engine_launch(rd_engine *self, rd_error *error);
 

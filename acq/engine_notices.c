@@ -143,6 +143,9 @@ static void take_end(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     if (notice->error_number)
         rd_error_set(&self->failure, "%s failed: %s", self->device->layout.name,
                      strerror(notice->error_number));
+    if (self->conductor.point < self->conductor.programme.count)
+        rd_emit_event(sink, "interrupted", "the programme was interrupted after %zu of %zu points",
+                      self->conductor.point, self->conductor.programme.count);
     if (*self->failure.message)
         rd_emit_event(sink, "failed", "%s", self->failure.message);
     else
