@@ -3,14 +3,17 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
 
 static rd_device *_Atomic guarded;
 
 static void make_safe(void)
 {
+    static const char WARNING[] = "rheodaq: error: " RD_UNSAFE_OUTPUT "\n";
     rd_device *device = guarded;
-    if (device)
-        rd_device_disarm(device);
+    if (device && !rd_device_disarm(device) && write(STDERR_FILENO, WARNING, strlen(WARNING)) < 0)
+        return;
 }
 
 static void make_safe_and_die(int number)

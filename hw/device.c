@@ -30,10 +30,10 @@ void rd_device_close(rd_device *self)
         self->operations->close(self);
 }
 
-void rd_device_disarm(rd_device *self)
+bool rd_device_disarm(rd_device *self)
 {
     atomic_store(&self->disarmed, true);
-    self->operations->output_safe(self);
+    return self->operations->output_safe(self);
 }
 
 rd_volt_range rd_device_range(const rd_settings *settings, const rd_channel *channel)

@@ -8,6 +8,8 @@
 #include "base/settings.h"
 #include "hw/layout.h"
 
+#define RD_UNSAFE_OUTPUT "SWITCH THE MOTOR OFF: the output could not be set to its safe level"
+
 typedef enum {
     RD_READ_OK,      /* `count` may be 0: nothing came within a short wait */
     RD_READ_OVERRUN, /* scans were lost and the stream has stopped; start it again */
@@ -39,8 +41,11 @@ typedef struct {
     size_t (*output_room)(rd_device *self);
     /* Queues levels, and starts the output stream if it is idle. Fails with EPIPE on underrun. */
     bool (*output_write)(rd_device *self, const double *volts, size_t count);
-    /* Stops the output stream, discards its queue and holds the safe level. Async-signal-safe. */
-    void (*output_safe)(rd_device *self);
+    /*
+     * Stops the output stream, discards its queue and holds the safe level. Returns false if the
+     * level was not written. Async-signal-safe.
+     */
+    bool (*output_safe)(rd_device *self);
 
     /* NULL but on a simulated rig, whose bath then heads for this temperature. */
     void (*set_temperature)(rd_device *self, double temperature);
@@ -64,4 +69,4 @@ rd_device *rd_device_open(const rd_settings *settings, const rd_dataset *wavefor
 void rd_device_close(rd_device *self);
 
 /* Makes the output safe for good, though another thread is still driving it. Async-signal-safe. */
-void rd_device_disarm(rd_device *self);
+bool rd_device_disarm(rd_device *self);

@@ -173,16 +173,16 @@ static bool output_write(rd_device *device, const double *volts, size_t count)
     return rd_comedi_output_write(&((card *)device)->output, volts, count);
 }
 
-static void output_safe(rd_device *device)
+static bool output_safe(rd_device *device)
 {
-    rd_comedi_output_safe(&((card *)device)->output);
+    return rd_comedi_output_safe(&((card *)device)->output);
 }
 
 static void close_card(rd_device *device)
 {
     card *self = (card *)device;
     if (!rd_comedi_output_safe(&self->output))
-        rd_log_error("the output could not be set to its safe level: switch the motor off");
+        rd_log_error(RD_UNSAFE_OUTPUT);
     comedi_close(self->input.card);
     free(self->bytes);
     free(self->merged);
@@ -193,20 +193,10 @@ static const rd_device_operations OPERATIONS = {
     start, stop, read_scans, output_room, output_write, output_safe, NULL, close_card,
 };
 
-/* Two sensors on one wire is a slip, but any wire may also be watched as a voltage. */
-static bool check_wire(const rd_layout *layout, const rd_channel *channel,
-                       const rd_settings *settings, rd_error *error)
+static bool check_wire(const rd_channel *channel, const rd_settings *settings, rd_error *error)
 {
-    const char *key = channel->digital ? "line" : "input";
-    double wire = rd_settings_number(settings, "channels.%s.%s", channel->name, key);
-    if (isnan(wire))
-        return rd_fail(error, "it is wired to nothing: give its `input` on the card");
-    for (const rd_channel *other = layout->channels; other < channel; other++)
-        if (rd_settings_number(settings, "channels.%s.%s", other->name, key) == wire &&
-            strcmp(other->role, "voltage") != 0 && strcmp(channel->role, "voltage") != 0)
-            return rd_fail(error, "%s %g is already %s's: give each its own", key, wire,
-                           other->name);
-    return true;
+    return channel->digital || rd_settings_stated(settings, "channels.%s.input", channel->name) ||
+           rd_fail(error, "it is wired to nothing: give its `input` on the card");
 }
 
 static bool wire_channel(card *self, rd_channel *channel, size_t position, rd_error *error)
@@ -231,7 +221,7 @@ static bool plan_stream(card *self, rd_error *error)
     size_t count = 0;
     for (rd_channel *each = layout->channels; each < layout->channels + layout->channel_count;
          each++) {
-        if (!check_wire(layout, each, self->input.settings, error) ||
+        if (!check_wire(each, self->input.settings, error) ||
             (!each->digital && !wire_channel(self, each, count, error)))
             return rd_fail_at(error, "channels.%s", each->name);
         if (!each->digital)

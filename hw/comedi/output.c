@@ -22,7 +22,6 @@ bool rd_comedi_output_safe(rd_comedi_output *self)
 {
     if (atomic_load(&self->state) == CLOSED)
         return true;
-    int saved = errno;
     comedi_t *card = self->subdevice.card;
     unsigned index = self->subdevice.index, spec = self->terminal.spec;
     bool held = false;
@@ -33,7 +32,6 @@ bool rd_comedi_output_safe(rd_comedi_output *self)
                                  self->safe_code) >= 0;
     }
     atomic_store(&self->state, IDLE);
-    errno = saved;
     return held;
 }
 

@@ -125,9 +125,10 @@ static bool output_write(rd_device *device, const double *volts, size_t count)
     return rd_simulated_output_write(&((card *)device)->output, volts, count);
 }
 
-static void output_safe(rd_device *device)
+static bool output_safe(rd_device *device)
 {
     rd_simulated_output_halt(&((card *)device)->output);
+    return true;
 }
 
 static void set_temperature(rd_device *device, double temperature)

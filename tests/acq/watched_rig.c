@@ -37,12 +37,12 @@ static bool output_write(rd_device *device, const double *volts, size_t count)
     return real->output_write(device, volts, count);
 }
 
-static void output_safe(rd_device *device)
+static bool output_safe(rd_device *device)
 {
     if (watched->is_driven)
         watched->reads_when_made_safe = watched->reads;
     watched->is_driven = false;
-    real->output_safe(device);
+    return real->output_safe(device);
 }
 
 static void note_result(watched_rig *self, const Rheodaq__V1__Oscillation *result)
