@@ -18,6 +18,7 @@ struct rd_replay {
     rd_setup *setup, *upcoming;
     uint64_t setup_first, setup_end, next_scan;
     bool is_conducted;
+    bool is_blind;  /* `setup` may no longer hold */
     bool is_broken; /* scans are missing since the setup began */
 
     kept_result *kept; /* in the order of their scans */
@@ -91,7 +92,10 @@ rd_replay *rd_replay_create(rd_setup_source *source, rd_stream *stream, rd_error
     self->outbox.post = report;
     self->source = source;
     self->stream = stream;
-    if (!look_ahead(self, error) ||
+    bool ok = false;
+    while ((ok = look_ahead(self, error)) && !self->upcoming && self->setup_end != UINT64_MAX)
+        continue;
+    if (!ok ||
         !(self->upcoming ||
           rd_fail(error, "it lacks the topic description, which says what its counts mean"))) {
         rd_replay_destroy(self);
@@ -144,8 +148,14 @@ static void reach(rd_replay *self, uint64_t scan)
 
 static bool set_up_until(rd_replay *self, uint64_t scan, rd_error *error)
 {
-    while (self->upcoming && self->setup_end <= scan) {
+    while (self->setup_end <= scan) {
         reach(self, self->setup_end);
+        self->is_blind = !self->upcoming;
+        if (self->is_blind) {
+            if (!look_ahead(self, error))
+                return false;
+            continue;
+        }
         if (self->setup && self->setup->method != self->upcoming->method)
             return rd_fail(error, "it is damaged: its method changes within a run");
         rd_setup_succeed(self->upcoming, self->setup);
@@ -172,8 +182,16 @@ bool rd_replay_feed(rd_replay *self, const Rheodaq__V1__Raw *raw, uint64_t first
     for (rd_block rest = {raw->counts.data, raw->scan_count, first_scan}; rest.count > 0;) {
         if (!set_up_until(self, rest.first_scan, error))
             return false;
-        if (!self->setup) /* a logger that joined late may hold counts that nothing describes */
-            return true;
+        /* A logger that joined late, or a damaged file, may hold counts that nothing describes. */
+        if (!self->setup || self->is_blind) {
+            if (self->setup_end - rest.first_scan >= rest.count)
+                return true;
+            size_t passed = self->setup_end - rest.first_scan;
+            rest = (rd_block){(const uint8_t *)rest.scans +
+                                  passed * (raw->counts.len / raw->scan_count),
+                              rest.count - passed, self->setup_end};
+            continue;
+        }
         if (!fits(raw, &self->setup->layout))
             return rd_fail(error, "it is damaged: its counts do not fit its description");
         uint64_t room = self->setup_end - rest.first_scan;

@@ -9,7 +9,10 @@
 
 typedef struct rd_setup_source rd_setup_source;
 struct rd_setup_source {
-    /* Hands over the run's next setup, and the scan from which it holds; NULL after the last. */
+    /*
+     * Hands over the run's next setup, and the scan from which it holds. After the last it gives
+     * neither. A scan without a setup says that the settings are unknown from there on.
+     */
     bool (*next)(rd_setup_source *self, rd_setup **setup, uint64_t *first_scan, rd_error *error);
 };
 

@@ -11,9 +11,9 @@ static void show(void *context, const ProtobufCMessage *table)
 }
 
 static bool describe(const rd_arguments *arguments, const rd_settings *settings, rd_sink *sink,
-                     rd_error *error)
+                     rd_error *damage, rd_error *error)
 {
-    rd_table_request request = {.settings = settings};
+    rd_table_request request = {.settings = settings, .damage = damage};
     request.columns = rd_argument_list(arguments, "column", &request.column_count);
     for (size_t i = 1; i < arguments->operand_count; i++)
         if (!rd_table_describe(arguments->operands[i], &request, &(rd_table_viewer){show, sink},
@@ -23,14 +23,14 @@ static bool describe(const rd_arguments *arguments, const rd_settings *settings,
 }
 
 bool rd_analysis_run(const rd_arguments *arguments, const rd_settings *settings, rd_sink *sink,
-                     rd_error *error)
+                     rd_error *damage, rd_error *error)
 {
     if (strcmp(arguments->operands[0], "table") == 0)
-        return describe(arguments, settings, sink, error);
+        return describe(arguments, settings, sink, damage, error);
     const rd_method *method = rd_method_find(arguments->operands[0], error);
     if (!method)
         return false;
-    rd_table_request request = {.roles = method->roles, .settings = settings};
+    rd_table_request request = {.roles = method->roles, .settings = settings, .damage = damage};
     rd_datasets tables = {0};
     bool ok = true;
     if (strcmp(method->name, "verify") == 0 && rd_settings_stated(settings, "certificate"))

@@ -9,6 +9,6 @@
 #define RD_OPTION_COLUMN {"column", "ROLE=NAME|NUMBER[:UNIT]", "say which column has a role"}
 /* clang-format on */
 
-/* The operands are METHOD FILE..., and --column is heeded. */
+/* The operands are METHOD FILE..., and --column is heeded. `damage` is as in rd_table_request. */
 bool rd_analysis_run(const rd_arguments *arguments, const rd_settings *settings, rd_sink *sink,
-                     rd_error *error);
+                     rd_error *damage, rd_error *error);

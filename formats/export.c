@@ -67,6 +67,9 @@ bool rd_export(const rd_export_request *request, rd_error *error)
         source.request.prefix_count = 1;
     }
     bool written = own->write(&source, error);
+    const char *damage = source.input.damage.message;
+    bool whole = written && (!*damage || rd_fail(error, "%s; what can be read is in %s", damage,
+                                                 request->output));
     rd_export_source_close(&source);
-    return written;
+    return whole;
 }

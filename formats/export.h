@@ -28,5 +28,8 @@ typedef struct {
 /* Fails unless the name ends as one of the formats does. */
 bool rd_export_check_name(const char *output, rd_error *error);
 
-/* Memory does not grow with the recording. Unless this succeeds, `output` stays as it was. */
+/*
+ * Memory does not grow with the recording. Of a damaged one it writes what can be read, and then
+ * fails. After any other failure, `output` stays as it was.
+ */
 bool rd_export(const rd_export_request *request, rd_error *error);

@@ -20,7 +20,7 @@ void *rd_message_copy(const ProtobufCMessage *message)
 
 char *rd_gap_text(const Rheodaq__V1__Gap *gap)
 {
-    if (!*gap->lost_topic)
+    if (!*gap->lost_topic || !gap->first_sequence)
         return rd_copy_text(gap->reason);
     return rd_format("%s %" PRIu64 " to %" PRIu64 " lost: %s", gap->lost_topic, gap->first_sequence,
                      gap->last_sequence, gap->reason);

@@ -19,7 +19,7 @@ enum { TOPIC, SEQUENCE, LOST_TO, TIME, ENVELOPE, ID };
 struct rd_recording {
     char *path;
     sqlite3 *database;
-    sqlite3_stmt *scan, *find, *next_head;
+    sqlite3_stmt *scan, *find, *find_last, *next_head;
     char (*runs)[RD_RUN_ID_SIZE];
     size_t run_count;
     int64_t last_id; /* at opening */
@@ -33,6 +33,7 @@ struct rd_recording {
     Rheodaq__V1__Envelope *envelope;
     bool told_of_unknown;
 
+    bool is_damaged;
     rd_record found;
     uint8_t *found_bytes;
     size_t found_capacity;
@@ -91,6 +92,10 @@ static bool prepare(rd_recording *self)
                                                      " AND lost_to IS NULL ORDER BY sequence",
                                 &self->find) &&
            rd_recording_prepare(database,
+                                SELECT_RECORD OF_RUN " AND topic = ?2 AND lost_to IS NULL"
+                                                     " ORDER BY sequence DESC",
+                                &self->find_last) &&
+           rd_recording_prepare(database,
                                 SELECT_RECORD OF_RUN " AND topic = (SELECT min(topic)"
                                                      " FROM messages" OF_RUN " AND topic > ?2)"
                                                      " ORDER BY sequence DESC",
@@ -100,8 +105,11 @@ static bool prepare(rd_recording *self)
 rd_recording *rd_recording_open(const char *path, rd_error *error)
 {
     sqlite3 *database = rd_recording_connect(path, false, error);
-    if (!database)
-        return NULL;
+    return database ? rd_recording_of(database, path, error) : NULL;
+}
+
+rd_recording *rd_recording_of(sqlite3 *database, const char *path, rd_error *error)
+{
     rd_recording *self = rd_allocate(1, sizeof *self);
     *self = (rd_recording){.path = rd_copy_text(path), .database = database};
     if (!prepare(self)) {
@@ -233,8 +241,9 @@ static const rd_record *look_up(rd_recording *self, sqlite3_stmt *query, const c
 {
     sqlite3_bind_text(query, 1, run_id, -1, SQLITE_STATIC);
     sqlite3_bind_text(query, 2, topic, -1, SQLITE_STATIC);
-    const void *bytes =
-        sqlite3_step(query) == SQLITE_ROW ? sqlite3_column_blob(query, ENVELOPE) : NULL;
+    int code = sqlite3_step(query);
+    const void *bytes = code == SQLITE_ROW ? sqlite3_column_blob(query, ENVELOPE) : NULL;
+    self->is_damaged |= !bytes && code != SQLITE_DONE;
     if (bytes) {
         rd_record record = {.is_gap = sqlite3_column_type(query, LOST_TO) != SQLITE_NULL,
                             .sequence = sqlite3_column_int64(query, SEQUENCE),
@@ -256,6 +265,16 @@ const rd_record *rd_recording_find(rd_recording *self, const char *run_id, const
 {
     sqlite3_bind_int64(self->find, 3, sequence > INT64_MAX ? INT64_MAX : (int64_t)sequence);
     return look_up(self, self->find, run_id, topic);
+}
+
+const rd_record *rd_recording_find_last(rd_recording *self, const char *run_id, const char *topic)
+{
+    return look_up(self, self->find_last, run_id, topic);
+}
+
+bool rd_recording_is_damaged(const rd_recording *self)
+{
+    return self->is_damaged;
 }
 
 const rd_record *rd_recording_next_head(rd_recording *self, const char *run_id, const char *topic)

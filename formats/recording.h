@@ -16,6 +16,9 @@ typedef struct rd_recording rd_recording;
 
 /* Starts with every run and topic selected. */
 rd_recording *rd_recording_open(const char *path, rd_error *error);
+/* The same, on a connection that it takes over. `path` is for messages. */
+struct sqlite3;
+rd_recording *rd_recording_of(struct sqlite3 *database, const char *path, rd_error *error);
 void rd_recording_close(rd_recording *self);
 
 /* The runs that were there at opening, oldest first; NULL past the last. */
@@ -55,8 +58,12 @@ typedef struct {
 /* The topic's first message, never a gap, from `sequence` on. */
 const rd_record *rd_recording_find(rd_recording *self, const char *run_id, const char *topic,
                                    uint64_t sequence);
+/* The topic's last message, never a gap. */
+const rd_record *rd_recording_find_last(rd_recording *self, const char *run_id, const char *topic);
 /* The last record of the topic that follows `topic` in the alphabet; begin with "". */
 const rd_record *rd_recording_next_head(rd_recording *self, const char *run_id, const char *topic);
+/* Whether any look-up has found nothing because it could not read the file. */
+bool rd_recording_is_damaged(const rd_recording *self);
 
 /* Writing. */
 typedef struct rd_recording_writer rd_recording_writer;

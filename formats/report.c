@@ -136,6 +136,14 @@ void rd_report_add(rd_report *self, const ProtobufCMessage *payload)
     rd_excerpt_add(self->excerpt, payload, 0);
 }
 
+void rd_report_add_note(rd_report *self, const char *kind, const char *text)
+{
+    Rheodaq__V1__Event event = RHEODAQ__V1__EVENT__INIT;
+    event.kind = (char *)kind;
+    event.text = (char *)text;
+    rd_report_add(self, &event.base);
+}
+
 static void release(rd_report *self)
 {
     rd_excerpt_destroy(self->excerpt);

@@ -21,6 +21,8 @@ void rd_report_enter_run(rd_report *self, const char *run_id);
 
 /* Takes any payload of the schema. Memory stays bounded: of a very long run it keeps a sample. */
 void rd_report_add(rd_report *self, const ProtobufCMessage *payload);
+/* Adds an event. One of the kind "incomplete" stands under the report's title. */
+void rd_report_add_note(rd_report *self, const char *kind, const char *text);
 
 /* Both free `self`. Until a commit succeeds, an older file at the path stays as it was. */
 bool rd_report_commit(rd_report *self, rd_error *error);

@@ -10,6 +10,8 @@ typedef struct {
     const char *const *columns; /* the user's ROLE=NAME|NUMBER[:UNIT] */
     size_t column_count;
     const rd_settings *settings; /* for table.*; may be NULL */
+    /* If given, a damaged recording is read as far as it can be, and this says what it lacks. */
+    rd_error *damage;
 } rd_table_request;
 
 /*

@@ -46,9 +46,7 @@ static void emit(rd_sink *sink, const ProtobufCMessage *payload)
 
 static void add_note(void *report, const char *note)
 {
-    Rheodaq__V1__Event event = RHEODAQ__V1__EVENT__INIT;
-    event.text = (char *)note;
-    rd_report_add(report, &event.base);
+    rd_report_add_note(report, "", note);
 }
 
 /* A report also draws the points of fits and the spectra, which changes nothing that is printed. */
@@ -102,9 +100,12 @@ static int run(const rd_arguments *arguments, rd_error *error)
                       .export_path = rd_argument(arguments, "output"),
                       .prints_points = rd_settings_flag(settings, "points"),
                       .prints_spectra = rd_settings_stated(settings, "spectrum.enabled")};
+    rd_error damage = {""};
     bool ok = prepare_export(results.export_path, arguments, settings, error) &&
               open_report(&results, arguments, settings, error) &&
-              rd_analysis_run(arguments, settings, &results.sink, error);
+              rd_analysis_run(arguments, settings, &results.sink, &damage, error);
+    if (*damage.message && results.report)
+        rd_report_add_note(results.report, "incomplete", damage.message);
     rd_printer_destroy(results.printer);
     rd_export_request export = {.list = &results.exported, .output = results.export_path};
     ok = ok && (!export.output || rd_export(&export, error));
@@ -115,6 +116,8 @@ static int run(const rd_arguments *arguments, rd_error *error)
     else
         rd_report_abandon(results.report);
     rd_settings_destroy(settings);
+    if (*damage.message)
+        ok = ok ? rd_fail(error, "%s", damage.message) : rd_fail_at(error, "%s", damage.message);
     return !ok ? RD_EXIT_FAILED : results.verdict_is_fail ? RD_EXIT_VERDICT : RD_EXIT_OK;
 }
 

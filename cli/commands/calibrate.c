@@ -54,7 +54,7 @@ static int calibrate(const rd_arguments *arguments, const rd_settings *settings,
     rd_calibration_file_begin(out.staging.file);
 
     out.printer = rd_printer_create(arguments, false);
-    bool complete = rd_analysis_run(arguments, settings, &out.sink, error);
+    bool complete = rd_analysis_run(arguments, settings, &out.sink, NULL, error);
     rd_printer_destroy(out.printer);
     bool kept = keep(&out, complete, error);
     rd_staging_abandon(&out.staging);

@@ -1,4 +1,3 @@
-#include <inttypes.h>
 #include <string.h>
 
 #include "acq/description.h"
@@ -7,15 +6,18 @@
 #include "base/memory.h"
 #include "cli/printer.h"
 #include "dsp/correlator.h"
-#include "formats/recording.h"
+#include "formats/message.h"
+#include "formats/recording_input.h"
 #include "formats/rig.h"
 
 static const ProtobufCMessageDescriptor *const ENVELOPE = &rheodaq__v1__envelope__descriptor;
 
-/* A second cursor in the file, which runs ahead of the counts. */
+/* A run's descriptions and their gaps, which are read ahead of its counts. */
 typedef struct {
     rd_setup_source source;
-    rd_recording *recording;
+    Rheodaq__V1__Envelope **envelopes;
+    size_t count, capacity, next;
+    bool is_of_damaged_file;
     const rd_arguments *arguments;
 } descriptions;
 
@@ -94,19 +96,14 @@ static bool next_setup(rd_setup_source *source, rd_setup **setup, uint64_t *firs
                        rd_error *error)
 {
     descriptions *self = (descriptions *)source;
-    const Rheodaq__V1__Envelope *envelope = NULL;
-    if (!rd_recording_next(self->recording, &envelope, error))
-        return false;
-    if (!envelope)
+    if (self->next == self->count)
         return true;
-    if (envelope->payload_case != RHEODAQ__V1__ENVELOPE__PAYLOAD_DESCRIPTION) {
-        /* Counts under the wrong settings would give wrong numbers. A run cut short has no such. */
-        bool is_lost = envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_GAP &&
-                       strcmp(envelope->gap->lost_topic, "description") == 0;
-        return is_lost ? rd_fail(error, "a description of its settings was lost (%s)",
-                                 envelope->gap->reason)
-                       : next_setup(source, setup, first_scan, error);
-    }
+    const Rheodaq__V1__Envelope *envelope = self->envelopes[self->next++];
+    *first_scan = envelope->first_scan;
+    /* Counts under the wrong settings would give wrong numbers. */
+    if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_GAP)
+        return self->is_of_damaged_file ||
+               rd_fail(error, "a description of its settings was lost (%s)", envelope->gap->reason);
     rd_layout layout;
     rd_settings *settings = rd_rig_defaults();
     if (!rd_description_layout(envelope->description, &layout, error) ||
@@ -115,8 +112,31 @@ static bool next_setup(rd_setup_source *source, rd_setup **setup, uint64_t *firs
         rd_settings_destroy(settings);
         return false;
     }
-    *first_scan = envelope->first_scan;
     return (*setup = rd_setup_create(settings, &layout, error));
+}
+
+static bool is_gap_of(const Rheodaq__V1__Envelope *envelope, const char *topic)
+{
+    return envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_GAP &&
+           strcmp(envelope->gap->lost_topic, topic) == 0;
+}
+
+static bool read_descriptions(descriptions *self, rd_recording *recording, const char *run,
+                              rd_error *error)
+{
+    const Rheodaq__V1__Envelope *envelope = NULL;
+    rd_recording_select(recording, run, "description");
+    while (rd_recording_next(recording, &envelope, error)) {
+        if (!envelope)
+            return true;
+        if (envelope->payload_case != RHEODAQ__V1__ENVELOPE__PAYLOAD_DESCRIPTION &&
+            !is_gap_of(envelope, "description"))
+            continue;
+        self->envelopes =
+            rd_reserve((void *)self->envelopes, &self->capacity, self->count + 1, sizeof(void *));
+        self->envelopes[self->count++] = rd_message_copy(&envelope->base);
+    }
+    return false;
 }
 
 static void print(rd_stream *stream, const ProtobufCMessage *payload, uint64_t first_scan,
@@ -155,11 +175,9 @@ static bool feed_counts(rd_replay *replay, rd_recording *recording, output *resu
     while (rd_recording_next(recording, &envelope, error)) {
         if (!envelope || rd_printer_is_closed(results->printer))
             return true;
-        if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_GAP &&
-            strcmp(envelope->gap->lost_topic, "raw") == 0)
-            rd_log_info("the recording lacks messages %" PRIu64 " to %" PRIu64
-                        " of the counts, so results after them may differ from the live ones",
-                        envelope->gap->first_sequence, envelope->gap->last_sequence);
+        if (is_gap_of(envelope, "raw"))
+            rd_log_note("the recording lacks some of the counts, so results after them may differ "
+                        "from the live ones");
         if (envelope->payload_case != RHEODAQ__V1__ENVELOPE__PAYLOAD_RAW)
             continue;
         results->envelope.unix_time_ns = envelope->unix_time_ns;
@@ -177,33 +195,47 @@ static bool has_counts(rd_recording *recording, const char *run)
     return rd_recording_find(recording, run, "raw", 1);
 }
 
-static bool replay_run(const char *run, rd_recording *recording, descriptions *setups,
+static bool replay_run(const char *run, rd_recording_input *input, const rd_arguments *arguments,
                        output *results, rd_error *error)
 {
+    rd_recording *recording = input->recording;
     results->envelope.run_id = (char *)run;
     memset(results->sequences, 0, ENVELOPE->n_fields * sizeof(uint64_t));
-    rd_recording_select(setups->recording, run, "description");
-    rd_replay *replay = rd_replay_create(&setups->source, &results->stream, error);
+    descriptions setups = {.source = {next_setup},
+                           .is_of_damaged_file = *input->damage.message,
+                           .arguments = arguments};
+    rd_replay *replay = read_descriptions(&setups, recording, run, error)
+                            ? rd_replay_create(&setups.source, &results->stream, error)
+                            : NULL;
     bool ok = replay &&
               (!rd_replay_is_conducted(replay) || recall_results(replay, recording, run, error)) &&
               feed_counts(replay, recording, results, error);
     if (ok)
         rd_replay_finish(replay);
     rd_replay_destroy(replay);
+    while (setups.count)
+        rheodaq__v1__envelope__free_unpacked(setups.envelopes[--setups.count], NULL);
+    free((void *)setups.envelopes);
     return ok || rd_fail_at(error, "cannot replay run %s", run);
 }
 
-static bool replay_runs(rd_recording *recording, descriptions *setups, output *results,
+static bool replay_runs(rd_recording_input *input, const rd_arguments *arguments, output *results,
                         rd_error *error)
 {
-    const char *path = setups->arguments->operands[0], *run = NULL;
-    const char *wanted = rd_argument(setups->arguments, "run");
-    if (wanted && !rd_recording_check_run(recording, wanted, error))
-        return false;
-    for (size_t i = 0; (run = rd_recording_run(recording, i)); i++)
-        if ((!wanted || strcmp(run, wanted) == 0) && has_counts(recording, run) &&
-            !replay_run(run, recording, setups, results, error))
+    const char *path = input->request.path, *wanted = input->request.run_id;
+    const char *damage = input->damage.message;
+    for (size_t i = 0; i < input->run_count; i++) {
+        const char *run = input->runs[i].id;
+        if ((wanted && strcmp(run, wanted) != 0) || !has_counts(input->recording, run) ||
+            replay_run(run, input, arguments, results, error))
+            continue;
+        if (!*damage)
             return false;
+        rd_log_note("%s", error->message); /* the other runs may have fared better */
+    }
+    rd_recording_input_note(input);
+    if (*damage)
+        return rd_fail(error, "%s", damage);
     if (results->scans == 0)
         return rd_fail(error, "%s holds no raw counts: record the topic raw, with publish.raw on",
                        path);
@@ -214,20 +246,21 @@ static bool replay_runs(rd_recording *recording, descriptions *setups, output *r
 
 static int run(const rd_arguments *arguments, rd_error *error)
 {
-    /* Opened second, the descriptions of a growing file are never behind its counts. */
-    rd_recording *recording = rd_recording_open(arguments->operands[0], error);
-    descriptions setups = {{next_setup},
-                           recording ? rd_recording_open(arguments->operands[0], error) : NULL,
-                           arguments};
+    static const char *const TOPICS[] = {"raw", "result."};
+    const rd_recording_request request = {.path = arguments->operands[0],
+                                          .run_id = rd_argument(arguments, "run"),
+                                          .prefixes = TOPICS,
+                                          .prefix_count = RD_COUNT(TOPICS)};
     output results = {.stream = {print},
                       .printer = rd_printer_create(arguments, false),
                       .envelope = RHEODAQ__V1__ENVELOPE__INIT,
                       .sequences = rd_allocate(ENVELOPE->n_fields, sizeof(uint64_t))};
-    bool ok = setups.recording && replay_runs(recording, &setups, &results, error);
+    rd_recording_input input;
+    bool ok = rd_recording_input_open(&input, &request, error) &&
+              replay_runs(&input, arguments, &results, error);
     rd_printer_destroy(results.printer);
     free(results.sequences);
-    rd_recording_close(setups.recording);
-    rd_recording_close(recording);
+    rd_recording_input_close(&input);
     return ok ? RD_EXIT_OK : RD_EXIT_FAILED;
 }
 

@@ -175,7 +175,7 @@ static void take_fields(rd_export_columns *self, const place *at)
 }
 
 bool rd_export_columns_take(rd_export_columns *self, const Rheodaq__V1__Envelope *envelope,
-                            const char *sample, rd_error *error)
+                            const char *sample, const char *incomplete, rd_error *error)
 {
     static const char *const OF_ENVELOPE[] = {"run_id", "sequence", "first_scan", "unix_time_ns"};
     for (size_t i = 0; i < self->count; i++)
@@ -191,6 +191,8 @@ bool rd_export_columns_take(rd_export_columns *self, const Rheodaq__V1__Envelope
     if (sample && *sample)
         set_text(cell(self, &outside, NULL, "sample", RD_CELL_TEXT), (char **)&sample, 1);
     take_fields(self, &payload);
+    if (incomplete && *incomplete)
+        set_text(cell(self, &outside, NULL, "incomplete", RD_CELL_TEXT), (char **)&incomplete, 1);
     return self->count <= RD_MAX_EXPORT_COLUMNS ||
            rd_fail(error, "the table would have more than %d columns; export to .jsonl instead",
                    RD_MAX_EXPORT_COLUMNS);

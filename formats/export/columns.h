@@ -41,11 +41,11 @@ typedef struct {
 } rd_export_columns;
 
 /*
- * Fills the cells from an envelope and its payload, adding the columns that are new. `sample` may
- * be NULL. Bytes are left out. Fails past RD_MAX_EXPORT_COLUMNS.
+ * Fills the cells from an envelope and its payload, adding the columns that are new. The texts
+ * may be NULL. Bytes are left out. Fails past RD_MAX_EXPORT_COLUMNS.
  */
 bool rd_export_columns_take(rd_export_columns *self, const Rheodaq__V1__Envelope *envelope,
-                            const char *sample, rd_error *error);
+                            const char *sample, const char *incomplete, rd_error *error);
 
 void rd_export_columns_release(rd_export_columns *self);
 

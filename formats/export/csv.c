@@ -110,7 +110,8 @@ static bool take_row(void *context, const Rheodaq__V1__Envelope *envelope, rd_er
     for (size_t i = 0; description && i < description->n_settings; i++)
         if (strcmp(description->settings[i]->key, "sample") == 0)
             sample = description->settings[i]->value;
-    return rd_export_columns_take(&self->columns, envelope, sample, error);
+    return rd_export_columns_take(&self->columns, envelope, sample, self->source->run->incomplete,
+                                  error);
 }
 
 static bool write_row(void *context, const Rheodaq__V1__Envelope *envelope, rd_error *error)
@@ -191,6 +192,7 @@ static bool write_scans(void *context, const Rheodaq__V1__Envelope *envelope, rd
 
 static bool write_waveform(sheet *self, rd_error *error)
 {
+    self->source->marks_breaks = true;
     write_heading(self->staging.file, "time", "s");
     if (!rd_export_source_survey(self->source, survey_scans, self, error))
         return false;

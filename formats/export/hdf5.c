@@ -65,7 +65,7 @@ static bool survey(void *context, const Rheodaq__V1__Envelope *envelope, rd_erro
         own->scans += raw->scan_count;
     }
     own->rows++;
-    return rd_export_columns_take(&own->columns, envelope, NULL, error);
+    return rd_export_columns_take(&own->columns, envelope, NULL, NULL, error);
 }
 
 static hid_t create_group(hid_t parent, const char *name)
@@ -169,6 +169,9 @@ static bool enter_run(book *self)
         self->run = *name ? create_group(self->file, name) : H5Gopen2(self->file, "/", H5P_DEFAULT);
         memcpy(self->run_id, self->source->run_id, sizeof self->run_id);
         self->described = false;
+        const char *incomplete = self->source->run->incomplete;
+        if (*incomplete && !rd_hdf5_set_text(self->run, "incomplete", incomplete))
+            return false;
     }
     if (self->described || !self->source->description)
         return true;
@@ -196,7 +199,7 @@ static bool write_row(void *context, const Rheodaq__V1__Envelope *envelope, rd_e
 {
     book *self = context;
     table *own = find_table(self, envelope);
-    if (!rd_export_columns_take(&own->columns, envelope, NULL, error))
+    if (!rd_export_columns_take(&own->columns, envelope, NULL, NULL, error))
         return false;
     bool written =
         enter_run(self) && (own->series || open_table(self, own, rd_envelope_payload(envelope)));
@@ -229,6 +232,7 @@ static bool write_file(book *self, const char *path, rd_error *error)
 
 bool rd_export_hdf5(rd_export_source *source, rd_error *error)
 {
+    source->marks_breaks = true;
     book self = {.source = source};
     rd_staging staging;
     bool written = rd_staging_begin(&staging, source->request.output, 0666, error) &&

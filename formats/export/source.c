@@ -1,5 +1,6 @@
 #include "formats/export/source.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -8,7 +9,7 @@
 #include "formats/message.h"
 #include "formats/topics.h"
 
-enum { MAX_NOTED_GAPS = 20 };
+enum { MAX_NOTED_BREAKS = 20 };
 
 /* Of the whole time, roughly. */
 static const double SURVEY_SHARE = 0.25;
@@ -22,19 +23,12 @@ typedef struct {
 static bool open_recording(rd_export_source *self, rd_error *error)
 {
     const rd_export_request *request = &self->request;
-    if (!self->recording)
-        self->recording = rd_recording_open(request->recording, error);
-    return self->recording &&
-           (!request->run_id || rd_recording_check_run(self->recording, request->run_id, error));
-}
-
-static void select_topics(rd_export_source *self)
-{
-    const rd_export_request *request = &self->request;
-    rd_recording_select(self->recording, request->run_id, "description");
-    rd_recording_select_also(self->recording, "gap");
-    for (size_t i = 0; i < request->prefix_count; i++)
-        rd_recording_select_also(self->recording, request->prefixes[i]);
+    return self->input.recording ||
+           rd_recording_input_open(&self->input,
+                                   &(rd_recording_request){request->recording, request->run_id,
+                                                           request->prefixes, request->prefix_count,
+                                                           request->proceed},
+                                   error);
 }
 
 static void keep_description(rd_export_source *self, const Rheodaq__V1__Description *description)
@@ -45,12 +39,17 @@ static void keep_description(rd_export_source *self, const Rheodaq__V1__Descript
 
 static void follow_run(rd_export_source *self, const Rheodaq__V1__Envelope *envelope)
 {
-    if (strcmp(envelope->run_id, self->run_id) != 0) {
+    if (!self->run || strcmp(envelope->run_id, self->run_id) != 0) {
         snprintf(self->run_id, sizeof self->run_id, "%s", envelope->run_id);
+        self->run = rd_recording_input_run(&self->input, envelope->run_id);
+        self->next_scan = 0;
         keep_description(self, NULL);
     }
     if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_DESCRIPTION)
         keep_description(self, envelope->description);
+    if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_GAP &&
+        *self->input.damage.message && strcmp(envelope->gap->lost_topic, "description") == 0)
+        keep_description(self, NULL);
 }
 
 static bool is_asked_for(const rd_export_request *request, const char *topic)
@@ -67,50 +66,51 @@ static bool is_wanted(const rd_export_request *request, const Rheodaq__V1__Envel
             (!*envelope->gap->lost_topic || is_asked_for(request, envelope->gap->lost_topic)));
 }
 
-static void note_gap(rd_export_source *self, const Rheodaq__V1__Envelope *envelope)
+/* No message is lost where the card overran or was stopped, so only the scans' numbers show it. */
+static bool offer_break(rd_export_source *self, const pass *own,
+                        const Rheodaq__V1__Envelope *envelope, rd_error *error)
 {
-    if (++self->gaps > MAX_NOTED_GAPS)
-        return;
-    char *text = rd_gap_text(envelope->gap);
-    rd_log_note("run %s: %s", envelope->run_id, text);
-    free(text);
+    uint64_t expected = self->next_scan;
+    if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_GAP &&
+        strcmp(envelope->gap->lost_topic, "raw") == 0)
+        self->next_scan = 0;
+    if (envelope->payload_case != RHEODAQ__V1__ENVELOPE__PAYLOAD_RAW)
+        return true;
+    self->next_scan = envelope->first_scan + envelope->raw->scan_count;
+    if (!expected || envelope->first_scan <= expected)
+        return true;
+
+    Rheodaq__V1__Gap gap = RHEODAQ__V1__GAP__INIT;
+    gap.lost_topic = "raw";
+    gap.reason =
+        rd_format("scans %" PRIu64 " to %" PRIu64 " are missing: an overrun or a stop left "
+                  "a gap in the counts",
+                  expected, envelope->first_scan - 1);
+    Rheodaq__V1__Envelope mark = *envelope;
+    mark.sequence = 0;
+    mark.first_scan = expected;
+    rd_envelope_set_payload(&mark, &gap.base);
+    if (own->writes && ++self->breaks <= MAX_NOTED_BREAKS)
+        rd_log_note("run %s: %s", envelope->run_id, gap.reason);
+    bool ok = !self->marks_breaks || own->visit(own->context, &mark, error);
+    free(gap.reason);
+    return ok;
 }
 
-/* Of a recording without the topic status, nothing can be said. */
-static bool lacks_end(rd_recording *recording, const char *run_id)
+static void note_what_is_missing(rd_export_source *self)
 {
-    const rd_record *head = rd_recording_next_head(recording, run_id, "");
-    while (head && strcmp(head->topic, "status") != 0)
-        head = rd_recording_next_head(recording, run_id, head->topic);
-    Rheodaq__V1__Envelope *last =
-        head ? rheodaq__v1__envelope__unpack(NULL, head->size, head->bytes) : NULL;
-    bool lacks = last && last->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS &&
-                 strcmp(last->status->state, "ended") != 0;
-    rheodaq__v1__envelope__free_unpacked(last, NULL);
-    return lacks;
-}
-
-static void note_what_is_missing(const rd_export_source *self)
-{
-    const rd_export_request *request = &self->request;
-    if (self->gaps > MAX_NOTED_GAPS)
-        rd_log_note("there are %zu gaps in all; --topic gap exports them", self->gaps);
-    const char *run_id;
-    for (size_t i = 0; (run_id = rd_recording_run(self->recording, i)); i++)
-        if ((!request->run_id || strcmp(request->run_id, run_id) == 0) &&
-            lacks_end(self->recording, run_id))
-            rd_log_note("run %s has no end in this file: it is still going, or recording stopped "
-                        "before it did",
-                        run_id);
+    if (self->breaks > MAX_NOTED_BREAKS)
+        rd_log_note("the counts have %zu such gaps in all", self->breaks);
+    rd_recording_input_note(&self->input);
     if (!self->visited)
         rd_log_note("%s holds nothing on the topics that are exported; --topic chooses others",
-                    request->recording);
+                    self->request.recording);
 }
 
 static bool proceed(const rd_export_source *self, bool writing, rd_error *error)
 {
     double from = self->surveyed ? SURVEY_SHARE : 0, to = writing ? 1 : SURVEY_SHARE;
-    double done = from + (to - from) * rd_recording_progress(self->recording);
+    double done = from + (to - from) * rd_recording_progress(self->input.recording);
     return !self->request.proceed || self->request.proceed(done) ||
            rd_fail(error, "the export was interrupted; %s is as it was", self->request.output);
 }
@@ -119,12 +119,13 @@ static bool offer(rd_export_source *self, const pass *own, const Rheodaq__V1__En
                   rd_error *error)
 {
     follow_run(self, envelope);
-    if (own->writes && envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_GAP)
-        note_gap(self, envelope);
-    if (!is_wanted(&self->request, envelope))
+    /* Of a damaged file, a waveform has the counts that can still be understood. */
+    bool is_undescribed = self->marks_breaks && *self->input.damage.message && !self->description &&
+                          envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_RAW;
+    if (!is_wanted(&self->request, envelope) || is_undescribed)
         return true;
     self->visited += own->writes;
-    return own->visit(own->context, envelope, error);
+    return offer_break(self, own, envelope, error) && own->visit(own->context, envelope, error);
 }
 
 static bool pass_list(rd_export_source *self, const pass *own, rd_error *error)
@@ -142,10 +143,10 @@ static bool pass_recording(rd_export_source *self, const pass *own, rd_error *er
 {
     if (!open_recording(self, error))
         return false;
-    select_topics(self);
+    rd_recording_input_select(&self->input);
     const Rheodaq__V1__Envelope *envelope = NULL;
     while (proceed(self, own->writes, error) &&
-           rd_recording_next(self->recording, &envelope, error)) {
+           rd_recording_next(self->input.recording, &envelope, error)) {
         if (!envelope)
             return true;
         if (!offer(self, own, envelope, error))
@@ -156,7 +157,7 @@ static bool pass_recording(rd_export_source *self, const pass *own, rd_error *er
 
 static bool make_pass(rd_export_source *self, const pass *own, rd_error *error)
 {
-    keep_description(self, NULL);
+    self->run = NULL;
     return self->request.recording ? pass_recording(self, own, error) : pass_list(self, own, error);
 }
 
@@ -172,7 +173,7 @@ bool rd_export_source_read(rd_export_source *self, rd_export_visitor *visit, voi
 {
     if (!make_pass(self, &(pass){visit, context, true}, error))
         return false;
-    if (self->recording)
+    if (self->input.recording)
         note_what_is_missing(self);
     return true;
 }
@@ -180,5 +181,5 @@ bool rd_export_source_read(rd_export_source *self, rd_export_visitor *visit, voi
 void rd_export_source_close(rd_export_source *self)
 {
     keep_description(self, NULL);
-    rd_recording_close(self->recording);
+    rd_recording_input_close(&self->input);
 }

@@ -2,17 +2,20 @@
 #pragma once
 
 #include "formats/export.h"
-#include "formats/recording.h"
+#include "formats/recording_input.h"
 
 /* Begins as a request with prefixes, and zeros. */
 typedef struct {
     rd_export_request request;
-    rd_recording *recording; /* open from the first pass on */
+    bool marks_breaks;          /* gives a gap, numbered 0, where raw counts jump in time */
+    rd_recording_input input;   /* open from the first pass on */
+    const rd_recorded_run *run; /* of the message being visited */
     bool surveyed;
     /* The description that holds for the message being visited; NULL if its run has none yet. */
     Rheodaq__V1__Description *description;
     char run_id[RD_RUN_ID_SIZE];
-    size_t visited, gaps;
+    uint64_t next_scan; /* of its counts; 0 at their start, and after a gap record */
+    size_t visited, breaks;
 } rd_export_source;
 
 /* An envelope from a list has a payload and nothing else; its run_id is "". */
@@ -22,7 +25,7 @@ typedef bool rd_export_visitor(void *context, const Rheodaq__V1__Envelope *envel
 /* A first pass, for a format that must know its columns or rows before it writes. */
 bool rd_export_source_survey(rd_export_source *self, rd_export_visitor *visit, void *context,
                              rd_error *error);
-/* The pass that writes. It notes every gap of the recording, whatever its topic. */
+/* The pass that writes. It notes all that the recording lacks, whatever its topic. */
 bool rd_export_source_read(rd_export_source *self, rd_export_visitor *visit, void *context,
                            rd_error *error);
 

@@ -47,6 +47,12 @@ function heading(about, run, runId) {
     ]));
 }
 
+function incompleteCard(run) {
+    const notes = run.all("event").filter(({ kind }) => kind === "incomplete");
+    return notes.length > 0 &&
+        card("incomplete.warning", "Incomplete", notes.map(({ text }) => element("p", text)));
+}
+
 function showRun(about, runId, messages) {
     const run = new Run();
     const settings = about.settings || [];
@@ -54,8 +60,8 @@ function showRun(about, runId, messages) {
     messages.forEach((message) => run.add(message));
     const view = new View(Infinity);
     document.body.append(element("article.report", heading(about, run, runId),
-        flagCard(run, Infinity), eventCard(run, Infinity), view.figureArea, view.legend,
-        view.tableArea, budgetCards(run), settingsCard(run), inputCard(about)));
+        incompleteCard(run), flagCard(run, Infinity), eventCard(run, Infinity), view.figureArea,
+        view.legend, view.tableArea, budgetCards(run), settingsCard(run), inputCard(about)));
     view.show(run);
 }
 

@@ -5,7 +5,7 @@
 
 #include "base/memory.h"
 #include "formats/json.h"
-#include "formats/recording.h"
+#include "formats/recording_input.h"
 #include "formats/table/steps.h"
 #include "proto/reflection.h"
 
@@ -149,21 +149,40 @@ bool rd_read_json_lines(rd_reading *reading, rd_error *error)
     return end(&self, ok, error);
 }
 
-bool rd_read_recording(rd_reading *reading, const char *path, rd_error *error)
+static bool add_results(rd_reading *reading, rd_recording_input *input, rd_error *error)
 {
-    rd_recording *recording = rd_recording_open(path, error);
-    if (!recording)
-        return false;
-    rd_recording_select(recording, NULL, "result.");
+    rd_recording_select(input->recording, NULL, "result.");
     results self = begin(reading);
     const Rheodaq__V1__Envelope *envelope;
     bool ok = true;
-    for (size_t line = 1; ok && (ok = rd_recording_next(recording, &envelope, error)) && envelope;
-         line++) {
-        char *text = rd_json_line(rd_envelope_payload(envelope), envelope);
+    for (size_t line = 1;
+         ok && (ok = rd_recording_next(input->recording, &envelope, error)) && envelope; line++) {
+        /* A programme is one table, however often it was resumed. */
+        Rheodaq__V1__Envelope joined = *envelope;
+        const rd_recorded_run *run = rd_recording_input_run(input, envelope->run_id);
+        if (run != run->first)
+            joined.run_id = (char *)run->first->id;
+        char *text = rd_json_line(rd_envelope_payload(envelope), &joined);
         ok = add_line(&self, text, line, error);
         free(text);
     }
-    rd_recording_close(recording);
     return end(&self, ok, error);
+}
+
+bool rd_read_recording(rd_reading *reading, const char *path, rd_error *error)
+{
+    static const char *const RESULTS = "result.";
+    rd_recording_input input;
+    bool ok = rd_recording_input_open(
+        &input, &(rd_recording_request){.path = path, .prefixes = &RESULTS, .prefix_count = 1},
+        error);
+    if (ok && *input.damage.message && reading->request->damage)
+        *reading->request->damage = input.damage;
+    else if (ok && *input.damage.message)
+        ok = rd_fail(error, "%s; `rheodaq export` gives those", input.damage.message);
+    if (ok)
+        rd_recording_input_note(&input);
+    ok = ok && add_results(reading, &input, error);
+    rd_recording_input_close(&input);
+    return ok;
 }

@@ -154,10 +154,15 @@ def test_a_failed_export_leaves_the_older_file_and_no_other(recorded, tmp_path, 
     with Process("export", recorded[0], "--output", target,
                  prefix=["prlimit", "--fsize=8000"]) as cramped:
         assert cramped.wait() == 1 and "free some space" in cramped.stderr.text()
+    assert list(tmp_path.iterdir()) == [target] and target.read_text() == "older"
+
+
+def test_a_message_that_is_garbled_costs_no_other(recorded, tmp_path):
     damaged = alter(recorded[0], tmp_path / "damaged",
                     "UPDATE messages SET envelope = x'ff' WHERE sequence = 4")
-    assert "is damaged" in refusal("export", damaged, "--output", target)
-    assert sorted(tmp_path.iterdir()) == [damaged, target] and target.read_text() == "older"
+    assert "is damaged" in refusal("export", damaged, "--output", tmp_path / "out.csv")
+    assert [row["type"] for row in read_csv(tmp_path / "out.csv")] == [
+        "gap" if each["sequence"] == 4 else "oscillation" for each in recorded[1]]
 
 
 def test_progress_shows_on_a_terminal_and_an_interrupt_leaves_nothing(long_recording, tmp_path):
