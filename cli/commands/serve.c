@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "cli/console.h"
+#include "cli/resume.h"
 #include "cli/service.h"
 #include "cli/signals.h"
 #include "transport/listener.h"
@@ -57,8 +58,20 @@ static void keep_page_up(void)
         poll(&(struct pollfd){.fd = rd_signals_catch(), .events = POLLIN}, 1, -1);
 }
 
+static bool resume(const rd_service *service, const char *recording, rd_error *error)
+{
+    size_t points_done = 0;
+    return rd_resume_find(recording, rd_engine_settings(service->engine), &service->device->layout,
+                          &points_done, error) &&
+           rd_engine_resume(service->engine, points_done, error);
+}
+
 static int run(const rd_arguments *arguments, rd_error *error)
 {
+    if (rd_argument(arguments, "resume") && !rd_argument(arguments, "record")) {
+        rd_error_set(error, "--resume needs the recording to carry on: give --record FILE");
+        return RD_EXIT_USAGE;
+    }
     rd_settings *settings = rd_arguments_settings(arguments, arguments->operands[0], error);
     if (!settings)
         return RD_EXIT_FAILED;
@@ -67,6 +80,8 @@ static int run(const rd_arguments *arguments, rd_error *error)
     bool ok = rd_service_open(&service, settings, error) && rd_listener_check(settings, error);
     if (ok)
         describe(&service);
+    if (ok && rd_argument(arguments, "resume"))
+        ok = resume(&service, rd_argument(arguments, "record"), error);
     if (ok && rd_argument(arguments, "check"))
         rd_log_info("%s can run", arguments->operands[0]);
     else if (ok)
@@ -82,6 +97,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
 
 static const rd_option OPTIONS[] = {
     {"record", "FILE", "record the run, adding to FILE if it is a recording"},
+    {"resume", NULL, "carry on that recording's programme, at its first unfinished point"},
     {"web", "[ADDRESS]", "show the run on a page, by default at 127.0.0.1:5572"},
     {"check", NULL, "check the rig file and its programme, and move nothing"},
     {"quiet", NULL, "print events only, and no results"},
