@@ -55,10 +55,10 @@ static void post_record(rd_outbox *outbox, uint64_t first_scan, const void *reco
         self->exchange->lost_records++;
 }
 
-static void ring_doorbell(rd_acquisition *self)
+static void wake_publisher(rd_acquisition *self)
 {
     if (self->has_news && self->device->layout.paced)
-        eventfd_write(self->exchange->doorbell, 1);
+        eventfd_write(self->exchange->wakeup, 1);
     self->has_news = false;
 }
 
@@ -248,7 +248,7 @@ static void process(rd_acquisition *self, const rd_reading *reading)
             install_pending(self, rest.first_scan);
         rd_setup_measure(self->setup, &rest, &self->outbox);
     }
-    ring_doorbell(self); /* a result should not wait for the rest */
+    wake_publisher(self); /* a result should not wait for the rest */
     keep_counts(self, block);
     self->exchange->scans += block.count;
     if (self->next_scan >= self->last_scan)
@@ -298,12 +298,12 @@ bool rd_acquisition_step(rd_acquisition *self)
         rd_ring_release(self->exchange->requests);
     }
     drive(self);
-    ring_doorbell(self);
+    wake_publisher(self);
     if (self->running)
         acquire(self);
     else if (!self->ended && self->device->layout.paced)
         rd_clock_sleep_until(rd_clock_monotonic() + STOPPED_NAP);
-    ring_doorbell(self);
+    wake_publisher(self);
     return !self->ended;
 }
 

@@ -10,7 +10,7 @@
 
 typedef struct {
     const rd_audit_subject *subject;
-    rd_draft *draft;
+    rd_builder *builder;
 } audit;
 
 typedef struct {
@@ -25,7 +25,7 @@ static const char *line_in(const audit *self, const char *path, const char *star
     for (size_t size = 0; file && !*found && getline(&line, &size, file) > 0;)
         if (strncmp(line, start, strlen(start)) == 0) {
             size_t length = strcspn(line, "\n");
-            found = memcpy(rd_draft_allocate(self->draft, length + 1, 1), line, length);
+            found = memcpy(rd_builder_allocate(self->builder, length + 1, 1), line, length);
         }
     free(line);
     if (file)
@@ -35,7 +35,7 @@ static const char *line_in(const audit *self, const char *path, const char *star
 
 static const char *rooted(const audit *self, const char *path)
 {
-    return rd_draft_text(self->draft, "%s%s", self->subject->root, path);
+    return rd_builder_text(self->builder, "%s%s", self->subject->root, path);
 }
 
 static const char *content(const audit *self, const char *path)
@@ -47,9 +47,10 @@ static const char *content(const audit *self, const char *path)
 static const char *any_cpu_unlike(const audit *self, const char *file, const char *good)
 {
     int cpu = self->subject->cpu;
-    const char *number = cpu < 0 ? "[0-9]*" : rd_draft_text(self->draft, "%d", cpu), *said = "";
+    const char *number = cpu < 0 ? "[0-9]*" : rd_builder_text(self->builder, "%d", cpu), *said = "";
     glob_t paths = {0};
-    glob(rooted(self, rd_draft_text(self->draft, CPUS "cpu%s/%s", number, file)), 0, NULL, &paths);
+    glob(rooted(self, rd_builder_text(self->builder, CPUS "cpu%s/%s", number, file)), 0, NULL,
+         &paths);
     for (size_t i = 0; i < paths.gl_pathc && (i == 0 || strcmp(said, good) == 0); i++)
         said = line_in(self, paths.gl_pathv[i], "");
     globfree(&paths);
@@ -84,7 +85,7 @@ static check check_priority(const audit *self)
 {
     int priority = self->subject->granted->priority;
     if (priority > 0)
-        return (check){"priority", rd_draft_text(self->draft, "SCHED_FIFO %d", priority), ""};
+        return (check){"priority", rd_builder_text(self->builder, "SCHED_FIFO %d", priority), ""};
     return (check){"priority", "ordinary",
                    "ask for one, as root or with \"rtprio 99\" in /etc/security/limits.d"};
 }
@@ -132,7 +133,7 @@ static check check_throttling(const audit *self)
         return (check){"throttling", "unknown", ""};
     if (strcmp(runtime, "-1") == 0 || strcmp(runtime, period) == 0)
         return (check){"throttling", "off", ""};
-    return (check){"throttling", rd_draft_text(self->draft, "%s of %s us", runtime, period),
+    return (check){"throttling", rd_builder_text(self->builder, "%s of %s us", runtime, period),
                    "sysctl kernel.sched_rt_runtime_us=-1, if a processor may be kept busy"};
 }
 
@@ -141,7 +142,7 @@ static check check_heat(const audit *self)
     const char *count = any_cpu_unlike(self, "thermal_throttle/core_throttle_count", "0");
     if (!*count || strcmp(count, "0") == 0)
         return (check){"overheating", *count ? "never" : "unknown", ""};
-    return (check){"overheating", rd_draft_text(self->draft, "%s times", count),
+    return (check){"overheating", rd_builder_text(self->builder, "%s times", count),
                    "improve the cooling, or turn off turbo boost"};
 }
 
@@ -153,18 +154,18 @@ static check check_hypervisor(const audit *self)
     return (check){"virtual machine", "yes", "use bare metal: a host can pause its guest at will"};
 }
 
-void rd_audit(const rd_audit_subject *subject, rd_draft *draft, Rheodaq__V1__Latency *report)
+void rd_audit(const rd_audit_subject *subject, rd_builder *builder, Rheodaq__V1__Latency *report)
 {
     static check (*const CHECKS[])(const audit *) = {
         check_kernel,    check_priority,   check_memory, check_idle_states, check_governor,
         check_isolation, check_throttling, check_heat,   check_hypervisor};
-    const audit self = {subject, draft};
+    const audit self = {subject, builder};
     report->preempt_rt = is_preempt_rt(&self);
     report->n_audit = RD_COUNT(CHECKS);
-    report->audit = rd_draft_allocate(draft, RD_COUNT(CHECKS), sizeof(void *));
+    report->audit = rd_builder_allocate(builder, RD_COUNT(CHECKS), sizeof(void *));
     for (size_t i = 0; i < RD_COUNT(CHECKS); i++) {
         check found = CHECKS[i](&self);
-        Rheodaq__V1__Check *entry = rd_draft_message(draft, &rheodaq__v1__check__descriptor);
+        Rheodaq__V1__Check *entry = RD_NEW_MESSAGE(builder, check);
         entry->name = (char *)found.name;
         entry->finding = (char *)found.finding;
         entry->advice = (char *)found.advice;

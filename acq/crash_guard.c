@@ -1,4 +1,4 @@
-#include "acq/last_resort.h"
+#include "acq/crash_guard.h"
 
 #include <signal.h>
 #include <stdatomic.h>
@@ -22,7 +22,7 @@ static void make_safe_and_die(int number)
     raise(number); /* the handler is reset by now */
 }
 
-void rd_last_resort_guard(rd_device *device)
+void rd_crash_guard_set(rd_device *device)
 {
     static const int FATAL[] = {SIGSEGV, SIGBUS,  SIGFPE,  SIGILL,  SIGABRT, SIGSYS, SIGTRAP,
                                 SIGQUIT, SIGXCPU, SIGALRM, SIGUSR1, SIGUSR2, SIGPWR};

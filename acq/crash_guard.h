@@ -4,4 +4,4 @@
 #include "hw/device.h"
 
 /* One device at a time; NULL when it is closed in good order. */
-void rd_last_resort_guard(rd_device *device);
+void rd_crash_guard_set(rd_device *device);

@@ -6,44 +6,44 @@
 
 #include "base/version.h"
 
-static Rheodaq__V1__Polynomial *draft_polynomial(rd_draft *draft, const rd_polynomial *polynomial)
+static Rheodaq__V1__Polynomial *build_polynomial(rd_builder *builder,
+                                                 const rd_polynomial *polynomial)
 {
-    Rheodaq__V1__Polynomial *message =
-        rd_draft_message(draft, &rheodaq__v1__polynomial__descriptor);
+    Rheodaq__V1__Polynomial *message = RD_NEW_MESSAGE(builder, polynomial);
     message->origin = polynomial->origin;
     message->coefficients = (double *)polynomial->coefficients;
     message->n_coefficients = polynomial->count;
     return message;
 }
 
-static Rheodaq__V1__Channel *draft_channel(rd_draft *draft, const rd_channel *channel)
+static Rheodaq__V1__Channel *build_channel(rd_builder *builder, const rd_channel *channel)
 {
-    Rheodaq__V1__Channel *message = rd_draft_message(draft, &rheodaq__v1__channel__descriptor);
+    Rheodaq__V1__Channel *message = RD_NEW_MESSAGE(builder, channel);
     message->name = (char *)channel->name;
     message->role = (char *)channel->role;
     message->cell = channel->cell;
     message->max_code = channel->max_code;
     message->digital = channel->digital;
-    message->converter = draft_polynomial(draft, &channel->converter);
+    message->converter = build_polynomial(builder, &channel->converter);
     message->skew = channel->skew;
-    message->sensor = draft_polynomial(draft, &channel->sensor);
+    message->sensor = build_polynomial(builder, &channel->sensor);
     message->delay = channel->delay;
     return message;
 }
 
-static void draft_settings(rd_draft *draft, const rd_settings *settings,
+static void build_settings(rd_builder *builder, const rd_settings *settings,
                            Rheodaq__V1__Description *description)
 {
     size_t count = 0;
     while (rd_settings_at(settings, count))
         count++;
-    description->settings = rd_draft_allocate(draft, count, sizeof(void *));
+    description->settings = rd_builder_allocate(builder, count, sizeof(void *));
     for (size_t i = 0; i < count; i++) {
         const rd_setting_value *value = rd_settings_at(settings, i);
         /* How a server is reached is no part of a measurement, and no business of its watchers. */
         if (!value->stated || strncmp(value->key, "transport.", strlen("transport.")) == 0)
             continue;
-        Rheodaq__V1__Setting *setting = rd_draft_message(draft, &rheodaq__v1__setting__descriptor);
+        Rheodaq__V1__Setting *setting = RD_NEW_MESSAGE(builder, setting);
         setting->key = value->key;
         setting->value = value->text;
         description->settings[description->n_settings++] = setting;
@@ -53,7 +53,7 @@ static void draft_settings(rd_draft *draft, const rd_settings *settings,
 void rd_description_emit(const rd_setup *setup, rd_sink *sink)
 {
     const rd_layout *layout = &setup->layout;
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Channel *channels[RD_MAX_CHANNELS];
     Rheodaq__V1__Description description = RHEODAQ__V1__DESCRIPTION__INIT;
     description.version = RD_VERSION;
@@ -65,9 +65,9 @@ void rd_description_emit(const rd_setup *setup, rd_sink *sink)
     description.channels = channels;
     description.n_channels = layout->channel_count;
     for (size_t i = 0; i < layout->channel_count; i++)
-        channels[i] = draft_channel(&draft, &layout->channels[i]);
-    draft_settings(&draft, setup->settings, &description);
-    rd_draft_emit(&draft, &description.base, sink);
+        channels[i] = build_channel(&builder, &layout->channels[i]);
+    build_settings(&builder, setup->settings, &description);
+    rd_builder_emit(&builder, &description.base, sink);
 }
 
 static bool read_polynomial(const Rheodaq__V1__Polynomial *message, rd_polynomial *polynomial)

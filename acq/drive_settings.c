@@ -1,4 +1,4 @@
-#include "formats/settings_table.h"
+#include "settings/table.h"
 
 #define LIMIT(role, unit, what)                                                                    \
     {                                                                                              \
@@ -23,9 +23,9 @@
 
 static const rd_setting ROWS[] = {
     {"drive.kind", RD_SETTING_CHOICE, "external=none|sine|multisine=multi-sine|chirp|steady",
-     "external", NULL, "The stimulus that rheodaq sends to the analog output."},
+     "external", NULL, "The stimulus that rheodaq sends to the analog output.", RD_FIXED},
     {"drive.quantity", RD_SETTING_CHOICE, "angle|torque|angular_velocity", "angle", NULL,
-     "What the output's voltage commands of the motor."},
+     "What the output's voltage commands of the motor.", RD_FIXED},
     {"drive.gain", RD_SETTING_QUANTITY, "~/V", NULL, NULL,
      "The commanded quantity per volt, such as 5 mrad/V."},
     {"drive.strain", RD_SETTING_QUANTITY, "1", NULL, "(0, inf)",
@@ -48,32 +48,34 @@ static const rd_setting ROWS[] = {
     LIMIT("normal_force", "N", "a normal force"),
     LIMIT("pressure", "Pa", "a pressure"),
     {"limits.stall", RD_SETTING_QUANTITY, "s", "1 s", "(0, 3600]",
-     "The drive trips if the input gives nothing for this long."},
+     "The drive trips if the input gives nothing for this long.", RD_FIXED},
 
-    {"programme.*.name", RD_SETTING_TEXT, NULL, NULL, NULL, "The step's name, shown as it runs."},
+    {"programme.*.name", RD_SETTING_TEXT, NULL, NULL, NULL, "The step's name, shown as it runs.",
+     RD_FIXED},
     SWEPT("temperature", "K", "(0, inf)", "temperature"),
     SWEPT("strain", "1", "(0, inf)", "strain amplitude"),
     SWEPT("stress", "Pa", "(0, inf)", "stress amplitude"),
     SWEPT("frequency", "rad/s", "(0, inf)", "frequency"),
     SWEPT("shear_rate", "1/s", "(0, inf)", "shear rate"),
     {"programme.*.points", RD_SETTING_INTEGER, NULL, NULL, "[2, 10000]",
-     "How many points a sweep has, with both its ends."},
+     "How many points a sweep has, with both its ends.", RD_FIXED},
     {"programme.*.spacing", RD_SETTING_CHOICE, "log=logarithmic|linear", NULL, NULL,
-     "How a sweep's points are spaced. By default log, but linear for temperatures."},
+     "How a sweep's points are spaced. By default log, but linear for temperatures.", RD_FIXED},
     {"programme.*.results", RD_SETTING_INTEGER, NULL, "1", "[1, 1e9]",
-     "How many results each point gives."},
+     "How many results each point gives.", RD_FIXED},
     {"programme.*.duration", RD_SETTING_QUANTITY, "s", NULL, "(0, inf)",
-     "A time sweep: each point gives results for this long."},
+     "A time sweep: each point gives results for this long.", RD_FIXED},
     {"programme.*.wait", RD_SETTING_QUANTITY, "s", "0 s", "[0, inf)",
-     "How long to wait at each point before measuring."},
+     "How long to wait at each point before measuring.", RD_FIXED},
     {"programme.*.settle", RD_SETTING_QUANTITY, "1", NULL, "(0, 1]",
-     "Wait until a result is this near to the one before it, such as 0.5 %."},
+     "Wait until a result is this near to the one before it, such as 0.5 %.", RD_FIXED},
     {"programme.*.hold.within", RD_SETTING_QUANTITY, "delta_K", NULL, "(0, inf)",
-     "Wait until the temperature channel is this near to the step's temperature."},
+     "Wait until the temperature channel is this near to the step's temperature.", RD_FIXED},
     {"programme.*.hold.for", RD_SETTING_QUANTITY, "s", "0 s", "[0, inf)",
-     "How long the temperature must stay that near."},
+     "How long the temperature must stay that near.", RD_FIXED},
     {"programme.*.timeout", RD_SETTING_QUANTITY, "s", "1 h", "(0, inf)",
-     "Past this wait for a temperature or for settling, the point is measured and flagged."},
+     "Past this wait for a temperature or for settling, the point is measured and flagged.",
+     RD_FIXED},
 };
 
 const rd_settings_section rd_settings_drive = {"Drive, limits and programmes", ROWS,

@@ -1,7 +1,7 @@
 #include <sys/eventfd.h>
 
+#include "acq/crash_guard.h"
 #include "acq/engine_state.h"
-#include "acq/last_resort.h"
 #include "base/memory.h"
 #include "base/version.h"
 
@@ -15,7 +15,7 @@ static void release(rd_engine *self)
     rd_monitor_destroy(self->monitor);
     rd_acquisition_destroy(self->acquisition);
     rd_exchange_destroy(self->exchange);
-    rd_conductor_release(&self->conductor);
+    rd_sequencer_release(&self->sequencer);
     rd_settings_destroy(self->rig);
     free(self);
 }
@@ -31,8 +31,8 @@ rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_s
                         .device = device,
                         .stream = stream,
                         .spins = rd_settings_flag(settings, "realtime.spin")};
-    if (!rd_conductor_init(&self->conductor, settings, layout, error) ||
-        !(self->first = rd_setup_create_live(rd_conductor_settings(&self->conductor, settings),
+    if (!rd_sequencer_init(&self->sequencer, settings, layout, error) ||
+        !(self->first = rd_setup_create_live(rd_sequencer_settings(&self->sequencer, settings),
                                              layout, error)) ||
         !(self->exchange = rd_exchange_create(layout, wants_chunks, error))) {
         release(self);
@@ -45,11 +45,11 @@ rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_s
 
 bool rd_engine_resume(rd_engine *self, size_t points_done, rd_error *error)
 {
-    rd_programme *programme = &self->conductor.programme;
+    rd_programme *programme = &self->sequencer.programme;
     if (points_done >= programme->count)
         return rd_fail(error, "the programme has no point left to measure");
-    programme->points[self->conductor.point = points_done].is_first = true;
-    rd_conductor_restart(&self->conductor);
+    programme->points[self->sequencer.point = points_done].is_first = true;
+    rd_sequencer_restart(&self->sequencer);
     return true;
 }
 
@@ -70,14 +70,14 @@ bool rd_engine_launch(rd_engine *self, rd_error *error)
     self->has_thread = layout->paced;
     self->launched = true;
     if (layout->output_rate > 0)
-        rd_last_resort_guard(self->device);
+        rd_crash_guard_set(self->device);
     return rd_realtime_place_publisher(self->rig, error) &&
            (!rd_settings_flag(self->rig, "autostart") || rd_engine_start(self, error));
 }
 
 int rd_engine_descriptor(const rd_engine *self)
 {
-    return self->exchange->doorbell;
+    return self->exchange->wakeup;
 }
 
 bool rd_engine_work(rd_engine *self)
@@ -86,14 +86,14 @@ bool rd_engine_work(rd_engine *self)
         rd_acquisition_step(self->acquisition);
         rd_engine_drain(self);
         /* A tripped programme waits for an operator, and must not race on until one comes. */
-        bool waits = *self->trip.message && self->conductor.programme.count > 0 &&
+        bool waits = *self->trip.message && self->sequencer.programme.count > 0 &&
                      !rd_settings_stated(self->rig, "duration");
         return self->running && !waits;
     }
-    /* Results go out before the doorbell is answered; what came meanwhile is taken after it. */
+    /* Results go out before the wakeup is answered; what came meanwhile is taken after it. */
     rd_engine_drain(self);
     eventfd_t rings = 0;
-    eventfd_read(self->exchange->doorbell, &rings);
+    eventfd_read(self->exchange->wakeup, &rings);
     rd_engine_drain(self);
     return self->is_behind || (self->spins && self->running);
 }
@@ -112,7 +112,7 @@ bool rd_engine_end(rd_engine *self, rd_error *error)
         else
             rd_acquisition_step(self->acquisition);
         self->launched = self->has_thread = false;
-        rd_last_resort_guard(NULL);
+        rd_crash_guard_set(NULL);
         rd_engine_drain(self);
     }
     if (*self->failure.message)
@@ -161,7 +161,7 @@ void rd_engine_status(rd_engine *self, Rheodaq__V1__Status *status)
     status->trip = self->trip.message;
     status->version = RD_VERSION;
     status->sample = (char *)(sample ? sample : "");
-    if (rd_conductor_progress(&self->conductor, self->rig, (double)self->scan / layout->rate,
+    if (rd_sequencer_progress(&self->sequencer, self->rig, (double)self->scan / layout->rate,
                               &self->progress))
         status->progress = &self->progress;
     status->latency = self->stage_list;

@@ -12,8 +12,8 @@ typedef struct {
     rd_sink sink;
     rd_engine *engine;
     const rd_notice *notice;
-    bool has_ruled; /* one ruling holds for all the results of a record, such as a chirp's */
-    rd_ruling ruling;
+    bool has_decided; /* one decision holds for all the results of a record, such as a chirp's */
+    rd_decision decision;
     int64_t published;
 } gate;
 
@@ -22,17 +22,17 @@ static double seconds(const rd_engine *self, uint64_t scan)
     return (double)scan / self->device->layout.rate;
 }
 
-static rd_ruling rule(rd_engine *self, const ProtobufCMessage *result, const rd_notice *notice)
+static rd_decision decide(rd_engine *self, const ProtobufCMessage *result, const rd_notice *notice)
 {
     bool driven = self->setup->drive.stimulus.kind != RD_STIMULUS_NONE;
-    bool has_programme = self->conductor.programme.count > 0;
+    bool has_programme = self->sequencer.programme.count > 0;
     /* A window in which the drive was cut measures nothing. */
     if ((driven || has_programme) && self->setup_is_cut)
-        return (rd_ruling){.keep = false};
+        return (rd_decision){.keep = false};
     if (self->setup != self->newest)
-        return (rd_ruling){.keep = !has_programme};
-    return rd_conductor_rule(&self->conductor, self->setup, result, seconds(self, notice->scan),
-                             seconds(self, notice->block_end));
+        return (rd_decision){.keep = !has_programme};
+    return rd_sequencer_decide(&self->sequencer, self->setup, result, seconds(self, notice->scan),
+                               seconds(self, notice->block_end));
 }
 
 static void pass(rd_sink *sink, const ProtobufCMessage *payload)
@@ -44,12 +44,12 @@ static void pass(rd_sink *sink, const ProtobufCMessage *payload)
         place.sink.emit(&place.sink, payload);
         return;
     }
-    if (!self->has_ruled)
-        self->ruling = rule(self->engine, payload, self->notice);
-    self->has_ruled = true;
-    if (!self->ruling.keep)
+    if (!self->has_decided)
+        self->decision = decide(self->engine, payload, self->notice);
+    self->has_decided = true;
+    if (!self->decision.keep)
         return;
-    rd_emit_flagged(&place.sink, payload, self->ruling.flags, RD_COUNT(self->ruling.flags));
+    rd_emit_flagged(&place.sink, payload, self->decision.flags, RD_COUNT(self->decision.flags));
     self->engine->results++;
     self->published = self->notice->posted ? rd_clock_monotonic() : 0;
 }
@@ -57,7 +57,7 @@ static void pass(rd_sink *sink, const ProtobufCMessage *payload)
 static void publish_progress(rd_engine *self)
 {
     Rheodaq__V1__Progress progress;
-    if (!rd_conductor_progress(&self->conductor, self->rig, seconds(self, self->scan), &progress) ||
+    if (!rd_sequencer_progress(&self->sequencer, self->rig, seconds(self, self->scan), &progress) ||
         (progress.point == self->told_point && progress.activity == self->told_activity))
         return;
     self->told_point = progress.point;
@@ -75,12 +75,13 @@ static void report(rd_engine *self, const rd_notice *notice, size_t size)
         rd_histogram_add(&self->exchange->latency[RD_STAGE_HAND_OVER], taken - notice->posted);
         rd_histogram_add(&self->exchange->latency[RD_STAGE_PUBLISH], between.published - taken);
     }
-    if (between.ruling.then == RD_THEN_END || (between.ruling.then == RD_THEN_SET_UP &&
-                                               !rd_engine_request(self, RD_RUN, &self->failure))) {
+    if (between.decision.then == RD_THEN_END ||
+        (between.decision.then == RD_THEN_SET_UP &&
+         !rd_engine_request(self, RD_RUN, &self->failure))) {
         self->newest = NULL;
         self->exchange->quit = true;
     }
-    if (between.has_ruled)
+    if (between.has_decided)
         publish_progress(self);
 }
 
@@ -90,7 +91,7 @@ static void take_setup(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     self->setup = notice->setup;
     self->setup_is_cut = *self->trip.message;
     if (self->setup == self->newest)
-        rd_conductor_begin(&self->conductor, seconds(self, notice->scan));
+        rd_sequencer_begin(&self->sequencer, seconds(self, notice->scan));
     rd_description_emit(self->setup, sink);
     publish_progress(self);
 }
@@ -143,9 +144,9 @@ static void take_end(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     if (notice->error_number)
         rd_error_set(&self->failure, "%s failed: %s", self->device->layout.name,
                      strerror(notice->error_number));
-    if (self->conductor.point < self->conductor.programme.count)
+    if (self->sequencer.point < self->sequencer.programme.count)
         rd_emit_event(sink, "interrupted", "the programme was interrupted after %zu of %zu points",
-                      self->conductor.point, self->conductor.programme.count);
+                      self->sequencer.point, self->sequencer.programme.count);
     if (*self->failure.message)
         rd_emit_event(sink, "failed", "%s", self->failure.message);
     else

@@ -40,7 +40,7 @@ static bool send(rd_engine *self, rd_request request, rd_error *error)
 
 bool rd_engine_request(rd_engine *self, int kind, rd_error *error)
 {
-    rd_setup *setup = rd_setup_create_live(rd_conductor_settings(&self->conductor, self->rig),
+    rd_setup *setup = rd_setup_create_live(rd_sequencer_settings(&self->sequencer, self->rig),
                                            &self->device->layout, error);
     return setup && send(self, (rd_request){kind, setup}, error);
 }
@@ -59,7 +59,7 @@ bool rd_engine_start(rd_engine *self, rd_error *error)
                        self->trip.message);
     if (self->running)
         return true;
-    rd_conductor_restart(&self->conductor);
+    rd_sequencer_restart(&self->sequencer);
     if (!rd_engine_request(self, RD_RUN, error))
         return false;
     self->running = true;
@@ -84,7 +84,7 @@ bool rd_engine_clear(rd_engine *self, rd_error *error)
         return false;
     if (!*self->trip.message || self->clearing)
         return true;
-    rd_conductor_restart(&self->conductor);
+    rd_sequencer_restart(&self->sequencer);
     if (!send(self, (rd_request){RD_CLEAR, NULL}, error))
         return false;
     self->clearing = true;
@@ -113,12 +113,12 @@ static bool is_fixed(const rd_settings *settings, const char *key)
 static bool adopt(rd_engine *self, rd_settings *settings, rd_error *error)
 {
     const rd_layout *layout = &self->device->layout;
-    rd_conductor restarted = self->conductor;
-    rd_conductor_restart(&restarted);
+    rd_sequencer restarted = self->sequencer;
+    rd_sequencer_restart(&restarted);
     rd_setup *setup = NULL;
     bool ok =
         is_live(self, error) && rd_programme_check(&restarted.programme, settings, layout, error) &&
-        (setup = rd_setup_create_live(rd_conductor_settings(&restarted, settings), layout, error));
+        (setup = rd_setup_create_live(rd_sequencer_settings(&restarted, settings), layout, error));
     if (ok && self->running)
         ok = send(self, (rd_request){RD_CHANGE, setup}, error);
     else
@@ -126,7 +126,7 @@ static bool adopt(rd_engine *self, rd_settings *settings, rd_error *error)
     rd_settings_destroy(ok ? self->rig : settings);
     if (ok) {
         self->rig = settings;
-        self->conductor = restarted;
+        self->sequencer = restarted;
     }
     return ok;
 }

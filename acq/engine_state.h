@@ -2,9 +2,9 @@
 #pragma once
 
 #include "acq/acquisition.h"
-#include "acq/conductor.h"
 #include "acq/engine.h"
 #include "acq/monitor.h"
+#include "acq/sequencer.h"
 
 struct rd_engine {
     rd_settings *rig; /* with the operator's changes, and without the programme's */
@@ -13,7 +13,7 @@ struct rd_engine {
     rd_exchange *exchange;
     rd_acquisition *acquisition;
     rd_monitor *monitor;
-    rd_conductor conductor;
+    rd_sequencer sequencer;
     rd_realtime realtime;
     bool launched, has_thread, spins;
 
@@ -34,7 +34,7 @@ struct rd_engine {
     Rheodaq__V1__Stage stages[RD_STAGE_COUNT], *stage_list[RD_STAGE_COUNT];
 };
 
-/* Hands the real-time thread a setup of the conductor's present settings. */
+/* Hands the real-time thread a setup of the sequencer's present settings. */
 bool rd_engine_request(rd_engine *self, int kind, rd_error *error);
 
 /* Publishes all that the real-time thread has posted. */

@@ -15,8 +15,8 @@ static const double MIN_BACKLOG_BYTES = 1 << 19, MAX_BACKLOG_BYTES = 24 << 20;
 
 rd_exchange *rd_exchange_create(const rd_layout *layout, bool wants_chunks, rd_error *error)
 {
-    int doorbell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (doorbell < 0) {
+    int wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (wakeup < 0) {
         rd_error_set(error, "cannot make an eventfd: %s", strerror(errno));
         return NULL;
     }
@@ -28,7 +28,7 @@ rd_exchange *rd_exchange_create(const rd_layout *layout, bool wants_chunks, rd_e
             fmax(backlog, fmin(MAX_BACKLOG_BYTES, BACKLOG_SECONDS * layout->rate * scan_size));
     }
     rd_exchange *self = rd_allocate_aligned(1, sizeof *self);
-    self->doorbell = doorbell;
+    self->wakeup = wakeup;
     self->requests = rd_ring_create(REQUEST_BYTES);
     self->notices = rd_ring_create(NOTICE_BYTES);
     self->chunks =
@@ -48,6 +48,6 @@ void rd_exchange_destroy(rd_exchange *self)
     rd_ring_destroy(self->requests);
     rd_ring_destroy(self->notices);
     rd_ring_destroy(self->chunks);
-    close(self->doorbell);
+    close(self->wakeup);
     free(self);
 }

@@ -64,7 +64,7 @@ typedef struct {
     rd_ring *requests, *notices;
     rd_ring *chunks;    /* a ring of their own, so that a flood of counts costs no result */
     size_t chunk_scans; /* the most in one chunk; 0 if none are wanted */
-    int doorbell;       /* an eventfd, rung when there is something to take */
+    int wakeup;         /* an eventfd, rung when there is something to take */
 
     atomic_bool quit;
     _Atomic uint64_t scans, overruns, lost_records, lost_chunks, missed_deadlines;

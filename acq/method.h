@@ -1,10 +1,10 @@
 /* A measurement method: how samples or a user's tables become results. */
 #pragma once
 
-#include "acq/draft.h"
 #include "base/dataset.h"
-#include "base/settings.h"
 #include "hw/layout.h"
+#include "proto/builder.h"
+#include "settings/settings.h"
 
 /* Consecutive scans. */
 typedef struct {

@@ -47,17 +47,17 @@ void rd_monitor_destroy(rd_monitor *self)
     free(self);
 }
 
-static Rheodaq__V1__Trace *draft_trace(const rd_monitor *self, rd_draft *draft,
+static Rheodaq__V1__Trace *build_trace(const rd_monitor *self, rd_builder *builder,
                                        const rd_layout *layout, size_t index)
 {
     const rd_channel *channel = &layout->channels[index];
     size_t count = (self->scans + self->interval_scans - 1) / self->interval_scans;
-    Rheodaq__V1__Trace *trace = rd_draft_message(draft, &rheodaq__v1__trace__descriptor);
+    Rheodaq__V1__Trace *trace = RD_NEW_MESSAGE(builder, trace);
     trace->channel = (char *)channel->name;
     trace->role = (char *)channel->role;
     trace->cell = channel->cell;
-    trace->minimum = rd_draft_allocate(draft, trace->n_minimum = count, sizeof(double));
-    trace->maximum = rd_draft_allocate(draft, trace->n_maximum = count, sizeof(double));
+    trace->minimum = rd_builder_allocate(builder, trace->n_minimum = count, sizeof(double));
+    trace->maximum = rd_builder_allocate(builder, trace->n_maximum = count, sizeof(double));
     for (size_t i = 0; i < count; i++) {
         double a = rd_channel_value(channel, self->intervals[i].lowest[index]);
         double b = rd_channel_value(channel, self->intervals[i].highest[index]);
@@ -71,16 +71,16 @@ void rd_monitor_flush(rd_monitor *self, const rd_layout *layout)
 {
     if (self->scans == 0)
         return;
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Trace *traces[RD_MAX_CHANNELS];
     Rheodaq__V1__Preview preview = RHEODAQ__V1__PREVIEW__INIT;
     preview.start = (double)self->first_scan / layout->rate;
     preview.interval = (double)self->interval_scans / layout->rate;
     preview.traces = traces;
     for (; preview.n_traces < layout->channel_count; preview.n_traces++)
-        traces[preview.n_traces] = draft_trace(self, &draft, layout, preview.n_traces);
+        traces[preview.n_traces] = build_trace(self, &builder, layout, preview.n_traces);
     self->stream->publish(self->stream, &preview.base, self->first_scan, 0);
-    rd_draft_discard(&draft);
+    rd_builder_discard(&builder);
     self->scans = 0;
 }
 

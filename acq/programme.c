@@ -82,7 +82,7 @@ static bool add_step(rd_programme *self, const rd_settings *settings, unsigned s
         if (self->count + (count *= axes[swept].count) > MAX_POINTS)
             return rd_fail(error, "the programme is past the limit of %d points", MAX_POINTS);
     }
-    rd_point point = {
+    rd_programme_point point = {
         .step = step,
         .results = step_number(settings, step, "results"),
         .duration = step_number(settings, step, "duration"),
@@ -102,7 +102,7 @@ static bool add_step(rd_programme *self, const rd_settings *settings, unsigned s
     return true;
 }
 
-rd_settings *rd_point_settings(const rd_point *self, const rd_settings *rig)
+rd_settings *rd_programme_point_settings(const rd_programme_point *self, const rd_settings *rig)
 {
     static const rd_swept AMPLITUDES[] = {RD_SWEPT_STRAIN, RD_SWEPT_STRESS, RD_SWEPT_SHEAR_RATE};
     rd_settings *settings = self->is_first ? rd_settings_copy(rig) : step_settings(rig, self->step);
@@ -135,7 +135,7 @@ static bool drive_can_sweep(const rd_stimulus_plan *plan, rd_swept swept)
     }
 }
 
-static bool check_point(const rd_point *point, const rd_setup *setup, rd_error *error)
+static bool check_point(const rd_programme_point *point, const rd_setup *setup, rd_error *error)
 {
     for (rd_swept swept = 0; swept < RD_SWEPT_COUNT; swept++)
         if (!isnan(point->values[swept]) && !drive_can_sweep(&setup->drive.stimulus, swept))
@@ -148,7 +148,7 @@ static bool check_point(const rd_point *point, const rd_setup *setup, rd_error *
     return !isnan(setup->temperature) || rd_fail(error, "hold needs a temperature to wait for");
 }
 
-static double least_time(const rd_point *point, const rd_setup *setup)
+static double least_time(const rd_programme_point *point, const rd_setup *setup)
 {
     const rd_settings *settings = setup->settings;
     const rd_stimulus_plan *plan = &setup->drive.stimulus;
@@ -178,8 +178,9 @@ static bool fail_in_step(const rd_settings *settings, unsigned step, rd_error *e
 bool rd_programme_check(const rd_programme *self, const rd_settings *settings,
                         const rd_layout *layout, rd_error *error)
 {
-    for (rd_point *point = self->points; point < self->points + self->count; point++) {
-        rd_setup *setup = rd_setup_create_live(rd_point_settings(point, settings), layout, error);
+    for (rd_programme_point *point = self->points; point < self->points + self->count; point++) {
+        rd_setup *setup =
+            rd_setup_create_live(rd_programme_point_settings(point, settings), layout, error);
         bool ok = setup && check_point(point, setup, error);
         if (ok)
             point->least_time = least_time(point, setup);

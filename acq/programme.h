@@ -20,10 +20,10 @@ typedef struct {
     double results, duration;
     double wait, settle, hold_within, hold_for, timeout;
     double least_time; /* that this point and all after it take */
-} rd_point;
+} rd_programme_point;
 
 typedef struct {
-    rd_point *points;
+    rd_programme_point *points;
     size_t count; /* 0 if the rig has no programme */
     unsigned step_count;
 } rd_programme;
@@ -40,4 +40,4 @@ void rd_programme_release(rd_programme *self);
  * A copy of the rig's settings, with the point's values stated over them. Only the first point's
  * has the whole programme; the others have their own step.
  */
-rd_settings *rd_point_settings(const rd_point *self, const rd_settings *rig);
+rd_settings *rd_programme_point_settings(const rd_programme_point *self, const rd_settings *rig);

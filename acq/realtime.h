@@ -3,7 +3,7 @@
 
 #include <pthread.h>
 
-#include "base/settings.h"
+#include "settings/settings.h"
 
 typedef struct {
     pthread_t thread;

@@ -2,13 +2,13 @@
 
 #include <string.h>
 
-#include "acq/conductor.h"
+#include "acq/sequencer.h"
 #include "base/memory.h"
 #include "proto/reflection.h"
 
 typedef struct {
     uint64_t first_scan;
-    const char *flags[RD_RULING_FLAGS];
+    const char *flags[RD_DECISION_FLAGS];
 } kept_result;
 
 struct rd_replay {
@@ -17,7 +17,7 @@ struct rd_replay {
     rd_stream *stream;
     rd_setup *setup, *upcoming;
     uint64_t setup_first, setup_end, next_scan;
-    bool is_conducted;
+    bool is_sequenced;
     bool is_blind;  /* `setup` may no longer hold */
     bool is_broken; /* scans are missing since the setup began */
 
@@ -49,7 +49,7 @@ static size_t first_kept_from(const rd_replay *self, uint64_t scan)
  * A changed setting can move the windows. One that starts between two kept ones is as good as they
  * were, unless a hole in the recording has put the meter out of step with the drive.
  */
-static const kept_result *find_ruling(const rd_replay *self, uint64_t scan)
+static const kept_result *find_decision(const rd_replay *self, uint64_t scan)
 {
     size_t next = first_kept_from(self, scan);
     if (next == self->kept_count)
@@ -65,11 +65,11 @@ static void pass(rd_sink *sink, const ProtobufCMessage *payload)
 {
     const gate *self = (const gate *)sink;
     rd_stream_place place = rd_stream_at(self->replay->stream, self->first_scan, 0);
-    const kept_result *ruling = NULL;
-    if (!self->replay->is_conducted || !rd_payload_is_result(payload))
+    const kept_result *decision = NULL;
+    if (!self->replay->is_sequenced || !rd_payload_is_result(payload))
         place.sink.emit(&place.sink, payload);
-    else if ((ruling = find_ruling(self->replay, self->first_scan)))
-        rd_emit_flagged(&place.sink, payload, ruling->flags, RD_RULING_FLAGS);
+    else if ((decision = find_decision(self->replay, self->first_scan)))
+        rd_emit_flagged(&place.sink, payload, decision->flags, RD_DECISION_FLAGS);
 }
 
 static void report(rd_outbox *outbox, uint64_t first_scan, const void *record, size_t size)
@@ -103,7 +103,7 @@ rd_replay *rd_replay_create(rd_setup_source *source, rd_stream *stream, rd_error
     }
     rd_name step;
     const rd_settings *settings = self->upcoming->settings;
-    self->is_conducted = !rd_settings_is(settings, "drive.kind", "external") ||
+    self->is_sequenced = !rd_settings_is(settings, "drive.kind", "external") ||
                          rd_settings_children(settings, "programme", &step, 1) > 0;
     return self;
 }
@@ -118,9 +118,9 @@ void rd_replay_destroy(rd_replay *self)
     free(self);
 }
 
-bool rd_replay_is_conducted(const rd_replay *self)
+bool rd_replay_is_sequenced(const rd_replay *self)
 {
-    return self->is_conducted;
+    return self->is_sequenced;
 }
 
 void rd_replay_recall(rd_replay *self, const ProtobufCMessage *result, uint64_t first_scan)
@@ -133,7 +133,7 @@ void rd_replay_recall(rd_replay *self, const ProtobufCMessage *result, uint64_t 
     kept_result *kept = &self->kept[place];
     memmove(kept + 1, kept, (self->kept_count++ - place) * sizeof *kept);
     kept->first_scan = first_scan;
-    rd_conductor_flags_of(result, kept->flags);
+    rd_sequencer_flags_of(result, kept->flags);
 }
 
 static void reach(rd_replay *self, uint64_t scan)

@@ -1,6 +1,6 @@
 /*
  * One recorded run through its meters again. Where a drive or a programme ran, a result is given
- * only where the live run kept one, with the flags that the conductor gave it then.
+ * only where the live run kept one, with the flags that the sequencer gave it then.
  */
 #pragma once
 
@@ -22,7 +22,7 @@ rd_replay *rd_replay_create(rd_setup_source *source, rd_stream *stream, rd_error
 void rd_replay_destroy(rd_replay *self);
 
 /* If so, it must be told of every result of the live run before it is fed. */
-bool rd_replay_is_conducted(const rd_replay *self);
+bool rd_replay_is_sequenced(const rd_replay *self);
 void rd_replay_recall(rd_replay *self, const ProtobufCMessage *result, uint64_t first_scan);
 
 /* Fails if the counts do not fit the run's description, or run backwards. */

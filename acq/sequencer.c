@@ -1,4 +1,4 @@
-#include "acq/conductor.h"
+#include "acq/sequencer.h"
 
 #include <math.h>
 #include <string.h>
@@ -16,12 +16,12 @@ static const char AMPLITUDE_MISSED[] = "the drive did not reach the amplitude th
 static const char TEMPERATURE_MISSED[] = "the temperature did not hold within the step's timeout";
 static const char NOT_SETTLED[] = "not settled within the step's timeout";
 
-void rd_conductor_flags_of(const ProtobufCMessage *result, const char *flags[RD_RULING_FLAGS])
+void rd_sequencer_flags_of(const ProtobufCMessage *result, const char *flags[RD_DECISION_FLAGS])
 {
     static const char *const OWN[] = {AMPLITUDE_MISSED, TEMPERATURE_MISSED, NOT_SETTLED};
     const ProtobufCFieldDescriptor *field =
         protobuf_c_message_descriptor_get_field_by_name(result->descriptor, "flags");
-    for (size_t own = 0; own < RD_RULING_FLAGS; own++) {
+    for (size_t own = 0; own < RD_DECISION_FLAGS; own++) {
         flags[own] = NULL;
         for (size_t i = 0; field && i < rd_field_count(result, field); i++)
             if (strcmp(*(char *const *)rd_field_value(result, field, i), OWN[own]) == 0)
@@ -29,7 +29,7 @@ void rd_conductor_flags_of(const ProtobufCMessage *result, const char *flags[RD_
     }
 }
 
-static const rd_point *present_point(const rd_conductor *self)
+static const rd_programme_point *present_point(const rd_sequencer *self)
 {
     return self->point < self->programme.count ? &self->programme.points[self->point] : NULL;
 }
@@ -42,9 +42,9 @@ static const char *activity_of(bool waited, bool holds, bool settled)
                       : "measuring";
 }
 
-void rd_conductor_restart(rd_conductor *self)
+void rd_sequencer_restart(rd_sequencer *self)
 {
-    const rd_point *point = present_point(self);
+    const rd_programme_point *point = present_point(self);
     self->level = self->point_began = self->kept_from = self->previous = NAN;
     self->temperature_held_from = NAN;
     self->adjustments = 0;
@@ -54,31 +54,31 @@ void rd_conductor_restart(rd_conductor *self)
             activity_of(point->wait == 0, isnan(point->hold_within), isnan(point->settle));
 }
 
-bool rd_conductor_init(rd_conductor *self, const rd_settings *rig, const rd_layout *layout,
+bool rd_sequencer_init(rd_sequencer *self, const rd_settings *rig, const rd_layout *layout,
                        rd_error *error)
 {
-    *self = (rd_conductor){0};
+    *self = (rd_sequencer){0};
     if (!rd_programme_read(&self->programme, rig, layout, error))
         return false;
-    rd_conductor_restart(self);
+    rd_sequencer_restart(self);
     return true;
 }
 
-void rd_conductor_release(rd_conductor *self)
+void rd_sequencer_release(rd_sequencer *self)
 {
     rd_programme_release(&self->programme);
 }
 
-rd_settings *rd_conductor_settings(const rd_conductor *self, const rd_settings *rig)
+rd_settings *rd_sequencer_settings(const rd_sequencer *self, const rd_settings *rig)
 {
-    const rd_point *point = present_point(self);
-    rd_settings *settings = point ? rd_point_settings(point, rig) : rd_settings_copy(rig);
+    const rd_programme_point *point = present_point(self);
+    rd_settings *settings = point ? rd_programme_point_settings(point, rig) : rd_settings_copy(rig);
     if (!isnan(self->level))
         rd_settings_put_number(settings, "drive.level", self->level);
     return settings;
 }
 
-void rd_conductor_begin(rd_conductor *self, double time)
+void rd_sequencer_begin(rd_sequencer *self, double time)
 {
     if (isnan(self->point_began))
         self->point_began = time;
@@ -100,7 +100,7 @@ static bool motor_answers(const rd_drive *drive, const ProtobufCMessage *result)
 
 typedef enum { AMPLITUDE_RIGHT, AMPLITUDE_ADJUSTED, AMPLITUDE_OUT_OF_REACH } amplitude_state;
 
-static amplitude_state adjust(rd_conductor *self, const rd_setup *setup,
+static amplitude_state adjust(rd_sequencer *self, const rd_setup *setup,
                               const ProtobufCMessage *result)
 {
     const rd_drive *drive = &setup->drive;
@@ -122,8 +122,8 @@ static amplitude_state adjust(rd_conductor *self, const rd_setup *setup,
     return AMPLITUDE_ADJUSTED;
 }
 
-static bool temperature_holds(rd_conductor *self, const rd_point *point, const rd_setup *setup,
-                              const ProtobufCMessage *result, double start)
+static bool temperature_holds(rd_sequencer *self, const rd_programme_point *point,
+                              const rd_setup *setup, const ProtobufCMessage *result, double start)
 {
     if (isnan(point->hold_within))
         return true;
@@ -134,7 +134,8 @@ static bool temperature_holds(rd_conductor *self, const rd_point *point, const r
     return start >= self->temperature_held_from + point->hold_for;
 }
 
-static bool has_settled(rd_conductor *self, const rd_point *point, const ProtobufCMessage *result)
+static bool has_settled(rd_sequencer *self, const rd_programme_point *point,
+                        const ProtobufCMessage *result)
 {
     static const char *const FIELDS[] = {"complex_modulus", "viscosity", "time"};
     double value = NAN, previous = self->previous;
@@ -144,13 +145,13 @@ static bool has_settled(rd_conductor *self, const rd_point *point, const Protobu
     return isnan(point->settle) || fabs(value / previous - 1) <= point->settle;
 }
 
-static void move_on(rd_conductor *self, const rd_setup *setup, rd_ruling *ruling)
+static void move_on(rd_sequencer *self, const rd_setup *setup, rd_decision *decision)
 {
     double held_from = self->temperature_held_from;
     self->point++;
-    rd_conductor_restart(self);
-    const rd_point *next = present_point(self);
-    ruling->then = next ? RD_THEN_SET_UP : RD_THEN_END;
+    rd_sequencer_restart(self);
+    const rd_programme_point *next = present_point(self);
+    decision->then = next ? RD_THEN_SET_UP : RD_THEN_END;
     /* A temperature that has held need not prove itself again at each frequency. */
     if (next && next->step == next[-1].step &&
         !(fabs(next->values[RD_SWEPT_TEMPERATURE] - setup->temperature) > 0)) {
@@ -160,47 +161,47 @@ static void move_on(rd_conductor *self, const rd_setup *setup, rd_ruling *ruling
 }
 
 /* Whether the point's wait is over; past the timeout it is, with a flag. */
-static bool wait_is_over(rd_conductor *self, const rd_point *point, const rd_setup *setup,
-                         const ProtobufCMessage *result, double start, rd_ruling *ruling)
+static bool wait_is_over(rd_sequencer *self, const rd_programme_point *point, const rd_setup *setup,
+                         const ProtobufCMessage *result, double start, rd_decision *decision)
 {
     bool holds = temperature_holds(self, point, setup, result, start);
     bool settled = has_settled(self, point, result) || self->kept > 0;
     bool waited = start >= self->point_began + point->wait;
     bool insists = self->kept > 0 || start >= self->point_began + point->wait + point->timeout;
-    ruling->flags[1] = holds ? NULL : TEMPERATURE_MISSED;
-    ruling->flags[2] = settled ? NULL : NOT_SETTLED;
+    decision->flags[1] = holds ? NULL : TEMPERATURE_MISSED;
+    decision->flags[2] = settled ? NULL : NOT_SETTLED;
     self->activity = activity_of(waited, holds || insists, settled || insists);
     return waited && (insists || (holds && settled));
 }
 
-rd_ruling rd_conductor_rule(rd_conductor *self, const rd_setup *setup,
-                            const ProtobufCMessage *result, double start, double end)
+rd_decision rd_sequencer_decide(rd_sequencer *self, const rd_setup *setup,
+                                const ProtobufCMessage *result, double start, double end)
 {
-    const rd_point *point = present_point(self);
+    const rd_programme_point *point = present_point(self);
     amplitude_state amplitude = adjust(self, setup, result);
-    rd_ruling ruling = {.keep = !point};
-    ruling.flags[0] = amplitude == AMPLITUDE_RIGHT ? NULL : AMPLITUDE_MISSED;
-    ruling.then = amplitude == AMPLITUDE_ADJUSTED ? RD_THEN_SET_UP : RD_THEN_GO_ON;
+    rd_decision decision = {.keep = !point};
+    decision.flags[0] = amplitude == AMPLITUDE_RIGHT ? NULL : AMPLITUDE_MISSED;
+    decision.then = amplitude == AMPLITUDE_ADJUSTED ? RD_THEN_SET_UP : RD_THEN_GO_ON;
     if (!point)
-        return ruling;
-    bool ready = wait_is_over(self, point, setup, result, start, &ruling);
+        return decision;
+    bool ready = wait_is_over(self, point, setup, result, start, &decision);
     if (amplitude == AMPLITUDE_ADJUSTED)
         self->activity = "adjusting the amplitude";
     if (!ready || amplitude == AMPLITUDE_ADJUSTED)
-        return ruling;
-    ruling.keep = true;
+        return decision;
+    decision.keep = true;
     if (self->kept++ == 0)
         self->kept_from = start;
     if (self->kept >= point->results && !(end - self->kept_from < point->duration))
-        move_on(self, setup, &ruling);
-    return ruling;
+        move_on(self, setup, &decision);
+    return decision;
 }
 
-bool rd_conductor_progress(const rd_conductor *self, const rd_settings *rig, double time,
+bool rd_sequencer_progress(const rd_sequencer *self, const rd_settings *rig, double time,
                            Rheodaq__V1__Progress *progress)
 {
     const rd_programme *programme = &self->programme;
-    const rd_point *point = present_point(self);
+    const rd_programme_point *point = present_point(self);
     if (programme->count == 0)
         return false;
     rheodaq__v1__progress__init(progress);

@@ -8,13 +8,13 @@
 #include "acq/programme.h"
 #include "acq/setup.h"
 
-enum { RD_RULING_FLAGS = 3 };
+enum { RD_DECISION_FLAGS = 3 };
 
 typedef struct {
     bool keep;
-    const char *flags[RD_RULING_FLAGS]; /* to add to a kept result; NULL where there is none */
+    const char *flags[RD_DECISION_FLAGS]; /* to add to a kept result; NULL where there is none */
     enum { RD_THEN_GO_ON, RD_THEN_SET_UP, RD_THEN_END } then;
-} rd_ruling;
+} rd_decision;
 
 typedef struct {
     rd_programme programme;
@@ -27,27 +27,27 @@ typedef struct {
     double previous; /* the last result, to tell whether it has settled */
     double kept;
     const char *activity;
-} rd_conductor;
+} rd_sequencer;
 
-bool rd_conductor_init(rd_conductor *self, const rd_settings *rig, const rd_layout *layout,
+bool rd_sequencer_init(rd_sequencer *self, const rd_settings *rig, const rd_layout *layout,
                        rd_error *error);
-void rd_conductor_release(rd_conductor *self);
+void rd_sequencer_release(rd_sequencer *self);
 
 /* The settings that should now be in force, for the caller to keep. */
-rd_settings *rd_conductor_settings(const rd_conductor *self, const rd_settings *rig);
+rd_settings *rd_sequencer_settings(const rd_sequencer *self, const rd_settings *rig);
 
 /* Begins the present point again, after a stop, a trip or a changed setting. */
-void rd_conductor_restart(rd_conductor *self);
+void rd_sequencer_restart(rd_sequencer *self);
 /* Tells it that a setup came into force at `time`. */
-void rd_conductor_begin(rd_conductor *self, double time);
+void rd_sequencer_begin(rd_sequencer *self, double time);
 
 /* `result` is of a window from `start` to `end`. */
-rd_ruling rd_conductor_rule(rd_conductor *self, const rd_setup *setup,
-                            const ProtobufCMessage *result, double start, double end);
+rd_decision rd_sequencer_decide(rd_sequencer *self, const rd_setup *setup,
+                                const ProtobufCMessage *result, double start, double end);
 
-/* Finds those of a published result's flags that a ruling added. */
-void rd_conductor_flags_of(const ProtobufCMessage *result, const char *flags[RD_RULING_FLAGS]);
+/* Finds those of a published result's flags that a decision added. */
+void rd_sequencer_flags_of(const ProtobufCMessage *result, const char *flags[RD_DECISION_FLAGS]);
 
 /* False without a programme. */
-bool rd_conductor_progress(const rd_conductor *self, const rd_settings *rig, double time,
+bool rd_sequencer_progress(const rd_sequencer *self, const rd_settings *rig, double time,
                            Rheodaq__V1__Progress *progress);

@@ -1,7 +1,7 @@
 /* Where the engine's messages go, each with its place in time. */
 #pragma once
 
-#include "acq/draft.h"
+#include "proto/builder.h"
 
 typedef struct rd_stream rd_stream;
 struct rd_stream {

@@ -8,7 +8,7 @@
 /* A column that a method can use. A list of these ends with a NULL name. */
 typedef struct {
     const char *name;
-    const char *unit; /* SI, as formats/units.h spells it; NULL for a column of text */
+    const char *unit; /* SI, as base/units.h spells it; NULL for a column of text */
     /* 0 if optional. Of the roles that share another number, the file must have at least one. */
     unsigned need;
     bool may_be_empty; /* an empty cell is NaN or "", and does not cost its row */

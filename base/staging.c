@@ -1,4 +1,4 @@
-#include "formats/staging.h"
+#include "base/staging.h"
 
 #include <errno.h>
 #include <fcntl.h>

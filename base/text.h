@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdio.h>
 
 #include "base/error.h"
@@ -28,3 +30,9 @@ const char *rd_text_reader_encoding(const rd_text_reader *self);
 char *rd_text_trim(char *text);
 /* Turns the typographic spaces of pasted text into plain ones, in place. Returns the length. */
 size_t rd_text_plain_spaces(char *text);
+
+/* The bytes to insert, delete or replace, within the first 128 of each. */
+size_t rd_edit_distance(const char *a, const char *b);
+
+/* Whether `typed` is near enough to `word` that it is worth suggesting. */
+bool rd_is_misspelling(const char *typed, const char *word);

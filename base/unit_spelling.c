@@ -1,11 +1,10 @@
-#include "formats/spelling.h"
-
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
 #include "base/error.h"
+#include "base/units.h"
 
 typedef struct {
     const char *typed, *meant;

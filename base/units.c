@@ -1,4 +1,4 @@
-#include "formats/units.h"
+#include "base/units.h"
 
 #include <math.h>
 #include <pthread.h>
@@ -7,9 +7,8 @@
 #include <udunits2.h>
 
 #include "base/memory.h"
-#include "formats/number.h"
-#include "formats/spelling.h"
-#include "formats/text.h"
+#include "base/number.h"
+#include "base/text.h"
 
 /* UDUNITS-2 parses with global state. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;

@@ -14,7 +14,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "cli/latency/probe.h"
-#include "formats/rig.h"
+#include "settings/rig.h"
 #include "transport/socket.h"
 
 enum { MAX_BYTES = 1 << 14, PERIOD = RD_NS_PER_MS };

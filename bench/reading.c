@@ -12,7 +12,7 @@
 
 #include "acq/method.h"
 #include "base/log.h"
-#include "formats/table.h"
+#include "tables/table.h"
 
 int main(int count, char **arguments)
 {

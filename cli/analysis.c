@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "formats/table.h"
+#include "tables/table.h"
 
 static void show(void *context, const ProtobufCMessage *table)
 {

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/edit_distance.h"
-#include "formats/rig.h"
+#include "base/text.h"
+#include "settings/rig.h"
 
 static const rd_command *const COMMANDS[] = {
     &rd_command_serve,  &rd_command_watch,    &rd_command_record,  &rd_command_control,

@@ -1,7 +1,7 @@
 /* A command of the program, and the arguments that it was given. */
 #pragma once
 
-#include "base/settings.h"
+#include "settings/settings.h"
 
 enum { RD_EXIT_OK, RD_EXIT_FAILED, RD_EXIT_USAGE, RD_EXIT_VERDICT };
 

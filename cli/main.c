@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "base/text.h"
 #include "base/version.h"
 #include "cli/help.h"
-#include "formats/edit_distance.h"
 
 static const rd_command *find_command(const char *name)
 {

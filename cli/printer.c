@@ -7,9 +7,9 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "cli/text_table.h"
-#include "formats/json.h"
-#include "formats/message.h"
-#include "formats/shown.h"
+#include "proto/display_value.h"
+#include "proto/json.h"
+#include "proto/message.h"
 
 /* A gathered table is written in parts of this many rows, so that memory stays bounded. */
 enum { MAX_GATHERED = 10000 };
@@ -80,7 +80,7 @@ static void write_budget(const ProtobufCMessage *message, const Rheodaq__V1__Bud
         const Rheodaq__V1__Component *part = budget->components[i];
         rd_rounded rounded = rd_round_for_field(notes, 0, part->u);
         fprintf(stream, "      %10s %-6s %5.1f %%  ", *rounded.u ? rounded.u : "0",
-                rd_shown_unit(notes), variance > 0 ? 100 * part->u * part->u / variance : 0);
+                rd_display_unit(notes), variance > 0 ? 100 * part->u * part->u / variance : 0);
         write_plain(stream, part->name);
         fputc('\n', stream);
     }

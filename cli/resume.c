@@ -5,8 +5,8 @@
 
 #include "acq/programme.h"
 #include "base/log.h"
-#include "formats/recording_input.h"
-#include "formats/rig.h"
+#include "recording/input.h"
+#include "settings/rig.h"
 
 /* What a point measures, where its step is silent. A sensor or a gap may have changed since. */
 static const char *const MEASURED[] = {
@@ -102,7 +102,7 @@ static bool has_same_point(rd_recording *recording, const rd_recorded_run *run,
     bool same = false;
     for (size_t i = run->points_done - (run->points_done > 0);
          recorded && !same && i <= run->points_done; i++) {
-        rd_settings *point = rd_point_settings(&programme->points[i], rig);
+        rd_settings *point = rd_programme_point_settings(&programme->points[i], rig);
         same = agree(recorded, point, is_measured, error);
         rd_settings_destroy(point);
     }

@@ -5,8 +5,8 @@
 
 #include "acq/method.h"
 #include "base/memory.h"
-#include "formats/rig.h"
-#include "formats/table.h"
+#include "settings/rig.h"
+#include "tables/table.h"
 
 enum { RECORDER_PAUSE_MS = 2, IDLE_MS = 100, MOST_RESERVED = 128 << 20 };
 

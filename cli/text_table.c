@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "cli/terminal.h"
-#include "formats/shown.h"
+#include "proto/display_value.h"
 
 enum { GUTTER = 2, LABEL_SIZE = 64 };
 
@@ -180,7 +180,7 @@ static int name_break(const rd_text_table *self, const char *name)
 static void write_label(const rd_text_table *self, const column *where, header_line line,
                         char label[LABEL_SIZE])
 {
-    const char *name = where->field->name, *unit = rd_shown_unit(where->notes);
+    const char *name = where->field->name, *unit = rd_display_unit(where->notes);
     int at = name_break(self, name);
     if (line == UNITS)
         snprintf(label, LABEL_SIZE, *unit ? "[%s]" : "%s", unit);
@@ -293,7 +293,7 @@ void rd_text_line_write(const ProtobufCMessage *message, FILE *stream)
     for (const column *where = table->columns; where < table->columns + table->column_count;
          where++) {
         cell content = format_cell(message, where);
-        const char *unit = rd_shown_unit(where->notes);
+        const char *unit = rd_display_unit(where->notes);
         if (content.value) {
             fprintf(stream, "%s%s %s%s%s%s%s", separator, where->field->name, content.value,
                     content.u ? PLUS_MINUS : "", content.u ? content.u : "", *unit ? " " : "",

@@ -73,9 +73,9 @@ typedef struct {
     integers sum[2]; /* of the counts less the pivot */
     /* Of the counts less mid-scale. The first sum wraps, and that of the top halves mends it. */
     integers squares[2], upper_squares[2];
-} tally;
+} stats;
 
-INLINE void add_squares(tally seen, size_t rows, rd_extent *extent)
+INLINE void add_squares(stats seen, size_t rows, rd_extent *extent)
 {
     integers lower_squares[2] = {seen.squares[0] - (seen.upper_squares[0] << 16),
                                  seen.squares[1] - (seen.upper_squares[1] << 16)};
@@ -94,7 +94,7 @@ KERNEL void fold_narrow(rd_rows rows, rd_extent *extent, half *evens, half *odds
     const __m256i minus = interleave(plus, _mm256_set1_epi16(-1), 0);
     const integers pivots[2] = {2 * (to_integers(&extent->pivot, 0) - MID_SCALE),
                                 2 * (to_integers(&extent->pivot, 1) - MID_SCALE)};
-    tally seen = {0};
+    stats seen = {0};
     for (size_t pair = 0; pair < rows.pairs; pair++) {
         rd_rows_prefetch(&rows, rd_rows_later(&rows, pair));
         rd_rows_prefetch(&rows, rd_rows_earlier(&rows, pair));

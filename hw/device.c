@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/numbers.h"
-#include "hw/backends.h"
+#include "hw/backend.h"
 
 static const struct {
     const char *kind;

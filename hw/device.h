@@ -5,8 +5,8 @@
 #include <stdint.h>
 
 #include "base/dataset.h"
-#include "base/settings.h"
 #include "hw/layout.h"
+#include "settings/settings.h"
 
 #define RD_UNSAFE_OUTPUT "SWITCH THE MOTOR OFF: the output could not be set to its safe level"
 

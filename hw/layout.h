@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-#include "base/settings.h"
+#include "settings/settings.h"
 
 enum { RD_MAX_CHANNELS = 32, RD_MAX_TERMS = 6 };
 

@@ -1,4 +1,4 @@
-#include "acq/draft.h"
+#include "proto/builder.h"
 
 #include <math.h>
 #include <stdalign.h>
@@ -11,16 +11,16 @@
 
 enum { CHUNK_SIZE = 8192, TEXT_SIZE = 1024 };
 
-struct rd_draft_chunk {
-    struct rd_draft_chunk *next;
+struct rd_builder_chunk {
+    struct rd_builder_chunk *next;
     size_t used, capacity;
     max_align_t cells[];
 };
 
-void *rd_draft_allocate(rd_draft *self, size_t count, size_t size)
+void *rd_builder_allocate(rd_builder *self, size_t count, size_t size)
 {
     size_t cells = count * size / sizeof(max_align_t) + 1;
-    struct rd_draft_chunk *chunk = self->chunks;
+    struct rd_builder_chunk *chunk = self->chunks;
     if (!chunk || chunk->capacity - chunk->used < cells) {
         size_t capacity = cells + CHUNK_SIZE / sizeof(max_align_t);
         chunk = rd_allocate(1, sizeof *chunk + capacity * sizeof(max_align_t));
@@ -32,23 +32,23 @@ void *rd_draft_allocate(rd_draft *self, size_t count, size_t size)
     return &chunk->cells[chunk->used - cells];
 }
 
-void *rd_draft_message(rd_draft *self, const ProtobufCMessageDescriptor *descriptor)
+void *rd_builder_message(rd_builder *self, const ProtobufCMessageDescriptor *descriptor)
 {
-    void *message = rd_draft_allocate(self, 1, descriptor->sizeof_message);
+    void *message = rd_builder_allocate(self, 1, descriptor->sizeof_message);
     protobuf_c_message_init(descriptor, message);
     return message;
 }
 
-__attribute__((format(printf, 2, 0))) static char *keep_text(rd_draft *self, const char *format,
+__attribute__((format(printf, 2, 0))) static char *keep_text(rd_builder *self, const char *format,
                                                              va_list arguments)
 {
     char text[TEXT_SIZE];
     vsnprintf(text, sizeof text, format, arguments);
     size_t size = strlen(text) + 1;
-    return memcpy(rd_draft_allocate(self, size, 1), text, size);
+    return memcpy(rd_builder_allocate(self, size, 1), text, size);
 }
 
-char *rd_draft_text(rd_draft *self, const char *format, ...)
+char *rd_builder_text(rd_builder *self, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
@@ -58,19 +58,19 @@ char *rd_draft_text(rd_draft *self, const char *format, ...)
 }
 
 /* Returns the list of pointers with room for one more; it moves when its count is a power of 2. */
-static void *grown(rd_draft *self, void *list, size_t count)
+static void *grown(rd_builder *self, void *list, size_t count)
 {
     if (count & (count - 1))
         return list;
-    void *larger = rd_draft_allocate(self, 2 * count + 1, sizeof(void *));
+    void *larger = rd_builder_allocate(self, 2 * count + 1, sizeof(void *));
     return count ? memcpy(larger, list, count * sizeof(void *)) : larger;
 }
 
-Rheodaq__V1__Quantity *rd_draft_quantity(rd_draft *self, double value, double u)
+Rheodaq__V1__Quantity *rd_builder_quantity(rd_builder *self, double value, double u)
 {
     if (!isfinite(value))
         return NULL;
-    Rheodaq__V1__Quantity *quantity = rd_draft_message(self, &rheodaq__v1__quantity__descriptor);
+    Rheodaq__V1__Quantity *quantity = RD_NEW_MESSAGE(self, quantity);
     quantity->value = value;
     if (isfinite(u) && u > 0) {
         quantity->uncertainty_case = RHEODAQ__V1__QUANTITY__UNCERTAINTY_U;
@@ -87,22 +87,22 @@ static void insert_largest_first(Rheodaq__V1__Budget *budget, Rheodaq__V1__Compo
     budget->components[place] = component;
 }
 
-Rheodaq__V1__Quantity *rd_draft_budgeted(rd_draft *self, const char *field, double value,
-                                         const rd_component *components, size_t count)
+Rheodaq__V1__Quantity *rd_builder_budgeted(rd_builder *self, const char *field, double value,
+                                           const rd_component *components, size_t count)
 {
     if (!isfinite(value))
         return NULL;
-    Rheodaq__V1__Budget *budget = rd_draft_message(self, &rheodaq__v1__budget__descriptor);
+    Rheodaq__V1__Budget *budget = RD_NEW_MESSAGE(self, budget);
     budget->quantity = (char *)field;
-    budget->components = rd_draft_allocate(self, count, sizeof(void *));
-    budget->missing = rd_draft_allocate(self, count, sizeof(void *));
+    budget->components = rd_builder_allocate(self, count, sizeof(void *));
+    budget->missing = rd_builder_allocate(self, count, sizeof(void *));
     double variance = 0;
     for (size_t i = 0; i < count; i++) {
         if (!isfinite(components[i].u)) {
             budget->missing[budget->n_missing++] = (char *)components[i].name;
             continue;
         }
-        Rheodaq__V1__Component *part = rd_draft_message(self, &rheodaq__v1__component__descriptor);
+        Rheodaq__V1__Component *part = RD_NEW_MESSAGE(self, component);
         part->name = (char *)components[i].name;
         part->u = fabs(components[i].u);
         variance += part->u * part->u;
@@ -110,10 +110,10 @@ Rheodaq__V1__Quantity *rd_draft_budgeted(rd_draft *self, const char *field, doub
     }
     self->budgets = grown(self, self->budgets, self->budget_count);
     self->budgets[self->budget_count++] = budget;
-    return rd_draft_quantity(self, value, sqrt(variance));
+    return rd_builder_quantity(self, value, sqrt(variance));
 }
 
-void rd_draft_flag(rd_draft *self, const char *format, ...)
+void rd_builder_flag(rd_builder *self, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
@@ -136,51 +136,51 @@ static void attach(ProtobufCMessage *payload, const char *name, void *list, size
     memcpy((char *)payload + field->quantifier_offset, &count, sizeof count);
 }
 
-void rd_draft_emit(rd_draft *self, ProtobufCMessage *payload, rd_sink *sink)
+void rd_builder_emit(rd_builder *self, ProtobufCMessage *payload, rd_sink *sink)
 {
     attach(payload, "flags", self->flags, self->flag_count);
     attach(payload, "budgets", self->budgets, self->budget_count);
     sink->emit(sink, payload);
-    rd_draft_discard(self);
+    rd_builder_discard(self);
 }
 
-void rd_draft_discard(rd_draft *self)
+void rd_builder_discard(rd_builder *self)
 {
     while (self->chunks) {
-        struct rd_draft_chunk *next = self->chunks->next;
+        struct rd_builder_chunk *next = self->chunks->next;
         free(self->chunks);
         self->chunks = next;
     }
-    *self = (rd_draft){0};
+    *self = (rd_builder){0};
 }
 
 void rd_emit_flagged(rd_sink *sink, const ProtobufCMessage *result, const char *const *flags,
                      size_t count)
 {
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     for (size_t i = 0; i < count; i++)
         if (flags[i])
-            rd_draft_flag(&draft, "%s", flags[i]);
-    if (draft.flag_count == 0) {
+            rd_builder_flag(&builder, "%s", flags[i]);
+    if (builder.flag_count == 0) {
         sink->emit(sink, result);
         return;
     }
     const ProtobufCFieldDescriptor *own =
         protobuf_c_message_descriptor_get_field_by_name(result->descriptor, "flags");
     for (size_t i = 0; i < rd_field_count(result, own); i++)
-        rd_draft_flag(&draft, "%s", *(char *const *)rd_field_value(result, own, i));
+        rd_builder_flag(&builder, "%s", *(char *const *)rd_field_value(result, own, i));
     size_t size = result->descriptor->sizeof_message;
-    rd_draft_emit(&draft, memcpy(rd_draft_allocate(&draft, 1, size), result, size), sink);
+    rd_builder_emit(&builder, memcpy(rd_builder_allocate(&builder, 1, size), result, size), sink);
 }
 
 void rd_emit_event(rd_sink *sink, const char *kind, const char *format, ...)
 {
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Event event = RHEODAQ__V1__EVENT__INIT;
     event.kind = (char *)kind;
     va_list arguments;
     va_start(arguments, format);
-    event.text = keep_text(&draft, format, arguments);
+    event.text = keep_text(&builder, format, arguments);
     va_end(arguments);
-    rd_draft_emit(&draft, &event.base, sink);
+    rd_builder_emit(&builder, &event.base, sink);
 }

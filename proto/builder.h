@@ -12,12 +12,12 @@ struct rd_sink {
 
 /* Owns the parts of one message until it is emitted. Starts as {0}. */
 typedef struct {
-    struct rd_draft_chunk *chunks;
+    struct rd_builder_chunk *chunks;
     char **flags;
     size_t flag_count;
     Rheodaq__V1__Budget **budgets;
     size_t budget_count;
-} rd_draft;
+} rd_builder;
 
 /* One source's share of a standard uncertainty; NaN where the rig file does not state it. */
 typedef struct {
@@ -25,24 +25,25 @@ typedef struct {
     double u;
 } rd_component;
 
-/* Zeroed memory, an initialised message, and text, which all live as long as the draft. */
-void *rd_draft_allocate(rd_draft *self, size_t count, size_t size);
-void *rd_draft_message(rd_draft *self, const ProtobufCMessageDescriptor *descriptor);
-RD_PRINTF(2) char *rd_draft_text(rd_draft *self, const char *format, ...);
+/* Zeroed memory, an initialised message, and text, which all live as long as the builder. */
+void *rd_builder_allocate(rd_builder *self, size_t count, size_t size);
+void *rd_builder_message(rd_builder *self, const ProtobufCMessageDescriptor *descriptor);
+#define RD_NEW_MESSAGE(self, name) rd_builder_message(self, &rheodaq__v1__##name##__descriptor)
+RD_PRINTF(2) char *rd_builder_text(rd_builder *self, const char *format, ...);
 
 /* NULL (an absent field) unless `value` is finite. `u` is left out unless finite and above 0. */
-Rheodaq__V1__Quantity *rd_draft_quantity(rd_draft *self, double value, double u);
+Rheodaq__V1__Quantity *rd_builder_quantity(rd_builder *self, double value, double u);
 
 /* A quantity whose u is its components in quadrature; they become the budget of `field`. */
-Rheodaq__V1__Quantity *rd_draft_budgeted(rd_draft *self, const char *field, double value,
-                                         const rd_component *components, size_t count);
+Rheodaq__V1__Quantity *rd_builder_budgeted(rd_builder *self, const char *field, double value,
+                                           const rd_component *components, size_t count);
 
 /* Says in words why the result is doubtful. A flag that is already there is not repeated. */
-RD_PRINTF(2) void rd_draft_flag(rd_draft *self, const char *format, ...);
+RD_PRINTF(2) void rd_builder_flag(rd_builder *self, const char *format, ...);
 
-/* Fills the payload's `flags` and `budgets`, emits it, and empties the draft for the next. */
-void rd_draft_emit(rd_draft *self, ProtobufCMessage *payload, rd_sink *sink);
-void rd_draft_discard(rd_draft *self);
+/* Fills the payload's `flags` and `budgets`, emits it, and empties the builder for the next. */
+void rd_builder_emit(rd_builder *self, ProtobufCMessage *payload, rd_sink *sink);
+void rd_builder_discard(rd_builder *self);
 
 /* Emits a finished result with further flags, of which any may be NULL. */
 void rd_emit_flagged(rd_sink *sink, const ProtobufCMessage *result, const char *const *flags,

@@ -1,10 +1,10 @@
-#include "formats/shown.h"
+#include "proto/display_value.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "formats/units.h"
+#include "base/units.h"
 
 enum { MAX_DIGITS = 9 };
 
@@ -46,13 +46,13 @@ static rd_rounded round_to_uncertainty(double value, double u)
 rd_rounded rd_round_for_field(const rd_field_notes *notes, double value, double u)
 {
     rd_unit unit = {1, 0};
-    if (*notes->shown_unit)
-        rd_unit_parse(notes->shown_unit, notes->unit, &unit, NULL);
+    if (*notes->display_unit)
+        rd_unit_parse(notes->display_unit, notes->unit, &unit, NULL);
     return round_to_uncertainty((value - unit.offset) / unit.scale, u / unit.scale);
 }
 
-const char *rd_shown_unit(const rd_field_notes *notes)
+const char *rd_display_unit(const rd_field_notes *notes)
 {
-    const char *unit = *notes->shown_unit ? notes->shown_unit : notes->unit;
+    const char *unit = *notes->display_unit ? notes->display_unit : notes->unit;
     return strcmp(unit, "1") == 0 ? "" : strcmp(unit, "delta_K") == 0 ? "K" : unit;
 }

@@ -9,8 +9,8 @@ typedef struct {
 } rd_rounded;
 
 /* Gives u two significant digits and the value the same last place. It converts from the field's SI
- * unit to rd_shown_unit first. `u` may be NaN. */
+ * unit to rd_display_unit first. `u` may be NaN. */
 rd_rounded rd_round_for_field(const rd_field_notes *notes, double value, double u);
 
 /* "" for a plain number. */
-const char *rd_shown_unit(const rd_field_notes *notes);
+const char *rd_display_unit(const rd_field_notes *notes);

@@ -1,4 +1,4 @@
-#include "formats/json.h"
+#include "proto/json.h"
 
 #include <math.h>
 #include <string.h>

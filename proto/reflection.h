@@ -10,9 +10,9 @@ enum { RD_TOPIC_SIZE = 48 };
 /* What a field's comment in the schema says. */
 typedef struct {
     const char *message, *name;
-    const char *unit;       /* SI; "" if it has none */
-    const char *shown_unit; /* for people; "" if that is `unit` */
-    bool tabled;            /* a column of the table for people */
+    const char *unit;         /* SI; "" if it has none */
+    const char *display_unit; /* for people; "" if that is `unit` */
+    bool tabled;              /* a column of the table for people */
 } rd_field_notes;
 
 /* Never NULL. */

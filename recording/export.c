@@ -1,11 +1,10 @@
-#include "formats/export.h"
+#include "recording/export.h"
 
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/export/writers.h"
-#include "formats/message.h"
-#include "formats/topics.h"
+#include "proto/message.h"
+#include "recording/export/writers.h"
 
 typedef struct {
     const char *ending;

@@ -1,4 +1,4 @@
-#include "formats/recording_file.h"
+#include "recording/file.h"
 
 #include <endian.h>
 #include <errno.h>
@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "formats/recording.h"
+#include "recording/recording.h"
 
 enum { HEADER_SIZE = 100, VERSION_AT = 60, APPLICATION_AT = 68, BUSY_MS = 5000 };
 

@@ -1,4 +1,4 @@
-#include "formats/recording_input.h"
+#include "recording/input.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -6,9 +6,9 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "formats/message.h"
-#include "formats/recording_file.h"
-#include "formats/recording_salvage.h"
+#include "proto/message.h"
+#include "recording/file.h"
+#include "recording/salvage.h"
 
 enum { MAX_NOTED_GAPS = 20 };
 

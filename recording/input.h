@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "formats/recording.h"
+#include "recording/recording.h"
 
 typedef struct rd_recorded_run rd_recorded_run;
 struct rd_recorded_run {

@@ -1,12 +1,12 @@
-#include "formats/recording.h"
+#include "recording/recording.h"
 
 #include <stdio.h>
 #include <string.h>
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "formats/recording_file.h"
-#include "formats/topics.h"
+#include "proto/message.h"
+#include "recording/file.h"
 
 /* A snapshot keeps a writer's log growing, so a long read takes a new one this often. */
 enum { ROWS_PER_SNAPSHOT = 1000 };

@@ -3,7 +3,7 @@
  * and Debian's library lacks its recovery extension. So this reads the leaf pages one by one, as
  * https://www.sqlite.org/fileformat2.html describes them.
  */
-#include "formats/recording_salvage.h"
+#include "recording/salvage.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -11,9 +11,9 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "formats/message.h"
-#include "formats/recording.h"
-#include "formats/recording_file.h"
+#include "proto/message.h"
+#include "recording/file.h"
+#include "recording/recording.h"
 
 enum { PAGE_SIZE_AT = 16, VERSION_AT = 60 };
 enum { MAX_PAGE = 65536, DISK_BLOCK = 4096, SECTOR = 512, LINK = 4 };

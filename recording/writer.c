@@ -1,4 +1,4 @@
-#include "formats/recording.h"
+#include "recording/recording.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,8 +8,8 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "formats/recording_file.h"
-#include "formats/staging.h"
+#include "base/staging.h"
+#include "recording/file.h"
 
 /* The header's two bytes that say that a file is in WAL mode. */
 enum { JOURNAL_MODE_AT = 18, WAL_MODE = 2 };

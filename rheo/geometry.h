@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "base/settings.h"
+#include "settings/settings.h"
 
 typedef enum {
     RD_GEOMETRY_PLATES,

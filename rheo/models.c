@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/numbers.h"
 
 enum { KNEE_COUNT = 5 };
 
@@ -125,73 +126,73 @@ MODEL(n1_wlf)
            bend(p + 2, log_rate, 2);
 }
 
-static void start_power_law(rd_fit *fit, const rd_sketch *sketch)
+static void start_power_law(rd_fit *fit, const rd_rough_curve *rough)
 {
-    double n = rd_fit_suggest(fit, 1, sketch->index);
-    rd_fit_suggest(fit, 0, sketch->level * pow(sketch->knee, 1 - n));
+    double n = rd_fit_suggest(fit, 1, rough->index);
+    rd_fit_suggest(fit, 0, rough->level * pow(rough->knee, 1 - n));
 }
 
-static void start_herschel_bulkley(rd_fit *fit, const rd_sketch *sketch)
+static void start_herschel_bulkley(rd_fit *fit, const rd_rough_curve *rough)
 {
     /* Here the knee is where the viscous stress overtakes the yield stress. */
     double stress = fit->parameters[2].scale;
-    rd_fit_suggest(fit, 0, stress / pow(sketch->knee, rd_fit_suggest(fit, 1, sketch->index)));
+    rd_fit_suggest(fit, 0, stress / pow(rough->knee, rd_fit_suggest(fit, 1, rough->index)));
     rd_fit_suggest(fit, 2, stress);
 }
 
-static void start_bend_at(rd_fit *fit, size_t first, const rd_sketch *sketch)
+static void start_bend_at(rd_fit *fit, size_t first, const rd_rough_curve *rough)
 {
-    rd_fit_suggest(fit, first, sketch->level);
-    rd_fit_suggest(fit, first + 1, 1 / sketch->knee);
-    rd_fit_suggest(fit, first + 2, sketch->index);
+    rd_fit_suggest(fit, first, rough->level);
+    rd_fit_suggest(fit, first + 1, 1 / rough->knee);
+    rd_fit_suggest(fit, first + 2, rough->index);
 }
 
-static void start_carreau(rd_fit *fit, const rd_sketch *sketch)
+static void start_carreau(rd_fit *fit, const rd_rough_curve *rough)
 {
-    start_bend_at(fit, 0, sketch);
+    start_bend_at(fit, 0, rough);
 }
 
 /* With 2 for their fourth parameter, Yasuda's and Steller's models are Carreau's. */
-static void start_wider_carreau(rd_fit *fit, const rd_sketch *sketch)
+static void start_wider_carreau(rd_fit *fit, const rd_rough_curve *rough)
 {
-    start_bend_at(fit, 0, sketch);
+    start_bend_at(fit, 0, rough);
     rd_fit_suggest(fit, 3, 2);
 }
 
-static void start_cross(rd_fit *fit, const rd_sketch *sketch)
+static void start_cross(rd_fit *fit, const rd_rough_curve *rough)
 {
-    rd_fit_suggest(fit, 0, sketch->level);
-    rd_fit_suggest(fit, 1, sketch->level * sketch->knee);
-    rd_fit_suggest(fit, 2, sketch->index);
+    rd_fit_suggest(fit, 0, rough->level);
+    rd_fit_suggest(fit, 1, rough->level * rough->knee);
+    rd_fit_suggest(fit, 2, rough->index);
 }
 
-static void start_cross_wlf(rd_fit *fit, const rd_sketch *sketch)
+static void start_cross_wlf(rd_fit *fit, const rd_rough_curve *rough)
 {
-    double coldest = sketch->temperatures.least;
+    double coldest = rough->temperatures.least;
     double a3 = rd_fit_suggest(fit, 4, fmax(50, fit->values[5] - coldest + 10));
     double above = coldest - rd_fit_suggest(fit, 5, coldest - 100);
     double a1 = rd_fit_suggest(fit, 3, THERMAL_SLOPE * pow(a3 + above, 2) / a3);
-    start_cross(fit, sketch);
-    rd_fit_suggest(fit, 0, sketch->level * exp(-rd_wlf_log_shift(a1, a3, above)));
+    start_cross(fit, rough);
+    rd_fit_suggest(fit, 0, rough->level * exp(-rd_wlf_log_shift(a1, a3, above)));
     rd_fit_suggest(fit, 6, 0);
 }
 
-static void start_wlf(rd_fit *fit, const rd_sketch *sketch)
+static void start_wlf(rd_fit *fit, const rd_rough_curve *rough)
 {
-    double below = fmax(sketch->reference_temperature - sketch->temperatures.least, 0);
+    double below = fmax(rough->reference_temperature - rough->temperatures.least, 0);
     rd_fit_suggest(fit, 0, THERMAL_SLOPE * rd_fit_suggest(fit, 1, below + 100));
 }
 
-static void start_arrhenius(rd_fit *fit, const rd_sketch *sketch)
+static void start_arrhenius(rd_fit *fit, const rd_rough_curve *rough)
 {
-    double reference = sketch->reference_temperature;
+    double reference = rough->reference_temperature;
     rd_fit_suggest(fit, 0, THERMAL_SLOPE / rd_arrhenius_log_shift(1, reference - 1, reference));
 }
 
-static void start_shifted_bend(rd_fit *fit, const rd_sketch *sketch)
+static void start_shifted_bend(rd_fit *fit, const rd_rough_curve *rough)
 {
-    start_wlf(fit, sketch);
-    start_bend_at(fit, 2, sketch);
+    start_wlf(fit, rough);
+    start_bend_at(fit, 2, rough);
 }
 
 static double decimal_c1(const double *p, __attribute__((unused)) const void *context)
@@ -290,17 +291,17 @@ void rd_model_fit(const rd_model *self, const rd_shift_reference *reference, rd_
 {
     rd_curve search = {self->log_value, reference, rd_points_thin(points), RD_WEIGHTS_LOG};
     rd_span rates = rd_points_span(points, rate);
-    rd_sketch sketch = {.level = plateau_level(points),
-                        .temperatures = rd_points_span(points, temperature),
-                        .reference_temperature = reference->temperature};
+    rd_rough_curve rough = {.level = plateau_level(points),
+                            .temperatures = rd_points_span(points, temperature),
+                            .reference_temperature = reference->temperature};
     scale_yield_stress(fit, points);
     const rd_fit blank = *fit;
     for (int i = 0; i < 2 * KNEE_COUNT; i++) {
         double share = (double)(i % KNEE_COUNT) / (KNEE_COUNT - 1);
-        sketch.knee = rates.least * pow(rates.most / rates.least, share);
-        sketch.index = i < KNEE_COUNT ? 0.3 : 0.7;
+        rough.knee = rates.least * pow(rates.most / rates.least, share);
+        rough.index = i < KNEE_COUNT ? 0.3 : 0.7;
         rd_fit trial = blank;
-        self->start(&trial, &sketch);
+        self->start(&trial, &rough);
         /* Logarithms see the whole curve, however far off the start is. */
         search.weights = RD_WEIGHTS_LOG;
         rd_fit_solve(&trial, &search);
@@ -315,4 +316,26 @@ void rd_model_fit(const rd_model *self, const rd_shift_reference *reference, rd_
     rd_curve curve = {self->log_value, reference, points, weights};
     rd_fit_solve(fit, &curve);
     rd_fit_assess(fit, &curve);
+}
+
+/* Exact in the SI; GSL's constant is older. */
+static const double GAS_CONSTANT = 8.31446261815324;
+
+double rd_wlf_log_shift(double c1, double c2, double above_reference)
+{
+    return c2 + above_reference > 0 ? -c1 * above_reference / (c2 + above_reference) : NAN;
+}
+
+double rd_arrhenius_log_shift(double activation_energy, double temperature, double reference)
+{
+    return activation_energy / GAS_CONSTANT * (1 / temperature - 1 / reference);
+}
+
+double rd_vertical_shift(const rd_shift_reference *reference, double temperature)
+{
+    if (!reference->vertical)
+        return 1;
+    double expansion = rd_either(reference->expansion, 0);
+    return temperature / reference->temperature *
+           (1 - expansion * (temperature - reference->temperature));
 }

@@ -1,8 +1,22 @@
 /* The models of viscosity and N1, and the laws of shift. Any thread but the real-time one. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "rheo/curve_fit.h"
-#include "rheo/superposition.h"
+
+/* What data are shifted to. */
+typedef struct {
+    double temperature;
+    double expansion; /* of volume, per kelvin; NaN for a constant density */
+    bool vertical;    /* whether moduli and stresses scale with temperature times density */
+} rd_shift_reference;
+
+/* ln a(T), with `c1` for the natural logarithm. NaN at and below the Vogel temperature. */
+double rd_wlf_log_shift(double c1, double c2, double above_reference);
+double rd_arrhenius_log_shift(double activation_energy, double temperature, double reference);
+/* b(T) */
+double rd_vertical_shift(const rd_shift_reference *reference, double temperature);
 
 /* A rough idea of a curve, from which a model makes its starting values. */
 typedef struct {
@@ -11,7 +25,7 @@ typedef struct {
     double index; /* the power-law index past the knee */
     rd_span temperatures;
     double reference_temperature;
-} rd_sketch;
+} rd_rough_curve;
 
 /* A quantity that follows from the parameters. */
 typedef struct {
@@ -31,7 +45,7 @@ typedef struct {
     rd_model_kind kind;
     rd_property property;
     rd_log_model *log_value; /* its context is an rd_shift_reference */
-    void (*start)(rd_fit *fit, const rd_sketch *sketch);
+    void (*start)(rd_fit *fit, const rd_rough_curve *rough);
     const rd_parameter *parameters[8]; /* ends with NULL */
     const rd_derived *derived;         /* NULL if it has none */
 } rd_model;

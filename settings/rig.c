@@ -1,4 +1,4 @@
-#include "formats/rig.h"
+#include "settings/rig.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -6,10 +6,10 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "formats/rig_yaml.h"
-#include "formats/setting_value.h"
-#include "formats/settings_table.h"
-#include "formats/text.h"
+#include "base/text.h"
+#include "settings/rig_yaml.h"
+#include "settings/table.h"
+#include "settings/value.h"
 
 enum { MAX_FILE_SIZE = 1 << 20 };
 

@@ -1,7 +1,7 @@
 /* Rig files and --set: what users type, checked against the table of settings. */
 #pragma once
 
-#include "base/settings.h"
+#include "settings/settings.h"
 
 /* Every setting at its default. */
 rd_settings *rd_rig_defaults(void);

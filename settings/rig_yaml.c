@@ -1,11 +1,11 @@
-#include "formats/rig_yaml.h"
+#include "settings/rig_yaml.h"
 
 #include <ctype.h>
 #include <string.h>
 #include <yaml.h>
 
 #include "base/memory.h"
-#include "formats/text.h"
+#include "base/text.h"
 
 enum { MAX_DEPTH = 16, MAX_ANCHORS = 1000, MAX_ENTRIES = 4000, MAX_NODES = 100000 };
 enum { MAX_KEY = 200, MAX_EXPANSION = 4 << 20 };

@@ -1,4 +1,4 @@
-#include "base/settings.h"
+#include "settings/settings.h"
 
 #include <math.h>
 #include <stdarg.h>

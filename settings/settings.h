@@ -1,5 +1,5 @@
 /*
- * A rig's settings, checked and in SI. formats/rig.h fills them from rig files and --set; every
+ * A rig's settings, checked and in SI. settings/rig.h fills them from rig files and --set; every
  * other folder only reads them, by dotted key. Not for the real-time thread.
  */
 #pragma once
@@ -26,7 +26,7 @@ typedef enum {
 typedef struct {
     const char *key; /* a `*` stands for a name or a step number: "channels.*.gain" */
     rd_setting_kind kind;
-    /* The SI unit, as formats/units.h spells it; "@" at its start is the unit of the channel's
+    /* The SI unit, as base/units.h spells it; "@" at its start is the unit of the channel's
      * role, and "~" that of drive.quantity. For a choice, the words with "|" between them and "="
      * before other spellings. */
     const char *unit;

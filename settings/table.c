@@ -1,9 +1,9 @@
-#include "formats/settings_table.h"
+#include "settings/table.h"
 
 #include <stdio.h>
 #include <string.h>
 
-#include "formats/edit_distance.h"
+#include "base/text.h"
 
 static const rd_settings_section *const SECTIONS[] = {
     &rd_settings_engine,      &rd_settings_device,     &rd_settings_transport,

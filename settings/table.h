@@ -1,7 +1,7 @@
 /* The one table of settings, in the sections of formats/settings/. */
 #pragma once
 
-#include "base/settings.h"
+#include "settings/settings.h"
 
 typedef struct {
     const char *title;

@@ -1,4 +1,4 @@
-#include "formats/setting_value.h"
+#include "settings/value.h"
 
 #include <ctype.h>
 #include <math.h>
@@ -7,7 +7,7 @@
 #include <strings.h>
 
 #include "base/memory.h"
-#include "formats/units.h"
+#include "base/units.h"
 
 enum { MAX_LIST = 10000, UNIT_SIZE = 48 };
 

@@ -1,7 +1,7 @@
 /* One setting's value, from what was typed. */
 #pragma once
 
-#include "base/settings.h"
+#include "settings/settings.h"
 
 /*
  * Checks `text` against `row` and puts it in `settings` under `key`. `role_unit` stands for an "@"

@@ -1,10 +1,10 @@
-#include "formats/table/binding.h"
+#include "tables/binding.h"
 
 #include <math.h>
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/table/match.h"
+#include "tables/match.h"
 
 enum { NAMES_LISTED = 12 };
 

@@ -1,12 +1,12 @@
-#include "formats/table/cells.h"
+#include "tables/cells.h"
 
 #include <csv.h>
 #include <math.h>
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/number.h"
-#include "formats/text.h"
+#include "base/number.h"
+#include "base/text.h"
 
 static const char *const MISSING[] = {
     "nan",     "-nan",     "+nan", "nan(ind)",  "-nan(ind)", "inf",           "-inf",

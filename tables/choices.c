@@ -1,4 +1,4 @@
-#include "formats/table/choices.h"
+#include "tables/choices.h"
 
 #include <stdio.h>
 #include <string.h>

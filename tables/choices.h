@@ -1,8 +1,8 @@
 /* The user's --column ROLE=NAME|NUMBER[:UNIT]. */
 #pragma once
 
-#include "formats/table.h"
-#include "formats/table/label.h"
+#include "tables/label.h"
+#include "tables/table.h"
 
 typedef struct {
     const rd_role *role;

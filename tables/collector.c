@@ -1,10 +1,10 @@
-#include "formats/table/collector.h"
+#include "tables/collector.h"
 
 #include <math.h>
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/text.h"
+#include "base/text.h"
 
 static void make_room(rd_collector *self)
 {

@@ -1,7 +1,7 @@
 /* Gathers rows into a dataset, by a binding. */
 #pragma once
 
-#include "formats/table/binding.h"
+#include "tables/binding.h"
 
 /* Starts as {binding}. */
 typedef struct {

@@ -1,4 +1,4 @@
-#include "formats/table/description.h"
+#include "tables/description.h"
 
 #include <math.h>
 #include <string.h>

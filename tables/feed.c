@@ -1,10 +1,10 @@
-#include "formats/table/feed.h"
+#include "tables/feed.h"
 
 #include <math.h>
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/number.h"
+#include "base/number.h"
 
 bool rd_label_counts_radians(const rd_label *label)
 {

@@ -4,8 +4,8 @@
 #include <stdint.h>
 #include <time.h>
 
-#include "formats/table/sample.h"
-#include "formats/units.h"
+#include "base/units.h"
+#include "tables/sample.h"
 
 #define RD_NO_COLUMN SIZE_MAX
 

@@ -1,10 +1,10 @@
-#include "formats/table/heading.h"
+#include "tables/heading.h"
 
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/text.h"
-#include "formats/units.h"
+#include "base/text.h"
+#include "base/units.h"
 
 enum { MAX_STATEMENT_SIZE = 1024 };
 

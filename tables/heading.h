@@ -1,8 +1,8 @@
 /* All that a file says about a table before its rows. */
 #pragma once
 
-#include "formats/table/cells.h"
-#include "formats/table/label.h"
+#include "tables/cells.h"
+#include "tables/label.h"
 
 enum { RD_MAX_STATED = 8 };
 

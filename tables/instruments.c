@@ -1,4 +1,4 @@
-#include "formats/table/instruments.h"
+#include "tables/instruments.h"
 
 #include <ctype.h>
 #include <fnmatch.h>

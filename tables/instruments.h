@@ -1,7 +1,7 @@
 /* What sets each instrument's export apart from a plain table. */
 #pragma once
 
-#include "formats/table/lines.h"
+#include "tables/lines.h"
 
 enum { RD_TITLE_PARTS = 3 };
 
@@ -10,7 +10,7 @@ typedef struct {
     const char *when, *names;
 } rd_implied_names;
 
-/* A key is a line's first cell; lists of them are spelled as in formats/table/vocabulary.h. */
+/* A key is a line's first cell; lists of them are spelled as in tables/vocabulary.h. */
 typedef struct {
     const char *name;
     const char *signatures[6]; /* shell patterns in any case, of which a line must match one */

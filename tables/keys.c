@@ -1,4 +1,4 @@
-#include "formats/table/keys.h"
+#include "tables/keys.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 /* What the lines outside a table say of it, by the keys of its instrument. */
 #pragma once
 
-#include "formats/table/heading.h"
-#include "formats/table/reading.h"
+#include "tables/heading.h"
+#include "tables/reading.h"
 
 /* Starts as {0}. */
 typedef struct {

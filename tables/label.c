@@ -1,11 +1,10 @@
-#include "formats/table/label.h"
+#include "tables/label.h"
 
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/spelling.h"
-#include "formats/text.h"
-#include "formats/units.h"
+#include "base/text.h"
+#include "base/units.h"
 
 static const char JOINTS[] = " _/,";
 

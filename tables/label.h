@@ -1,7 +1,7 @@
 /* What stands above one column: its name and its unit. */
 #pragma once
 
-#include "formats/table/vocabulary.h"
+#include "tables/vocabulary.h"
 
 typedef struct {
     char *text; /* the cell of the row of names */

@@ -1,4 +1,4 @@
-#include "formats/table/lines.h"
+#include "tables/lines.h"
 
 #include <string.h>
 

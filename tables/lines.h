@@ -1,7 +1,7 @@
 /* The lines of a file or pipe, with a look ahead. */
 #pragma once
 
-#include "formats/text.h"
+#include "base/text.h"
 
 typedef struct rd_lines rd_lines;
 

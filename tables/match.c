@@ -1,4 +1,4 @@
-#include "formats/table/match.h"
+#include "tables/match.h"
 
 #include <limits.h>
 #include <math.h>

@@ -1,7 +1,7 @@
 /* Finds the column that a role's names point to. */
 #pragma once
 
-#include "formats/table/feed.h"
+#include "tables/feed.h"
 
 /* A table, as far as that decides what its names mean. */
 typedef struct {

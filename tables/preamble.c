@@ -1,10 +1,10 @@
-#include "formats/table/preamble.h"
+#include "tables/preamble.h"
 
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/table/words.h"
-#include "formats/units.h"
+#include "base/units.h"
+#include "tables/words.h"
 
 static void release(rd_text_line *line)
 {

@@ -1,8 +1,8 @@
 /* The lines of text since the last row of data, among which a table's names and units may be. */
 #pragma once
 
-#include "formats/table/heading.h"
-#include "formats/table/reading.h"
+#include "tables/heading.h"
+#include "tables/reading.h"
 
 enum { RD_PREAMBLE_DEPTH = 32 };
 

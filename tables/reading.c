@@ -1,4 +1,4 @@
-#include "formats/table/reading.h"
+#include "tables/reading.h"
 
 #include <stdarg.h>
 #include <string.h>

@@ -1,9 +1,9 @@
 /* What all parts of the reader share while one file is read. */
 #pragma once
 
-#include "formats/table/cells.h"
-#include "formats/table/choices.h"
-#include "formats/table/instruments.h"
+#include "tables/cells.h"
+#include "tables/choices.h"
+#include "tables/instruments.h"
 
 enum { RD_MAX_TABLES = 10000 };
 

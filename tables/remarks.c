@@ -1,4 +1,4 @@
-#include "formats/table/remarks.h"
+#include "tables/remarks.h"
 
 #include <string.h>
 

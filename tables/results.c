@@ -1,13 +1,13 @@
-#include "formats/table/results.h"
+#include "tables/results.h"
 
 #include <jansson.h>
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/json.h"
-#include "formats/recording_input.h"
-#include "formats/table/steps.h"
+#include "proto/json.h"
 #include "proto/reflection.h"
+#include "recording/input.h"
+#include "tables/steps.h"
 
 typedef struct {
     rd_steps steps;

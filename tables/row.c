@@ -1,8 +1,8 @@
-#include "formats/table/row.h"
+#include "tables/row.h"
 
 #include <string.h>
 
-#include "formats/table/preamble.h"
+#include "tables/preamble.h"
 
 static const char SUMMARIES[] =
     "mean|average|avg|median|total|totals|sum|subtotal|grand total|count|min|max|minimum|maximum|"

@@ -1,8 +1,8 @@
 /* Tells rows of data from the lines of text around them, and checks that they fit their names. */
 #pragma once
 
-#include "formats/table/heading.h"
-#include "formats/table/reading.h"
+#include "tables/heading.h"
+#include "tables/reading.h"
 
 typedef struct {
     const rd_heading *heading; /* that the row would come under; NULL if there is none */

@@ -1,10 +1,10 @@
-#include "formats/table/sample.h"
+#include "tables/sample.h"
 
 #include <stdint.h>
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/number.h"
+#include "base/number.h"
 
 enum { MAX_SAMPLE_SIZE = 1 << 20 };
 

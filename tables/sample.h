@@ -1,8 +1,8 @@
 /* A table's first rows, held back to see what its columns hold. */
 #pragma once
 
-#include "formats/table/heading.h"
-#include "formats/table/reading.h"
+#include "tables/heading.h"
+#include "tables/reading.h"
 
 enum { RD_SAMPLE_ROWS = 256 };
 

@@ -1,4 +1,4 @@
-#include "formats/table/scanner.h"
+#include "tables/scanner.h"
 
 #include <fnmatch.h>
 #include <math.h>
@@ -6,11 +6,11 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "formats/table/keys.h"
-#include "formats/table/preamble.h"
-#include "formats/table/row.h"
-#include "formats/table/separator.h"
-#include "formats/table/steps.h"
+#include "tables/keys.h"
+#include "tables/preamble.h"
+#include "tables/row.h"
+#include "tables/separator.h"
+#include "tables/steps.h"
 
 enum { LINES_BETWEEN_PROGRESS = 1 << 16 };
 

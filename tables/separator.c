@@ -1,11 +1,11 @@
-#include "formats/table/separator.h"
+#include "tables/separator.h"
 
 #include <stdint.h>
 #include <string.h>
 
-#include "formats/number.h"
-#include "formats/table/cells.h"
-#include "formats/table/label.h"
+#include "base/number.h"
+#include "tables/cells.h"
+#include "tables/label.h"
 
 static const char SEPARATORS[] = "\t;,| "; /* in order of preference */
 

@@ -1,7 +1,7 @@
 /* Tells from a file's first lines what separates its cells. */
 #pragma once
 
-#include "formats/table/lines.h"
+#include "tables/lines.h"
 
 /* The text after a comment's mark; NULL if the line is no comment. */
 const char *rd_comment_text(const char *line, char separator);

@@ -1,4 +1,4 @@
-#include "formats/settings_table.h"
+#include "settings/table.h"
 
 static const rd_setting ROWS[] = {
     {"table.step", RD_SETTING_TEXT, NULL, NULL, NULL,

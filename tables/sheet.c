@@ -1,13 +1,13 @@
-#include "formats/table/sheet.h"
+#include "tables/sheet.h"
 
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/table/collector.h"
-#include "formats/table/description.h"
-#include "formats/table/remarks.h"
-#include "formats/table/row.h"
-#include "formats/table/waveform.h"
+#include "tables/collector.h"
+#include "tables/description.h"
+#include "tables/remarks.h"
+#include "tables/row.h"
+#include "tables/waveform.h"
 
 struct rd_sheet {
     rd_reading *reading;

@@ -1,8 +1,8 @@
 /* One table of a file, from its first row to its place among the datasets. */
 #pragma once
 
-#include "formats/table/heading.h"
-#include "formats/table/reading.h"
+#include "tables/heading.h"
+#include "tables/reading.h"
 
 typedef struct rd_sheet rd_sheet;
 

@@ -1,4 +1,4 @@
-#include "formats/table/steps.h"
+#include "tables/steps.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* Deals rows to tables, where one heading stands over several steps or kinds of result. */
 #pragma once
 
-#include "formats/table/sheet.h"
+#include "tables/sheet.h"
 
 enum { RD_MAX_OPEN_STEPS = 32 };
 

@@ -1,4 +1,4 @@
-#include "formats/table.h"
+#include "tables/table.h"
 
 #include <errno.h>
 #include <math.h>
@@ -6,10 +6,10 @@
 #include <sys/stat.h>
 
 #include "base/memory.h"
-#include "formats/recording.h"
-#include "formats/table/results.h"
-#include "formats/table/scanner.h"
-#include "formats/table/separator.h"
+#include "recording/recording.h"
+#include "tables/results.h"
+#include "tables/scanner.h"
+#include "tables/separator.h"
 
 /* What is looked at to tell the dialect. */
 enum { ENOUGH_ROWS = 100, ENOUGH_BYTES = 1 << 20, MOST_BYTES = 2 * RD_MAX_LINE_SIZE };

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/dataset.h"
-#include "base/settings.h"
 #include "proto/rheodaq.pb-c.h"
+#include "settings/settings.h"
 
 typedef struct {
     const rd_role *roles;

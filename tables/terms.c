@@ -1,6 +1,6 @@
 /* To teach the reader a name, add it here. */
 #include "base/error.h"
-#include "formats/table/vocabulary.h"
+#include "tables/vocabulary.h"
 
 static const rd_term TERMS[] = {
     {"time", "s", .names = "zeit|temps|tiempo|tempo|tijd|时间",

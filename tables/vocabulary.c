@@ -1,4 +1,4 @@
-#include "formats/table/vocabulary.h"
+#include "tables/vocabulary.h"
 
 #include <ctype.h>
 #include <string.h>

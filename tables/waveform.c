@@ -1,4 +1,4 @@
-#include "formats/table/waveform.h"
+#include "tables/waveform.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,10 +1,10 @@
-#include "formats/table/words.h"
+#include "tables/words.h"
 
 #include <stdio.h>
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/table/vocabulary.h"
+#include "tables/vocabulary.h"
 
 enum { MAX_WORDS_IN_A_NAME = 4 };
 

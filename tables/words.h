@@ -1,7 +1,7 @@
 /* Cuts a row of names or units at its spaces, where a name may itself hold some. */
 #pragma once
 
-#include "formats/table/cells.h"
+#include "tables/cells.h"
 
 /* At two spaces or more. */
 void rd_split_at_gaps(rd_cells *cells, const char *line);

@@ -1,7 +1,7 @@
 /* Who may do what: the keys and lists of transport.*, and the limit on requests. One thread. */
 #pragma once
 
-#include "base/settings.h"
+#include "settings/settings.h"
 #include "transport/request.h"
 #include "transport/socket.h"
 

@@ -5,7 +5,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "formats/json.h"
+#include "proto/json.h"
 #include "transport/follower.h"
 
 struct rd_client {

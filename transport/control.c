@@ -22,7 +22,7 @@ struct rd_control {
     size_t follower_count;
     _Atomic int64_t last_followed;
 
-    rd_page page;
+    rd_history_page page;
     Rheodaq__V1__Entry entries[RD_PAGE_MESSAGES], *entry_list[RD_PAGE_MESSAGES];
 };
 
@@ -108,18 +108,18 @@ static const char *carry_out(rd_control *self, const Rheodaq__V1__Request *reque
         return "the server has no such run, live or in its recording; leave the run out to ask "
                "about the present one";
     if (strcmp(command, "status") == 0) {
-        rd_page_add(&self->page, self->config.status(self->config.context));
+        rd_history_page_add(&self->page, self->config.status(self->config.context));
     } else if (strcmp(command, "describe") == 0) {
         Rheodaq__V1__Request last = *request;
         last.prefixes = (char *[]){"description"};
         last.n_prefixes = 1;
-        rd_page_last(&self->page, archive, &last);
+        rd_history_page_last(&self->page, archive, &last);
     } else if (strcmp(command, "last") == 0) {
-        rd_page_last(&self->page, archive, request);
+        rd_history_page_last(&self->page, archive, request);
     } else if (strcmp(command, "range") == 0) {
-        rd_page_range(&self->page, archive, request);
+        rd_history_page_range(&self->page, archive, request);
     } else if (strcmp(command, "since") == 0) {
-        rd_page_since(&self->page, archive, request);
+        rd_history_page_since(&self->page, archive, request);
         note_follower(self, request->follower, true);
     } else if (strcmp(command, "leave") == 0) {
         note_follower(self, request->follower, false);
@@ -158,7 +158,7 @@ ProtobufCBinaryData rd_control_answer(rd_control *self, const void *bytes, size_
         attach_page(self, &reply);
     }
     ProtobufCBinaryData packed = rd_message_pack(&reply.base);
-    rd_page_clear(&self->page);
+    rd_history_page_clear(&self->page);
     rheodaq__v1__request__free_unpacked(request, NULL);
     return packed;
 }

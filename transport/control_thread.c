@@ -1,4 +1,4 @@
-#include "transport/desk.h"
+#include "transport/control_thread.h"
 
 #include <poll.h>
 #include <semaphore.h>
@@ -8,7 +8,7 @@
 #include "base/memory.h"
 #include "transport/thread.h"
 
-/* A call that the desk's thread has the publishing thread make. */
+/* A call that the control thread has the publishing thread make. */
 typedef struct {
     bool is_order;
     rd_order order;
@@ -18,7 +18,7 @@ typedef struct {
     rd_packet *status;
 } errand;
 
-struct rd_desk {
+struct rd_control_thread {
     rd_listener *listener;
     rd_control_config engine;
     rd_control *control;
@@ -29,7 +29,7 @@ struct rd_desk {
     atomic_bool finished;
 };
 
-static void hand_over(rd_desk *self, errand *call)
+static void hand_over(rd_control_thread *self, errand *call)
 {
     self->waiting = call;
     eventfd_write(self->bell, 1);
@@ -53,7 +53,7 @@ static bool pass_order(void *context, rd_order order, const char *key, const cha
     return call.obeyed;
 }
 
-void rd_desk_attend(rd_desk *self)
+void rd_control_thread_dispatch(rd_control_thread *self)
 {
     errand *call = self->waiting;
     if (!call)
@@ -70,7 +70,7 @@ void rd_desk_attend(rd_desk *self)
 
 static void *serve(void *argument)
 {
-    rd_desk *self = argument;
+    rd_control_thread *self = argument;
     rd_frames request = {0};
     rd_caller caller;
     for (zmq_pollitem_t quit = {NULL, self->quit, ZMQ_POLLIN, 0}; !quit.revents;) {
@@ -86,9 +86,9 @@ static void *serve(void *argument)
     return NULL;
 }
 
-rd_desk *rd_desk_create(rd_listener *listener, const rd_control_config *config)
+rd_control_thread *rd_control_thread_create(rd_listener *listener, const rd_control_config *config)
 {
-    rd_desk *self = rd_allocate(1, sizeof *self);
+    rd_control_thread *self = rd_allocate(1, sizeof *self);
     self->listener = listener;
     self->engine = *config;
     self->control = rd_control_create(
@@ -100,14 +100,14 @@ rd_desk *rd_desk_create(rd_listener *listener, const rd_control_config *config)
     return self;
 }
 
-void rd_desk_destroy(rd_desk *self)
+void rd_control_thread_destroy(rd_control_thread *self)
 {
     if (!self)
         return;
     eventfd_write(self->quit, 1);
     while (!self->finished) {
         poll(&(struct pollfd){self->bell, POLLIN, 0}, 1, -1);
-        rd_desk_attend(self);
+        rd_control_thread_dispatch(self);
     }
     pthread_join(self->thread, NULL);
     rd_control_destroy(self->control);
@@ -117,12 +117,12 @@ void rd_desk_destroy(rd_desk *self)
     free(self);
 }
 
-int rd_desk_bell(const rd_desk *self)
+int rd_control_thread_descriptor(const rd_control_thread *self)
 {
     return self->bell;
 }
 
-int64_t rd_desk_last_followed(const rd_desk *self)
+int64_t rd_control_thread_last_followed(const rd_control_thread *self)
 {
     return rd_control_last_followed(self->control);
 }

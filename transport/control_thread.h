@@ -7,16 +7,16 @@
 #include "transport/control.h"
 #include "transport/listener.h"
 
-typedef struct rd_desk rd_desk;
+typedef struct rd_control_thread rd_control_thread;
 
-/* The functions in `config` are called from rd_desk_attend alone. */
-rd_desk *rd_desk_create(rd_listener *listener, const rd_control_config *config);
-void rd_desk_destroy(rd_desk *self);
+/* The functions in `config` are called from rd_control_thread_dispatch alone. */
+rd_control_thread *rd_control_thread_create(rd_listener *listener, const rd_control_config *config);
+void rd_control_thread_destroy(rd_control_thread *self);
 
-/* Readable while the desk waits for rd_desk_attend. */
-int rd_desk_bell(const rd_desk *self);
-/* Does what the desk waits for. If that is nothing, it makes no system call. */
-void rd_desk_attend(rd_desk *self);
+/* Readable while the control thread waits for rd_control_thread_dispatch. */
+int rd_control_thread_descriptor(const rd_control_thread *self);
+/* Does what the control thread waits for. If that is nothing, it makes no system call. */
+void rd_control_thread_dispatch(rd_control_thread *self);
 
 /* As rd_control_last_followed. */
-int64_t rd_desk_last_followed(const rd_desk *self);
+int64_t rd_control_thread_last_followed(const rd_control_thread *self);

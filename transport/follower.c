@@ -36,7 +36,7 @@ struct rd_follower {
     rd_endpoint stream_endpoint;
     int64_t heard_at, asked_at;
 
-    rd_tally tally;
+    rd_tracker tracker;
     Rheodaq__V1__Reply *page;
     size_t page_index;
     rd_arrival waiting; /* from the stream, and not yet in its place */
@@ -58,7 +58,7 @@ rd_follower *rd_follower_create(const rd_route *route, const char *const *prefix
     self->route = *route;
     self->link = rd_link_create(route);
     self->name = rd_random_number();
-    if (rd_tally_select(&self->tally, prefixes, count, error))
+    if (rd_tracker_select(&self->tracker, prefixes, count, error))
         return self;
     rd_follower_destroy(self);
     return NULL;
@@ -84,7 +84,7 @@ void rd_follower_destroy(rd_follower *self)
     rheodaq__v1__reply__free_unpacked(self->page, NULL);
     rd_arrival_clear(&self->waiting);
     rd_arrival_clear(&self->current);
-    rd_tally_release(&self->tally);
+    rd_tracker_release(&self->tracker);
     free(self);
 }
 
@@ -92,11 +92,12 @@ static void subscribe_anew(rd_follower *self)
 {
     zmq_close(self->stream);
     self->stream = rd_route_socket(&self->route, rd_link_context(self->link), ZMQ_SUB);
-    const rd_tally *tally = &self->tally;
+    const rd_tracker *tracker = &self->tracker;
     zmq_setsockopt(self->stream, ZMQ_SUBSCRIBE, "status",
-                   tally->prefix_count ? strlen("status") : 0);
-    for (size_t i = 0; i < tally->prefix_count; i++)
-        zmq_setsockopt(self->stream, ZMQ_SUBSCRIBE, tally->prefixes[i], strlen(tally->prefixes[i]));
+                   tracker->prefix_count ? strlen("status") : 0);
+    for (size_t i = 0; i < tracker->prefix_count; i++)
+        zmq_setsockopt(self->stream, ZMQ_SUBSCRIBE, tracker->prefixes[i],
+                       strlen(tracker->prefixes[i]));
     /* If the stream is out of reach, everything still comes in pages. */
     rd_socket_connect(self->stream, self->stream_endpoint, NULL);
     self->stream_works = false;
@@ -115,23 +116,23 @@ static void follow_stream(rd_follower *self, const Rheodaq__V1__Reply *reply)
 
 static rd_client_outcome ask(rd_follower *self, int delay_ms)
 {
-    rd_tally *tally = &self->tally;
+    rd_tracker *tracker = &self->tracker;
     Rheodaq__V1__TopicHead held[RD_MAX_TOPICS], *held_list[RD_MAX_TOPICS];
-    for (size_t i = 0; i < tally->topic_count; i++) {
+    for (size_t i = 0; i < tracker->topic_count; i++) {
         rheodaq__v1__topic_head__init(held_list[i] = &held[i]);
-        held[i].topic = tally->topics[i].name;
-        held[i].sequence = tally->topics[i].held;
+        held[i].topic = tracker->topics[i].name;
+        held[i].sequence = tracker->topics[i].held;
     }
     char *prefixes[RD_MAX_TOPICS + 1] = {"status"};
-    memcpy((void *)(prefixes + 1), (void *)tally->prefixes, sizeof tally->prefixes);
+    memcpy((void *)(prefixes + 1), (void *)tracker->prefixes, sizeof tracker->prefixes);
 
     Rheodaq__V1__Request request = RHEODAQ__V1__REQUEST__INIT;
     request.command = "since";
-    request.run_id = tally->run_id;
+    request.run_id = tracker->run_id;
     request.prefixes = prefixes;
-    request.n_prefixes = tally->prefix_count ? tally->prefix_count + 1 : 0;
+    request.n_prefixes = tracker->prefix_count ? tracker->prefix_count + 1 : 0;
     request.held = held_list;
-    request.n_held = tally->topic_count;
+    request.n_held = tracker->topic_count;
     request.follower = self->told_of_end ? 0 : self->name;
     rd_link_send(self->link, &request, delay_ms);
     self->phase = ASKING;
@@ -140,7 +141,7 @@ static rd_client_outcome ask(rd_follower *self, int delay_ms)
 
 static void begin_run(rd_follower *self, const char *run_id)
 {
-    rd_tally_begin(&self->tally, run_id);
+    rd_tracker_begin(&self->tracker, run_id);
     self->told_of_end = false;
 }
 
@@ -154,7 +155,7 @@ bool rd_follower_resume(rd_follower *self, rd_recording *recording, const char *
         rd_arrival last;
         if (!rd_arrival_read(&last, topic, strlen(topic), head->bytes, head->size))
             return rd_fail(error, "the recording's last message is damaged; name another file");
-        rd_tally_take(&self->tally, &last);
+        rd_tracker_take(&self->tracker, &last);
         rd_arrival_clear(&last);
     }
     ask(self, 0);
@@ -174,8 +175,8 @@ static void skip_past(rd_follower *self, rd_beginning beginning, const Rheodaq__
 {
     static char *const FLEETING[] = {"preview", "spectrum", "status"};
     if (beginning != RD_FROM_START && !is_young_or_over(status))
-        rd_tally_skip(&self->tally, status, FLEETING,
-                      beginning == RD_FROM_NOW ? 0 : RD_COUNT(FLEETING));
+        rd_tracker_skip(&self->tracker, status, FLEETING,
+                        beginning == RD_FROM_NOW ? 0 : RD_COUNT(FLEETING));
 }
 
 bool rd_follower_connect(rd_follower *self, rd_beginning beginning, rd_error *error)
@@ -188,7 +189,7 @@ bool rd_follower_connect(rd_follower *self, rd_beginning beginning, rd_error *er
     rd_arrival first = {0};
     bool sound = reply->n_entries && rd_arrival_read_entry(&first, reply->entries[0]) &&
                  first.envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS;
-    if (sound && !*self->tally.run_id) {
+    if (sound && !*self->tracker.run_id) {
         begin_run(self, first.envelope->run_id);
         skip_past(self, beginning, first.envelope->status);
     }
@@ -209,17 +210,17 @@ static rd_client_outcome deliver(rd_follower *self, rd_arrival *arrival)
     rd_arrival_clear(&self->current);
     self->current = *arrival;
     *arrival = (rd_arrival){0};
-    rd_tally_take(&self->tally, &self->current);
+    rd_tracker_take(&self->tracker, &self->current);
     const char *topic = self->current.packet->record.topic;
     bool wanted =
-        !*topic || rd_topic_is_selected(topic, self->tally.prefixes, self->tally.prefix_count);
+        !*topic || rd_topic_is_selected(topic, self->tracker.prefixes, self->tracker.prefix_count);
     return wanted ? RD_CLIENT_MESSAGE : GO_ON;
 }
 
 static rd_client_outcome deliver_gap(rd_follower *self, const char *topic, uint64_t last,
                                      const char *reason)
 {
-    rd_arrival gap = rd_tally_gap(&self->tally, topic, last, reason);
+    rd_arrival gap = rd_tracker_gap(&self->tracker, topic, last, reason);
     return deliver(self, &gap);
 }
 
@@ -258,7 +259,7 @@ static rd_client_outcome finish_page(rd_follower *self)
         return ask(self, self->page_helped ? 0 : POLL_MS);
     self->phase = *self->page->next_run_id ? CLOSING : LIVE;
     if (self->phase == LIVE) {
-        rd_tally_settle(&self->tally);
+        rd_tracker_settle(&self->tracker);
         follow_stream(self, self->page);
         self->waited = true;
         self->asked_at = rd_clock_monotonic();
@@ -272,7 +273,7 @@ static rd_client_outcome read_page(rd_follower *self)
         return finish_page(self);
     rd_arrival arrival;
     if (rd_arrival_read_entry(&arrival, self->page->entries[self->page_index++]) &&
-        rd_tally_place(&self->tally, &arrival.packet->record) == RD_PLACE_NEXT) {
+        rd_tracker_place(&self->tracker, &arrival.packet->record) == RD_PLACE_NEXT) {
         self->page_helped = true;
         return deliver(self, &arrival);
     }
@@ -321,9 +322,9 @@ static rd_client_outcome await_stream(rd_follower *self, int64_t deadline)
 
 static rd_client_outcome read_stream(rd_follower *self, int64_t deadline)
 {
-    if (rd_tally_behind(&self->tally))
+    if (rd_tracker_behind(&self->tracker))
         return ask(self, 0);
-    if (self->tally.ended && !self->told_of_end) {
+    if (self->tracker.ended && !self->told_of_end) {
         leave(self);
         self->told_of_end = true;
         return RD_CLIENT_ENDED;
@@ -332,7 +333,7 @@ static rd_client_outcome read_stream(rd_follower *self, int64_t deadline)
         return reject(self, self->stream_endpoint);
     if (!self->waiting.packet)
         return await_stream(self, deadline);
-    rd_place place = rd_tally_place(&self->tally, &self->waiting.packet->record);
+    rd_place place = rd_tracker_place(&self->tracker, &self->waiting.packet->record);
     if (place == RD_PLACE_NEXT)
         return deliver(self, &self->waiting);
     if (place != RD_PLACE_HELD && !self->waited)
@@ -347,7 +348,7 @@ static rd_client_outcome close_run(rd_follower *self)
     if (!peek(self))
         return GO_ON;
     const rd_record *record = self->waiting.packet ? &self->waiting.packet->record : NULL;
-    rd_place place = record ? rd_tally_place(&self->tally, record) : RD_PLACE_OTHER_RUN;
+    rd_place place = record ? rd_tracker_place(&self->tracker, record) : RD_PLACE_OTHER_RUN;
     if (place == RD_PLACE_NEXT)
         return deliver(self, &self->waiting);
     if (place == RD_PLACE_AHEAD)
@@ -355,14 +356,14 @@ static rd_client_outcome close_run(rd_follower *self)
     rd_arrival_clear(&self->waiting);
     if (place == RD_PLACE_HELD)
         return GO_ON;
-    const rd_tally_topic *behind = rd_tally_behind(&self->tally);
+    const rd_tracker_topic *behind = rd_tracker_behind(&self->tracker);
     if (behind)
         return deliver_gap(self, behind->name, behind->head, RESTARTED);
     rd_client_outcome outcome =
-        self->tally.ended ? GO_ON
-                          : deliver_gap(self, "", 0,
-                                        "the run's end was not seen, so any later messages of it "
-                                        "are lost");
+        self->tracker.ended ? GO_ON
+                            : deliver_gap(self, "", 0,
+                                          "the run's end was not seen, so any later messages of it "
+                                          "are lost");
     begin_run(self, self->page->next_run_id);
     ask(self, strcmp(self->page->next_run_id, self->page->run_id) == 0 ? 0 : POLL_MS);
     return outcome;
@@ -400,6 +401,6 @@ rd_client_outcome rd_follower_next(rd_follower *self, int timeout_ms, const rd_a
 
 bool rd_follower_is_behind(const rd_follower *self)
 {
-    return rd_tally_behind(&self->tally) || self->waiting.packet ||
+    return rd_tracker_behind(&self->tracker) || self->waiting.packet ||
            (self->page && self->page->more);
 }

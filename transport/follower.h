@@ -9,7 +9,7 @@
 
 #include "transport/link.h"
 #include "transport/rheodaq_client.h"
-#include "transport/tally.h"
+#include "transport/sequence_tracker.h"
 
 typedef struct rd_follower rd_follower;
 

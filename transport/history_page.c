@@ -1,4 +1,4 @@
-#include "transport/page.h"
+#include "transport/history_page.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -9,13 +9,13 @@ typedef struct {
     rd_packet *next;  /* the first message or gap of that range; NULL if there is none */
 } cursor;
 
-void rd_page_add(rd_page *self, rd_packet *packet)
+void rd_history_page_add(rd_history_page *self, rd_packet *packet)
 {
     self->packets[self->count++] = packet;
     self->bytes += packet->record.size;
 }
 
-void rd_page_clear(rd_page *self)
+void rd_history_page_clear(rd_history_page *self)
 {
     while (self->count)
         rd_packet_release(self->packets[--self->count]);
@@ -109,12 +109,12 @@ static cursor *earliest(cursor *cursors, size_t count)
     return first;
 }
 
-static void merge(rd_page *self, const rd_archive *archive, cursor *cursors, size_t count)
+static void merge(rd_history_page *self, const rd_archive *archive, cursor *cursors, size_t count)
 {
     cursor *first;
     while ((first = earliest(cursors, count)) && self->count < RD_PAGE_MESSAGES &&
            self->bytes < RD_PAGE_BYTES) {
-        rd_page_add(self, first->next);
+        rd_history_page_add(self, first->next);
         advance(first, archive, first->next->record.last_sequence);
     }
     self->more = first != NULL;
@@ -137,19 +137,21 @@ static size_t list_heads(const rd_archive *archive, const char *run_id, rd_packe
     return count;
 }
 
-void rd_page_last(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request)
+void rd_history_page_last(rd_history_page *self, const rd_archive *archive,
+                          const Rheodaq__V1__Request *request)
 {
     rd_packet *heads[RD_MAX_TOPICS];
     size_t count = list_heads(archive, request->run_id, heads);
     for (size_t i = 0; i < count; i++) {
         if (rd_topic_is_selected(heads[i]->record.topic, request->prefixes, request->n_prefixes))
-            rd_page_add(self, heads[i]);
+            rd_history_page_add(self, heads[i]);
         else
             rd_packet_release(heads[i]);
     }
 }
 
-void rd_page_range(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request)
+void rd_history_page_range(rd_history_page *self, const rd_archive *archive,
+                           const Rheodaq__V1__Request *request)
 {
     cursor only = open_cursor(archive, request->run_id, request->topic,
                               request->first_sequence ? request->first_sequence - 1 : 0,
@@ -165,10 +167,11 @@ static uint64_t held_of(const Rheodaq__V1__Request *request, const char *topic)
     return 0;
 }
 
-void rd_page_since(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request)
+void rd_history_page_since(rd_history_page *self, const rd_archive *archive,
+                           const Rheodaq__V1__Request *request)
 {
     /* The heads of one moment bound the page, so that no topic runs ahead of another. */
-    rd_page_last(self, archive, request);
+    rd_history_page_last(self, archive, request);
     cursor cursors[RD_MAX_TOPICS];
     size_t count = self->count;
     for (size_t i = 0; i < count; i++) {
@@ -176,6 +179,6 @@ void rd_page_since(rd_page *self, const rd_archive *archive, const Rheodaq__V1__
         cursors[i] = open_cursor(archive, request->run_id, head->topic,
                                  held_of(request, head->topic), head->last_sequence);
     }
-    rd_page_clear(self);
+    rd_history_page_clear(self);
     merge(self, archive, cursors, count);
 }

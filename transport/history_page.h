@@ -18,16 +18,19 @@ typedef struct {
     rd_packet *packets[RD_PAGE_MESSAGES];
     size_t count, bytes;
     bool more;
-} rd_page;
+} rd_history_page;
 
 /* Takes over the caller's hold. */
-void rd_page_add(rd_page *self, rd_packet *packet);
-void rd_page_clear(rd_page *self);
+void rd_history_page_add(rd_history_page *self, rd_packet *packet);
+void rd_history_page_clear(rd_history_page *self);
 
 /* Each answers the command of its name, as Request in the schema says. */
-void rd_page_last(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request);
-void rd_page_range(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request);
-void rd_page_since(rd_page *self, const rd_archive *archive, const Rheodaq__V1__Request *request);
+void rd_history_page_last(rd_history_page *self, const rd_archive *archive,
+                          const Rheodaq__V1__Request *request);
+void rd_history_page_range(rd_history_page *self, const rd_archive *archive,
+                           const Rheodaq__V1__Request *request);
+void rd_history_page_since(rd_history_page *self, const rd_archive *archive,
+                           const Rheodaq__V1__Request *request);
 
 /* "" is the present run. */
 bool rd_archive_has_run(const rd_archive *archive, const char *run_id);

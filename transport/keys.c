@@ -6,7 +6,7 @@
 #include <unistd.h>
 #include <zmq.h>
 
-#include "formats/staging.h"
+#include "base/staging.h"
 
 enum { MAX_FILE_SIZE = 4096 };
 

@@ -3,8 +3,8 @@
 
 #include <stdatomic.h>
 
-#include "formats/recording.h"
-#include "formats/topics.h"
+#include "proto/message.h"
+#include "recording/recording.h"
 
 enum { RD_MAX_TOPICS = 64 };
 

@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "formats/export.h"
+#include "recording/export.h"
 #include "transport/thread.h"
 
 enum {

@@ -1,7 +1,7 @@
 /* Fans one server out to further clients, over a single pair of connections. One thread. */
 #pragma once
 
-#include "base/settings.h"
+#include "settings/settings.h"
 #include "transport/link.h"
 
 typedef struct rd_relay rd_relay;

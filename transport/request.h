@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/error.h"
-#include "formats/message.h"
+#include "proto/message.h"
 #include "proto/rheodaq.pb-c.h"
 #include "transport/server.h"
 

@@ -1,4 +1,4 @@
-#include "transport/tally.h"
+#include "transport/sequence_tracker.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -60,7 +60,7 @@ void rd_arrival_clear(rd_arrival *self)
     *self = (rd_arrival){0};
 }
 
-bool rd_tally_select(rd_tally *self, const char *const *prefixes, size_t count, rd_error *error)
+bool rd_tracker_select(rd_tracker *self, const char *const *prefixes, size_t count, rd_error *error)
 {
     if (count > RD_MAX_TOPICS)
         return rd_fail(error, "too many topics; name at most %d", RD_MAX_TOPICS);
@@ -74,13 +74,13 @@ bool rd_tally_select(rd_tally *self, const char *const *prefixes, size_t count, 
     return true;
 }
 
-void rd_tally_release(rd_tally *self)
+void rd_tracker_release(rd_tracker *self)
 {
     while (self->prefix_count)
         free(self->prefixes[--self->prefix_count]);
 }
 
-void rd_tally_begin(rd_tally *self, const char *run_id)
+void rd_tracker_begin(rd_tracker *self, const char *run_id)
 {
     snprintf(self->run_id, sizeof self->run_id, "%s", run_id);
     self->topic_count = 0;
@@ -89,7 +89,7 @@ void rd_tally_begin(rd_tally *self, const char *run_id)
 }
 
 /* NULL if it does not count. The status always does, since it tells what is missing. */
-static rd_tally_topic *find_topic(rd_tally *self, const char *name)
+static rd_tracker_topic *find_topic(rd_tracker *self, const char *name)
 {
     for (size_t i = 0; i < self->topic_count; i++)
         if (strcmp(self->topics[i].name, name) == 0)
@@ -99,35 +99,35 @@ static rd_tally_topic *find_topic(rd_tally *self, const char *name)
     if (!counts || self->topic_count == RD_MAX_TOPICS ||
         !is_name(name, strlen(name), RD_TOPIC_SIZE))
         return NULL;
-    rd_tally_topic *added = &self->topics[self->topic_count++];
-    *added = (rd_tally_topic){0};
+    rd_tracker_topic *added = &self->topics[self->topic_count++];
+    *added = (rd_tracker_topic){0};
     memcpy(added->name, name, strlen(name));
     return added;
 }
 
-rd_place rd_tally_place(rd_tally *self, const rd_record *record)
+rd_place rd_tracker_place(rd_tracker *self, const rd_record *record)
 {
     if (strcmp(record->run_id, self->run_id) != 0)
         return RD_PLACE_OTHER_RUN;
-    const rd_tally_topic *topic = find_topic(self, record->topic);
+    const rd_tracker_topic *topic = find_topic(self, record->topic);
     if (!topic || record->sequence <= topic->held)
         return RD_PLACE_HELD;
     return record->sequence == topic->held + 1 ? RD_PLACE_NEXT : RD_PLACE_AHEAD;
 }
 
-static void note_heads(rd_tally *self, const Rheodaq__V1__Status *status)
+static void note_heads(rd_tracker *self, const Rheodaq__V1__Status *status)
 {
     for (size_t i = 0; i < status->n_heads; i++) {
-        rd_tally_topic *topic = find_topic(self, status->heads[i]->topic);
+        rd_tracker_topic *topic = find_topic(self, status->heads[i]->topic);
         if (topic && status->heads[i]->sequence < INT64_MAX)
             topic->head = status->heads[i]->sequence;
     }
 }
 
-void rd_tally_take(rd_tally *self, const rd_arrival *arrival)
+void rd_tracker_take(rd_tracker *self, const rd_arrival *arrival)
 {
     const rd_record *record = &arrival->packet->record;
-    rd_tally_topic *topic = find_topic(self, record->topic);
+    rd_tracker_topic *topic = find_topic(self, record->topic);
     if (topic)
         topic->held = record->last_sequence;
     if (record->time > self->time) {
@@ -140,8 +140,8 @@ void rd_tally_take(rd_tally *self, const rd_arrival *arrival)
     }
 }
 
-void rd_tally_skip(rd_tally *self, const Rheodaq__V1__Status *status, char *const *prefixes,
-                   size_t count)
+void rd_tracker_skip(rd_tracker *self, const Rheodaq__V1__Status *status, char *const *prefixes,
+                     size_t count)
 {
     note_heads(self, status);
     for (size_t i = 0; i < self->topic_count; i++)
@@ -149,7 +149,7 @@ void rd_tally_skip(rd_tally *self, const Rheodaq__V1__Status *status, char *cons
             self->topics[i].held = self->topics[i].head;
 }
 
-const rd_tally_topic *rd_tally_behind(const rd_tally *self)
+const rd_tracker_topic *rd_tracker_behind(const rd_tracker *self)
 {
     for (size_t i = 0; i < self->topic_count; i++)
         if (self->topics[i].head > self->topics[i].held)
@@ -157,15 +157,15 @@ const rd_tally_topic *rd_tally_behind(const rd_tally *self)
     return NULL;
 }
 
-void rd_tally_settle(rd_tally *self)
+void rd_tracker_settle(rd_tracker *self)
 {
     for (size_t i = 0; i < self->topic_count; i++)
         self->topics[i].head = self->topics[i].held;
 }
 
-rd_arrival rd_tally_gap(rd_tally *self, const char *topic, uint64_t last, const char *reason)
+rd_arrival rd_tracker_gap(rd_tracker *self, const char *topic, uint64_t last, const char *reason)
 {
-    const rd_tally_topic *own = find_topic(self, topic);
+    const rd_tracker_topic *own = find_topic(self, topic);
     rd_record lost = {
         .sequence = own ? own->held + 1 : 0, .last_sequence = last, .time = self->time + 1};
     memcpy(lost.run_id, self->run_id, sizeof lost.run_id);

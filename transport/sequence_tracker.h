@@ -20,18 +20,18 @@ typedef struct {
     char name[RD_TOPIC_SIZE];
     uint64_t held; /* delivered, or covered by a gap, up to here */
     uint64_t head; /* known to be published up to here */
-} rd_tally_topic;
+} rd_tracker_topic;
 
 typedef struct {
     char *prefixes[RD_MAX_TOPICS]; /* of the topics that count; none for all */
     size_t prefix_count;
 
     char run_id[RD_RUN_ID_SIZE];
-    rd_tally_topic topics[RD_MAX_TOPICS];
+    rd_tracker_topic topics[RD_MAX_TOPICS];
     size_t topic_count;
     bool ended;              /* the run's last status is held */
     int64_t time, unix_time; /* of the latest message */
-} rd_tally;
+} rd_tracker;
 
 typedef enum {
     RD_PLACE_NEXT,
@@ -40,23 +40,24 @@ typedef enum {
     RD_PLACE_OTHER_RUN,
 } rd_place;
 
-/* Begins a zeroed tally. Release it even if this fails. */
-bool rd_tally_select(rd_tally *self, const char *const *prefixes, size_t count, rd_error *error);
-void rd_tally_release(rd_tally *self);
+/* Begins a zeroed tracker. Release it even if this fails. */
+bool rd_tracker_select(rd_tracker *self, const char *const *prefixes, size_t count,
+                       rd_error *error);
+void rd_tracker_release(rd_tracker *self);
 
 /* Starts on a run, holding nothing of it. */
-void rd_tally_begin(rd_tally *self, const char *run_id);
-rd_place rd_tally_place(rd_tally *self, const rd_record *record);
+void rd_tracker_begin(rd_tracker *self, const char *run_id);
+rd_place rd_tracker_place(rd_tracker *self, const rd_record *record);
 /* Counts a message, and all before it on its topic, as held. */
-void rd_tally_take(rd_tally *self, const rd_arrival *arrival);
+void rd_tracker_take(rd_tracker *self, const rd_arrival *arrival);
 /* Counts what a status names as held, on the topics with these prefixes; with none, on all. */
-void rd_tally_skip(rd_tally *self, const Rheodaq__V1__Status *status, char *const *prefixes,
-                   size_t count);
+void rd_tracker_skip(rd_tracker *self, const Rheodaq__V1__Status *status, char *const *prefixes,
+                     size_t count);
 
 /* A topic of which more is published than held, or NULL. */
-const rd_tally_topic *rd_tally_behind(const rd_tally *self);
+const rd_tracker_topic *rd_tracker_behind(const rd_tracker *self);
 /* Takes what is held for all that is published, since the server has no more. */
-void rd_tally_settle(rd_tally *self);
+void rd_tracker_settle(rd_tracker *self);
 
 /* A gap over what is not held of `topic` up to `last`; with "", over the run's unknown rest. */
-rd_arrival rd_tally_gap(rd_tally *self, const char *topic, uint64_t last, const char *reason);
+rd_arrival rd_tracker_gap(rd_tracker *self, const char *topic, uint64_t last, const char *reason);

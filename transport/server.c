@@ -9,7 +9,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "transport/desk.h"
+#include "transport/control_thread.h"
 #include "transport/recorder.h"
 
 enum { MAX_DESCRIPTORS = 8, LINGER_STEP_MS = 10, LINGERS_AT_MOST = 20 };
@@ -25,7 +25,7 @@ struct rd_server {
     rd_observer *observer;
     void *observer_context;
     rd_listener listener;
-    rd_desk *desk;
+    rd_control_thread *control_thread;
     rd_archive archive;
     rd_recorder *recorder;
     char *recording;
@@ -190,7 +190,7 @@ static bool start_recording(rd_server *self, const char *path, rd_error *error)
 
 static bool destroy(rd_server *self, rd_error *error)
 {
-    rd_desk_destroy(self->desk);
+    rd_control_thread_destroy(self->control_thread);
     rd_listener_close(&self->listener);
     rd_recording_close(self->archive.recording);
     bool whole = rd_recorder_close(self->recorder, error);
@@ -224,9 +224,9 @@ rd_server *rd_server_create(const rd_settings *settings, const char *recording,
         return NULL;
     }
     self->began = self->status_due = rd_clock_monotonic();
-    self->desk = rd_desk_create(&self->listener,
-                                &(rd_control_config){self->archive, self->listener.stream_endpoint,
-                                                     self, answer_status, obey});
+    self->control_thread = rd_control_thread_create(
+        &self->listener, &(rd_control_config){self->archive, self->listener.stream_endpoint, self,
+                                              answer_status, obey});
     return self;
 }
 
@@ -236,12 +236,13 @@ static void do_what_is_due(rd_server *self, int64_t now)
         self->status_due = now + RD_NS_PER_S - (now - self->status_due) % RD_NS_PER_S;
         publish_status(self);
     }
-    rd_desk_attend(self->desk);
+    rd_control_thread_dispatch(self->control_thread);
 }
 
 void rd_server_wait(rd_server *self, const int *descriptors, size_t count, int timeout_ms)
 {
-    struct pollfd watched[MAX_DESCRIPTORS + 1] = {{rd_desk_bell(self->desk), POLLIN, 0}};
+    struct pollfd watched[MAX_DESCRIPTORS + 1] = {
+        {rd_control_thread_descriptor(self->control_thread), POLLIN, 0}};
     size_t watched_count = 1;
     for (; watched_count <= count && watched_count < RD_COUNT(watched); watched_count++)
         watched[watched_count] = (struct pollfd){descriptors[watched_count - 1], POLLIN, 0};
@@ -278,7 +279,7 @@ static bool should_linger(const rd_server *self, int64_t ended, int64_t now)
     /* A run may be over before a client that was started with it has had time to connect. */
     if (self->has_results && now - self->began < RD_NS_PER_S && self->linger)
         return true;
-    int64_t followed = rd_desk_last_followed(self->desk);
+    int64_t followed = rd_control_thread_last_followed(self->control_thread);
     return followed && now - (followed > ended ? followed : ended) < self->linger &&
            now - ended < LINGERS_AT_MOST * self->linger;
 }

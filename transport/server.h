@@ -1,8 +1,8 @@
 /* A server's sockets: the stream, the control socket, and the history and recording behind them. */
 #pragma once
 
-#include "base/settings.h"
 #include "proto/rheodaq.pb-c.h"
+#include "settings/settings.h"
 
 /* What an operator may ask of the engine. */
 typedef enum {

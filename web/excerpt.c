@@ -1,12 +1,12 @@
-#include "formats/page/excerpt.h"
+#include "web/excerpt.h"
 
 #include <math.h>
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/json.h"
-#include "formats/page/preview_merge.h"
+#include "proto/json.h"
 #include "proto/reflection.h"
+#include "web/preview_merge.h"
 
 enum {
     PASSING_MESSAGES = 256, /* of a type that tells how things stand, such as the status */

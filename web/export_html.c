@@ -1,8 +1,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "formats/export/writers.h"
-#include "formats/report.h"
+#include "recording/export/writers.h"
+#include "web/report.h"
 
 typedef struct {
     rd_export_source *source;

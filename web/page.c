@@ -1,11 +1,11 @@
-#include "formats/page/page.h"
+#include "web/page.h"
 
 #include <string.h>
 
 #include "base/memory.h"
-#include "formats/settings_table.h"
-#include "formats/shown.h"
-#include "formats/units.h"
+#include "base/units.h"
+#include "proto/display_value.h"
+#include "settings/table.h"
 
 static const unsigned char HEAD[] = {
 #include "page_head.inc"
@@ -24,10 +24,10 @@ static json_t *describe_field(const ProtobufCMessageDescriptor *type,
     const ProtobufCMessageDescriptor *inner =
         field->type == PROTOBUF_C_TYPE_MESSAGE ? field->descriptor : NULL;
     rd_unit shown = {1, 0};
-    if (*notes->shown_unit)
-        rd_unit_parse(notes->shown_unit, notes->unit, &shown, NULL);
+    if (*notes->display_unit)
+        rd_unit_parse(notes->display_unit, notes->unit, &shown, NULL);
     return json_pack("{sssssssfsfsbsbss*}", "name", field->name, "si", notes->unit, "unit",
-                     rd_shown_unit(notes), "scale", shown.scale, "offset", shown.offset, "tabled",
+                     rd_display_unit(notes), "scale", shown.scale, "offset", shown.offset, "tabled",
                      notes->tabled, "real", field->type == PROTOBUF_C_TYPE_DOUBLE, "message",
                      inner ? inner->short_name : NULL);
 }

@@ -1,4 +1,4 @@
-#include "formats/page/preview_merge.h"
+#include "web/preview_merge.h"
 
 #include <math.h>
 

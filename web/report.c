@@ -1,4 +1,4 @@
-#include "formats/report.h"
+#include "web/report.h"
 
 #include <fcntl.h>
 #include <sodium.h>
@@ -8,12 +8,12 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "base/staging.h"
 #include "base/version.h"
-#include "formats/json.h"
-#include "formats/page/excerpt.h"
-#include "formats/page/page.h"
-#include "formats/recording.h"
-#include "formats/staging.h"
+#include "proto/json.h"
+#include "recording/recording.h"
+#include "web/excerpt.h"
+#include "web/page.h"
 
 static const unsigned char SCRIPT[] = {
 #include "report_script.inc"

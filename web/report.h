@@ -1,8 +1,8 @@
 /* A report: one HTML file that opens offline and prints well. */
 #pragma once
 
-#include "base/settings.h"
 #include "proto/rheodaq.pb-c.h"
+#include "settings/settings.h"
 
 typedef struct {
     const char *title;           /* such as the method's name; NULL for that of a recorded run */

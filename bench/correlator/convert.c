@@ -10,7 +10,7 @@ typedef struct {
     size_t scans, channels;
     double *doubles; /* one of these two is NULL */
     float *floats;
-    tally *seen;
+    stats *seen;
 } conversion;
 
 static size_t lanes_for(size_t channels)
@@ -18,13 +18,13 @@ static size_t lanes_for(size_t channels)
     return channels == 3 ? TALLY_LANES : 32;
 }
 
-void tally_clear(tally *self)
+void stats_clear(stats *self)
 {
     memset(self, 0, sizeof *self);
     memset(self->minimum, 0xff, sizeof self->minimum);
 }
 
-void tally_report(const tally *self, const job *work, sums *channels)
+void stats_report(const stats *self, const job *work, sums *channels)
 {
     for (size_t lane = 0; lane < lanes_for(work->channels); lane++) {
         sums *channel = &channels[lane % work->channels];
@@ -36,7 +36,7 @@ void tally_report(const tally *self, const job *work, sums *channels)
 }
 
 INLINE void widen(const uint16_t *restrict counts, size_t count, size_t lanes,
-                  double *restrict doubles, tally *restrict seen)
+                  double *restrict doubles, stats *restrict seen)
 {
     for (size_t first = 0; first < count; first += lanes)
         for (size_t lane = 0; lane < lanes; lane++) {
@@ -103,12 +103,12 @@ static void convert(const job *work, size_t first, conversion self)
 }
 
 void convert_to_doubles(const job *work, size_t first, size_t scans, double *interleaved,
-                        tally *seen)
+                        stats *seen)
 {
     convert(work, first, (conversion){.scans = scans, .doubles = interleaved, .seen = seen});
 }
 
-void convert_to_floats(const job *work, size_t first, size_t scans, float *rows, tally *seen)
+void convert_to_floats(const job *work, size_t first, size_t scans, float *rows, stats *seen)
 {
     convert(work, first, (conversion){.scans = scans, .floats = rows, .seen = seen});
 }

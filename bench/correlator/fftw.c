@@ -53,15 +53,15 @@ static void run(void *opaque, sums *channels)
 {
     state *self = opaque;
     const job *work = &self->work;
-    tally seen;
-    tally_clear(&seen);
+    stats seen;
+    stats_clear(&seen);
     for (size_t first = 0; first < work->scans; first += PERIOD_SCANS) {
         convert_to_doubles(work, first, PERIOD_SCANS, self->period, &seen);
         fftw_execute(self->plan);
         for (size_t channel = 0; channel < work->channels; channel += 1 + self->paired)
             add_bins(self, channel, channels);
     }
-    tally_report(&seen, work, channels);
+    stats_report(&seen, work, channels);
 }
 
 static void destroy(void *opaque)

@@ -74,14 +74,14 @@ static void run(void *opaque, sums *channels)
 {
     state *self = opaque;
     const job *work = &self->work;
-    tally seen;
-    tally_clear(&seen);
+    stats seen;
+    stats_clear(&seen);
     for (size_t first = 0; first < work->scans; first += self->rows * self->row_scans) {
         convert_to_doubles(work, first, self->rows * self->row_scans, self->block, &seen);
         multiply(self);
         add_product(self, first);
     }
-    tally_report(&seen, work, channels);
+    stats_report(&seen, work, channels);
     for (size_t i = 0; i < self->columns / 2 * self->lanes; i++) {
         size_t term = i / self->lanes, scan = i % self->lanes / work->channels;
         channels[i % work->channels].terms[term] += shifted(self->totals[i], term, scan);

@@ -32,8 +32,8 @@ static void run(void *opaque, sums *channels)
     state *self = opaque;
     const job *work = &self->work;
     size_t length = self->length;
-    tally seen;
-    tally_clear(&seen);
+    stats seen;
+    stats_clear(&seen);
     for (size_t first = 0; first < work->scans; first += length) {
         convert_to_floats(work, first, length, self->rows, &seen);
         for (size_t term = 0; term <= work->harmonics; term++)
@@ -46,7 +46,7 @@ static void run(void *opaque, sums *channels)
                 channels[channel].terms[term] += shifted(rd_complex(real, imaginary), term, first);
             }
     }
-    tally_report(&seen, work, channels);
+    stats_report(&seen, work, channels);
     for (size_t channel = 0; channel < work->channels; channel++)
         channels[channel].terms[0] +=
             MID_SCALE * (double)work->scans * rd_complex(1, (work->scans - 1) / 2.0);

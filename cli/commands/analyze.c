@@ -3,14 +3,14 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "base/staging.h"
 #include "cli/analysis.h"
 #include "cli/help.h"
 #include "cli/printer.h"
-#include "formats/export.h"
-#include "formats/report.h"
-#include "formats/rig.h"
-#include "formats/staging.h"
 #include "proto/reflection.h"
+#include "recording/export.h"
+#include "settings/rig.h"
+#include "web/report.h"
 
 typedef struct {
     rd_sink sink;

@@ -7,8 +7,8 @@
 #include "cli/help.h"
 #include "cli/printer.h"
 #include "cli/remote.h"
-#include "formats/rig_yaml.h"
 #include "proto/reflection.h"
+#include "settings/rig_yaml.h"
 
 typedef struct {
     const char *name, *operands;

@@ -2,15 +2,13 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "acq/draft.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "cli/command.h"
-#include "formats/json.h"
 #include "hw/comedi/subdevice.h"
+#include "proto/builder.h"
+#include "proto/json.h"
 #include "proto/rheodaq.pb-c.h"
-
-#define MESSAGE(draft, name) rd_draft_message(draft, &rheodaq__v1__##name##__descriptor)
 
 static const char *kind_of(int type)
 {
@@ -24,19 +22,19 @@ static const char *kind_of(int type)
     return (size_t)type < RD_COUNT(KINDS) ? KINDS[type] : "other";
 }
 
-static void survey_analog(rd_draft *draft, comedi_t *card, unsigned flags,
+static void survey_analog(rd_builder *builder, comedi_t *card, unsigned flags,
                           Rheodaq__V1__Subdevice *subdevice)
 {
-    subdevice->references = rd_draft_allocate(draft, AREF_OTHER + 1, sizeof(char *));
+    subdevice->references = rd_builder_allocate(builder, AREF_OTHER + 1, sizeof(char *));
     for (const rd_reference *each = RD_REFERENCES; each->name; each++)
         if (flags & each->flag)
             subdevice->references[subdevice->n_references++] = (char *)each->name;
 
     int count = comedi_get_n_ranges(card, subdevice->index, 0);
-    subdevice->ranges = rd_draft_allocate(draft, count > 0 ? count : 1, sizeof(void *));
+    subdevice->ranges = rd_builder_allocate(builder, count > 0 ? count : 1, sizeof(void *));
     const comedi_range *found = NULL;
     for (int i = 0; i < count && (found = comedi_get_range(card, subdevice->index, 0, i)); i++) {
-        Rheodaq__V1__Range *range = MESSAGE(draft, range);
+        Rheodaq__V1__Range *range = RD_NEW_MESSAGE(builder, range);
         range->minimum = found->min;
         range->maximum = found->max;
         range->unit = found->unit == UNIT_volt ? "V" : found->unit == UNIT_mA ? "mA" : "";
@@ -44,11 +42,11 @@ static void survey_analog(rd_draft *draft, comedi_t *card, unsigned flags,
     }
 }
 
-static Rheodaq__V1__Subdevice *survey_subdevice(rd_draft *draft, comedi_t *card, unsigned index)
+static Rheodaq__V1__Subdevice *survey_subdevice(rd_builder *builder, comedi_t *card, unsigned index)
 {
     int type = comedi_get_subdevice_type(card, index);
     unsigned flags = comedi_get_subdevice_flags(card, index);
-    Rheodaq__V1__Subdevice *subdevice = MESSAGE(draft, subdevice);
+    Rheodaq__V1__Subdevice *subdevice = RD_NEW_MESSAGE(builder, subdevice);
     subdevice->index = index;
     subdevice->kind = (char *)kind_of(type);
     subdevice->channel_count = comedi_get_n_channels(card, index);
@@ -57,19 +55,19 @@ static Rheodaq__V1__Subdevice *survey_subdevice(rd_draft *draft, comedi_t *card,
     subdevice->busy = (flags & (SDF_BUSY | SDF_LOCKED)) != 0;
     subdevice->soft_calibrated = (flags & SDF_SOFT_CALIBRATED) != 0;
     if (type == COMEDI_SUBD_AI || type == COMEDI_SUBD_AO)
-        survey_analog(draft, card, flags, subdevice);
+        survey_analog(builder, card, flags, subdevice);
     return subdevice;
 }
 
-static void survey(rd_draft *draft, comedi_t *card, Rheodaq__V1__Card *found)
+static void survey(rd_builder *builder, comedi_t *card, Rheodaq__V1__Card *found)
 {
-    found->board = rd_draft_text(draft, "%s", comedi_get_board_name(card));
-    found->driver = rd_draft_text(draft, "%s", comedi_get_driver_name(card));
+    found->board = rd_builder_text(builder, "%s", comedi_get_board_name(card));
+    found->driver = rd_builder_text(builder, "%s", comedi_get_driver_name(card));
     int count = comedi_get_n_subdevices(card);
-    found->subdevices = rd_draft_allocate(draft, count + 1, sizeof(void *));
+    found->subdevices = rd_builder_allocate(builder, count + 1, sizeof(void *));
     for (int i = 0; i < count; i++)
         if (comedi_get_subdevice_type(card, i) > COMEDI_SUBD_UNUSED)
-            found->subdevices[found->n_subdevices++] = survey_subdevice(draft, card, i);
+            found->subdevices[found->n_subdevices++] = survey_subdevice(builder, card, i);
 }
 
 static void print_subdevice(const Rheodaq__V1__Subdevice *self)
@@ -106,13 +104,13 @@ static bool show(const char *path, bool json, rd_error *error)
     comedi_t *card = rd_comedi_connect(path, error);
     if (!card)
         return false;
-    rd_draft draft = {0};
-    Rheodaq__V1__Card *found = MESSAGE(&draft, card);
+    rd_builder builder = {0};
+    Rheodaq__V1__Card *found = RD_NEW_MESSAGE(&builder, card);
     found->path = (char *)path;
-    survey(&draft, card, found);
+    survey(&builder, card, found);
     comedi_close(card);
     print_card(found, json);
-    rd_draft_discard(&draft);
+    rd_builder_discard(&builder);
     return true;
 }
 

@@ -3,7 +3,7 @@
 #include "base/log.h"
 #include "cli/command.h"
 #include "cli/signals.h"
-#include "formats/export.h"
+#include "recording/export.h"
 
 static bool proceed(double done)
 {

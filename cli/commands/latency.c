@@ -1,11 +1,153 @@
+#include <inttypes.h>
 #include <math.h>
+#include <stdio.h>
+#include <string.h>
 
-#include "cli/latency/histogram_file.h"
-#include "cli/latency/rig.h"
+#include "acq/histogram.h"
+#include "base/memory.h"
+#include "base/staging.h"
+#include "base/units.h"
+#include "cli/command.h"
 #include "cli/latency/trial.h"
 #include "cli/printer.h"
-#include "formats/staging.h"
-#include "formats/units.h"
+#include "settings/rig.h"
+
+enum { USUAL_RATE = 1000, SCANS_PER_PERIOD = 40, LOOP_PERIODS = 100 };
+
+/* Each period is one cycle and one window, so each ends in a whole result with its budgets. */
+static const char BUILT_IN[] =
+    "method: oscillation\n"
+    "cycles: 1\n"
+    "device: {kind: simulated}\n"
+    "channels:\n"
+    "  angle: {input: 0, gain: 0.1 mrad/V}\n"
+    "  torque: {input: 1, gain: 50 mN.m/V}\n"
+    "geometry: {kind: parallel-plates, radius: 25 mm, gap: 1 mm}\n"
+    "uncertainty: {torque_relative: 0.002, angle_relative: 0.0025, radius: 35 um, gap: 8 um}\n";
+
+static bool use_built_in(rd_settings *settings, double rate, rd_error *error)
+{
+    if (!rd_rig_parse(settings, BUILT_IN, strlen(BUILT_IN), "the built-in rig", error))
+        return false;
+    rd_settings_put_number(settings, "frequency", 2 * M_PI * rate);
+    rd_settings_put_number(settings, "device.rate", SCANS_PER_PERIOD * rate);
+    /* A card's read is a copy: the time to simulate a fluid is no part of it. */
+    rd_settings_put_number(settings, "simulation.loop", LOOP_PERIODS / rate);
+    return true;
+}
+
+static bool set_from_option(rd_settings *settings, const char *key, const rd_arguments *arguments,
+                            const char *option, rd_error *error)
+{
+    const char *text = rd_argument(arguments, option);
+    return !text || rd_rig_set(settings, key, text, error) || rd_fail_at(error, "--%s", option);
+}
+
+/* Takes back all that is stated under a key. */
+static void forget(rd_settings *settings, const char *start)
+{
+    const rd_setting_value *value;
+    for (size_t i = 0; (value = rd_settings_at(settings, i)); i++)
+        if (value->stated && strncmp(value->key, start, strlen(start)) == 0)
+            rd_settings_clear(settings, value->key);
+}
+
+/* The rig's own server may be running, and the probe has no key. */
+static bool keep_apart(rd_settings *settings, rd_error *error)
+{
+    forget(settings, "transport.stream");
+    forget(settings, "transport.key");
+    forget(settings, "transport.watchers.");
+    forget(settings, "transport.operators.");
+    return rd_rig_set(settings, "transport.control", "tcp://127.0.0.1:*", error) &&
+           rd_rig_set(settings, "transport.linger", "0 s", error);
+}
+
+static bool keep_still(rd_settings *settings, rd_error *error)
+{
+    forget(settings, "programme.");
+    return rd_rig_set(settings, "drive.kind", "external", error) &&
+           rd_rig_set(settings, "autostart", "true", error);
+}
+
+/*
+ * The operand RIG or else a built-in one, with the command's options. It never drives a motor, and
+ * binds no port that a server would. `rate` is in periods a second, or NaN for the usual.
+ */
+static rd_settings *rd_latency_rig(const rd_arguments *arguments, double rate, double duration,
+                                   rd_error *error)
+{
+    const char *rig = arguments->operands[0];
+    rd_settings *settings = rd_rig_defaults();
+    bool ok = rig ? rd_rig_read(settings, rig, error)
+                  : use_built_in(settings, isnan(rate) ? USUAL_RATE : rate, error);
+    if (!isnan(rate))
+        rd_settings_put_number(settings, "device.block", 1 / rate);
+    rd_settings_put_number(settings, "duration", duration);
+    if (ok && keep_apart(settings, error) &&
+        (!rd_argument(arguments, "device") ||
+         rd_rig_set(settings, "device.kind", "comedi", error)) &&
+        set_from_option(settings, "device.path", arguments, "device", error) &&
+        set_from_option(settings, "realtime.priority", arguments, "priority", error) &&
+        set_from_option(settings, "realtime.cpu", arguments, "cpu", error) &&
+        rd_arguments_apply(arguments, settings, error) && keep_still(settings, error))
+        return settings;
+    rd_settings_destroy(settings);
+    return NULL;
+}
+
+/* One for each microsecond. */
+enum { ROWS = 10000 };
+
+enum { TOTAL, LEAST, MEAN, MOST, OVERFLOWS, SUMMARIES };
+
+typedef struct {
+    uint64_t rows[ROWS], summaries[SUMMARIES];
+} column;
+
+/* A duration counts at the top of its bin, so none is shown as shorter than it was. */
+static void fill_column(column *self, const rd_histogram *histogram)
+{
+    uint64_t *summaries = self->summaries, seen = 0, sum = 0;
+    summaries[MOST] = histogram->maximum / 1000;
+    for (size_t bin = 0; bin < RD_HISTOGRAM_BINS; bin++) {
+        uint64_t count = histogram->bins[bin], top = rd_histogram_bin_top(bin) / 1000;
+        uint64_t microseconds = top < summaries[MOST] ? top : summaries[MOST];
+        if (seen == 0)
+            summaries[LEAST] = microseconds;
+        seen += count;
+        sum += count * microseconds;
+        *(microseconds < ROWS ? &self->rows[microseconds] : &summaries[OVERFLOWS]) += count;
+    }
+    summaries[TOTAL] = seen - summaries[OVERFLOWS];
+    summaries[MEAN] = seen ? sum / seen : 0;
+}
+
+static void rd_histogram_file_write(FILE *file, const rd_histogram *const *histograms,
+                                    Rheodaq__V1__Stage *const *stages, size_t count)
+{
+    static const char *const LABELS[SUMMARIES] = {"Total", "Min Latencies", "Avg Latencies",
+                                                  "Max Latencies", "Histogram Overflows"};
+    column *columns = rd_allocate(count, sizeof *columns);
+    for (size_t i = 0; i < count; i++) {
+        fill_column(&columns[i], histograms[i]);
+        fprintf(file, "# Column %zu: %s\n", i + 2, stages[i]->name);
+    }
+    fputs("# Histogram\n", file);
+    for (size_t row = 0; row < ROWS; row++) {
+        fprintf(file, "%06zu", row);
+        for (size_t i = 0; i < count; i++)
+            fprintf(file, "%c%06" PRIu64, i ? '\t' : ' ', columns[i].rows[row]);
+        fputc('\n', file);
+    }
+    for (size_t line = 0; line < SUMMARIES; line++) {
+        fprintf(file, "# %s:", LABELS[line]);
+        for (size_t i = 0; i < count; i++)
+            fprintf(file, " %0*" PRIu64, line == TOTAL ? 9 : 5, columns[i].summaries[line]);
+        fputc('\n', file);
+    }
+    free(columns);
+}
 
 typedef struct {
     const char *option, *unit;
@@ -52,11 +194,11 @@ static bool write_histograms(rd_staging *staging, const rd_trial *trial,
 static int conclude(rd_trial *trial, const rd_arguments *arguments, double limit,
                     rd_staging *histograms, rd_error *error)
 {
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Latency report = RHEODAQ__V1__LATENCY__INIT;
-    rd_trial_report(trial, &draft, &report);
-    report.flags = draft.flags;
-    report.n_flags = draft.flag_count;
+    rd_trial_report(trial, &builder, &report);
+    report.flags = builder.flags;
+    report.n_flags = builder.flag_count;
     report.limit = limit;
     bool failed = is_past_limit(&report);
     if (limit > 0)
@@ -66,7 +208,7 @@ static int conclude(rd_trial *trial, const rd_arguments *arguments, double limit
     rd_printer_print(printer, &report.base, NULL);
     rd_printer_destroy(printer);
     bool written = !histograms->file || write_histograms(histograms, trial, &report, error);
-    rd_draft_discard(&draft);
+    rd_builder_discard(&builder);
     return !written ? RD_EXIT_FAILED : failed ? RD_EXIT_VERDICT : RD_EXIT_OK;
 }
 

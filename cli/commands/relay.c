@@ -2,7 +2,7 @@
 #include "base/log.h"
 #include "cli/remote.h"
 #include "cli/signals.h"
-#include "formats/rig.h"
+#include "settings/rig.h"
 
 static rd_relay *create(const rd_arguments *arguments, rd_error *error)
 {

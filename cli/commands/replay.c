@@ -6,9 +6,9 @@
 #include "base/memory.h"
 #include "cli/printer.h"
 #include "dsp/correlator.h"
-#include "formats/message.h"
-#include "formats/recording_input.h"
-#include "formats/rig.h"
+#include "proto/message.h"
+#include "recording/input.h"
+#include "settings/rig.h"
 
 static const ProtobufCMessageDescriptor *const ENVELOPE = &rheodaq__v1__envelope__descriptor;
 
@@ -208,7 +208,7 @@ static bool replay_run(const char *run, rd_recording_input *input, const rd_argu
                             ? rd_replay_create(&setups.source, &results->stream, error)
                             : NULL;
     bool ok = replay &&
-              (!rd_replay_is_conducted(replay) || recall_results(replay, recording, run, error)) &&
+              (!rd_replay_is_sequenced(replay) || recall_results(replay, recording, run, error)) &&
               feed_counts(replay, recording, results, error);
     if (ok)
         rd_replay_finish(replay);

@@ -6,7 +6,7 @@
 #include "cli/service.h"
 #include "cli/signals.h"
 #include "transport/listener.h"
-#include "transport/web/web.h"
+#include "web/live/web.h"
 
 typedef struct {
     rd_console *console;

@@ -4,8 +4,8 @@
 #include "base/memory.h"
 #include "cli/command.h"
 #include "cli/help.h"
-#include "formats/setting_value.h"
-#include "formats/settings_table.h"
+#include "settings/table.h"
+#include "settings/value.h"
 
 static const char PREAMBLE[] =
     "# Settings\n\n"

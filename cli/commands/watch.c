@@ -3,7 +3,7 @@
 #include "cli/printer.h"
 #include "cli/remote.h"
 #include "cli/signals.h"
-#include "transport/web/web.h"
+#include "web/live/web.h"
 
 static const char *const USUAL_TOPICS[] = {"result.", "event", "progress", "cell_state"};
 /* The first is needed without a page too, since it counts the time down. */

@@ -1,6 +1,8 @@
 /* A stock subscriber in a process of its own, which times each result from when it was due. */
 #pragma once
 
+#include <sys/types.h>
+
 #include "acq/histogram.h"
 #include "base/error.h"
 
@@ -22,3 +24,11 @@ void rd_probe_destroy(rd_probe *self);
 /* Subscribes to results and events. `period` is in nanoseconds. */
 void rd_probe_connect(rd_probe *self, const char *stream, int64_t period);
 const rd_probe_findings *rd_probe_results(const rd_probe *self);
+
+/* Runs `body`, which need never return. Gives 0 on failure. */
+pid_t rd_child_start(const char *name, void (*body)(void *), void *argument, rd_error *error);
+/* Does nothing with 0. */
+void rd_child_stop(pid_t child);
+
+/* A body that keeps a processor, the caches and the kernel's memory management busy. */
+void rd_child_load(void *unused);

@@ -5,7 +5,7 @@
 #include "acq/audit.h"
 #include "base/clock.h"
 #include "base/log.h"
-#include "cli/latency/child.h"
+#include "cli/latency/probe.h"
 #include "cli/signals.h"
 
 /* For the probe to connect, and for the last results to reach it. */
@@ -100,7 +100,7 @@ const rd_histogram *rd_trial_histogram(const rd_trial *self, size_t stage)
                                   : &rd_probe_results(self->probe)->whole_way;
 }
 
-void rd_trial_report(rd_trial *self, rd_draft *draft, Rheodaq__V1__Latency *report)
+void rd_trial_report(rd_trial *self, rd_builder *builder, Rheodaq__V1__Latency *report)
 {
     const rd_probe_findings *findings = rd_probe_results(self->probe);
     Rheodaq__V1__Status status = status_of(self);
@@ -116,22 +116,22 @@ void rd_trial_report(rd_trial *self, rd_draft *draft, Rheodaq__V1__Latency *repo
     report->load = (uint32_t)self->load_count;
     report->message_size = findings->last_size;
     report->n_stages = RD_TRIAL_STAGES;
-    report->stages = rd_draft_allocate(draft, RD_TRIAL_STAGES, sizeof(void *));
+    report->stages = rd_builder_allocate(builder, RD_TRIAL_STAGES, sizeof(void *));
     for (size_t i = 0; i < RD_TRIAL_STAGES; i++) {
-        report->stages[i] = rd_draft_message(draft, &rheodaq__v1__stage__descriptor);
+        report->stages[i] = RD_NEW_MESSAGE(builder, stage);
         rd_histogram_summarise(rd_trial_histogram(self, i),
                                i < RD_STAGE_COUNT ? status.latency[i]->name : "whole way",
                                report->stages[i]);
     }
     if (report->overruns)
-        rd_draft_flag(draft, "the worst case is longer than shown: an overrun dropped periods");
+        rd_builder_flag(builder, "the worst case is longer than shown: an overrun dropped periods");
     else if (report->lost_results)
-        rd_draft_flag(draft, "the worst case may be longer than shown: results were lost");
+        rd_builder_flag(builder, "the worst case may be longer than shown: results were lost");
     if (self->interrupted)
-        rd_draft_flag(draft, "stopped before the end of its duration");
+        rd_builder_flag(builder, "stopped before the end of its duration");
 
     double cpu = rd_settings_number(rd_engine_settings(self->service.engine), "realtime.cpu");
     rd_audit(&(rd_audit_subject){"", rd_engine_realtime(self->service.engine),
                                  isnan(cpu) ? -1 : (int)cpu},
-             draft, report);
+             builder, report);
 }

@@ -20,5 +20,5 @@ void rd_trial_close(rd_trial *self);
 
 /* The engine's stages, and then the whole way. */
 const rd_histogram *rd_trial_histogram(const rd_trial *self, size_t stage);
-/* Fills all but the verdict, with memory of the draft's and the trial's. */
-void rd_trial_report(rd_trial *self, rd_draft *draft, Rheodaq__V1__Latency *report);
+/* Fills all but the verdict, with memory of the builder's and the trial's. */
+void rd_trial_report(rd_trial *self, rd_builder *builder, Rheodaq__V1__Latency *report);

@@ -20,7 +20,7 @@ enum { BLOCKS_PER_READ = 8, MAX_BLOCK_SCANS = 8192 };
 typedef struct {
     rd_device device;
     rd_subdevice input;
-    rd_stream stream;
+    rd_comedi_stream stream;
     rd_lines lines;
     rd_comedi_output output;
     int descriptor;

@@ -82,7 +82,8 @@ static bool is_near(double granted, double rate)
 
 /* Keeps the first command that comes near the rate, or else the nearest. Returns the last verdict.
  */
-static int try_timings(const rd_subdevice *self, rd_stream *stream, size_t count, double rate)
+static int try_timings(const rd_subdevice *self, rd_comedi_stream *stream, size_t count,
+                       double rate)
 {
     comedi_cmd offered;
     if (comedi_get_cmd_src_mask(self->card, self->index, &offered) < 0)
@@ -107,8 +108,8 @@ static int try_timings(const rd_subdevice *self, rd_stream *stream, size_t count
     return verdict;
 }
 
-bool rd_subdevice_negotiate(const rd_subdevice *self, rd_stream *stream, size_t channel_count,
-                            double rate, rd_error *error)
+bool rd_subdevice_negotiate(const rd_subdevice *self, rd_comedi_stream *stream,
+                            size_t channel_count, double rate, rd_error *error)
 {
     const char *key = self->is_output ? "output.rate" : "device.rate";
     stream->rate = 0;

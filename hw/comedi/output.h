@@ -8,7 +8,7 @@
 typedef struct {
     rd_subdevice subdevice;
     rd_terminal terminal;
-    rd_stream stream;
+    rd_comedi_stream stream;
     uint32_t safe_code;
     size_t preload, loaded; /* samples, before the stream starts */
     size_t queue;           /* samples to keep in the driver's buffer while it runs */

@@ -220,7 +220,7 @@ bool rd_subdevice_terminal(const rd_subdevice *self, unsigned channel, rd_volt_r
     return calibrate(self, terminal, error);
 }
 
-double rd_subdevice_resize(const rd_subdevice *self, const rd_stream *stream, double seconds)
+double rd_subdevice_resize(const rd_subdevice *self, const rd_comedi_stream *stream, double seconds)
 {
     double per_second = stream->rate * (double)(stream->command.chanlist_len * self->sample_size);
     double most = comedi_get_max_buffer_size(self->card, self->index);

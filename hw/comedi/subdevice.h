@@ -3,7 +3,7 @@
 
 #include <comedilib.h>
 
-#include "hw/backends.h"
+#include "hw/backend.h"
 
 /* Says why a device file cannot be opened, and what to do about it. */
 comedi_t *rd_comedi_connect(const char *path, rd_error *error);
@@ -44,11 +44,12 @@ typedef struct {
     unsigned specs[RD_MAX_CHANNELS];
     double rate;       /* as granted */
     double conversion; /* seconds from one channel to the next; 0 if they are simultaneous */
-} rd_stream;
+} rd_comedi_stream;
 
 /* `stream` has its `specs`, and must not move afterwards. */
-bool rd_subdevice_negotiate(const rd_subdevice *self, rd_stream *stream, size_t channel_count,
-                            double rate, rd_error *error);
+bool rd_subdevice_negotiate(const rd_subdevice *self, rd_comedi_stream *stream,
+                            size_t channel_count, double rate, rd_error *error);
 
 /* Asks for a buffer of `seconds` of the stream, and returns the seconds that it holds. */
-double rd_subdevice_resize(const rd_subdevice *self, const rd_stream *stream, double seconds);
+double rd_subdevice_resize(const rd_subdevice *self, const rd_comedi_stream *stream,
+                           double seconds);

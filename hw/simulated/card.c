@@ -5,9 +5,9 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "hw/pacer.h"
-#include "hw/plant.h"
 #include "hw/simulated/converter.h"
 #include "hw/simulated/output.h"
+#include "hw/simulated/plant.h"
 
 /* An overrun costs this many seconds: no whole number of cycles at any usual frequency. */
 #define LOST_IN_OVERRUN 0.0371

@@ -6,7 +6,7 @@
 
 #include "base/memory.h"
 #include "base/numbers.h"
-#include "hw/backends.h"
+#include "hw/backend.h"
 
 #define DEFAULT_SKEW 5e-6
 #define LOGIC_THRESHOLD 1.4

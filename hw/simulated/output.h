@@ -3,7 +3,7 @@
 
 #include <stdatomic.h>
 
-#include "hw/backends.h"
+#include "hw/backend.h"
 
 typedef struct {
     rd_output_plan plan;

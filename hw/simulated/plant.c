@@ -1,11 +1,7 @@
-#include "hw/plant.h"
+#include "hw/simulated/plant.h"
 
 #include <stdio.h>
 #include <string.h>
-
-#include "hw/plants/efflux.h"
-#include "hw/plants/melt.h"
-#include "hw/plants/rotational.h"
 
 static const struct {
     const char *name;

@@ -4,8 +4,8 @@
 #include <math.h>
 
 #include "base/numbers.h"
-#include "base/settings.h"
 #include "hw/layout.h"
+#include "settings/settings.h"
 
 /* Valid only while a plant is being created. */
 typedef struct {
@@ -38,3 +38,15 @@ static inline double rd_plant_number(const rd_settings *settings, const char *ke
 {
     return rd_either(rd_settings_number(settings, "%s", key), own);
 }
+
+/* A simulated rotational rheometer: a motor, a frame that gives, a fluid, and its bath. */
+rd_plant *rd_rotational_plant_create(const rd_plant_setup *setup, rd_error *error);
+
+/*
+ * Bulbs that empty through capillaries under a head, an applied pressure or both, and are filled
+ * again: gravity and Bingham viscometers, and the cells of ASTM D5481.
+ */
+rd_plant *rd_efflux_plant_create(const rd_plant_setup *setup, rd_error *error);
+
+/* A piston that pushes an Ellis fluid through the die of each bore, at one speed after another. */
+rd_plant *rd_melt_plant_create(const rd_plant_setup *setup, rd_error *error);

@@ -2,11 +2,11 @@
 #include <math.h>
 #include <string.h>
 
-#include "acq/capillary/glass.h"
-#include "acq/capillary/timing.h"
 #include "base/memory.h"
 #include "base/numbers.h"
-#include "rheo/bingham_fit.h"
+#include "methods/bingham/calibration_fit.h"
+#include "methods/common/capillary/glass.h"
+#include "methods/common/capillary/timing.h"
 
 /* That of the paper's viscometers. Without dimensions it only sets the scale of knee and range. */
 static const double USUAL_REYNOLDS_FACTOR = 0.02;
@@ -86,7 +86,8 @@ static size_t calibrate(rd_viscometer *viscometer, const rd_settings *settings,
     return fit.constants;
 }
 
-static void flag_unknown_heads(const rd_viscometer *viscometer, const rd_run *run, rd_draft *draft)
+static void flag_unknown_heads(const rd_viscometer *viscometer, const rd_run *run,
+                               rd_builder *builder)
 {
     const rd_bingham_heads *heads = &viscometer->heads;
     const char *unknown = run->wet && isnan(heads->wet_to_dry) ? "wet_to_dry"
@@ -95,15 +96,15 @@ static void flag_unknown_heads(const rd_viscometer *viscometer, const rd_run *ru
                           : isnan(heads->initial)              ? "initial_head"
                                                                : NULL;
     if (unknown)
-        rd_draft_flag(draft, "not corrected for viscometers.%s.%s, which is not known",
-                      viscometer->key, unknown);
+        rd_builder_flag(builder, "not corrected for viscometers.%s.%s, which is not known",
+                        viscometer->key, unknown);
 }
 
 static rd_glass_reading read_run(const rd_viscometer *viscometer,
                                  __attribute__((unused)) const rd_settings *settings,
-                                 const rd_run *run, rd_draft *draft)
+                                 const rd_run *run, rd_builder *builder)
 {
-    flag_unknown_heads(viscometer, run, draft);
+    flag_unknown_heads(viscometer, run, builder);
     const rd_bingham_curve *curve = &viscometer->curve;
     rd_bingham_run flow = flow_of(run);
     double product = rd_bingham_pressure_time(&viscometer->heads, &flow);
@@ -161,6 +162,11 @@ static const rd_role ROLES[] = {
 };
 
 static const rd_meter_operations METER = RD_TIMING_OPERATIONS(create);
+
+static const rd_setting SETTINGS[] = {
+    {"bingham.equation", RD_SETTING_CHOICE, "curve|two-constant", "curve", NULL,
+     "What a calibration fits: a curve in the Reynolds number, or C and C' alone."},
+};
 
 const rd_method rd_method_bingham = {
     "bingham", "Viscosity from pressures and times in Bingham viscometers", ROLES, analyze, &METER};

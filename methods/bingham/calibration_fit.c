@@ -1,4 +1,4 @@
-#include "rheo/bingham_fit.h"
+#include "methods/bingham/calibration_fit.h"
 
 #include <gsl/gsl_sort_double.h>
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "acq/capillary/flow_curve.h"
+#include "methods/capillary/flow_curve.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -123,16 +123,16 @@ static const char *doubt_of(const rd_flow_point *point, const rd_bagley *fit, bo
     return NULL;
 }
 
-static void emit_line(const rd_flow_point *point, Rheodaq__V1__Bagley *line, rd_draft *draft,
+static void emit_line(const rd_flow_point *point, Rheodaq__V1__Bagley *line, rd_builder *builder,
                       rd_sink *sink)
 {
     line->material = (char *)point->first->material;
-    line->temperature = rd_draft_quantity(draft, point->temperature, NAN);
-    line->counter_pressure = rd_draft_quantity(draft, point->counter_pressure, NAN);
-    line->apparent_shear_rate = rd_draft_quantity(draft, point->rate, NAN);
+    line->temperature = rd_builder_quantity(builder, point->temperature, NAN);
+    line->counter_pressure = rd_builder_quantity(builder, point->counter_pressure, NAN);
+    line->apparent_shear_rate = rd_builder_quantity(builder, point->rate, NAN);
     if (point->doubt)
-        rd_draft_flag(draft, "%s", point->doubt);
-    rd_draft_emit(draft, &line->base, sink);
+        rd_builder_flag(builder, "%s", point->doubt);
+    rd_builder_emit(builder, &line->base, sink);
 }
 
 /*
@@ -171,11 +171,11 @@ static rd_flow_point fitted_point(const rd_extrusion *first, size_t count, size_
                                   const rd_settings *settings, rd_sink *sink)
 {
     rd_flow_point point = mean_point(first, count);
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Bagley line = RHEODAQ__V1__BAGLEY__INIT;
     line.n_length_ratios = line.n_pressure_drops = count;
-    line.length_ratios = rd_draft_allocate(&draft, count, sizeof(double));
-    line.pressure_drops = rd_draft_allocate(&draft, count, sizeof(double));
+    line.length_ratios = rd_builder_allocate(&builder, count, sizeof(double));
+    line.pressure_drops = rd_builder_allocate(&builder, count, sizeof(double));
     double variance = 0;
     for (size_t i = 0; i < count; i++) {
         line.length_ratios[i] = first[i].length_ratio;
@@ -200,7 +200,7 @@ static rd_flow_point fitted_point(const rd_extrusion *first, size_t count, size_
     line.coefficients = fit.coefficients;
     line.n_coefficients = degree + 1;
     line.bounded = fit.free_loss < 0;
-    emit_line(&point, &line, &draft, sink);
+    emit_line(&point, &line, &builder, sink);
     return point;
 }
 

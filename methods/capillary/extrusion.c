@@ -1,4 +1,4 @@
-#include "acq/capillary/flow_curve.h"
+#include "methods/capillary/flow_curve.h"
 
 #include <math.h>
 

@@ -1,4 +1,4 @@
-#include "acq/capillary/flow_curve.h"
+#include "methods/capillary/flow_curve.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
@@ -93,12 +93,12 @@ static double usual_scatter(const curve *self)
 
 /* Three or four pressures often fall on a line by chance, and the other rates show that. */
 static void flag_lucky_fit(const curve *self, const rd_flow_point *point,
-                           const Rheodaq__V1__Quantity *stress, rd_draft *draft)
+                           const Rheodaq__V1__Quantity *stress, rd_builder *builder)
 {
     if (point->source == RD_STRESS_FITTED && point->count <= FEW_PRESSURES && stress->u > 0 &&
         self->usual_scatter > fmax(3 * stress->u / stress->value, NEGLIGIBLE_SCATTER))
-        rd_draft_flag(
-            draft,
+        rd_builder_flag(
+            builder,
             "u may be too small: these few pressures lie on a line, but at other rates "
             "their scatter gives the wall stress %.2g %%. Repeat the runs, or give u_pressure",
             100 * self->usual_scatter);
@@ -117,58 +117,63 @@ static double cameron_number(const rd_flow_point *point, const rd_settings *sett
 }
 
 /* A fit's covariance does not show that its degree is too low for the curve's bend. */
-static void flag_stiff_fit(const curve *self, double stress, rd_estimate factor, rd_draft *draft)
+static void flag_stiff_fit(const curve *self, double stress, rd_estimate factor,
+                           rd_builder *builder)
 {
     if (self->finer.terms == 0)
         return;
     rd_estimate finer = rd_rabinowitsch_at(&self->finer, stress).factor;
     double change = factor.value - finer.value;
     if (fabs(change) > fmax(0.01 * factor.value, fmax(2 * factor.u, 4 * finer.u)))
-        rd_draft_flag(draft,
-                      "rabinowitsch_degree=%zu fits better, and moves this viscosity by %+.1f %%",
-                      self->degree + 1, 100 * change / finer.value);
+        rd_builder_flag(builder,
+                        "rabinowitsch_degree=%zu fits better, and moves this viscosity by %+.1f %%",
+                        self->degree + 1, 100 * change / finer.value);
 }
 
-/* Its factor is NaN, and the draft says why, if the shear rate cannot be corrected. */
-static rd_rabinowitsch correction_at(const curve *self, const rd_flow_point *point, rd_draft *draft)
+/* Its factor is NaN, and the builder says why, if the shear rate cannot be corrected. */
+static rd_rabinowitsch correction_at(const curve *self, const rd_flow_point *point,
+                                     rd_builder *builder)
 {
     rd_rabinowitsch none = {{NAN, NAN}, {NAN, NAN}, 0};
     if (!is_true_stress(point))
         return none;
     if (self->degree == 0) {
-        rd_draft_flag(draft, "apparent viscosity: too few rates, or stresses, for Weissenberg and "
-                             "Rabinowitsch's correction, which needs two or more");
+        rd_builder_flag(builder,
+                        "apparent viscosity: too few rates, or stresses, for Weissenberg and "
+                        "Rabinowitsch's correction, which needs two or more");
         return none;
     }
     if (self->degree < self->wanted_degree)
-        rd_draft_flag(draft,
-                      "too few rates (%zu) for rabinowitsch_degree %zu: the fit has degree %zu",
-                      self->rates, self->wanted_degree, self->degree);
+        rd_builder_flag(builder,
+                        "too few rates (%zu) for rabinowitsch_degree %zu: the fit has degree %zu",
+                        self->rates, self->wanted_degree, self->degree);
     rd_rabinowitsch correction = rd_rabinowitsch_at(&self->fit, point->stress.value);
     if (self->degree == self->wanted_degree && isnan(correction.slope.u))
-        rd_draft_flag(draft,
-                      "too few rates (%zu) to test a fit of rabinowitsch_degree %zu, so u lacks "
-                      "its error: add a rate, or lower the degree",
-                      self->rates, self->degree);
+        rd_builder_flag(builder,
+                        "too few rates (%zu) to test a fit of rabinowitsch_degree %zu, so u lacks "
+                        "its error: add a rate, or lower the degree",
+                        self->rates, self->degree);
     if (correction.slope.value > 0) {
-        flag_stiff_fit(self, point->stress.value, correction.factor, draft);
+        flag_stiff_fit(self, point->stress.value, correction.factor, builder);
         return correction;
     }
-    rd_draft_flag(draft, "apparent viscosity: the fitted rate falls with the stress here, so it "
-                         "cannot be corrected; try a lower rabinowitsch_degree");
+    rd_builder_flag(builder,
+                    "apparent viscosity: the fitted rate falls with the stress here, so it "
+                    "cannot be corrected; try a lower rabinowitsch_degree");
     return none;
 }
 
 static Rheodaq__V1__Quantity *budgeted_stress(const curve *self, const rd_flow_point *point,
-                                              const char *scatter, rd_draft *draft)
+                                              const char *scatter, rd_builder *builder)
 {
     rd_component parts[1 + RD_MELT_COMPONENTS] = {{scatter, point->stress.u}};
     rd_melt_components(point, self->settings, point->stress.value, false, parts + 1);
-    return rd_draft_budgeted(draft, "wall_stress", point->stress.value, parts, RD_COUNT(parts) - 1);
+    return rd_builder_budgeted(builder, "wall_stress", point->stress.value, parts,
+                               RD_COUNT(parts) - 1);
 }
 
 static Rheodaq__V1__Quantity *budgeted_loss(const rd_flow_point *point, const rd_settings *settings,
-                                            rd_draft *draft)
+                                            rd_builder *builder)
 {
     double loss = point->entrance_loss.value;
     double u_ratio =
@@ -178,13 +183,13 @@ static Rheodaq__V1__Quantity *budgeted_loss(const rd_flow_point *point, const rd
         {"pressure sensor", point->sensors.entrance_loss},
         {"die length", 4 * point->stress.value * u_ratio * point->loss_gain},
     };
-    return rd_draft_budgeted(draft, "entrance_loss", loss, parts, RD_COUNT(parts));
+    return rd_builder_budgeted(builder, "entrance_loss", loss, parts, RD_COUNT(parts));
 }
 
 static void give_viscosity(const curve *self, const rd_flow_point *point, const char *scatter,
-                           Rheodaq__V1__Capillary *out, rd_draft *draft)
+                           Rheodaq__V1__Capillary *out, rd_builder *builder)
 {
-    rd_rabinowitsch correction = correction_at(self, point, draft);
+    rd_rabinowitsch correction = correction_at(self, point, builder);
     double factor = correction.factor.value, apparent = point->stress.value / point->rate;
     double viscosity = apparent / rd_either(factor, 1);
     double u_stress = point->stress.u / point->stress.value,
@@ -194,7 +199,7 @@ static void give_viscosity(const curve *self, const rd_flow_point *point, const 
         [1 + RD_MELT_COMPONENTS] = {"Rabinowitsch fit", viscosity * u_factor},
     };
     rd_melt_components(point, self->settings, viscosity, true, parts + 1);
-    out->viscosity = rd_draft_budgeted(draft, "viscosity", viscosity, parts, RD_COUNT(parts));
+    out->viscosity = rd_builder_budgeted(builder, "viscosity", viscosity, parts, RD_COUNT(parts));
 
     double u_diameter =
         rd_settings_number(self->settings, "uncertainty.die_diameter") / point->first->diameter;
@@ -207,48 +212,49 @@ static void give_viscosity(const curve *self, const rd_flow_point *point, const 
         {"Rabinowitsch fit", rate * u_factor},
     };
     out->wall_shear_rate =
-        rd_draft_budgeted(draft, "wall_shear_rate", rate, rate_parts, RD_COUNT(rate_parts));
-    out->apparent_shear_rate =
-        rd_draft_quantity(draft, point->rate,
-                          point->rate * hypot(3 * rd_either(u_diameter, 0), rd_either(u_flow, 0)));
+        rd_builder_budgeted(builder, "wall_shear_rate", rate, rate_parts, RD_COUNT(rate_parts));
+    out->apparent_shear_rate = rd_builder_quantity(
+        builder, point->rate,
+        point->rate * hypot(3 * rd_either(u_diameter, 0), rd_either(u_flow, 0)));
     parts[0].u = apparent * u_stress;
     rd_melt_components(point, self->settings, apparent, true, parts + 1);
     out->apparent_viscosity =
-        rd_draft_budgeted(draft, "apparent_viscosity", apparent, parts, 1 + RD_MELT_COMPONENTS);
+        rd_builder_budgeted(builder, "apparent_viscosity", apparent, parts, 1 + RD_MELT_COMPONENTS);
     double index = 1 / correction.slope.value;
-    out->flow_index = rd_draft_quantity(draft, index, index * index * correction.slope.u);
+    out->flow_index = rd_builder_quantity(builder, index, index * index * correction.slope.u);
 }
 
 static void emit_point(const curve *self, const rd_flow_point *point, rd_sink *sink)
 {
     static const char *const SCATTER[] = {"wall stress", "Bagley fit", "pressure", "Bagley fit"};
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Capillary out = RHEODAQ__V1__CAPILLARY__INIT;
     if (point->doubt)
-        rd_draft_flag(&draft, "%s", point->doubt);
-    for (size_t i = 0; i < point->count && draft.flag_count < 10; i++)
+        rd_builder_flag(&builder, "%s", point->doubt);
+    for (size_t i = 0; i < point->count && builder.flag_count < 10; i++)
         if (*point->first[i].doubts)
-            rd_draft_flag(&draft, "%s", point->first[i].doubts);
+            rd_builder_flag(&builder, "%s", point->first[i].doubts);
     if (self->temperature_span >
         2 * rd_settings_number(self->settings, "capillary.temperature_tolerance"))
-        rd_draft_flag(&draft, "the curve's temperatures span %.1f K", self->temperature_span);
+        rd_builder_flag(&builder, "the curve's temperatures span %.1f K", self->temperature_span);
 
     out.material = (char *)point->first->material;
-    out.temperature = rd_draft_quantity(
-        &draft, point->temperature, rd_settings_number(self->settings, "uncertainty.temperature"));
-    out.counter_pressure = rd_draft_quantity(&draft, point->counter_pressure, NAN);
-    out.entrance_loss = budgeted_loss(point, self->settings, &draft);
-    out.wall_stress = budgeted_stress(self, point, SCATTER[point->source], &draft);
-    flag_lucky_fit(self, point, out.wall_stress, &draft);
-    give_viscosity(self, point, SCATTER[point->source], &out, &draft);
+    out.temperature =
+        rd_builder_quantity(&builder, point->temperature,
+                            rd_settings_number(self->settings, "uncertainty.temperature"));
+    out.counter_pressure = rd_builder_quantity(&builder, point->counter_pressure, NAN);
+    out.entrance_loss = budgeted_loss(point, self->settings, &builder);
+    out.wall_stress = budgeted_stress(self, point, SCATTER[point->source], &builder);
+    flag_lucky_fit(self, point, out.wall_stress, &builder);
+    give_viscosity(self, point, SCATTER[point->source], &out, &builder);
     double cameron = cameron_number(point, self->settings);
-    out.cameron_number = rd_draft_quantity(&draft, cameron, NAN);
+    out.cameron_number = rd_builder_quantity(&builder, cameron, NAN);
     if (cameron < ADIABATIC)
-        rd_draft_flag(&draft,
-                      "the Cameron number is %.2g: the flow is adiabatic, and shear heats "
-                      "the melt",
-                      cameron);
-    rd_draft_emit(&draft, &out.base, sink);
+        rd_builder_flag(&builder,
+                        "the Cameron number is %.2g: the flow is adiabatic, and shear heats "
+                        "the melt",
+                        cameron);
+    rd_builder_emit(&builder, &out.base, sink);
 }
 
 static void emit_curve(rd_extrusion *all, size_t count, const context *with)

@@ -1,11 +1,11 @@
 /* A melt's flow curves from its pressures in dies. Not for the real-time thread. */
 #pragma once
 
-#include "acq/capillary/rows.h"
-#include "acq/draft.h"
-#include "acq/problems.h"
-#include "base/settings.h"
-#include "rheo/melt.h"
+#include "methods/capillary/melt.h"
+#include "methods/common/capillary/rows.h"
+#include "methods/common/problems.h"
+#include "proto/builder.h"
+#include "settings/settings.h"
 
 /* One steady flow through one die. A number that is not known is NaN, and a text "". */
 typedef struct {

@@ -1,4 +1,4 @@
-#include "rheo/melt.h"
+#include "methods/capillary/melt.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>

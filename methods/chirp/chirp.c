@@ -1,17 +1,17 @@
 /* A whole spectrum of G' and G" from one record of a chirp or a multi-sine. */
 #include <math.h>
 
-#include "acq/rotational/modulus_result.h"
-#include "acq/rotational/stamps.h"
 #include "base/memory.h"
 #include "base/numbers.h"
 #include "dsp/broadband.h"
+#include "methods/common/rotational/modulus_result.h"
+#include "methods/common/rotational/series.h"
 
 /* A live record is averaged down to what one post can carry, and its top frequency must survive. */
 enum { MOST_ROWS = 30000, FEWEST_ROWS_PER_CYCLE = 4, DEFAULT_PERIODS = 2 };
 
 typedef struct {
-    rd_setup setup;
+    rd_rotational_setup setup;
     rd_broadband_request request;
     double frequency; /* a multi-sine's fundamental in hertz; NaN for a chirp */
 } chirp_plan;
@@ -59,7 +59,7 @@ static bool read_plan(chirp_plan *self, const rd_settings *settings, rd_signal_s
         .highest = from > to ? from : to,
         .points_per_decade = rd_settings_number(settings, "chirp.points_per_decade"),
     };
-    return rd_setup_read_oscillatory(&self->setup, settings, source, error) &&
+    return rd_oscillatory_setup_read(&self->setup, settings, source, error) &&
            (!is_multisine(settings) || read_tones(self, settings, error));
 }
 
@@ -89,17 +89,17 @@ static double longest_gap(const rd_series *series)
     return longest > 1.9 * rd_series_step(series) ? longest : 0;
 }
 
-static rd_rheometer begin_result(rd_modulus_result *result, const rd_setup *setup,
+static rd_rheometer begin_result(rd_modulus_result *result, const rd_rotational_setup *setup,
                                  const rd_series *series, double temperature)
 {
-    rd_rheometer rheometer = rd_setup_rheometer_at(setup, &temperature);
+    rd_rheometer rheometer = rd_rotational_rheometer_at(setup, &temperature);
     rd_modulus_result_begin(result, &rheometer,
                             (series->times[0] + series->times[series->rows - 1]) / 2, temperature);
-    result->faulty = rd_flag_clipping(&result->draft, setup, series->clipped);
+    result->faulty = rd_flag_clipping(&result->builder, setup, series->clipped);
     return rheometer;
 }
 
-static void fill_point(rd_modulus_result *result, const rd_setup *setup,
+static void fill_point(rd_modulus_result *result, const rd_rotational_setup *setup,
                        const rd_rheometer *rheometer, const rd_series *series,
                        const rd_broadband_point *point)
 {
@@ -116,7 +116,7 @@ static void fill_point(rd_modulus_result *result, const rd_setup *setup,
     rd_response response = {angular_frequency, phasors[RD_LOAD], phasors[RD_MOTION]};
     rd_modulus_result_fill(result, rheometer, &response, NAN);
     if (leak > setup->settling)
-        rd_draft_flag(&result->draft, "not settled: the record does not end as it began");
+        rd_builder_flag(&result->builder, "not settled: the record does not end as it began");
 }
 
 /* Returns how many results it gave. */
@@ -135,14 +135,14 @@ static size_t report_record(const chirp_plan *plan, const rd_series *series,
         rd_modulus_result result;
         rd_rheometer rheometer = begin_result(&result, &plan->setup, series, temperature);
         if (gap * points[count - 1].frequency > 0.25) {
-            rd_draft_flag(&result.draft, "samples are missing for %.2g s", gap);
+            rd_builder_flag(&result.builder, "samples are missing for %.2g s", gap);
             result.faulty = true;
         }
         fill_point(&result, &plan->setup, &rheometer, series, &points[i]);
         /* Harmonics land above the lines that cause them, so the lowest never look rough. */
         if (points[i].roughness > plan->setup.linearity || 4 * rough > count)
-            rd_draft_flag(&result.draft,
-                          "rough spectrum: a nonlinear response, a transient or interference");
+            rd_builder_flag(&result.builder,
+                            "rough spectrum: a nonlinear response, a transient or interference");
         rd_modulus_result_emit(&result, sink);
     }
     free(points);
@@ -283,7 +283,7 @@ static void report(void *context, const void *record, __attribute__((unused)) si
         return;
     rd_modulus_result result;
     begin_result(&result, &self->plan.setup, &series, rd_series_mean(&series, RD_TEMPERATURE));
-    rd_draft_flag(&result.draft, "dead channel or no drive: no frequency has a clear signal");
+    rd_builder_flag(&result.builder, "dead channel or no drive: no frequency has a clear signal");
     rd_modulus_result_emit(&result, sink);
 }
 
@@ -304,6 +304,20 @@ static const rd_meter_operations METER = {
     .between_windows = between_windows,
     .interrupt = interrupt,
     .report = report,
+};
+
+static const rd_setting SETTINGS[] = {
+    {"chirp.from", RD_SETTING_QUANTITY, "rad/s", NULL, "(0, inf)", "The chirp's first frequency."},
+    {"chirp.to", RD_SETTING_QUANTITY, "rad/s", NULL, "(0, inf)", "The chirp's last frequency."},
+    {"chirp.duration", RD_SETTING_QUANTITY, "s", NULL, "(0, inf)", "How long the chirp lasts."},
+    {"chirp.taper", RD_SETTING_QUANTITY, "1", "0.1", "[0, 1]",
+     "The share of the chirp in which it fades in and out (a Tukey window)."},
+    {"chirp.rest", RD_SETTING_QUANTITY, "s", "1 s", "[0, inf)",
+     "The rest after each chirp. The stress must die away within it."},
+    {"chirp.points_per_decade", RD_SETTING_INTEGER, NULL, "10", "[1, 100]",
+     "How many results a chirp gives in each decade of frequency."},
+    {"multisine.orders", RD_SETTING_LIST, "1", NULL, "[1, 10000]",
+     "The multiples of `frequency` that make up a multi-sine."},
 };
 
 const rd_method rd_method_chirp = {

@@ -1,4 +1,4 @@
-#include "acq/problems.h"
+#include "methods/common/problems.h"
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -2,11 +2,11 @@
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
-#include "acq/capillary/gates.h"
-#include "acq/capillary/timing.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "dsp/pulse.h"
+#include "methods/common/capillary/gates.h"
+#include "methods/common/capillary/timing.h"
 
 /* Of the usual step in time: a longer one means that samples are missing. */
 static const double GAP = 5;
@@ -177,14 +177,14 @@ static void to_seconds(const traces *in, double *place, double *u)
     *u = hypot(*u * fmax(step, in->step), sqrt(squares / (double)(last - first + 1) / 12));
 }
 
-static void flag_gaps(const traces *in, const rd_efflux_event *event, rd_draft *draft)
+static void flag_gaps(const traces *in, const rd_efflux_event *event, rd_builder *builder)
 {
     for (size_t row = row_at(in, event->start); row <= row_at(in, event->stop); row++) {
         double step = in->times[row + 1] - in->times[row];
         if (step > GAP * in->step) {
-            rd_draft_flag(draft,
-                          "%.3g s of samples are missing before line %zu, as after an overrun",
-                          step, rd_dataset_line(in->table, row + 1));
+            rd_builder_flag(builder,
+                            "%.3g s of samples are missing before line %zu, as after an overrun",
+                            step, rd_dataset_line(in->table, row + 1));
             return;
         }
     }
@@ -193,22 +193,22 @@ static void flag_gaps(const traces *in, const rd_efflux_event *event, rd_draft *
 static void report_run(const traces *in, rd_efflux_event event, const char *doubt,
                        const rd_settings *settings, rd_sink *sink)
 {
-    rd_draft draft = {0};
-    flag_gaps(in, &event, &draft);
+    rd_builder builder = {0};
+    flag_gaps(in, &event, &builder);
     if (doubt)
-        rd_draft_flag(&draft, "%s", doubt);
+        rd_builder_flag(&builder, "%s", doubt);
     to_seconds(in, &event.start, &event.u_start);
     to_seconds(in, &event.stop, &event.u_stop);
-    rd_run run = rd_gates_run(&event, &draft);
+    rd_run run = rd_gates_run(&event, &builder);
     if (in->signals[RD_RUN_PRESSURE] && isnan(run.pressure))
-        rd_draft_flag(&draft, "the pressure has empty cells during the run, and so no mean");
+        rd_builder_flag(&builder, "the pressure has empty cells during the run, and so no mean");
     if (in->signals[RD_RUN_TEMPERATURE] && isnan(run.temperature))
-        rd_draft_flag(&draft, "the temperature has empty cells during the run, and so no mean");
+        rd_builder_flag(&builder, "the temperature has empty cells during the run, and so no mean");
     rd_run_complete(&run, settings, NULL);
     Rheodaq__V1__Efflux efflux = RHEODAQ__V1__EFFLUX__INIT;
     efflux.cell = 1;
-    rd_gates_describe(&efflux, &event, &run, settings, &draft);
-    rd_draft_emit(&draft, &efflux.base, sink);
+    rd_gates_describe(&efflux, &event, &run, settings, &builder);
+    rd_builder_emit(&builder, &efflux.base, sink);
 }
 
 /* NULL if there is none. */

@@ -2,12 +2,11 @@
 #include <math.h>
 #include <string.h>
 
-#include "acq/analysis/fitting.h"
-#include "acq/analysis/suspects.h"
 #include "acq/method.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "rheo/maxwell.h"
+#include "methods/common/analysis/fitting.h"
+#include "methods/fit/maxwell.h"
 
 /* Misfits, as root mean squares, past which a fit is flagged. */
 static const double SYSTEMATIC_LIMIT = 0.05, TOTAL_LIMIT = 0.25;
@@ -24,29 +23,29 @@ typedef struct {
     bool a3_assumed;
 } job;
 
-static Rheodaq__V1__Fit *draft_fit(rd_draft *draft, const job *self, const rd_curve *curve)
+static Rheodaq__V1__Fit *build_fit(rd_builder *builder, const job *self, const rd_curve *curve)
 {
     rd_emit_points(self->settings, curve, self->fit.values, NULL, self->sink);
-    Rheodaq__V1__Fit *message = rd_draft_fit(draft, self->settings, curve, &self->fit);
+    Rheodaq__V1__Fit *message = rd_build_fit(builder, self->settings, curve, &self->fit);
     message->model = (char *)self->model->name;
     message->equation = (char *)self->model->equation;
-    rd_flag_suspect_points(draft, curve, &self->fit);
+    rd_flag_outliers(builder, curve, &self->fit);
     rd_misfit misfit = rd_curve_misfit(curve, self->fit.values);
     message->deviation = misfit.total;
     if (misfit.systematic > SYSTEMATIC_LIMIT)
-        rd_draft_flag(draft, "the model misses the shape of the data by %.0f %%",
-                      100 * misfit.systematic);
+        rd_builder_flag(builder, "the model misses the shape of the data by %.0f %%",
+                        100 * misfit.systematic);
     else if (misfit.total > TOTAL_LIMIT)
-        rd_draft_flag(draft, "the data scatter by %.0f %% about the model", 100 * misfit.total);
+        rd_builder_flag(builder, "the data scatter by %.0f %% about the model", 100 * misfit.total);
     if (self->model->kind == RD_SHIFTED)
-        rd_draft_reference(draft, message, &self->reference);
+        rd_build_reference(builder, message, &self->reference);
     if (self->model->kind == RD_ISOTHERMAL) {
         rd_span pressures = rd_points_span(curve->points, pressure);
         if (pressures.most - pressures.least < 0.1 * pressures.most || pressures.most == 0)
             message->pressure =
-                rd_draft_quantity(draft, rd_points_mean(curve->points, pressure), NAN);
-        message->temperature = rd_draft_temperature(draft, self->settings, curve->points);
-        message->source = rd_draft_source(draft, self->settings, self->tables, curve->points);
+                rd_builder_quantity(builder, rd_points_mean(curve->points, pressure), NAN);
+        message->temperature = rd_build_temperature(builder, self->settings, curve->points);
+        message->source = rd_build_source(builder, self->settings, self->tables, curve->points);
     }
     return message;
 }
@@ -98,16 +97,16 @@ static bool fit_and_emit(job *self, rd_points points, rd_error *error)
                        "%s has no value at some points: check the fixed parameters and "
                        "bounds, and their units, against %s",
                        model->name, model->equation);
-    rd_draft draft = {0};
-    Rheodaq__V1__Fit *message = draft_fit(&draft, self, &curve);
+    rd_builder builder = {0};
+    Rheodaq__V1__Fit *message = build_fit(&builder, self, &curve);
     if (model->derived)
-        rd_draft_derived(&draft, message, &self->fit, model->derived, NULL);
+        rd_build_derived(&builder, message, &self->fit, model->derived, NULL);
     if (self->a3_assumed)
-        rd_draft_flag(&draft,
-                      "no data can tell a3 and d2 apart, so a3 is held at %g K: set fix.a3, "
-                      "and fix.d2 to the glass transition",
-                      CUSTOMARY_A3);
-    rd_draft_emit(&draft, &message->base, self->sink);
+        rd_builder_flag(&builder,
+                        "no data can tell a3 and d2 apart, so a3 is held at %g K: set fix.a3, "
+                        "and fix.d2 to the glass transition",
+                        CUSTOMARY_A3);
+    rd_builder_emit(&builder, &message->base, self->sink);
     return true;
 }
 
@@ -178,17 +177,17 @@ static bool fit_modes(void *context, rd_points points, rd_error *error)
         rd_log_note("%zu of the %g modes come out empty, and are not listed",
                     (size_t)modes - filled, modes);
 
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     rd_curve curve = {rd_maxwell_model, &self->fit, points, self->weights};
-    Rheodaq__V1__Fit *message = draft_fit(&draft, self, &curve);
+    Rheodaq__V1__Fit *message = build_fit(&builder, self, &curve);
     /* Moments of the spectrum mean something only if the data reach the terminal zone. */
     rd_point storage = {.property = RD_STORAGE_MODULUS, .rate = frequencies.least};
     rd_point loss = {.property = RD_LOSS_MODULUS, .rate = storage.rate};
     double loss_tangent = exp(rd_maxwell_model(self->fit.values, &loss, &self->fit) -
                               rd_maxwell_model(self->fit.values, &storage, &self->fit));
     for (size_t i = 0; i < RD_COUNT(rd_maxwell_derived) && loss_tangent > 5; i++)
-        rd_draft_derived(&draft, message, &self->fit, &rd_maxwell_derived[i], &self->fit);
-    rd_draft_emit(&draft, &message->base, self->sink);
+        rd_build_derived(&builder, message, &self->fit, &rd_maxwell_derived[i], &self->fit);
+    rd_builder_emit(&builder, &message->base, self->sink);
     return true;
 }
 
@@ -230,13 +229,13 @@ static const rd_model *choose_model(const rd_settings *settings, const rd_datase
     const rd_model *model = strcmp(name, MAXWELL.name) == 0 ? &MAXWELL : rd_model_find(name);
     if (model && model->kind != RD_SHIFT_LAW)
         return model;
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     const char *names = "";
     for (size_t i = 0; (model = rd_model_at(i)); i++)
         if (model->kind != RD_SHIFT_LAW)
-            names = rd_draft_text(&draft, "%s%s, ", names, model->name);
+            names = rd_builder_text(&builder, "%s%s, ", names, model->name);
     rd_error_set(error, "%s is no model of fit: choose %sor %s", name, names, MAXWELL.name);
-    rd_draft_discard(&draft);
+    rd_builder_discard(&builder);
     return NULL;
 }
 
@@ -272,6 +271,11 @@ static const rd_role ROLES[] = {
     {"pressure", "Pa", 0, true},
     {"counter_pressure", "Pa", 0, true},
     {0},
+};
+
+static const rd_setting SETTINGS[] = {
+    {"modes", RD_SETTING_INTEGER, NULL, NULL, "[1, 32]",
+     "How many Maxwell modes to space between min.lambda and max.lambda."},
 };
 
 const rd_method rd_method_fit = {

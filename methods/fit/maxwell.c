@@ -1,4 +1,4 @@
-#include "rheo/maxwell.h"
+#include "methods/fit/maxwell.h"
 
 #include <math.h>
 #include <stdio.h>

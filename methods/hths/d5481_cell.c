@@ -1,9 +1,8 @@
-#include "acq/capillary/d5481.h"
-
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
 #include "base/numbers.h"
+#include "methods/hths/d5481.h"
 
 const rd_equation rd_d5481_equation = {"hths", {"c1", "c2", "c3"}, "viscosity_range", " Pa.s"};
 
@@ -44,27 +43,28 @@ rd_hths_cell rd_d5481_constants(const rd_viscometer *cell)
     return (rd_hths_cell){cell->volume, cell->radius, cell->c1, cell->c2, cell->c3};
 }
 
-void rd_d5481_flag_cell(const rd_viscometer *cell, const rd_settings *settings, rd_draft *draft)
+void rd_d5481_flag_cell(const rd_viscometer *cell, const rd_settings *settings, rd_builder *builder)
 {
     if (!rd_d5481_within(cell->volume, 7e-6, 1e-6))
-        rd_draft_flag(draft, "cell volume: %.3g mL is not 7 +/- 1 mL", cell->volume * 1e6);
+        rd_builder_flag(builder, "cell volume: %.3g mL is not 7 +/- 1 mL", cell->volume * 1e6);
     if (!isnan(cell->length) && !rd_d5481_within(cell->length, 16.5e-3, 1.5e-3))
-        rd_draft_flag(draft, "capillary length: %.3g mm is not 15 to 18 mm", cell->length * 1e3);
+        rd_builder_flag(builder, "capillary length: %.3g mm is not 15 to 18 mm",
+                        cell->length * 1e3);
     size_t count = 0;
     const double *masses = weighings_of(cell, settings, &count);
     if (count == 0)
         return;
     if (count < LEAST_WEIGHINGS) {
-        rd_draft_flag(draft, "cell volume: it has %zu weighings, and needs three", count);
+        rd_builder_flag(builder, "cell volume: it has %zu weighings, and needs three", count);
         return;
     }
     double deviation =
         gsl_stats_sd(masses, 1, count) / rd_settings_number(settings, "hths.weighing_density");
     if (!rd_d5481_within(deviation, 0, 0.05e-6))
-        rd_draft_flag(draft,
-                      "cell volume: the weighings' standard deviation, %.3g mL, is over "
-                      "0.05 mL: repeat them",
-                      deviation * 1e6);
+        rd_builder_flag(builder,
+                        "cell volume: the weighings' standard deviation, %.3g mL, is over "
+                        "0.05 mL: repeat them",
+                        deviation * 1e6);
 }
 
 static bool bath_is_right(double temperature)
@@ -72,31 +72,32 @@ static bool bath_is_right(double temperature)
     return rd_d5481_within(temperature, RD_HTHS_TEMPERATURE, 0.1);
 }
 
-void rd_d5481_flag_conditions(const rd_run *run, rd_draft *draft)
+void rd_d5481_flag_conditions(const rd_run *run, rd_builder *builder)
 {
     if (!isnan(run->temperature) && !bath_is_right(run->temperature))
-        rd_draft_flag(draft, "bath temperature: %.2f degC is not 150 +/- 0.1 degC",
-                      run->temperature - RD_ZERO_CELSIUS);
+        rd_builder_flag(builder, "bath temperature: %.2f degC is not 150 +/- 0.1 degC",
+                        run->temperature - RD_ZERO_CELSIUS);
     if (!rd_d5481_within(run->pressure, (350e3 + 3500e3) / 2, (3500e3 - 350e3) / 2))
-        rd_draft_flag(draft, "pressure range: %.4g kPa is not 350 to 3500 kPa",
-                      run->pressure / 1e3);
+        rd_builder_flag(builder, "pressure range: %.4g kPa is not 350 to 3500 kPa",
+                        run->pressure / 1e3);
 }
 
-void rd_d5481_flag_course(const rd_efflux_event *event, const rd_run *run, rd_draft *draft)
+void rd_d5481_flag_course(const rd_efflux_event *event, const rd_run *run, rd_builder *builder)
 {
     const rd_run_average *bath = &event->temperature, *pressure = &event->pressure;
     if (isnan(run->temperature))
-        rd_draft_flag(draft, "bath temperature: it is neither measured nor stated");
+        rd_builder_flag(builder, "bath temperature: it is neither measured nor stated");
     if (bath_is_right(bath->mean) && !(bath_is_right(bath->lowest) && bath_is_right(bath->highest)))
-        rd_draft_flag(draft,
-                      "bath temperature: it went from %.2f to %.2f degC, and must keep "
-                      "150 +/- 0.1 degC",
-                      bath->lowest - RD_ZERO_CELSIUS, bath->highest - RD_ZERO_CELSIUS);
+        rd_builder_flag(builder,
+                        "bath temperature: it went from %.2f to %.2f degC, and must keep "
+                        "150 +/- 0.1 degC",
+                        bath->lowest - RD_ZERO_CELSIUS, bath->highest - RD_ZERO_CELSIUS);
     double swing =
         fmax(pressure->highest / pressure->mean - 1, 1 - pressure->lowest / pressure->mean);
     if (!isnan(swing) && !rd_d5481_within(swing, 0, 0.01))
-        rd_draft_flag(draft, "steady pressure: it strayed by %.2g %%, and must keep within 1 %%",
-                      100 * swing);
+        rd_builder_flag(builder,
+                        "steady pressure: it strayed by %.2g %%, and must keep within 1 %%",
+                        100 * swing);
 }
 
 static int by_viscosity(const void *a, const void *b)
@@ -107,7 +108,7 @@ static int by_viscosity(const void *a, const void *b)
 }
 
 /* The standards are sorted by viscosity. Returns how many oils they are. */
-static size_t flag_oils(const rd_residual *standards, size_t count, rd_draft *draft)
+static size_t flag_oils(const rd_residual *standards, size_t count, rd_builder *builder)
 {
     size_t oils = 0, short_oils = 0;
     for (size_t first = 0, end = 0; first < count; first = end, oils++) {
@@ -115,25 +116,25 @@ static size_t flag_oils(const rd_residual *standards, size_t count, rd_draft *dr
         while (end < count && standards[end].run->viscosity <= viscosity * (1 + 1e-3))
             end++;
         if (end - first < LEAST_RUNS && short_oils++ == 0)
-            rd_draft_flag(draft, "three runs of each oil: that of %.4g mPa.s has %zu",
-                          viscosity * 1e3, end - first);
+            rd_builder_flag(builder, "three runs of each oil: that of %.4g mPa.s has %zu",
+                            viscosity * 1e3, end - first);
     }
     if (oils < LEAST_OILS)
-        rd_draft_flag(draft, "too few oils: there are %zu, and four are needed", oils);
+        rd_builder_flag(builder, "too few oils: there are %zu, and four are needed", oils);
     double thinnest = standards[0].run->viscosity, thickest = standards[count - 1].run->viscosity;
     if (!rd_d5481_within(fmax(thinnest / THINNEST, 1), 1, NEAR_END) ||
         !rd_d5481_within(fmin(thickest / THICKEST, 1), 1, NEAR_END))
-        rd_draft_flag(draft, "span of the oils: %.3g to %.3g mPa.s is not 1.5 to 5 mPa.s",
-                      thinnest * 1e3, thickest * 1e3);
+        rd_builder_flag(builder, "span of the oils: %.3g to %.3g mPa.s is not 1.5 to 5 mPa.s",
+                        thinnest * 1e3, thickest * 1e3);
     return oils;
 }
 
 static bool fit_constants(rd_viscometer *cell, const rd_residual *standards, size_t count,
-                          rd_draft *draft)
+                          rd_builder *builder)
 {
     rd_hths_cell constants = rd_d5481_constants(cell);
-    double *design = rd_draft_allocate(draft, 2 * count, sizeof *design);
-    double *y = rd_draft_allocate(draft, count, sizeof *y);
+    double *design = rd_builder_allocate(builder, 2 * count, sizeof *design);
+    double *y = rd_builder_allocate(builder, count, sizeof *y);
     for (size_t i = 0; i < count; i++) {
         const rd_run *run = standards[i].run;
         double product = run->time * run->pressure;
@@ -152,7 +153,7 @@ static bool fit_constants(rd_viscometer *cell, const rd_residual *standards, siz
 
 /* Names the worst run under each rule. */
 static void flag_runs(const rd_viscometer *cell, rd_residual *standards, size_t count,
-                      rd_draft *draft)
+                      rd_builder *builder)
 {
     rd_hths_cell constants = rd_d5481_constants(cell);
     double nominal = rd_hths_nominal_time(&constants), worst_time = nominal;
@@ -166,22 +167,23 @@ static void flag_runs(const rd_viscometer *cell, rd_residual *standards, size_t 
             fabs(run->time - nominal) > fabs(worst_time - nominal) ? run->time : worst_time;
     }
     if (!rd_d5481_within(worst_time / nominal, 1, 0.02))
-        rd_draft_flag(draft, "flow time: %.2f s is not within 2 %% of t0, %.2f s", worst_time,
-                      nominal);
+        rd_builder_flag(builder, "flow time: %.2f s is not within 2 %% of t0, %.2f s", worst_time,
+                        nominal);
     if (!rd_d5481_within(worst->deviation, 0, 0.015))
-        rd_draft_flag(draft,
-                      "questionable deviation: a run of the oil of %.4g mPa.s is %+.2f %% "
-                      "off, over 1.5 %%",
-                      worst->run->viscosity * 1e3, 100 * worst->deviation);
-    for (size_t i = 0, before = draft->flag_count; i < count && draft->flag_count < before + 4; i++)
-        rd_d5481_flag_conditions(standards[i].run, draft);
+        rd_builder_flag(builder,
+                        "questionable deviation: a run of the oil of %.4g mPa.s is %+.2f %% "
+                        "off, over 1.5 %%",
+                        worst->run->viscosity * 1e3, 100 * worst->deviation);
+    for (size_t i = 0, before = builder->flag_count; i < count && builder->flag_count < before + 4;
+         i++)
+        rd_d5481_flag_conditions(standards[i].run, builder);
 }
 
 bool rd_d5481_calibrate(rd_viscometer *cell, const rd_settings *settings, rd_residual *standards,
                         size_t count, rd_sink *sink, rd_error *error)
 {
     qsort(standards, count, sizeof *standards, by_viscosity);
-    rd_draft rules = {0};
+    rd_builder rules = {0};
     size_t oils = flag_oils(standards, count, &rules);
     bool fitted = oils > 1 && fit_constants(cell, standards, count, &rules);
     if (fitted) {
@@ -192,9 +194,35 @@ bool rd_d5481_calibrate(rd_viscometer *cell, const rd_settings *settings, rd_res
         cell->range[1] = standards[count - 1].run->viscosity * (1 + RD_HTHS_REPEATABILITY);
         rd_calibration_emit(cell, &rd_d5481_equation, standards, count, 2, sink);
     }
-    rd_draft_discard(&rules);
+    rd_builder_discard(&rules);
     if (oils == 1)
         return rd_fail(error, "too few oils: one cannot give C1 and C2. Run four or more");
     return fitted || rd_fail(error, "no positive C1 fits the calibration oils: check that the "
                                     "thicker ones have the higher pressures");
+}
+
+double rd_hths_shear_rate(const rd_hths_cell *cell, double time)
+{
+    return 4 * cell->volume / (M_PI * pow(cell->radius, 3) * time);
+}
+
+double rd_hths_nominal_time(const rd_hths_cell *cell)
+{
+    return rd_hths_shear_rate(cell, 1) / RD_HTHS_SHEAR_RATE;
+}
+
+double rd_hths_time_factor(const rd_hths_cell *cell, double time)
+{
+    return 1 + cell->c3 * (1 - time / rd_hths_nominal_time(cell));
+}
+
+double rd_hths_viscosity(const rd_hths_cell *cell, double pressure, double time)
+{
+    return (cell->c1 * time * pressure - cell->c2 / time) * rd_hths_time_factor(cell, time);
+}
+
+double rd_hths_pressure(const rd_hths_cell *cell, double viscosity)
+{
+    double time = rd_hths_nominal_time(cell);
+    return (viscosity + cell->c2 / time) / (cell->c1 * time);
 }

@@ -1,4 +1,4 @@
-#include "acq/capillary/d5481.h"
+#include "methods/hths/d5481.h"
 
 #include <math.h>
 #include <string.h>
@@ -13,13 +13,13 @@ typedef struct {
     rd_d5481_memory *memory;
     rd_hths_cell constants;
     double viscosity;
-    rd_draft draft;
+    rd_builder builder;
     Rheodaq__V1__Hths out;
 } trial;
 
 static Rheodaq__V1__Quantity *plain(trial *self, double value)
 {
-    return rd_draft_quantity(&self->draft, value, NAN);
+    return rd_builder_quantity(&self->builder, value, NAN);
 }
 
 static void give_values(trial *self)
@@ -39,25 +39,26 @@ static void give_values(trial *self)
         {"temperature", self->viscosity * per_kelvin * run->u_temperature},
     };
     Rheodaq__V1__Hths *out = &self->out;
-    rd_draft *draft = &self->draft;
+    rd_builder *builder = &self->builder;
     double rate = rd_hths_shear_rate(cell, t);
-    out->viscosity = rd_draft_budgeted(draft, "viscosity", self->viscosity, parts, RD_COUNT(parts));
-    out->shear_rate = rd_draft_quantity(draft, rate, rate * run->u_time / t);
-    out->temperature = rd_draft_quantity(draft, run->temperature, run->u_temperature);
-    out->efflux_time = rd_draft_quantity(draft, t, run->u_time);
-    out->run_pressure = rd_draft_quantity(draft, p, run->u_pressure);
+    out->viscosity =
+        rd_builder_budgeted(builder, "viscosity", self->viscosity, parts, RD_COUNT(parts));
+    out->shear_rate = rd_builder_quantity(builder, rate, rate * run->u_time / t);
+    out->temperature = rd_builder_quantity(builder, run->temperature, run->u_temperature);
+    out->efflux_time = rd_builder_quantity(builder, t, run->u_time);
+    out->run_pressure = rd_builder_quantity(builder, p, run->u_pressure);
     out->wall_stress = plain(self, p * cell->radius / (2 * self->cell->length));
 }
 
 static void flag_apparatus(trial *self)
 {
-    rd_d5481_flag_conditions(self->run, &self->draft);
+    rd_d5481_flag_conditions(self->run, &self->builder);
     if (*self->run->doubts)
-        rd_draft_flag(&self->draft, "%s", self->run->doubts);
+        rd_builder_flag(&self->builder, "%s", self->run->doubts);
     if (*self->cell->doubts)
-        rd_draft_flag(&self->draft, "calibration: %s", self->cell->doubts);
+        rd_builder_flag(&self->builder, "calibration: %s", self->cell->doubts);
     else
-        rd_d5481_flag_cell(self->cell, self->settings, &self->draft);
+        rd_d5481_flag_cell(self->cell, self->settings, &self->builder);
 }
 
 static void flag_overdue_check(trial *self)
@@ -66,11 +67,11 @@ static void flag_overdue_check(trial *self)
     rd_d5481_memory *memory = self->memory;
     memory->since_check++;
     if (memory->check == RD_CHECK_FAILED)
-        rd_draft_flag(&self->draft, "check oil: the last one failed; calibrate the cell again");
+        rd_builder_flag(&self->builder, "check oil: the last one failed; calibrate the cell again");
     else if (interval > 0 && memory->check == RD_UNCHECKED)
-        rd_draft_flag(&self->draft, "check oil: none was run before this series");
+        rd_builder_flag(&self->builder, "check oil: none was run before this series");
     else if (interval > 0 && memory->since_check >= interval)
-        rd_draft_flag(&self->draft, "check oil: one is due every %g runs", interval);
+        rd_builder_flag(&self->builder, "check oil: one is due every %g runs", interval);
 }
 
 static bool flag_shear_rate(trial *self)
@@ -80,10 +81,10 @@ static bool flag_shear_rate(trial *self)
         return true;
     double pressure = rd_hths_pressure(&self->constants, self->viscosity);
     self->out.repeat_pressure = plain(self, pressure);
-    rd_draft_flag(&self->draft,
-                  "shear rate: it is %+.1f %% from 1.4e6 /s, over 5 %%; repeat at "
-                  "%.0f kPa",
-                  100 * (share - 1), pressure / 1e3);
+    rd_builder_flag(&self->builder,
+                    "shear rate: it is %+.1f %% from 1.4e6 /s, over 5 %%; repeat at "
+                    "%.0f kPa",
+                    100 * (share - 1), pressure / 1e3);
     return false;
 }
 
@@ -107,10 +108,10 @@ static void judge_check_oil(trial *self)
     self->memory->check = passed ? RD_CHECK_PASSED : RD_CHECK_FAILED;
     self->memory->since_check = 0;
     if (!passed)
-        rd_draft_flag(&self->draft,
-                      "check oil: it is %+.2f %% from its %.4g mPa.s, beyond the "
-                      "repeatability of 2.48 %%",
-                      100 * (self->viscosity / known - 1), known * 1e3);
+        rd_builder_flag(&self->builder,
+                        "check oil: it is %+.2f %% from its %.4g mPa.s, beyond the "
+                        "repeatability of 2.48 %%",
+                        100 * (self->viscosity / known - 1), known * 1e3);
 }
 
 /* At the specified pressure the flow time alone decides, whatever the shear rate came to. */
@@ -133,14 +134,14 @@ static void flag_precision(trial *self)
 {
     const double *range = self->cell->range;
     if (rd_viscometer_is_outside(self->cell, self->viscosity))
-        rd_draft_flag(&self->draft,
-                      "calibration range: the viscosity is outside %.3g to %.3g mPa.s",
-                      range[0] * 1e3, range[1] * 1e3);
+        rd_builder_flag(&self->builder,
+                        "calibration range: the viscosity is outside %.3g to %.3g mPa.s",
+                        range[0] * 1e3, range[1] * 1e3);
     if (rd_d5481_within(self->viscosity, (1.45e-3 + 5.05e-3) / 2, (5.05e-3 - 1.45e-3) / 2)) {
         self->out.repeatability = plain(self, RD_HTHS_REPEATABILITY * self->viscosity);
         self->out.reproducibility = plain(self, RD_HTHS_REPRODUCIBILITY * self->viscosity);
     } else {
-        rd_draft_flag(&self->draft, "precision: it is known only from 1.45 to 5.05 mPa.s");
+        rd_builder_flag(&self->builder, "precision: it is known only from 1.45 to 5.05 mPa.s");
     }
 }
 
@@ -149,13 +150,13 @@ static void compare_with_last_run(trial *self)
     rd_d5481_memory *memory = self->memory;
     rd_name oil;
     rd_key_name(self->run->liquid, oil);
-    if (self->draft.flag_count || !*self->run->liquid)
+    if (self->builder.flag_count || !*self->run->liquid)
         return;
     if (strcmp(oil, memory->last_oil) == 0 && !agree(self->viscosity, memory->last_viscosity))
-        rd_draft_flag(&self->draft,
-                      "repeatability: it differs from the oil's last run, %.2f mPa.s, "
-                      "by over 2.48 %%",
-                      memory->last_viscosity * 1e3);
+        rd_builder_flag(&self->builder,
+                        "repeatability: it differs from the oil's last run, %.2f mPa.s, "
+                        "by over 2.48 %%",
+                        memory->last_viscosity * 1e3);
     memcpy(memory->last_oil, oil, sizeof oil);
     memory->last_viscosity = self->viscosity;
 }
@@ -166,7 +167,7 @@ static void judge(trial *self)
     flag_apparatus(self);
     if (!is_check)
         flag_overdue_check(self);
-    bool sound = self->draft.flag_count == 0, at_rate = flag_shear_rate(self);
+    bool sound = self->builder.flag_count == 0, at_rate = flag_shear_rate(self);
     if (!is_check)
         judge_specification(self, sound, at_rate);
     else if (sound && at_rate)
@@ -174,11 +175,11 @@ static void judge(trial *self)
     flag_precision(self);
     compare_with_last_run(self);
     self->out.role = is_check ? "check" : "determination";
-    self->out.valid = self->draft.flag_count == 0;
+    self->out.valid = self->builder.flag_count == 0;
     double temperature = rd_either(self->run->temperature, RD_HTHS_TEMPERATURE);
     if (self->out.valid)
-        self->out.report = rd_draft_text(&self->draft, "%.2f mPa.s at %.1f degC",
-                                         self->viscosity * 1e3, temperature - RD_ZERO_CELSIUS);
+        self->out.report = rd_builder_text(&self->builder, "%.2f mPa.s at %.1f degC",
+                                           self->viscosity * 1e3, temperature - RD_ZERO_CELSIUS);
 }
 
 bool rd_d5481_test(const rd_viscometer *cell, rd_d5481_memory *memory, const rd_settings *settings,
@@ -199,6 +200,6 @@ bool rd_d5481_test(const rd_viscometer *cell, rd_d5481_memory *memory, const rd_
     self.out.liquid = (char *)run->liquid;
     give_values(&self);
     judge(&self);
-    rd_draft_emit(&self.draft, &self.out.base, sink);
+    rd_builder_emit(&self.builder, &self.out.base, sink);
     return true;
 }

@@ -1,9 +1,9 @@
 /* High-temperature high-shear viscosity, following ASTM D5481. */
 #include <math.h>
 
-#include "acq/capillary/d5481.h"
-#include "acq/capillary/timing.h"
 #include "base/memory.h"
+#include "methods/common/capillary/timing.h"
+#include "methods/hths/d5481.h"
 
 static bool is_standard(const rd_run *run)
 {
@@ -32,7 +32,7 @@ static bool check_run(const rd_run *run, rd_error *error)
 }
 
 typedef struct {
-    rd_bench *benches;
+    rd_batch *batches;
     rd_d5481_memory *memories;
     size_t count;
     const rd_settings *settings;
@@ -49,12 +49,12 @@ typedef struct {
 /* Calibrates a cell on its standards, if it has any, and appends its tests if it can judge them. */
 static size_t open_cell(session *self, size_t index, test *tests)
 {
-    rd_bench *bench = &self->benches[index];
-    rd_viscometer *cell = &bench->viscometer;
-    rd_residual *standards = rd_allocate(bench->count, sizeof *standards);
+    rd_batch *batch = &self->batches[index];
+    rd_viscometer *cell = &batch->viscometer;
+    rd_residual *standards = rd_allocate(batch->count, sizeof *standards);
     size_t count = 0, test_count = 0;
     rd_error cause;
-    for (const rd_run *run = bench->runs; run < bench->runs + bench->count; run++) {
+    for (const rd_run *run = batch->runs; run < batch->runs + batch->count; run++) {
         if (!check_run(run, &cause))
             rd_problem(&self->problems, run->origin.source, run->origin.line, "%s", cause.message);
         else if (is_standard(run))
@@ -102,8 +102,8 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
     rd_run *runs = rd_runs_read(settings, tables, &run_count, &self.problems, error);
     if (!runs)
         return false;
-    self.benches =
-        rd_benches_make(runs, run_count, settings, &rd_d5481_equation, &self.count, &self.problems);
+    self.batches =
+        rd_batches_make(runs, run_count, settings, &rd_d5481_equation, &self.count, &self.problems);
     self.memories = rd_allocate(self.count, sizeof *self.memories);
     test *tests = rd_allocate(run_count, sizeof *tests);
     for (size_t i = 0; i < self.count; i++)
@@ -113,14 +113,14 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
     for (const test *each = tests; each < tests + count; each++) {
         const rd_origin *origin = &each->run->origin;
         rd_error cause;
-        if (!rd_d5481_test(&self.benches[each->cell].viscometer, &self.memories[each->cell],
+        if (!rd_d5481_test(&self.batches[each->cell].viscometer, &self.memories[each->cell],
                            settings, each->run, sink, &cause))
             rd_problem(&self.problems, origin->source, origin->line, "%s", cause.message);
     }
     emit_verdict(&self);
     free(tests);
     free(self.memories);
-    free(self.benches);
+    free(self.batches);
     free(runs);
     return rd_problems_close(&self.problems, error);
 }
@@ -149,6 +149,23 @@ static void *create(const rd_settings *settings, const rd_layout *layout, rd_err
 static const rd_role ROLES[] = {RD_RUN_ROLES, {"pressure", "Pa", 2, false}, {0}};
 
 static const rd_meter_operations METER = RD_TIMING_OPERATIONS(create);
+
+static const rd_setting SETTINGS[] = {
+    {"hths.volume", RD_SETTING_QUANTITY, "m3", NULL, "(0, 1e-3]",
+     "The volume that is timed, in each cell that has none of its own."},
+    {"hths.radius", RD_SETTING_QUANTITY, "m", "0.075 mm", "(0, 0.01]",
+     "The capillary's radius, likewise."},
+    {"hths.length", RD_SETTING_QUANTITY, "m", NULL, "(0, inf)",
+     "The capillary's length, likewise. It gives the wall stress."},
+    {"hths.c3", RD_SETTING_QUANTITY, "1", "0.075", "[0, 1)",
+     "The constant of the correction for a flow time other than t0, likewise."},
+    {"hths.weighing_density", RD_SETTING_QUANTITY, "kg/m3", NULL, "(0, inf)",
+     "The density of the liquid that was weighed for viscometers.*.weighings."},
+    {"hths.specified_viscosity", RD_SETTING_QUANTITY, "Pa.s", NULL, "(0, 0.1]",
+     "The least viscosity that passes. With it, each test oil gets a verdict."},
+    {"hths.check_interval", RD_SETTING_INTEGER, NULL, "20", "[0, 1000]",
+     "A check oil is due first, and then as every run with this number. 0 leaves that to you."},
+};
 
 const rd_method rd_method_hths = {
     "hths", "High-temperature high-shear viscosity of oils, following ASTM D5481", ROLES, analyze,

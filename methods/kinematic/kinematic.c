@@ -1,9 +1,9 @@
 /* Gravity viscometers: kinematic viscosity = K tc - B / t. */
 #include <math.h>
 
-#include "acq/capillary/glass.h"
-#include "acq/capillary/timing.h"
 #include "base/numbers.h"
+#include "methods/common/capillary/glass.h"
+#include "methods/common/capillary/timing.h"
 
 /* Swindells et al. trust this correction to 0.02 % in 0.14 %, and find the others' errors
  * negligible. */
@@ -37,7 +37,7 @@ static void compute_corrections(const rd_viscometer *viscometer, const rd_settin
 
 /* tc, and its relative u. A correction that the run gives is taken as it is. */
 static rd_estimate corrected_time(const rd_viscometer *viscometer, const rd_settings *settings,
-                                  const rd_run *run, rd_draft *draft)
+                                  const rd_run *run, rd_builder *builder)
 {
     static const char *const LACKS[RD_HEAD_CORRECTIONS] = {
         "filling temperature: it needs the liquid's expansion, filling_volume and reservoir_radius",
@@ -50,7 +50,7 @@ static rd_estimate corrected_time(const rd_viscometer *viscometer, const rd_sett
     for (int i = 0; i < RD_HEAD_CORRECTIONS; i++) {
         terms[i] = rd_either(run->head_corrections[i], terms[i]);
         if (isnan(terms[i]))
-            rd_draft_flag(draft, "not corrected for %s", LACKS[i]);
+            rd_builder_flag(builder, "not corrected for %s", LACKS[i]);
         sum += rd_either(terms[i], 0);
     }
     double time = run->time * (1 + sum) * rd_either(run->drainage_factor, 1);
@@ -82,9 +82,9 @@ static bool check(__attribute__((unused)) const rd_viscometer *viscometer, const
 static bool fit(rd_regression *line, size_t terms, const rd_viscometer *viscometer,
                 const rd_settings *settings, const rd_residual *standards, size_t count)
 {
-    rd_draft scratch = {0};
-    double *design = rd_draft_allocate(&scratch, count * terms, sizeof *design);
-    double *y = rd_draft_allocate(&scratch, count, sizeof *y);
+    rd_builder scratch = {0};
+    double *design = rd_builder_allocate(&scratch, count * terms, sizeof *design);
+    double *y = rd_builder_allocate(&scratch, count, sizeof *y);
     for (size_t i = 0; i < count; i++) {
         const rd_run *run = standards[i].run;
         double time = corrected_time(viscometer, settings, run, &scratch).value;
@@ -93,7 +93,7 @@ static bool fit(rd_regression *line, size_t terms, const rd_viscometer *viscomet
         design[i * terms] = 1;
     }
     bool solved = rd_regression_fit(line, design, terms, y, NULL, count);
-    rd_draft_discard(&scratch);
+    rd_builder_discard(&scratch);
     return solved && line->coefficients[0] > 0;
 }
 
@@ -125,9 +125,9 @@ static size_t calibrate(rd_viscometer *viscometer, const rd_settings *settings,
 }
 
 static rd_glass_reading read_run(const rd_viscometer *viscometer, const rd_settings *settings,
-                                 const rd_run *run, rd_draft *draft)
+                                 const rd_run *run, rd_builder *builder)
 {
-    rd_estimate time = corrected_time(viscometer, settings, run, draft);
+    rd_estimate time = corrected_time(viscometer, settings, run, builder);
     double value = viscometer->k * time.value - viscometer->b / run->time;
     double u = rd_viscometer_u(viscometer, time.value, -1 / run->time);
     return (rd_glass_reading){value, u / value, time.u, run->time, NAN};
@@ -177,6 +177,13 @@ static const rd_role ROLES[] = {
 };
 
 static const rd_meter_operations METER = RD_TIMING_OPERATIONS(create);
+
+static const rd_setting SETTINGS[] = {
+    {"gravity", RD_SETTING_QUANTITY, "m/s2", NULL, "[9.7, 9.9]",
+     "The acceleration of gravity where the runs are made."},
+    {"kinematic.kinetic_energy", RD_SETTING_CHOICE, "auto|fit|stated", "auto", NULL,
+     "Whether a calibration fits B. With auto, it does if the runs show B beyond doubt."},
+};
 
 const rd_method rd_method_kinematic = {
     "kinematic", "Kinematic viscosity from efflux times in gravity viscometers", ROLES, analyze,

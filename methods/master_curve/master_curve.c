@@ -1,12 +1,11 @@
 /* Time-temperature superposition of frequency sweeps. */
 #include <math.h>
 
-#include "acq/analysis/fitting.h"
-#include "acq/analysis/suspects.h"
 #include "acq/method.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "rheo/master_curve.h"
+#include "methods/common/analysis/fitting.h"
+#include "methods/master_curve/shift_fit.h"
 
 /* An isotherm that strays further from the master curve than this does not superpose. */
 static const double SYSTEMATIC_LIMIT = 0.04, TOTAL_LIMIT = 0.25;
@@ -54,78 +53,79 @@ static bool overlap(rd_points shifted)
     return true;
 }
 
-/* Flags each shift, and gathers the same doubts in `fit_draft`. */
-static void emit_shift(const job *self, rd_points isotherm, rd_draft *fit_draft, rd_sink *sink)
+/* Flags each shift, and gathers the same doubts in `fit_builder`. */
+static void emit_shift(const job *self, rd_points isotherm, rd_builder *fit_builder, rd_sink *sink)
 {
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Shift shift = RHEODAQ__V1__SHIFT__INIT;
-    shift.temperature = rd_draft_temperature(&draft, self->settings, isotherm);
+    shift.temperature = rd_build_temperature(&builder, self->settings, isotherm);
     double temperature = shift.temperature->value, u;
     double log_shift = rd_master_curve_log_shift(&self->curve, temperature, &u);
-    shift.horizontal = rd_draft_quantity(&draft, exp(log_shift), u * exp(log_shift));
-    shift.log10_horizontal = rd_draft_quantity(&draft, log_shift / M_LN10, u / M_LN10);
+    shift.horizontal = rd_builder_quantity(&builder, exp(log_shift), u * exp(log_shift));
+    shift.log10_horizontal = rd_builder_quantity(&builder, log_shift / M_LN10, u / M_LN10);
     shift.vertical =
-        rd_draft_quantity(&draft, rd_vertical_shift(&self->curve.reference, temperature), NAN);
+        rd_builder_quantity(&builder, rd_vertical_shift(&self->curve.reference, temperature), NAN);
     shift.deviation = misfit_of(&self->curve, isotherm).total;
     shift.value_count = (uint32_t)isotherm.count;
 
     rd_misfit misfit = misfit_of(&self->flexible, isotherm);
     if (misfit.systematic > SYSTEMATIC_LIMIT || misfit.total > TOTAL_LIMIT) {
-        rd_draft_flag(&draft, "does not superpose: %.0f %% off", 100 * misfit.total);
-        rd_draft_flag(fit_draft, "the data do not superpose under this shift law");
+        rd_builder_flag(&builder, "does not superpose: %.0f %% off", 100 * misfit.total);
+        rd_builder_flag(fit_builder, "the data do not superpose under this shift law");
     }
     double error = log_shift - rd_master_curve_log_shift(&self->flexible, temperature, NULL);
     if (fabs(error) > SHIFT_LIMIT * M_LN10 &&
         misfit_of(&self->curve, self->points).systematic > 0) {
-        rd_draft_flag(&draft, "%.2f decade off, as the degree is too low", fabs(error) / M_LN10);
-        rd_draft_flag(fit_draft, "degree %zu cannot follow the curve: use --set degree=%zu",
-                      self->curve.degree, self->flexible.degree);
+        rd_builder_flag(&builder, "%.2f decade off, as the degree is too low",
+                        fabs(error) / M_LN10);
+        rd_builder_flag(fit_builder, "degree %zu cannot follow the curve: use --set degree=%zu",
+                        self->curve.degree, self->flexible.degree);
     }
-    rd_draft_emit(&draft, &shift.base, sink);
+    rd_builder_emit(&builder, &shift.base, sink);
 }
 
-static void emit_fit(const job *self, rd_draft *draft, rd_sink *sink)
+static void emit_fit(const job *self, rd_builder *builder, rd_sink *sink)
 {
     const rd_master_curve *curve = &self->curve;
     const rd_curve data = {rd_master_curve_model, curve, self->points, self->weights};
     rd_fit fit = rd_master_curve_in_powers(curve);
-    Rheodaq__V1__Fit *message = rd_draft_fit(draft, self->settings, &data, &fit);
-    rd_flag_suspect_points(draft, &data, &curve->fit);
+    Rheodaq__V1__Fit *message = rd_build_fit(builder, self->settings, &data, &fit);
+    rd_flag_outliers(builder, &data, &curve->fit);
     message->model = (char *)curve->law->name;
-    message->equation =
-        rd_draft_text(draft, "ln(G' / b) = sum of p_i ln(a omega)^i, and G'' likewise with q_i; %s",
-                      curve->law->equation);
-    rd_draft_reference(draft, message, &curve->reference);
+    message->equation = rd_builder_text(
+        builder, "ln(G' / b) = sum of p_i ln(a omega)^i, and G'' likewise with q_i; %s",
+        curve->law->equation);
+    rd_build_reference(builder, message, &curve->reference);
     if (curve->law->derived)
-        rd_draft_derived(draft, message, &fit, curve->law->derived, NULL);
+        rd_build_derived(builder, message, &fit, curve->law->derived, NULL);
     rd_misfit misfit = misfit_of(curve, self->points);
     message->deviation = misfit.total;
     if (misfit.systematic > SYSTEMATIC_LIMIT &&
         misfit.total > 2 * misfit_of(&self->flexible, self->points).total)
-        rd_draft_flag(draft, "degree %zu cannot follow the curve: use --set degree=%zu",
-                      curve->degree, self->flexible.degree);
+        rd_builder_flag(builder, "degree %zu cannot follow the curve: use --set degree=%zu",
+                        curve->degree, self->flexible.degree);
     rd_span measured = rd_points_span(self->points, temperature);
     double reference = curve->reference.temperature, margin = (measured.most - measured.least) / 10;
     if (reference < measured.least - margin || reference > measured.most + margin)
-        rd_draft_flag(draft, "the reference temperature lies outside the measured ones");
-    rd_draft_emit(draft, &message->base, sink);
+        rd_builder_flag(builder, "the reference temperature lies outside the measured ones");
+    rd_builder_emit(builder, &message->base, sink);
 }
 
 static void emit_results(const job *self, rd_sink *sink)
 {
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     for (rd_points isotherm = {0}; rd_points_next_group(self->points, &isotherm);)
-        emit_shift(self, isotherm, &draft, sink);
+        emit_shift(self, isotherm, &builder, sink);
     rd_points shifted = shifted_copy(&self->curve, self->points);
     if (!overlap(shifted))
-        rd_draft_flag(&draft, "some isotherms do not overlap, so their shifts are not tested");
+        rd_builder_flag(&builder, "some isotherms do not overlap, so their shifts are not tested");
     for (size_t i = 0; i < shifted.count; i++)
         shifted.items[i].group = 0;
     rd_emit_points(self->settings,
                    &(rd_curve){rd_master_curve_model, &self->curve, shifted, self->weights},
                    self->curve.fit.values, self->tables, sink);
     free(shifted.items);
-    emit_fit(self, &draft, sink);
+    emit_fit(self, &builder, sink);
 }
 
 static bool choose_law(job *self, size_t isotherms, rd_error *error)
@@ -189,6 +189,11 @@ static const rd_role ROLES[] = {
     {"storage_modulus", "Pa", 3, true},
     {"loss_modulus", "Pa", 4, true},
     {0},
+};
+
+static const rd_setting SETTINGS[] = {
+    {"degree", RD_SETTING_INTEGER, NULL, "3", "[1, 20]",
+     "The degree of the master curve's polynomials."},
 };
 
 const rd_method rd_method_master_curve = {

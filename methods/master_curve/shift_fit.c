@@ -1,4 +1,4 @@
-#include "rheo/master_curve.h"
+#include "methods/master_curve/shift_fit.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -106,8 +106,8 @@ void rd_master_curve_fit(rd_master_curve *self, rd_points points, rd_weights wei
 {
     size_t laws = self->fit.count, degree = self->degree;
     self->law->start(&self->fit,
-                     &(rd_sketch){.temperatures = rd_points_span(points, temperature),
-                                  .reference_temperature = self->reference.temperature});
+                     &(rd_rough_curve){.temperatures = rd_points_span(points, temperature),
+                                       .reference_temperature = self->reference.temperature});
     /* A stiff curve has no false minima, so the degree rises by steps. */
     rd_points few = rd_points_thin(points);
     for (size_t step = 2; step < degree; step += 2)

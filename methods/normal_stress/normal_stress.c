@@ -2,12 +2,12 @@
 #include <math.h>
 #include <string.h>
 
-#include "acq/analysis/gather.h"
 #include "acq/method.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/numbers.h"
-#include "rheo/normal_stress.h"
+#include "methods/common/analysis/gather.h"
+#include "methods/normal_stress/estimators.h"
 
 /* The share of an integral that may come from beyond the measured rates without a flag. */
 static const double OUTSIDE_LIMIT = 0.25;
@@ -21,35 +21,35 @@ typedef struct {
     bool from_moduli;
 } job;
 
-static double estimate_from_slope(const job *self, rd_draft *draft, const rd_flow_curve *curve,
+static double estimate_from_slope(const job *self, rd_builder *builder, const rd_flow_curve *curve,
                                   rd_span rates, double rate)
 {
     rd_estimate n = rd_flow_curve_slope(curve, rate);
     if (n.value <= 0 || n.value > 1) {
-        rd_draft_flag(draft, "the slope is outside (0, 1]");
+        rd_builder_flag(builder, "the slope is outside (0, 1]");
         return NAN;
     }
     if (2 * n.u > 1 - n.value + 1e-9)
-        rd_draft_flag(draft, "the slope is 1 within its scatter");
+        rd_builder_flag(builder, "the slope is 1 within its scatter");
     if (self->rule->from_slope)
         return self->rule->from_slope(n.value, self->constant);
     double outside, ratio = self->rule->from_curve(curve, rate, self->constant, rates, &outside);
     if (ratio < 0) {
-        rd_draft_flag(draft, "the viscosity rises with the rate");
+        rd_builder_flag(builder, "the viscosity rises with the rate");
         return NAN;
     }
     if (outside > OUTSIDE_LIMIT)
-        rd_draft_flag(draft, "%.0f %% is from extrapolation", 100 * outside);
+        rd_builder_flag(builder, "%.0f %% is from extrapolation", 100 * outside);
     return ratio;
 }
 
 static void emit_estimate(const job *self, const rd_flow_curve *curve, rd_span rates, rd_points one)
 {
     const rd_point *point = one.items;
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__NormalStress result = RHEODAQ__V1__NORMAL_STRESS__INIT;
     double stress = point->value * point->rate;
-    double n1 = self->rule ? stress * estimate_from_slope(self, &draft, curve, rates, point->rate)
+    double n1 = self->rule ? stress * estimate_from_slope(self, &builder, curve, rates, point->rate)
                            : rd_laun_n1(rd_point_cell(self->tables, point, "storage_modulus"),
                                         rd_point_cell(self->tables, point, "loss_modulus"));
     double measured =
@@ -58,20 +58,20 @@ static void emit_estimate(const job *self, const rd_flow_curve *curve, rd_span r
             : rd_point_cell(self->tables, point, "n1");
     if (curve) {
         rd_estimate slope = rd_flow_curve_slope(curve, point->rate);
-        result.slope = rd_draft_quantity(&draft, slope.value, slope.u);
+        result.slope = rd_builder_quantity(&builder, slope.value, slope.u);
     }
-    result.temperature = rd_draft_quantity(&draft, point->temperature, NAN);
-    result.shear_rate = rd_draft_quantity(&draft, point->rate, NAN);
-    result.viscosity = rd_draft_quantity(&draft, point->value, point->u);
-    result.stress = rd_draft_quantity(&draft, stress, point->u * point->rate);
-    result.n1 = rd_draft_quantity(&draft, n1, NAN);
-    result.estimated_by = rd_draft_text(&draft, "%s%s", self->rule ? self->rule->name : "laun",
-                                        self->rule && self->from_moduli ? ", cox-merz" : "");
+    result.temperature = rd_builder_quantity(&builder, point->temperature, NAN);
+    result.shear_rate = rd_builder_quantity(&builder, point->rate, NAN);
+    result.viscosity = rd_builder_quantity(&builder, point->value, point->u);
+    result.stress = rd_builder_quantity(&builder, stress, point->u * point->rate);
+    result.n1 = rd_builder_quantity(&builder, n1, NAN);
+    result.estimated_by = rd_builder_text(&builder, "%s%s", self->rule ? self->rule->name : "laun",
+                                          self->rule && self->from_moduli ? ", cox-merz" : "");
     result.measured_n1 =
-        rd_draft_quantity(&draft, measured, rd_point_cell(self->tables, point, "u_n1"));
-    result.ratio = rd_draft_quantity(&draft, measured > 0 ? n1 / measured : NAN, NAN);
-    result.source = rd_draft_source(&draft, self->settings, self->tables, one);
-    rd_draft_emit(&draft, &result.base, self->sink);
+        rd_builder_quantity(&builder, measured, rd_point_cell(self->tables, point, "u_n1"));
+    result.ratio = rd_builder_quantity(&builder, measured > 0 ? n1 / measured : NAN, NAN);
+    result.source = rd_build_source(&builder, self->settings, self->tables, one);
+    rd_builder_emit(&builder, &result.base, self->sink);
 }
 
 static bool estimate_curve(void *context, rd_points points, rd_error *error)
@@ -129,12 +129,12 @@ static bool choose_rule(job *self, rd_error *error)
         self->constant = rd_either(stated, self->rule->constant);
         return true;
     }
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     const char *names = "";
     for (size_t i = 0; rd_n1_rule_at(i); i++)
-        names = rd_draft_text(&draft, "%s%s, ", names, rd_n1_rule_at(i)->name);
+        names = rd_builder_text(&builder, "%s%s, ", names, rd_n1_rule_at(i)->name);
     rd_error_set(error, "%s is no model of normal-stress: choose %scox-merz or laun", name, names);
-    rd_draft_discard(&draft);
+    rd_builder_discard(&builder);
     return false;
 }
 
@@ -170,6 +170,13 @@ static const rd_role ROLES[] = {
     {"temperature", "K", 0, true},
     {"counter_pressure", "Pa", 0, true},
     {0},
+};
+
+static const rd_setting SETTINGS[] = {
+    {"smoothing", RD_SETTING_QUANTITY, "1", "0.25", "[0, 10]",
+     "The slope of a flow curve is fitted over this many decades to either side."},
+    {"estimator_constant", RD_SETTING_QUANTITY, "1", NULL, "(0, inf)",
+     "Wagner's m (1/3), Abdel-Khalik's K (3; 2 for solutions) or Gleissle's k (2.5)."},
 };
 
 const rd_method rd_method_normal_stress = {

@@ -1,9 +1,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "acq/rotational/modulus_result.h"
-#include "acq/rotational/oscillation.h"
 #include "base/log.h"
+#include "methods/common/rotational/modulus_result.h"
+#include "methods/oscillation/oscillation.h"
 
 static double cell(const rd_dataset *table, const char *role, size_t row)
 {
@@ -43,8 +43,8 @@ static bool check_columns(const rd_dataset *table, rd_error *error)
 }
 
 /* A gap that is read for each row is truer than one that is stated for all. */
-static bool read_setup(rd_setup *setup, const rd_settings *settings, const rd_dataset *table,
-                       rd_error *error)
+static bool read_setup(rd_rotational_setup *setup, const rd_settings *settings,
+                       const rd_dataset *table, rd_error *error)
 {
     double gap = cell(table, "gap", 0), stated = rd_settings_number(settings, "geometry.gap");
     rd_settings *own = rd_settings_copy(settings);
@@ -57,7 +57,7 @@ static bool read_setup(rd_setup *setup, const rd_settings *settings, const rd_da
     }
     rd_geometry needed;
     bool ok = rd_geometry_read(&needed, own, error) &&
-              rd_setup_read_oscillatory(setup, own, (rd_signal_source){.table = table}, error);
+              rd_oscillatory_setup_read(setup, own, (rd_signal_source){.table = table}, error);
     rd_settings_destroy(own);
     return ok;
 }
@@ -65,13 +65,13 @@ static bool read_setup(rd_setup *setup, const rd_settings *settings, const rd_da
 bool rd_oscillation_analyze_amplitudes(const rd_settings *settings, const rd_dataset *table,
                                        void *context, rd_error *error)
 {
-    rd_setup setup;
+    rd_rotational_setup setup;
     if (!check_columns(table, error) || !read_setup(&setup, settings, table, error))
         return false;
     bool inertia_stated = rd_settings_stated(settings, "instrument.inertia");
     for (size_t row = 0; row < table->rows; row++) {
         double temperature = cell(table, "temperature", row), gap = cell(table, "gap", row);
-        rd_rheometer rheometer = rd_setup_rheometer_at(&setup, &temperature);
+        rd_rheometer rheometer = rd_rotational_rheometer_at(&setup, &temperature);
         if (isfinite(gap) && rheometer.geometry.kind == RD_GEOMETRY_PLATES) {
             rheometer.geometry = rd_geometry_with_gap(&rheometer.geometry, gap);
             rheometer.geometry.gap_expansion = NAN; /* a gap that is read has it already */
@@ -81,7 +81,7 @@ bool rd_oscillation_analyze_amplitudes(const rd_settings *settings, const rd_dat
         rd_modulus_result_begin(&result, &rheometer, cell(table, "time", row), temperature);
         rd_modulus_result_fill(&result, &rheometer, &response, NAN);
         if (!inertia_stated)
-            rd_draft_flag(&result.draft, "not corrected for inertia: state instrument.inertia");
+            rd_builder_flag(&result.builder, "not corrected for inertia: state instrument.inertia");
         rd_modulus_result_emit(&result, context);
     }
     return true;

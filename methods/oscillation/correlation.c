@@ -1,10 +1,10 @@
-#include "acq/rotational/correlation.h"
+#include "methods/oscillation/correlation.h"
 
 #include <math.h>
 
-#include "acq/rotational/hum.h"
 #include "base/memory.h"
 #include "dsp/correlator.h"
+#include "methods/oscillation/hum.h"
 
 /* By default a window has the cycles to fit a drift, and gives at most ten results a second. */
 static const double FEWEST_CYCLES = 2, SHORTEST_WINDOW = 0.1;
@@ -30,7 +30,7 @@ struct rd_correlation {
     rd_harmonic_fit fits[RD_PAIR];
     rd_window *window;
     bool follows;
-    rd_glimpse previous;
+    rd_snapshot previous;
     double complex previous_hum[RD_PAIR];
 };
 
@@ -206,9 +206,9 @@ rd_window *rd_correlation_solve(rd_correlation *self)
         add_signal(self, self->positions[i], i < RD_PAIR ? &self->fits[i] : &other);
     if (self->temperature >= 0)
         add_temperature(self, &other);
-    rd_glimpse glimpse = rd_window_glimpse(window);
+    rd_snapshot snapshot = rd_window_snapshot(window);
     if (self->follows)
-        window->change = rd_change_between(&self->previous, &glimpse, window->model.frequency);
+        window->change = rd_change_between(&self->previous, &snapshot, window->model.frequency);
     return window;
 }
 
@@ -218,7 +218,7 @@ bool rd_correlation_follow(rd_correlation *self)
     rd_correlator_config config = self->config;
     double duration = window->cycles / config.model.frequency;
     double hum = measure_hum(self);
-    self->previous = rd_window_glimpse(window);
+    self->previous = rd_window_snapshot(window);
     for (size_t i = 0; config.model.tone_count && i < RD_PAIR; i++)
         self->previous_hum[i] = self->fits[i].tones[0];
     if (self->tracked && rd_window_is_off_frequency(window) &&

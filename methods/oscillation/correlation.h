@@ -1,7 +1,7 @@
 /* The real-time half of a live oscillation: counts in, fitted windows out, frequency followed. */
 #pragma once
 
-#include "acq/rotational/oscillation.h"
+#include "methods/oscillation/oscillation.h"
 
 typedef struct rd_correlation rd_correlation;
 

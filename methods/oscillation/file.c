@@ -1,12 +1,11 @@
 #include <math.h>
 
-#include "acq/rotational/hum_search.h"
-#include "acq/rotational/oscillation.h"
-#include "acq/rotational/residual.h"
-#include "acq/rotational/stamps.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/numbers.h"
+#include "methods/common/rotational/series.h"
+#include "methods/oscillation/oscillation.h"
+#include "methods/oscillation/residual.h"
 
 /* Relative. Past this, a stated frequency is a mistake, and not a clock that is a little off. */
 static const double MISTAKEN_FREQUENCY = 0.02;
@@ -66,7 +65,7 @@ typedef struct {
     rd_oscillation_plan plan;
     rd_series series;
     rd_transform *transform; /* NULL without spectra */
-    rd_glimpse previous;
+    rd_snapshot previous;
     size_t results;
     bool noted_hum;
     rd_sink *sink;
@@ -88,10 +87,10 @@ static bool analyze_window(analysis *self, double start, double cycles, rd_error
     bool ok = window && (plan->estimated || self->results > 0 ||
                          refuse_mistaken_frequency(&self->series, window, error));
     if (ok) {
-        rd_glimpse glimpse = rd_window_glimpse(window);
+        rd_snapshot snapshot = rd_window_snapshot(window);
         if (isnan(window->change.frequency.value) && self->results > 0)
-            window->change = rd_change_between(&self->previous, &glimpse, window->model.frequency);
-        self->previous = glimpse;
+            window->change = rd_change_between(&self->previous, &snapshot, window->model.frequency);
+        self->previous = snapshot;
         self->results++;
         if (window->model.tone_count > plan->model.tone_count && !self->noted_hum) {
             rd_log_note("mains hum at %.4g Hz is fitted and rejected", window->model.tones[0]);

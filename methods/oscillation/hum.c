@@ -1,4 +1,4 @@
-#include "acq/rotational/hum.h"
+#include "methods/oscillation/hum.h"
 
 #include <math.h>
 

@@ -1,11 +1,10 @@
-#include "acq/rotational/hum_search.h"
-
 #include <math.h>
 
-#include "acq/rotational/hum.h"
-#include "acq/rotational/residual.h"
 #include "base/memory.h"
 #include "dsp/peaks.h"
+#include "methods/oscillation/hum.h"
+#include "methods/oscillation/oscillation.h"
+#include "methods/oscillation/residual.h"
 
 /* Hum that is weaker than this share of the signal cannot move it by 0.03 %, a bin away. */
 static const double NEGLIGIBLE_HUM = 1e-3;

@@ -1,4 +1,4 @@
-#include "rheo/laos.h"
+#include "methods/oscillation/laos.h"
 
 #include <math.h>
 #include <stdbool.h>

@@ -1,10 +1,10 @@
 #include <math.h>
 #include <string.h>
 
-#include "acq/rotational/correlation.h"
-#include "acq/rotational/residual.h"
 #include "base/memory.h"
 #include "dsp/frequency_finder.h"
+#include "methods/oscillation/correlation.h"
+#include "methods/oscillation/residual.h"
 
 typedef enum { SEARCHING, BETWEEN, MEASURING } stage;
 

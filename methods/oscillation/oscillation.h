@@ -1,14 +1,14 @@
 /* The `oscillation` method's parts. Not for the real-time thread. */
 #pragma once
 
-#include "acq/rotational/residual.h"
-#include "acq/rotational/series.h"
-#include "acq/rotational/window.h"
 #include "dsp/spectrum.h"
+#include "methods/common/rotational/series.h"
+#include "methods/oscillation/residual.h"
+#include "methods/oscillation/window.h"
 
 /* What the settings ask for. */
 typedef struct {
-    rd_setup setup;
+    rd_rotational_setup setup;
     rd_harmonic_model model; /* its frequency is NaN if none is stated */
     bool estimated;          /* the frequency comes from the signal */
     bool tracked;            /* and anew from each window */
@@ -38,7 +38,7 @@ typedef struct {
     rd_response fundamental;
 } rd_cycle;
 
-void rd_cycle_of_window(rd_cycle *self, const rd_setup *setup, const rd_window *window);
+void rd_cycle_of_window(rd_cycle *self, const rd_rotational_setup *setup, const rd_window *window);
 
 void rd_oscillation_report(const rd_oscillation_plan *plan, const rd_window *window, rd_sink *sink);
 
@@ -60,3 +60,6 @@ rd_table_analysis rd_oscillation_analyze_waveform;
 rd_table_analysis rd_oscillation_analyze_amplitudes;
 
 extern const rd_meter_operations rd_oscillation_meter;
+
+/* Tunes the model's tones to the mains. Without tones, gives it one if the series shows hum. */
+void rd_series_find_hum(const rd_series *series, rd_harmonic_model *model);

@@ -1,27 +1,27 @@
 #include <math.h>
 
-#include "acq/rotational/modulus_result.h"
-#include "acq/rotational/oscillation.h"
 #include "dsp/phase.h"
-#include "rheo/laos.h"
+#include "methods/common/rotational/modulus_result.h"
+#include "methods/oscillation/laos.h"
+#include "methods/oscillation/oscillation.h"
 
 /* A strain that is distorted less than this passes for the driven signal in any case. */
 static const double SINUSOIDAL = 0.003;
 /* A cycle of fewer cannot show its third harmonic. */
 static const double FEWEST_SAMPLES = 7;
 
-static rd_noisy_phasor raw_phasor(const rd_setup *setup, const rd_window *window, size_t signal,
-                                  size_t index)
+static rd_noisy_phasor raw_phasor(const rd_rotational_setup *setup, const rd_window *window,
+                                  size_t signal, size_t index)
 {
     const rd_noisy_phasor *phasor = &rd_window_phasors(window, signal)[index];
     double to_raw = setup->signals[signal].to_raw;
     return (rd_noisy_phasor){phasor->value * to_raw, rd_spread_times(phasor->noise, to_raw)};
 }
 
-void rd_cycle_of_window(rd_cycle *self, const rd_setup *setup, const rd_window *window)
+void rd_cycle_of_window(rd_cycle *self, const rd_rotational_setup *setup, const rd_window *window)
 {
     self->temperature = window->temperature;
-    self->rheometer = rd_setup_rheometer_at(setup, &self->temperature);
+    self->rheometer = rd_rotational_rheometer_at(setup, &self->temperature);
     self->count = window->model.harmonics;
     const rd_geometry *geometry = &self->rheometer.geometry;
     /* Times i, a phasor counts from the sine and not from the cosine. */
@@ -59,49 +59,52 @@ static double distortion(const rd_cycle *cycle, const rd_window *window, size_t 
 }
 
 /* Flags what is wrong with the signals themselves. Returns whether anything is. */
-static bool flag_faults(rd_draft *draft, const rd_oscillation_plan *plan, const rd_window *window)
+static bool flag_faults(rd_builder *builder, const rd_oscillation_plan *plan,
+                        const rd_window *window)
 {
-    bool faulty = rd_window_flag_clipping(window, &plan->setup, draft);
+    bool faulty = rd_window_flag_clipping(window, &plan->setup, builder);
     for (size_t i = 0; i < RD_PAIR; i++)
         if (!rd_phasor_stands_out(rd_window_phasors(window, i))) {
-            rd_flag_dead_channel(draft, plan->setup.signals[i].role);
+            rd_flag_dead_channel(builder, plan->setup.signals[i].role);
             faulty = true;
         }
     if (rd_window_is_off_frequency(window)) {
-        rd_draft_flag(draft, "wrong frequency, or noise: most of both signals lies elsewhere");
+        rd_builder_flag(builder, "wrong frequency, or noise: most of both signals lies elsewhere");
         return faulty || !rd_window_confirms_frequency(window);
     }
     if (rd_window_slips(window)) {
-        rd_draft_flag(draft, "wrong frequency: the signal's is about %.5g rad/s",
-                      2 * M_PI * window->change.frequency.value);
+        rd_builder_flag(builder, "wrong frequency: the signal's is about %.5g rad/s",
+                        2 * M_PI * window->change.frequency.value);
         return true;
     }
     return faulty;
 }
 
-static bool is_unsettled(rd_estimate change, const rd_setup *setup)
+static bool is_unsettled(rd_estimate change, const rd_rotational_setup *setup)
 {
     return change.value > fmax(setup->settling, RD_SIGNIFICANT * change.u);
 }
 
-static void flag_doubts(rd_draft *draft, const rd_oscillation_plan *plan, const rd_window *window)
+static void flag_doubts(rd_builder *builder, const rd_oscillation_plan *plan,
+                        const rd_window *window)
 {
     const rd_change *change = &window->change;
     if (is_unsettled(change->modulus, &plan->setup))
-        rd_draft_flag(draft, "not settled: the modulus changes by %.3g %%",
-                      100 * change->modulus.value);
+        rd_builder_flag(builder, "not settled: the modulus changes by %.3g %%",
+                        100 * change->modulus.value);
     else if (is_unsettled(change->amplitude, &plan->setup))
-        rd_draft_flag(draft, "not settled: the amplitude changes by %.3g %%",
-                      100 * change->amplitude.value);
+        rd_builder_flag(builder, "not settled: the amplitude changes by %.3g %%",
+                        100 * change->amplitude.value);
     if (window->samples < (FEWEST_SAMPLES - 0.5) * window->cycles)
-        rd_draft_flag(draft, "too few samples a cycle: harmonics would go unseen, or alias");
+        rd_builder_flag(builder, "too few samples a cycle: harmonics would go unseen, or alias");
     if (plan->estimated && rd_is_mains(window->model.frequency))
-        rd_draft_flag(draft, "the frequency found is the mains': state `frequency` if this is hum");
+        rd_builder_flag(builder,
+                        "the frequency found is the mains': state `frequency` if this is hum");
     if (window->unresolved_hum)
-        rd_draft_flag(draft, "hum lies too near a harmonic to be rejected: use more cycles");
+        rd_builder_flag(builder, "hum lies too near a harmonic to be rejected: use more cycles");
     if (window->model.harmonics < plan->needed_harmonics)
-        rd_draft_flag(draft, "harmonics past %zu are above the Nyquist frequency",
-                      window->model.harmonics);
+        rd_builder_flag(builder, "harmonics past %zu are above the Nyquist frequency",
+                        window->model.harmonics);
 }
 
 static Rheodaq__V1__Quantity *ratio_of(rd_modulus_result *result, const rd_cycle *cycle,
@@ -117,11 +120,10 @@ static void fill_harmonics(rd_modulus_result *result, const rd_cycle *cycle)
 {
     Rheodaq__V1__Oscillation *message = &result->message;
     message->n_harmonics = cycle->count;
-    message->harmonics = rd_draft_allocate(&result->draft, cycle->count, sizeof(void *));
+    message->harmonics = rd_builder_allocate(&result->builder, cycle->count, sizeof(void *));
     double energy = 0;
     for (size_t k = 0; k < cycle->count; k++) {
-        Rheodaq__V1__Harmonic *harmonic =
-            rd_draft_message(&result->draft, &rheodaq__v1__harmonic__descriptor);
+        Rheodaq__V1__Harmonic *harmonic = RD_NEW_MESSAGE(&result->builder, harmonic);
         harmonic->order = k + 1;
         harmonic->stress_ratio = ratio_of(result, cycle, RD_LOAD, k);
         harmonic->strain_ratio = ratio_of(result, cycle, RD_MOTION, k);
@@ -205,11 +207,11 @@ static void fill_large_amplitude(rd_modulus_result *result, const rd_cycle *cycl
     double in_stress = distortion(cycle, window, RD_LOAD);
     double in_strain = distortion(cycle, window, RD_MOTION);
     if (!result->faulty && fmax(in_stress, in_strain) > linearity)
-        rd_draft_flag(&result->draft, "nonlinear response: %.3g %% distortion",
-                      100 * fmax(in_stress, in_strain));
+        rd_builder_flag(&result->builder, "nonlinear response: %.3g %% distortion",
+                        100 * fmax(in_stress, in_strain));
     if (!result->faulty && in_stress > linearity && in_strain > linearity)
-        rd_draft_flag(&result->draft,
-                      "neither signal is a sinusoid: check the drive and frequency");
+        rd_builder_flag(&result->builder,
+                        "neither signal is a sinusoid: check the drive and frequency");
 
     size_t drive = in_strain > fmax(in_stress, SINUSOIDAL) ? RD_LOAD : RD_MOTION;
     response_series response;
@@ -226,18 +228,18 @@ static void fill_large_amplitude(rd_modulus_result *result, const rd_cycle *cycl
 static void fill_channels(rd_modulus_result *result, const rd_oscillation_plan *plan,
                           const rd_window *window, double complex turn)
 {
-    rd_draft *draft = &result->draft;
+    rd_builder *builder = &result->builder;
     result->message.n_channels = window->signal_count - RD_PAIR;
-    result->message.channels = rd_draft_allocate(draft, window->signal_count, sizeof(void *));
+    result->message.channels = rd_builder_allocate(builder, window->signal_count, sizeof(void *));
     for (size_t i = 0; i < result->message.n_channels; i++) {
         const rd_noisy_phasor *phasors = rd_window_phasors(window, RD_PAIR + i);
-        Rheodaq__V1__ChannelHarmonics *channel =
-            rd_draft_message(draft, &rheodaq__v1__channel_harmonics__descriptor);
+        Rheodaq__V1__ChannelHarmonics *channel = RD_NEW_MESSAGE(builder, channel_harmonics);
         channel->channel = (char *)plan->channel_names[i];
         channel->clipped = window->signals[RD_PAIR + i].clipped;
         channel->u = channel->clipped ? NAN : rd_phasor_noise(phasors);
         channel->n_amplitudes = channel->n_phases = window->model.harmonics;
-        channel->amplitudes = rd_draft_allocate(draft, 2 * window->model.harmonics, sizeof(double));
+        channel->amplitudes =
+            rd_builder_allocate(builder, 2 * window->model.harmonics, sizeof(double));
         channel->phases = channel->amplitudes + window->model.harmonics;
         double complex factor = I;
         for (size_t k = 0; k < window->model.harmonics; k++) {
@@ -256,7 +258,7 @@ void rd_oscillation_report(const rd_oscillation_plan *plan, const rd_window *win
     rd_modulus_result result;
     rd_modulus_result_begin(&result, &cycle.rheometer, window->time, cycle.temperature);
     result.message.cycles = round(window->cycles);
-    result.faulty = flag_faults(&result.draft, plan, window);
+    result.faulty = flag_faults(&result.builder, plan, window);
 
     bool measured = plan->tracked && !result.faulty && isfinite(window->change.frequency.value);
     if (measured)
@@ -266,6 +268,6 @@ void rd_oscillation_report(const rd_oscillation_plan *plan, const rd_window *win
     fill_harmonics(&result, &cycle);
     fill_large_amplitude(&result, &cycle, window, plan->setup.linearity);
     fill_channels(&result, plan, window, cycle.turn);
-    flag_doubts(&result.draft, plan, window);
+    flag_doubts(&result.builder, plan, window);
     rd_modulus_result_emit(&result, sink);
 }

@@ -1,4 +1,4 @@
-#include "acq/rotational/residual.h"
+#include "methods/oscillation/residual.h"
 
 #include <math.h>
 

@@ -1,8 +1,8 @@
 /* What the fit of an oscillation leaves, and what that tells. Not for the real-time thread. */
 #pragma once
 
-#include "acq/rotational/series.h"
-#include "acq/rotational/window.h"
+#include "methods/common/rotational/series.h"
+#include "methods/oscillation/window.h"
 
 /* The load and the motion, each fitted and then less its fit. */
 typedef struct {

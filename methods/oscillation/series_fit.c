@@ -1,8 +1,8 @@
 #include <math.h>
 
-#include "acq/rotational/oscillation.h"
 #include "base/memory.h"
 #include "base/numbers.h"
+#include "methods/oscillation/oscillation.h"
 
 rd_harmonic_model rd_model_within(rd_harmonic_model model, const rd_series *series)
 {
@@ -28,13 +28,13 @@ rd_window *rd_window_of_series(const rd_series *series, const rd_harmonic_model 
     return window;
 }
 
-static bool glimpse_of(rd_series part, const rd_harmonic_model *model, rd_glimpse *glimpse)
+static bool snapshot_of(rd_series part, const rd_harmonic_model *model, rd_snapshot *snapshot)
 {
     rd_harmonic_model possible = rd_model_within(*model, &part);
     rd_window *window = rd_window_of_series(&part, &possible, NULL);
     if (!window)
         return false;
-    *glimpse = rd_window_glimpse(window);
+    *snapshot = rd_window_snapshot(window);
     free(window);
     return true;
 }
@@ -83,10 +83,10 @@ rd_change rd_change_within(const rd_series *series, const rd_harmonic_model *mod
         level.columns[i] = column;
     }
     size_t middle = rd_series_row_at(&level, fits[0].centre);
-    rd_glimpse earlier, later;
+    rd_snapshot earlier, later;
     bool fitted = middle > 0 &&
-                  glimpse_of(rd_series_part(&level, 0, middle + 1), model, &earlier) &&
-                  glimpse_of(rd_series_part(&level, middle - 1, level.rows), model, &later);
+                  snapshot_of(rd_series_part(&level, 0, middle + 1), model, &earlier) &&
+                  snapshot_of(rd_series_part(&level, middle - 1, level.rows), model, &later);
     free(values);
     return fitted ? rd_change_between(&earlier, &later, model->frequency) : rd_change_unknown();
 }

@@ -1,8 +1,8 @@
 #include <math.h>
 
-#include "acq/rotational/oscillation.h"
-#include "acq/rotational/residual.h"
 #include "base/memory.h"
+#include "methods/oscillation/oscillation.h"
+#include "methods/oscillation/residual.h"
 
 /*
  * A window seldom holds a whole number of samples per cycle, and a plain transform would then bury
@@ -60,14 +60,13 @@ static size_t lines_shown(const lines *self, const rd_window *window, size_t mos
     return (size_t)fmin(self->count, fmax(most, past_harmonics));
 }
 
-static Rheodaq__V1__SignalSpectrum *describe(rd_draft *draft, const lines *self,
+static Rheodaq__V1__SignalSpectrum *describe(rd_builder *builder, const lines *self,
                                              const rd_window *window, size_t signal, size_t shown,
                                              size_t group)
 {
-    Rheodaq__V1__SignalSpectrum *message =
-        rd_draft_message(draft, &rheodaq__v1__signal_spectrum__descriptor);
+    Rheodaq__V1__SignalSpectrum *message = RD_NEW_MESSAGE(builder, signal_spectrum);
     message->n_amplitudes = shown / group;
-    message->amplitudes = rd_draft_allocate(draft, message->n_amplitudes, sizeof(double));
+    message->amplitudes = rd_builder_allocate(builder, message->n_amplitudes, sizeof(double));
     for (size_t k = 0; (k + group / 2) / group < message->n_amplitudes; k++) {
         double *line = &message->amplitudes[(k + group / 2) / group];
         *line = fmax(*line, self->amplitudes[k]);
@@ -76,7 +75,8 @@ static Rheodaq__V1__SignalSpectrum *describe(rd_draft *draft, const lines *self,
 
     const rd_noisy_phasor *phasors = rd_window_phasors(window, signal);
     message->n_signal_to_noise = window->model.harmonics;
-    message->signal_to_noise = rd_draft_allocate(draft, window->model.harmonics, sizeof(double));
+    message->signal_to_noise =
+        rd_builder_allocate(builder, window->model.harmonics, sizeof(double));
     double overtones = 0;
     for (size_t k = 0; k < window->model.harmonics; k++) {
         double amplitude = cabs(phasors[k].value);
@@ -92,16 +92,16 @@ static Rheodaq__V1__SignalSpectrum *describe(rd_draft *draft, const lines *self,
     return message;
 }
 
-static void fill_cycle(rd_draft *draft, Rheodaq__V1__Spectrum *message,
+static void fill_cycle(rd_builder *builder, Rheodaq__V1__Spectrum *message,
                        const rd_oscillation_plan *plan, const rd_window *window)
 {
     rd_cycle cycle;
     rd_cycle_of_window(&cycle, &plan->setup, window);
     size_t points = plan->cycle_points;
     message->n_cycle_strain = message->n_cycle_shear_rate = message->n_cycle_stress = points;
-    message->cycle_strain = rd_draft_allocate(draft, points, sizeof(double));
-    message->cycle_shear_rate = rd_draft_allocate(draft, points, sizeof(double));
-    message->cycle_stress = rd_draft_allocate(draft, points, sizeof(double));
+    message->cycle_strain = rd_builder_allocate(builder, points, sizeof(double));
+    message->cycle_shear_rate = rd_builder_allocate(builder, points, sizeof(double));
+    message->cycle_stress = rd_builder_allocate(builder, points, sizeof(double));
     for (size_t i = 0; i < points; i++) {
         double complex turn = cexp(2 * M_PI * I * i / points), factor = 1;
         for (size_t k = 0; k < cycle.count; k++) {
@@ -119,16 +119,16 @@ static void fill_cycle(rd_draft *draft, Rheodaq__V1__Spectrum *message,
 void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window,
                         const rd_residuals *residuals, rd_transform *transform, rd_sink *sink)
 {
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Spectrum message = RHEODAQ__V1__SPECTRUM__INIT;
     message.angular_frequency = 2 * M_PI * window->model.frequency;
     message.time = window->time;
-    fill_cycle(&draft, &message, plan, window);
-    rd_window_flag_clipping(window, &plan->setup, &draft);
+    fill_cycle(&builder, &message, plan, window);
+    rd_window_flag_clipping(window, &plan->setup, &builder);
 
     const rd_harmonic_model *model = &residuals->model;
     if (!residuals->fitted)
-        rd_draft_flag(&draft, "too few samples for a spectrum");
+        rd_builder_flag(&builder, "too few samples for a spectrum");
     for (size_t i = 0; residuals->fitted && i < RD_PAIR; i++) {
         lines all = transform_residual(residuals->series, residuals->values[i], transform);
         for (size_t k = 0; k < window->model.harmonics; k++)
@@ -137,12 +137,12 @@ void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window
             put_back(&all, model->tones[k], cabs(residuals->fits[i].tones[k]));
         size_t shown = lines_shown(&all, window, plan->lines);
         size_t group = (shown + plan->lines - 1) / plan->lines;
-        Rheodaq__V1__SignalSpectrum *spectrum = describe(&draft, &all, window, i, shown, group);
+        Rheodaq__V1__SignalSpectrum *spectrum = describe(&builder, &all, window, i, shown, group);
         spectrum->role = (char *)plan->setup.signals[i].role;
         *(i == RD_LOAD ? &message.stress : &message.strain) = spectrum;
         message.resolution = 2 * M_PI * all.resolution * group;
         free(all.amplitudes);
         free(all.fitted);
     }
-    rd_draft_emit(&draft, &message.base, sink);
+    rd_builder_emit(&builder, &message.base, sink);
 }

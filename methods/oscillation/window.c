@@ -1,4 +1,4 @@
-#include "acq/rotational/window.h"
+#include "methods/oscillation/window.h"
 
 #include <math.h>
 
@@ -39,7 +39,7 @@ static double relative_variance(const rd_noisy_phasor *phasor)
     return (phasor->noise.real + phasor->noise.imaginary) / (2 * power(phasor->value));
 }
 
-rd_change rd_change_between(const rd_glimpse *earlier, const rd_glimpse *later, double frequency)
+rd_change rd_change_between(const rd_snapshot *earlier, const rd_snapshot *later, double frequency)
 {
     rd_change change = rd_change_unknown();
     double interval = later->time - earlier->time, variance = 0, least_doubt = INFINITY;
@@ -103,18 +103,19 @@ void rd_window_add(rd_window *self, const rd_harmonic_fit *fit, double scale, do
     }
 }
 
-bool rd_window_flag_clipping(const rd_window *self, const rd_setup *setup, rd_draft *draft)
+bool rd_window_flag_clipping(const rd_window *self, const rd_rotational_setup *setup,
+                             rd_builder *builder)
 {
     const bool clipped[RD_COLUMNS] = {[RD_LOAD] = self->signals[RD_LOAD].clipped,
                                       [RD_MOTION] = self->signals[RD_MOTION].clipped,
                                       [RD_TEMPERATURE] = self->temperature_clipped};
-    return rd_flag_clipping(draft, setup, clipped);
+    return rd_flag_clipping(builder, setup, clipped);
 }
 
-rd_glimpse rd_window_glimpse(const rd_window *self)
+rd_snapshot rd_window_snapshot(const rd_window *self)
 {
-    return (rd_glimpse){self->time,
-                        {*rd_window_phasors(self, RD_LOAD), *rd_window_phasors(self, RD_MOTION)}};
+    return (rd_snapshot){self->time,
+                         {*rd_window_phasors(self, RD_LOAD), *rd_window_phasors(self, RD_MOTION)}};
 }
 
 bool rd_window_is_off_frequency(const rd_window *self)

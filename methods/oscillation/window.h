@@ -1,8 +1,8 @@
 /* One fitted window of an oscillation, live or from a file. Real-time safe, but for flags. */
 #pragma once
 
-#include "acq/rotational/setup.h"
 #include "dsp/harmonics.h"
+#include "methods/common/rotational/setup.h"
 #include "rheo/modulus.h"
 #include "rheo/regression.h"
 
@@ -10,9 +10,9 @@
 typedef struct {
     double time;
     rd_noisy_phasor phasors[RD_PAIR];
-} rd_glimpse;
+} rd_snapshot;
 
-/* What lies between two glimpses. All is NaN where there are not two. */
+/* What lies between two snapshots. All is NaN where there are not two. */
 typedef struct {
     rd_estimate modulus;   /* the size of its relative change */
     rd_estimate amplitude; /* likewise, of the signal that changes less */
@@ -20,7 +20,7 @@ typedef struct {
 } rd_change;
 
 rd_change rd_change_unknown(void);
-rd_change rd_change_between(const rd_glimpse *earlier, const rd_glimpse *later, double frequency);
+rd_change rd_change_between(const rd_snapshot *earlier, const rd_snapshot *later, double frequency);
 
 /* The frequency near `guess` that turns `earlier` into `later` within `interval`. */
 double rd_frequency_from_phase(double complex earlier, double complex later, double interval,
@@ -56,9 +56,10 @@ static inline const rd_noisy_phasor *rd_window_phasors(const rd_window *self, si
 }
 
 /* As rd_flag_clipping(). */
-bool rd_window_flag_clipping(const rd_window *self, const rd_setup *setup, rd_draft *draft);
+bool rd_window_flag_clipping(const rd_window *self, const rd_rotational_setup *setup,
+                             rd_builder *builder);
 
-rd_glimpse rd_window_glimpse(const rd_window *self);
+rd_snapshot rd_window_snapshot(const rd_window *self);
 
 /* The standard uncertainty of either part of a phasor, on average. */
 double rd_phasor_noise(const rd_noisy_phasor *self);

@@ -1,13 +1,71 @@
 /* Means of repeated measurements, with analysis of variance between samples. */
+#include <gsl/gsl_cdf.h>
 #include <math.h>
 #include <string.h>
 
-#include "acq/analysis/gather.h"
 #include "acq/method.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/numbers.h"
-#include "rheo/anova.h"
+#include "methods/common/analysis/gather.h"
+#include "rheo/points.h"
+
+typedef struct {
+    double mean;
+    double deviation, u; /* of one value, and of the mean; NaN for a single value */
+} rd_mean;
+
+typedef struct {
+    size_t between_degrees, within_degrees;
+    double f, p_value;
+    double between; /* the standard deviation of the groups' true means */
+    double within;
+    double u_mean; /* of the overall mean, if the groups are a random choice */
+} rd_anova;
+
+static double squares_about(rd_points points, double mean)
+{
+    double sum = 0;
+    for (size_t i = 0; i < points.count; i++)
+        sum += pow(points.items[i].value - mean, 2);
+    return sum;
+}
+
+static rd_mean rd_mean_of(rd_points points)
+{
+    double count = (double)points.count, mean = rd_points_mean(points, value);
+    double deviation = count > 1 ? sqrt(squares_about(points, mean) / (count - 1)) : NAN;
+    return (rd_mean){mean, deviation, deviation / sqrt(count)};
+}
+
+/* Between the groups of `points`. What they are too few to give is NaN. */
+static rd_anova rd_anova_of(rd_points points)
+{
+    double count = (double)points.count, overall = rd_points_mean(points, value);
+    double between = 0, within = 0, squared_sizes = 0;
+    size_t group_count = 0;
+    for (rd_points group = {0}; rd_points_next_group(points, &group);) {
+        double size = (double)group.count, mean = rd_points_mean(group, value);
+        between += size * pow(mean - overall, 2);
+        within += squares_about(group, mean);
+        squared_sizes += size * size;
+        group_count++;
+    }
+    rd_anova self = {group_count - 1, points.count - group_count, NAN, NAN, NAN, NAN, NAN};
+    if (self.between_degrees == 0 || self.within_degrees == 0)
+        return self;
+    between /= (double)self.between_degrees;
+    within /= (double)self.within_degrees;
+    self.f = between / within;
+    self.p_value = isinf(self.f) ? 0
+                                 : gsl_cdf_fdist_Q(self.f, (double)self.between_degrees,
+                                                   (double)self.within_degrees);
+    double effective_size = (count - squared_sizes / count) / (double)self.between_degrees;
+    self.between = sqrt(fmax(between - within, 0) / effective_size);
+    self.within = sqrt(within);
+    self.u_mean = sqrt(pow(self.between / count, 2) * squared_sizes + within / count);
+    return self;
+}
 
 static const double SIGNIFICANCE = 0.05;
 
@@ -62,7 +120,7 @@ static rd_points group_by(grouping by, rd_points points)
 static void emit_anova(const job *self, grouping by, rd_points grouped, const rd_anova *anova,
                        const Rheodaq__V1__Replicates *means)
 {
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Anova result = RHEODAQ__V1__ANOVA__INIT;
     result.quantity = means->quantity;
     result.unit = means->unit;
@@ -70,32 +128,32 @@ static void emit_anova(const job *self, grouping by, rd_points grouped, const rd
     result.shear_rate = means->shear_rate;
     result.angular_frequency = means->angular_frequency;
     result.factor = (char *)FACTORS[by.factor];
-    result.f = rd_draft_quantity(&draft, anova->f, NAN);
-    result.p_value = rd_draft_quantity(&draft, anova->p_value, NAN);
+    result.f = rd_builder_quantity(&builder, anova->f, NAN);
+    result.p_value = rd_builder_quantity(&builder, anova->p_value, NAN);
     result.significant = anova->p_value < SIGNIFICANCE;
-    result.between = rd_draft_quantity(&draft, anova->between, NAN);
-    result.within = rd_draft_quantity(&draft, anova->within, NAN);
+    result.between = rd_builder_quantity(&builder, anova->between, NAN);
+    result.within = rd_builder_quantity(&builder, anova->within, NAN);
     result.between_degrees_of_freedom = (uint32_t)anova->between_degrees;
     result.within_degrees_of_freedom = (uint32_t)anova->within_degrees;
-    result.groups = rd_draft_allocate(&draft, anova->between_degrees + 1, sizeof(void *));
+    result.groups = rd_builder_allocate(&builder, anova->between_degrees + 1, sizeof(void *));
     for (rd_points points = {0}; rd_points_next_group(grouped, &points);) {
-        Rheodaq__V1__GroupMean *group =
-            rd_draft_message(&draft, &rheodaq__v1__group_mean__descriptor);
+        Rheodaq__V1__GroupMean *group = RD_NEW_MESSAGE(&builder, group_mean);
         rd_mean mean = rd_mean_of(points);
-        group->name = by.factor == BY_TABLE ? rd_draft_table_name(&draft, by.tables, points.items)
+        group->name = by.factor == BY_TABLE ? rd_build_table_name(&builder, by.tables, points.items)
                                             : (char *)label_of(&by, points.items);
         group->count = (uint32_t)points.count;
-        group->mean = rd_draft_quantity(&draft, mean.mean, mean.u);
+        group->mean = rd_builder_quantity(&builder, mean.mean, mean.u);
         result.groups[result.n_groups++] = group;
     }
     if (anova->within == 0)
-        rd_draft_flag(&draft, "repeats are identical: they may be rounded too coarsely");
+        rd_builder_flag(&builder, "repeats are identical: they may be rounded too coarsely");
     if (grouped.count < means->count)
-        rd_draft_flag(&draft, "%zu values have no %s", means->count - grouped.count, result.factor);
-    rd_draft_emit(&draft, &result.base, self->sink);
+        rd_builder_flag(&builder, "%zu values have no %s", means->count - grouped.count,
+                        result.factor);
+    rd_builder_emit(&builder, &result.base, self->sink);
 }
 
-static void describe(const job *self, rd_draft *draft, rd_points points,
+static void describe(const job *self, rd_builder *builder, rd_points points,
                      Rheodaq__V1__Replicates *result)
 {
     const rd_property_names *names = rd_property_names_of(points.items->property);
@@ -103,19 +161,19 @@ static void describe(const job *self, rd_draft *draft, rd_points points,
     rd_span rates = rd_points_span(points, rate);
     result->quantity = (char *)names->role;
     result->unit = (char *)names->unit;
-    result->temperature = rd_draft_temperature(draft, self->settings, points);
+    result->temperature = rd_build_temperature(builder, self->settings, points);
     *(rd_property_is_modulus(points.items->property) ? &result->angular_frequency
                                                      : &result->shear_rate) =
-        rd_draft_quantity(draft, rd_points_mean(points, rate), NAN);
+        rd_builder_quantity(builder, rd_points_mean(points, rate), NAN);
     result->count = (uint32_t)points.count;
-    result->mean = rd_draft_quantity(draft, mean.mean, mean.u);
-    result->standard_deviation = rd_draft_quantity(draft, mean.deviation, NAN);
+    result->mean = rd_builder_quantity(builder, mean.mean, mean.u);
+    result->standard_deviation = rd_builder_quantity(builder, mean.deviation, NAN);
     if (!isfinite(mean.mean))
-        rd_draft_flag(draft, "no mean: a stress at a rate of zero gives no viscosity");
+        rd_builder_flag(builder, "no mean: a stress at a rate of zero gives no viscosity");
     if (points.count == 1)
-        rd_draft_flag(draft, "not repeated");
+        rd_builder_flag(builder, "not repeated");
     if (rates.most - rates.least > 3 * RD_RATE_TOLERANCE * fabs(rates.most))
-        rd_draft_flag(draft, "the rates range from %.3g to %.3g", rates.least, rates.most);
+        rd_builder_flag(builder, "the rates range from %.3g to %.3g", rates.least, rates.most);
 }
 
 /*
@@ -124,9 +182,9 @@ static void describe(const job *self, rd_draft *draft, rd_points points,
  */
 static size_t emit_condition(const job *self, rd_points points, bool analyses)
 {
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Replicates result = RHEODAQ__V1__REPLICATES__INIT;
-    describe(self, &draft, points, &result);
+    describe(self, &builder, points, &result);
     size_t count = 0;
     for (size_t factor = 0; factor < RD_COUNT(FACTORS); factor++) {
         if (!self->has[factor])
@@ -138,13 +196,14 @@ static size_t emit_condition(const job *self, rd_points points, bool analyses)
         if (!isnan(anova.within) && analyses)
             emit_anova(self, by, grouped, &anova, &result);
         if (anova.p_value < SIGNIFICANCE)
-            rd_draft_flag(&draft, "%ss differ, which makes u %.2g", FACTORS[factor], anova.u_mean);
+            rd_builder_flag(&builder, "%ss differ, which makes u %.2g", FACTORS[factor],
+                            anova.u_mean);
         free(grouped.items);
     }
     if (analyses)
-        rd_draft_discard(&draft);
+        rd_builder_discard(&builder);
     else
-        rd_draft_emit(&draft, &result.base, self->sink);
+        rd_builder_emit(&builder, &result.base, self->sink);
     return count;
 }
 

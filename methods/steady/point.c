@@ -2,7 +2,7 @@
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
-#include "acq/rotational/steady.h"
+#include "methods/steady/steady.h"
 
 /* The scatter of this many partial means gives the noise, even if neighbouring rows share it. */
 enum { BLOCKS = 16 };
@@ -15,8 +15,8 @@ bool rd_steady_plan_read(rd_steady_plan *self, const rd_settings *settings, rd_s
     self->zero_below = rd_settings_number(settings, "steady.zero_below");
     self->motion_is_position =
         !rd_source_has_either(source, rate) && rd_source_has_either(source, position);
-    return rd_setup_read(&self->setup, settings, source, self->motion_is_position ? position : rate,
-                         true, error);
+    return rd_rotational_setup_read(&self->setup, settings, source,
+                                    self->motion_is_position ? position : rate, true, error);
 }
 
 /* The mean of a column, or its slope against time. */

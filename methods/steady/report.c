@@ -1,6 +1,6 @@
 #include <math.h>
 
-#include "acq/rotational/steady.h"
+#include "methods/steady/steady.h"
 #include "rheo/steady_shear.h"
 
 /* Rates within this factor count as one. */
@@ -74,30 +74,33 @@ static double slope_of(const rd_flow_history *self, double now, double before, d
 }
 
 typedef struct {
-    rd_draft draft;
+    rd_builder builder;
     rd_rheometer rheometer;
     rd_rotation rotation;
     rd_steady_shear shear;
     bool faulty; /* so that it goes without uncertainties */
 } steady_result;
 
-static void flag_change(steady_result *self, const rd_setup *setup, const char *name, double change)
+static void flag_change(steady_result *self, const rd_rotational_setup *setup, const char *name,
+                        double change)
 {
     if (fabs(change) > setup->settling)
-        rd_draft_flag(&self->draft, "not settled: the %s changes by %.3g %%", name,
-                      100 * fabs(change));
+        rd_builder_flag(&self->builder, "not settled: the %s changes by %.3g %%", name,
+                        100 * fabs(change));
 }
 
-static void flag_faults(steady_result *self, const rd_setup *setup, const rd_steady_point *point)
+static void flag_faults(steady_result *self, const rd_rotational_setup *setup,
+                        const rd_steady_point *point)
 {
-    self->faulty = rd_flag_clipping(&self->draft, setup, point->clipped);
+    self->faulty = rd_flag_clipping(&self->builder, setup, point->clipped);
     for (size_t i = 0; i < RD_PAIR; i++) {
         rd_estimate reading = point->readings[i];
         if (isnan(reading.value)) {
-            rd_draft_flag(&self->draft, "no rate: the time does not advance within the average");
+            rd_builder_flag(&self->builder,
+                            "no rate: the time does not advance within the average");
             self->faulty = true;
         } else if (reading.value == 0 || fabs(reading.value) < RD_SIGNIFICANT * reading.u) {
-            rd_flag_dead_channel(&self->draft, setup->signals[i].role);
+            rd_flag_dead_channel(&self->builder, setup->signals[i].role);
             self->faulty = true;
         } else {
             flag_change(self, setup, i == RD_LOAD ? "stress" : "rate",
@@ -109,42 +112,43 @@ static void flag_faults(steady_result *self, const rd_setup *setup, const rd_ste
         flag_change(self, setup, "normal force",
                     point->changes[RD_THRUST] / self->rotation.normal_force);
     if (point->doubt)
-        rd_draft_flag(&self->draft, "%s", point->doubt);
+        rd_builder_flag(&self->builder, "%s", point->doubt);
 }
 
 static void flag_flow(steady_result *self, const rd_steady_plan *plan,
                       const rd_flow_history *history, double slope)
 {
-    rd_draft *draft = &self->draft;
+    rd_builder *builder = &self->builder;
     const rd_steady_shear *shear = &self->shear;
     const rd_past_point *strongest = &history->strongest;
     double noise = rd_joined(0, self->rotation.u_torque / self->rotation.torque);
     bool plates = self->rheometer.geometry.kind == RD_GEOMETRY_PLATES;
-    rd_flag_torque_floor(draft, &self->rheometer, fabs(self->rotation.torque));
+    rd_flag_torque_floor(builder, &self->rheometer, fabs(self->rotation.torque));
     if (shear->viscosity < 0)
-        rd_draft_flag(draft, "negative viscosity");
+        rd_builder_flag(builder, "negative viscosity");
     if (!self->faulty && shear->stress > 0 &&
         shear->shear_rate > SAME_RATE * strongest->shear_rate &&
         shear->stress <
             strongest->stress * (1 - fmax(plan->setup.settling, RD_SIGNIFICANT * noise)))
-        rd_draft_flag(draft, "edge failure: the torque falls as the rate rises");
+        rd_builder_flag(builder, "edge failure: the torque falls as the rate rises");
     if (shear->heating > plan->setup.heating)
-        rd_draft_flag(draft, "shear heating: up to %.2g K", shear->heating);
+        rd_builder_flag(builder, "shear heating: up to %.2g K", shear->heating);
     if (shear->beyond_simple_shear)
-        rd_draft_flag(draft, "inertia drives a secondary flow");
+        rd_builder_flag(builder, "inertia drives a secondary flow");
     if (shear->inertial_n1 > fabs(shear->n1 - shear->inertial_n1) && shear->inertial_n1 > 1)
-        rd_draft_flag(draft, "inertia dominates the normal force");
+        rd_builder_flag(builder, "inertia dominates the normal force");
     if (isfinite(plan->zero_below) && isfinite(shear->n1) && history->zero_count == 0)
-        rd_draft_flag(draft, "the normal force is not zeroed: no rate was low enough");
+        rd_builder_flag(builder, "the normal force is not zeroed: no rate was low enough");
     /* Between plates the rate varies with the radius: the rim's stress is (3 + n) / 4 of this. */
     if (plates && plan->setup.signals[RD_LOAD].raw && fabs(slope - 1) > 0.04)
-        rd_draft_flag(draft, "apparent values: at the plates' rim the stress is %.3g times this",
-                      (3 + slope) / 4);
+        rd_builder_flag(builder,
+                        "apparent values: at the plates' rim the stress is %.3g times this",
+                        (3 + slope) / 4);
 }
 
 static Rheodaq__V1__Quantity *quantity(steady_result *self, double value, double u)
 {
-    return rd_draft_quantity(&self->draft, value, self->faulty ? NAN : u);
+    return rd_builder_quantity(&self->builder, value, self->faulty ? NAN : u);
 }
 
 static Rheodaq__V1__Quantity *budgeted(steady_result *self, rd_load_kind load, double slope,
@@ -159,8 +163,8 @@ static Rheodaq__V1__Quantity *budgeted(steady_result *self, rd_load_kind load, d
     rd_component components[RD_MAX_STEADY_SOURCES];
     for (size_t i = 0; i < budget->count; i++)
         components[i] = (rd_component){budget->sources[i].name, budget->sources[i].u};
-    return rd_draft_budgeted(&self->draft, torque ? "viscosity" : "n1", value, components,
-                             budget->count);
+    return rd_builder_budgeted(&self->builder, torque ? "viscosity" : "n1", value, components,
+                               budget->count);
 }
 
 static Rheodaq__V1__Quantity *raw_reading(steady_result *self, double value, double noise,
@@ -185,7 +189,7 @@ void rd_steady_report(const rd_steady_plan *plan, const rd_steady_point *point,
                       rd_flow_history *history, rd_sink *sink)
 {
     double temperature = point->temperature;
-    steady_result result = {.rheometer = rd_setup_rheometer_at(&plan->setup, &temperature),
+    steady_result result = {.rheometer = rd_rotational_rheometer_at(&plan->setup, &temperature),
                             .rotation = rotation_of(plan, point, history)};
     /* Without a geometry, a force tells nothing of N1. */
     if (plan->setup.signals[RD_THRUST].raw && !result.rheometer.has_geometry)
@@ -193,7 +197,7 @@ void rd_steady_report(const rd_steady_plan *plan, const rd_steady_point *point,
     const rd_steady_shear *shear = &result.shear;
     result.shear = rd_steady_shear_compute(&result.rheometer, &result.rotation);
     flag_faults(&result, &plan->setup, point);
-    rd_flag_uncorrected_gap(&result.draft, &result.rheometer, temperature);
+    rd_flag_uncorrected_gap(&result.builder, &result.rheometer, temperature);
     if (!result.faulty)
         advance(history, (rd_past_point){shear->shear_rate, shear->stress, shear->n1, temperature});
     double slope = result.faulty ? 1 : slope_of(history, shear->stress, history->earlier.stress, 1);
@@ -209,10 +213,10 @@ void rd_steady_report(const rd_steady_plan *plan, const rd_steady_point *point,
     message.stress = quantity(&result, shear->stress,
                               message.viscosity ? message.viscosity->u * shear->shear_rate : NAN);
     message.temperature =
-        rd_draft_quantity(&result.draft, temperature, result.rheometer.u.temperature);
+        rd_builder_quantity(&result.builder, temperature, result.rheometer.u.temperature);
     message.time = point->time;
     message.directions = point->directions;
     if (result.rheometer.has_geometry)
         fill_raw(&result, &message, point->readings[RD_THRUST]);
-    rd_draft_emit(&result.draft, &message.base, sink);
+    rd_builder_emit(&result.builder, &message.base, sink);
 }

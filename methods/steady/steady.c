@@ -1,5 +1,5 @@
 /* Viscosity and N1 in steady rotation. */
-#include "acq/rotational/steady.h"
+#include "methods/steady/steady.h"
 
 #include <math.h>
 
@@ -163,6 +163,17 @@ static const rd_meter_operations METER = {
     .interrupt = interrupt,
     .report = report,
     .inherit = inherit,
+};
+
+static const rd_setting SETTINGS[] = {
+    {"steady.settle", RD_SETTING_QUANTITY, "s", "20 s", "[0, inf)",
+     "How long to shear before averaging. In a file it holds only if stated."},
+    {"steady.average", RD_SETTING_QUANTITY, "s", "30 s", "(0, inf)",
+     "How long to average. In a file: the last stretch of each rate, by default a quarter of it."},
+    {"steady.both_directions", RD_SETTING_FLAG, NULL, "true", NULL,
+     "Average forward and backward rotation, which cancels the offset of the torque."},
+    {"steady.zero_below", RD_SETTING_QUANTITY, "1/s", NULL, "(0, inf)",
+     "The normal force is zeroed on its mean over the shear rates up to this one."},
 };
 
 const rd_method rd_method_steady = {

@@ -1,11 +1,11 @@
 /* The `steady` method's parts. Not for the real-time thread. */
 #pragma once
 
-#include "acq/rotational/series.h"
+#include "methods/common/rotational/series.h"
 #include "rheo/regression.h"
 
 typedef struct {
-    rd_setup setup;
+    rd_rotational_setup setup;
     bool motion_is_position; /* an angle or a strain, whose slope is the rate */
     double zero_below;       /* a shear rate, or NaN */
 } rd_steady_plan;

@@ -1,4 +1,4 @@
-#include "rheo/srm2491.h"
+#include "methods/verify/srm2491.h"
 
 #include <math.h>
 

@@ -3,11 +3,11 @@
 #include <string.h>
 #include <strings.h>
 
-#include "acq/analysis/gather.h"
 #include "acq/method.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "rheo/srm2491.h"
+#include "methods/common/analysis/gather.h"
+#include "methods/verify/srm2491.h"
 
 enum { MAX_CERTIFIED = 5000, UNMATCHED_SHOWN = 5 };
 
@@ -89,36 +89,36 @@ static const rd_point *find_match(const job *self, const rd_point *point, double
 
 static void compare(job *self, const rd_point *point, const rd_point *certified, rd_sink *sink)
 {
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Comparison result = RHEODAQ__V1__COMPARISON__INIT;
     result.quantity = (char *)rd_property_names_of(point->property)->role;
     result.unit = (char *)rd_property_names_of(point->property)->unit;
-    result.temperature = rd_draft_quantity(&draft, point->temperature, NAN);
+    result.temperature = rd_builder_quantity(&builder, point->temperature, NAN);
     *(rd_property_is_modulus(point->property) ? &result.angular_frequency : &result.shear_rate) =
-        rd_draft_quantity(&draft, point->rate, NAN);
-    result.measured = rd_draft_quantity(&draft, point->value, point->u);
-    result.certified = rd_draft_quantity(&draft, certified->value, certified->u);
+        rd_builder_quantity(&builder, point->rate, NAN);
+    result.measured = rd_builder_quantity(&builder, point->value, point->u);
+    result.certified = rd_builder_quantity(&builder, certified->value, certified->u);
     result.normalised_error =
         (point->value - certified->value) / (COVERAGE * hypot(fmax(point->u, 0), certified->u));
     result.passed = fabs(result.normalised_error) <= 1 + 1e-12;
     result.counted = !is_for_reference(self, certified);
     if (!result.counted)
-        rd_draft_flag(&draft, "not certified, so not counted");
+        rd_builder_flag(&builder, "not certified, so not counted");
     if (!(point->u > 0))
-        rd_draft_flag(&draft, "no u of its own");
+        rd_builder_flag(&builder, "no u of its own");
     if (fabs(point->temperature - certified->temperature) > TEMPERATURE_DOUBT + 1e-9)
-        rd_draft_flag(&draft, "%+.2f K from the certificate",
-                      point->temperature - certified->temperature);
+        rd_builder_flag(&builder, "%+.2f K from the certificate",
+                        point->temperature - certified->temperature);
     if (fabs(point->rate / certified->rate - 1) > RATE_DOUBT)
-        rd_draft_flag(&draft, "rate %+.1f %% from the certificate",
-                      100 * (point->rate / certified->rate - 1));
+        rd_builder_flag(&builder, "rate %+.1f %% from the certificate",
+                        100 * (point->rate / certified->rate - 1));
     if (result.counted) {
         self->verdict.compared++;
         self->verdict.failed += !result.passed;
         self->verdict.largest_error =
             fmax(self->verdict.largest_error, fabs(result.normalised_error));
     }
-    rd_draft_emit(&draft, &result.base, sink);
+    rd_builder_emit(&builder, &result.base, sink);
 }
 
 static void note_unmatched(job *self, const rd_point *point)
@@ -167,11 +167,11 @@ static bool emit_verdict(job *self, rd_sink *sink, rd_error *error)
                        rd_settings_number(self->settings, "temperature_tolerance"),
                        100 * RD_RATE_TOLERANCE, verdict->certificate);
     verdict->passed = verdict->failed == 0;
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     if (verdict->unmatched > 0)
-        rd_draft_flag(&draft, "%u of %zu results match no certified value, and are not checked",
-                      verdict->unmatched, self->measured.count);
-    rd_draft_emit(&draft, &verdict->base, sink);
+        rd_builder_flag(&builder, "%u of %zu results match no certified value, and are not checked",
+                        verdict->unmatched, self->measured.count);
+    rd_builder_emit(&builder, &verdict->base, sink);
     return true;
 }
 
@@ -191,6 +191,13 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
 }
 
 static const rd_role ROLES[] = {RD_RESULT_ROLES, {"certified", NULL, 0, true}, {0}};
+
+static const rd_setting SETTINGS[] = {
+    {"certificate", RD_SETTING_PATH, NULL, NULL, NULL,
+     "A table of certified values for verify; by default those of NIST SRM 2491.", RD_FIXED},
+    {"certificate_coverage", RD_SETTING_QUANTITY, "1", "1", "[1, 10]",
+     "The coverage factor of that table's uncertainties: 2 if they are expanded to 95 %."},
+};
 
 const rd_method rd_method_verify = {
     .name = "verify",

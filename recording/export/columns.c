@@ -1,4 +1,4 @@
-#include "formats/export/columns.h"
+#include "recording/export/columns.h"
 
 #include <ctype.h>
 #include <math.h>

@@ -5,11 +5,11 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "formats/export/columns.h"
-#include "formats/export/waveform.h"
-#include "formats/export/writers.h"
-#include "formats/message.h"
-#include "formats/staging.h"
+#include "base/staging.h"
+#include "proto/message.h"
+#include "recording/export/columns.h"
+#include "recording/export/waveform.h"
+#include "recording/export/writers.h"
 
 typedef struct {
     rd_export_source *source;

@@ -3,11 +3,11 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/staging.h"
 #include "base/version.h"
-#include "formats/export/hdf5_series.h"
-#include "formats/export/waveform.h"
-#include "formats/export/writers.h"
-#include "formats/staging.h"
+#include "recording/export/hdf5_series.h"
+#include "recording/export/waveform.h"
+#include "recording/export/writers.h"
 
 enum { LAYOUT_VERSION = 1 };
 /* The waveform's series, which those of the channels follow. */
@@ -20,7 +20,7 @@ typedef struct {
     rd_export_columns columns;
     hsize_t rows, scans;
     uint32_t channel_count, sample_size; /* of raw counts */
-    rd_series *series; /* while it is written: the columns', then the waveform's */
+    rd_hdf5_series *series; /* while it is written: the columns', then the waveform's */
     size_t series_count;
 } table;
 
@@ -73,7 +73,7 @@ static hid_t create_group(hid_t parent, const char *name)
     return H5Gcreate2(parent, name, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT);
 }
 
-static bool open_channel(rd_series *series, hid_t group, const Rheodaq__V1__Channel *channel,
+static bool open_channel(rd_hdf5_series *series, hid_t group, const Rheodaq__V1__Channel *channel,
                          size_t index, hsize_t scans)
 {
     char *name = rd_copy_text(channel->name);
@@ -83,8 +83,8 @@ static bool open_channel(rd_series *series, hid_t group, const Rheodaq__V1__Chan
                           ? rd_format("%s_%zu", name, index + 1)
                           : rd_copy_text(name);
     bool opened =
-        rd_series_open(series, group, free_name, rd_waveform_unit(channel),
-                       H5Tcopy(H5T_NATIVE_DOUBLE), scans, 0) &&
+        rd_hdf5_series_open(series, group, free_name, rd_waveform_unit(channel),
+                            H5Tcopy(H5T_NATIVE_DOUBLE), scans, 0) &&
         rd_hdf5_set_text(series->dataset, "role", channel->role) &&
         rd_hdf5_set_number(series->dataset, "counts_column", (double)index) &&
         rd_hdf5_set_number(series->dataset, "time_offset", rd_waveform_time_offset(channel));
@@ -95,14 +95,15 @@ static bool open_channel(rd_series *series, hid_t group, const Rheodaq__V1__Chan
 
 static bool open_waveform(const book *self, const table *own)
 {
-    rd_series *series = own->series + own->columns.count;
+    rd_hdf5_series *series = own->series + own->columns.count;
     hid_t group = create_group(self->run, "waveform");
-    bool opened = group >= 0 &&
-                  rd_series_open(&series[COUNTS], group, "counts", "",
-                                 H5Tcopy(own->sample_size == 2 ? H5T_STD_U16LE : H5T_STD_U32LE),
-                                 own->scans, own->channel_count) &&
-                  rd_series_open(&series[TIME], group, "time", "s", H5Tcopy(H5T_NATIVE_DOUBLE),
-                                 own->scans, 0);
+    bool opened =
+        group >= 0 &&
+        rd_hdf5_series_open(&series[COUNTS], group, "counts", "",
+                            H5Tcopy(own->sample_size == 2 ? H5T_STD_U16LE : H5T_STD_U32LE),
+                            own->scans, own->channel_count) &&
+        rd_hdf5_series_open(&series[TIME], group, "time", "s", H5Tcopy(H5T_NATIVE_DOUBLE),
+                            own->scans, 0);
     for (size_t i = 0; opened && i < own->channel_count; i++)
         opened = open_channel(&series[FIRST_CHANNEL + i], group,
                               self->source->description->channels[i], i, own->scans);
@@ -124,8 +125,9 @@ static bool open_table(const book *self, table *own, const ProtobufCMessage *pay
     hid_t group = create_group(self->run, topic);
     bool opened = group >= 0;
     for (size_t i = 0; opened && i < own->columns.count; i++)
-        opened = is_in_path(&own->columns.items[i]) ||
-                 rd_series_open_column(&own->series[i], group, &own->columns.items[i], own->rows);
+        opened =
+            is_in_path(&own->columns.items[i]) ||
+            rd_hdf5_series_open_column(&own->series[i], group, &own->columns.items[i], own->rows);
     return group >= 0 && H5Gclose(group) >= 0 && opened &&
            (!own->channel_count || open_waveform(self, own));
 }
@@ -135,7 +137,7 @@ static bool close_run(book *self)
     bool written = true;
     for (table *each = self->tables; each < self->tables + self->table_count; each++) {
         for (size_t i = 0; each->series && i < each->series_count; i++)
-            written &= rd_series_close(&each->series[i]);
+            written &= rd_hdf5_series_close(&each->series[i]);
         free(each->series);
         each->series = NULL;
     }
@@ -179,18 +181,18 @@ static bool enter_run(book *self)
     return describe(self->run, self->source->description);
 }
 
-static bool write_scans(rd_series *series, const Rheodaq__V1__Description *description,
+static bool write_scans(rd_hdf5_series *series, const Rheodaq__V1__Description *description,
                         const Rheodaq__V1__Envelope *envelope)
 {
     const Rheodaq__V1__Raw *raw = envelope->raw;
     bool written = true;
     for (size_t scan = 0; written && scan < raw->scan_count; scan++) {
         double time = (double)(envelope->first_scan + scan) / description->rate;
-        written = rd_series_add(&series[COUNTS], raw->counts.data + scan * series->row_size) &&
-                  rd_series_add(&series[TIME], &time);
+        written = rd_hdf5_series_add(&series[COUNTS], raw->counts.data + scan * series->row_size) &&
+                  rd_hdf5_series_add(&series[TIME], &time);
         for (size_t i = 0; written && i < raw->channel_count; i++)
-            written = rd_series_add(&series[FIRST_CHANNEL + i],
-                                    &(double){rd_waveform_value(description, raw, scan, i)});
+            written = rd_hdf5_series_add(&series[FIRST_CHANNEL + i],
+                                         &(double){rd_waveform_value(description, raw, scan, i)});
     }
     return written;
 }
@@ -204,8 +206,8 @@ static bool write_row(void *context, const Rheodaq__V1__Envelope *envelope, rd_e
     bool written =
         enter_run(self) && (own->series || open_table(self, own, rd_envelope_payload(envelope)));
     for (size_t i = 0; written && i < own->columns.count; i++)
-        written =
-            !own->series[i].waiting || rd_series_add_cell(&own->series[i], &own->columns.items[i]);
+        written = !own->series[i].waiting ||
+                  rd_hdf5_series_add_cell(&own->series[i], &own->columns.items[i]);
     if (written && own->channel_count)
         written =
             write_scans(own->series + own->columns.count, self->source->description, envelope);

@@ -1,4 +1,4 @@
-#include "formats/export/hdf5_series.h"
+#include "recording/export/hdf5_series.h"
 
 #include <math.h>
 #include <string.h>
@@ -53,14 +53,14 @@ static bool holds_lists(hid_t type)
     return H5Tget_class(type) == H5T_VLEN || H5Tget_class(type) == H5T_STRING;
 }
 
-bool rd_series_open(rd_series *self, hid_t group, const char *name, const char *unit, hid_t type,
-                    hsize_t rows, size_t width)
+bool rd_hdf5_series_open(rd_hdf5_series *self, hid_t group, const char *name, const char *unit,
+                         hid_t type, hsize_t rows, size_t width)
 {
     size_t row_size = H5Tget_size(type) * (width ? width : 1);
     size_t capacity = holds_lists(type) ? WAITING_LISTS : WAITING_BYTES / row_size + 1;
     capacity = rows && rows < capacity ? rows : capacity;
     hid_t space = H5Screate_simple(width ? 2 : 1, (hsize_t[]){rows, width}, NULL);
-    *self = (rd_series){
+    *self = (rd_hdf5_series){
         .dataset = H5Dcreate2(group, name, type, space, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT),
         .type = type,
         .width = width,
@@ -71,7 +71,7 @@ bool rd_series_open(rd_series *self, hid_t group, const char *name, const char *
     return self->dataset >= 0 && (!*unit || rd_hdf5_set_text(self->dataset, "units", unit));
 }
 
-static bool flush(rd_series *self)
+static bool flush(rd_hdf5_series *self)
 {
     if (!self->waiting_rows)
         return true;
@@ -91,13 +91,13 @@ static bool flush(rd_series *self)
     return written;
 }
 
-bool rd_series_add(rd_series *self, const void *row)
+bool rd_hdf5_series_add(rd_hdf5_series *self, const void *row)
 {
     memcpy(self->waiting + self->waiting_rows++ * self->row_size, row, self->row_size);
     return self->waiting_rows < self->capacity || flush(self);
 }
 
-bool rd_series_close(rd_series *self)
+bool rd_hdf5_series_close(rd_hdf5_series *self)
 {
     if (!self->waiting)
         return true;
@@ -105,22 +105,22 @@ bool rd_series_close(rd_series *self)
     written = self->dataset >= 0 && H5Dclose(self->dataset) >= 0 && written;
     H5Tclose(self->type);
     free(self->waiting);
-    *self = (rd_series){0};
+    *self = (rd_hdf5_series){0};
     return written;
 }
 
-bool rd_series_open_column(rd_series *self, hid_t group, const rd_export_column *column,
-                           hsize_t rows)
+bool rd_hdf5_series_open_column(rd_hdf5_series *self, hid_t group, const rd_export_column *column,
+                                hsize_t rows)
 {
     hid_t type = column->kind == RD_CELL_NUMBER    ? H5Tcopy(H5T_NATIVE_DOUBLE)
                  : column->kind == RD_CELL_INTEGER ? H5Tcopy(H5T_NATIVE_INT64)
                  : column->kind == RD_CELL_FLAG    ? flag_type()
                  : column->kind == RD_CELL_TEXT    ? text_type()
                                                    : H5Tvlen_create(H5T_NATIVE_DOUBLE);
-    return rd_series_open(self, group, column->name, column->unit, type, rows, 0);
+    return rd_hdf5_series_open(self, group, column->name, column->unit, type, rows, 0);
 }
 
-bool rd_series_add_cell(rd_series *self, const rd_export_column *column)
+bool rd_hdf5_series_add_cell(rd_hdf5_series *self, const rd_export_column *column)
 {
     bool filled = column->filled;
     union {
@@ -143,5 +143,5 @@ bool rd_series_add_cell(rd_series *self, const rd_export_column *column)
         cell.numbers.p = memcpy(rd_allocate(column->number_count, sizeof(double)), column->numbers,
                                 column->number_count * sizeof(double));
     }
-    return rd_series_add(self, &cell);
+    return rd_hdf5_series_add(self, &cell);
 }

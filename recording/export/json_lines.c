@@ -1,9 +1,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "formats/export/writers.h"
-#include "formats/json.h"
-#include "formats/staging.h"
+#include "base/staging.h"
+#include "proto/json.h"
+#include "recording/export/writers.h"
 
 typedef struct {
     rd_export_source *source;

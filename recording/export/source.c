@@ -1,4 +1,4 @@
-#include "formats/export/source.h"
+#include "recording/export/source.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -6,8 +6,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "formats/message.h"
-#include "formats/topics.h"
+#include "proto/message.h"
 
 enum { MAX_NOTED_BREAKS = 20 };
 

@@ -1,8 +1,8 @@
 /* The messages of an export, which a format may go through twice and find the same. */
 #pragma once
 
-#include "formats/export.h"
-#include "formats/recording_input.h"
+#include "recording/export.h"
+#include "recording/input.h"
 
 /* Begins as a request with prefixes, and zeros. */
 typedef struct {

@@ -1,6 +1,6 @@
-#include "formats/export/waveform.h"
+#include "recording/export/waveform.h"
 
-#include "formats/settings_table.h"
+#include "settings/table.h"
 
 bool rd_waveform_check(const rd_export_source *source, const Rheodaq__V1__Raw *raw, rd_error *error)
 {

@@ -1,7 +1,7 @@
 /* Raw counts as each channel's values in SI. Any thread. */
 #pragma once
 
-#include "formats/export/source.h"
+#include "recording/export/source.h"
 
 /* Fails unless the source's present description fits these counts. The rest rely on that. */
 bool rd_waveform_check(const rd_export_source *source, const Rheodaq__V1__Raw *raw,

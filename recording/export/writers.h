@@ -1,7 +1,7 @@
 /* The formats of an export. Each writes the file that the source's request names. */
 #pragma once
 
-#include "formats/export/source.h"
+#include "recording/export/source.h"
 
 bool rd_export_csv(rd_export_source *source, rd_error *error);
 bool rd_export_json_lines(rd_export_source *source, rd_error *error);

@@ -83,13 +83,13 @@ static bool audit(const file *files, const rd_realtime *granted, int cpu,
     assert_non_null(mkdtemp(root));
     for (; files->path; files++)
         put(root, files);
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     Rheodaq__V1__Latency report = RHEODAQ__V1__LATENCY__INIT;
-    rd_audit(&(rd_audit_subject){root, granted, cpu}, &draft, &report);
+    rd_audit(&(rd_audit_subject){root, granted, cpu}, &builder, &report);
     nftw(root, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
     for (; expected->name; expected++)
         assert_found(&report, expected);
-    rd_draft_discard(&draft);
+    rd_builder_discard(&builder);
     return report.preempt_rt;
 }
 

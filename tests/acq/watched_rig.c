@@ -3,7 +3,7 @@
 #include <poll.h>
 #include <stdio.h>
 
-#include "formats/rig.h"
+#include "settings/rig.h"
 
 static const char RIG[] =
     "method: oscillation\n"

@@ -1,4 +1,4 @@
-#include "formats/number.h"
+#include "base/number.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "tests/support/testing.h"
 
-#include "formats/units.h"
+#include "base/units.h"
 
 typedef struct {
     const char *typed, *si_unit;

@@ -6,7 +6,7 @@ from pytest import approx
 
 from harness import ROOT, parse, refusal, run
 
-SAMPLES = ROOT / "tests" / "formats" / "exports"
+SAMPLES = ROOT / "tests" / "tables" / "exports"
 
 
 def saved(folder, text, encoding="utf-8"):

@@ -1,5 +1,5 @@
 /* Any bytes give finite settings or a message. */
-#include "formats/rig.h"
+#include "settings/rig.h"
 
 #include <errno.h>
 #include <math.h>

@@ -1,5 +1,5 @@
 /* Any bytes give whole, finite tables or a message. */
-#include "formats/table.h"
+#include "tables/table.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -1,8 +1,8 @@
 /* Any text gives a finite quantity or a message, and a number is read as strtod reads it. */
 #include <math.h>
 
-#include "formats/number.h"
-#include "formats/units.h"
+#include "base/number.h"
+#include "base/units.h"
 #include "tests/fuzz/fuzzing.h"
 
 static const char *const UNITS[] = {"1",   "K",     "delta_K", "rad/s", "Hz",

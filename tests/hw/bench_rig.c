@@ -4,7 +4,7 @@
 #include <gsl/gsl_statistics_double.h>
 
 #include "base/memory.h"
-#include "formats/rig.h"
+#include "settings/rig.h"
 
 static rd_device *try_rig(const char *yaml, const rd_dataset *waveform, va_list assignments,
                           rd_error *error)

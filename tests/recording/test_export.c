@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "formats/export.h"
+#include "recording/export.h"
 #include "tests/support/messages.h"
 #include "tests/support/scratch.h"
 #include "tests/support/testing.h"

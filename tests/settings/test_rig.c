@@ -1,8 +1,8 @@
 #include <stdio.h>
 
 #include "base/memory.h"
-#include "formats/rig.h"
-#include "formats/settings_table.h"
+#include "settings/rig.h"
+#include "settings/table.h"
 #include "tests/support/testing.h"
 
 static const char *refusal_of(const char *yaml, size_t size)

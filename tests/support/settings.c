@@ -1,4 +1,4 @@
-#include "formats/rig.h"
+#include "settings/rig.h"
 #include "tests/support/testing.h"
 
 rd_settings *rd_test_settings(const char *yaml)

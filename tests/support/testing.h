@@ -11,7 +11,7 @@
 #include <cmocka.h>
 
 #include "base/error.h"
-#include "base/settings.h"
+#include "settings/settings.h"
 
 #define RD_TEST(name) static void name(__attribute__((unused)) void **state)
 

@@ -1,4 +1,4 @@
-#include "tests/acq/waveforms.h"
+#include "tests/support/waveforms.h"
 
 #include <gsl/gsl_randist.h>
 #include <stdio.h>

@@ -1,11 +1,11 @@
 #include "tests/support/messages.h"
 #include "tests/support/scratch.h"
 #include "tests/support/testing.h"
-#include "transport/page.h"
+#include "transport/history_page.h"
 
 enum { BLOCK = 10000 };
 
-static rd_page page;
+static rd_history_page page;
 
 static void publish(rd_history *history, rd_packet *packet, int64_t recorded_until)
 {
@@ -31,7 +31,7 @@ static const char *take_page(void)
     *text = '\0';
     for (size_t i = 0; i < page.count; i++)
         rd_test_describe(text, sizeof text, &page.packets[i]->record);
-    rd_page_clear(&page);
+    rd_history_page_clear(&page);
     return text;
 }
 
@@ -42,7 +42,7 @@ static void ask_range(const rd_archive *archive, char *run_id, uint64_t first, u
     request.topic = "raw";
     request.first_sequence = first;
     request.last_sequence = last;
-    rd_page_range(&page, archive, &request);
+    rd_history_page_range(&page, archive, &request);
 }
 
 static const char *range(const rd_archive *archive, char *run_id, uint64_t first, uint64_t last)
@@ -60,7 +60,7 @@ RD_TEST(counts_do_not_push_events_out_and_what_is_gone_is_a_gap)
     Rheodaq__V1__Request request = RHEODAQ__V1__REQUEST__INIT;
     request.held = (Rheodaq__V1__TopicHead *[]){&held};
     request.n_held = 1;
-    rd_page_since(&page, &archive, &request);
+    rd_history_page_since(&page, &archive, &request);
     assert_string_equal(take_page(), "event 1, event 2, raw 2-4 lost, raw 5, raw 6, event 3");
     assert_string_equal(range(&archive, "", 2, 3), "raw 2-3 lost");
     assert_string_equal(range(&archive, "", 6, 99), "raw 6");
@@ -111,7 +111,7 @@ RD_TEST(a_page_is_bounded_in_messages_and_in_bytes)
         ask_range(&archive, "", 1, 0);
         assert_int_equal(page.count, CASES[c].in_page);
         assert_int_equal(page.more, CASES[c].published > CASES[c].in_page);
-        rd_page_clear(&page);
+        rd_history_page_clear(&page);
         rd_history_destroy(archive.history);
     }
 }

@@ -3,12 +3,12 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
-#include "formats/json.h"
+#include "proto/json.h"
 #include "tests/support/messages.h"
 #include "tests/support/testing.h"
 #include "transport/access.h"
 #include "transport/control.h"
-#include "transport/tally.h"
+#include "transport/sequence_tracker.h"
 
 RD_TEST(only_loopback_and_ipc_are_local)
 {

@@ -3,8 +3,8 @@
 #include <jansson.h>
 #include <stdlib.h>
 
-#include "formats/page/excerpt.h"
 #include "proto/rheodaq.pb-c.h"
+#include "web/excerpt.h"
 
 /* All that a reader at `cursor` has yet to get. */
 static json_t *read_all(const rd_excerpt *excerpt, uint64_t *cursor)

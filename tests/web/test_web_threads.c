@@ -5,9 +5,9 @@
 
 #include "base/memory.h"
 #include "transport/thread.h"
-#include "transport/web/address.h"
-#include "transport/web/inbox.h"
-#include "transport/web/web.h"
+#include "web/live/address.h"
+#include "web/live/inbox.h"
+#include "web/live/web.h"
 
 enum { MESSAGES = 20000 };
 

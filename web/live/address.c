@@ -1,4 +1,4 @@
-#include "transport/web/address.h"
+#include "web/live/address.h"
 
 #include <errno.h>
 #include <stdint.h>

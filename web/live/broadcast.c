@@ -1,12 +1,12 @@
-#include "transport/web/broadcast.h"
+#include "web/live/broadcast.h"
 
 #include <string.h>
 #include <sys/queue.h>
 
 #include "base/clock.h"
 #include "base/memory.h"
-#include "formats/page/excerpt.h"
 #include "proto/reflection.h"
+#include "web/excerpt.h"
 
 enum { BLOCK_SIZE = 32 << 10, RETRY_MS = 500 };
 

@@ -1,4 +1,4 @@
-#include "transport/web/inbox.h"
+#include "web/live/inbox.h"
 
 #include "base/memory.h"
 

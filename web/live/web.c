@@ -1,16 +1,16 @@
-#include "transport/web/web.h"
+#include "web/live/web.h"
 
 #include <string.h>
 
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "formats/page/page.h"
 #include "proto/reflection.h"
 #include "transport/thread.h"
-#include "transport/web/address.h"
-#include "transport/web/broadcast.h"
-#include "transport/web/inbox.h"
+#include "web/live/address.h"
+#include "web/live/broadcast.h"
+#include "web/live/inbox.h"
+#include "web/page.h"
 
 enum { TICK_MS = 50, FAREWELL_MS = 1000, MAX_CONNECTIONS = 64, STALLED_SECONDS = 30 };
 

@@ -1,4 +1,4 @@
-#include "hw/plants/amplifier.h"
+#include "hw/simulated/plants/amplifier.h"
 
 #include <math.h>
 #include <string.h>

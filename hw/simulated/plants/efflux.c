@@ -1,10 +1,9 @@
-#include "hw/plants/efflux.h"
-
 #include <stdio.h>
 #include <string.h>
 
 #include "base/memory.h"
 #include "hw/cells.h"
+#include "hw/simulated/plant.h"
 
 static const double GRAVITY = 9.80665, AIR_DENSITY = 1.2;
 /* In bulbs: how far the meniscus goes beyond each gate. */

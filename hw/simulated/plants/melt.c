@@ -1,9 +1,8 @@
-#include "hw/plants/melt.h"
-
 #include <string.h>
 
 #include "base/memory.h"
 #include "hw/cells.h"
+#include "hw/simulated/plant.h"
 
 /* Seconds for which the piston stands before its first speed. */
 static const double REST = 1;

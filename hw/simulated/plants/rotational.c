@@ -2,14 +2,13 @@
  * The mechanics are stepped several times in a scan, and a little ahead of it. Each sensor reads
  * their recent history at its own instant.
  */
-#include "hw/plants/rotational.h"
-
 #include <math.h>
 #include <string.h>
 
 #include "base/memory.h"
-#include "hw/plants/amplifier.h"
-#include "hw/plants/specimen.h"
+#include "hw/simulated/plant.h"
+#include "hw/simulated/plants/amplifier.h"
+#include "hw/simulated/plants/specimen.h"
 
 #define LONGEST_STEP 2e-4 /* seconds: an error of 7e-5 in G' at 100 rad/s */
 #define LONGEST_TURN 0.02 /* radians of an external drive's phase in a step, likewise */

@@ -1,8 +1,8 @@
-#include "hw/plants/specimen.h"
+#include "hw/simulated/plants/specimen.h"
 
 #include <math.h>
 
-#include "hw/plant.h"
+#include "hw/simulated/plant.h"
 
 /*
  * SRM 2491 at 25 degC: non-negative least squares, weighted by the certified uncertainties, on the

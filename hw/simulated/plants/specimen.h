@@ -8,7 +8,7 @@
 
 #include <complex.h>
 
-#include "base/settings.h"
+#include "settings/settings.h"
 
 enum { RD_SPECIMEN_MODES = 16, RD_SPECIMEN_RINGS = 4 };
 

@@ -1,4 +1,4 @@
-#include "acq/analysis/fitting.h"
+#include "methods/common/analysis/fitting.h"
 
 #include <gsl/gsl_cdf.h>
 #include <math.h>
@@ -106,13 +106,12 @@ bool rd_read_parameters(const rd_settings *settings, const rd_model *model, rd_f
     return true;
 }
 
-static Rheodaq__V1__Parameter *add_parameter(rd_draft *draft, Rheodaq__V1__Fit *message,
+static Rheodaq__V1__Parameter *add_parameter(rd_builder *builder, Rheodaq__V1__Fit *message,
                                              const char *name, const char *unit, double value,
                                              double u)
 {
-    Rheodaq__V1__Parameter *parameter =
-        rd_draft_message(draft, &rheodaq__v1__parameter__descriptor);
-    parameter->name = rd_draft_text(draft, "%s", name);
+    Rheodaq__V1__Parameter *parameter = RD_NEW_MESSAGE(builder, parameter);
+    parameter->name = rd_builder_text(builder, "%s", name);
     parameter->unit = (char *)unit;
     parameter->value = value;
     if (isfinite(u) && u > 0) {
@@ -122,21 +121,21 @@ static Rheodaq__V1__Parameter *add_parameter(rd_draft *draft, Rheodaq__V1__Fit *
     return message->parameters[message->n_parameters++] = parameter;
 }
 
-static void add_parameters(rd_draft *draft, Rheodaq__V1__Fit *message, const rd_fit *fit)
+static void add_parameters(rd_builder *builder, Rheodaq__V1__Fit *message, const rd_fit *fit)
 {
-    message->parameters = rd_draft_allocate(draft, fit->count + MAX_DERIVED, sizeof(void *));
+    message->parameters = rd_builder_allocate(builder, fit->count + MAX_DERIVED, sizeof(void *));
     for (size_t i = 0; i < fit->count; i++) {
         const rd_parameter *own = &fit->parameters[i];
         double value = fit->values[i];
-        Rheodaq__V1__Parameter *parameter =
-            add_parameter(draft, message, own->name, own->unit, value, sqrt(fit->covariance[i][i]));
+        Rheodaq__V1__Parameter *parameter = add_parameter(builder, message, own->name, own->unit,
+                                                          value, sqrt(fit->covariance[i][i]));
         parameter->fixed = own->fixed;
         if (own->fixed) {
             parameter->note = "fixed";
         } else if (value <= own->lower || value >= own->upper) {
             parameter->note = "on a bound";
-            rd_draft_flag(draft, "%s sits on its %s bound", own->name,
-                          value <= own->lower ? "lower" : "upper");
+            rd_builder_flag(builder, "%s sits on its %s bound", own->name,
+                            value <= own->lower ? "lower" : "upper");
         } else if (own->determination != RD_WELL_DETERMINED) {
             parameter->note =
                 own->determination == RD_UNDETERMINED ? "undetermined" : "poorly determined";
@@ -144,15 +143,14 @@ static void add_parameters(rd_draft *draft, Rheodaq__V1__Fit *message, const rd_
     }
 }
 
-static void add_correlations(rd_draft *draft, Rheodaq__V1__Fit *message, const rd_fit *fit)
+static void add_correlations(rd_builder *builder, Rheodaq__V1__Fit *message, const rd_fit *fit)
 {
-    message->correlations = rd_draft_allocate(draft, fit->count * fit->count, sizeof(void *));
+    message->correlations = rd_builder_allocate(builder, fit->count * fit->count, sizeof(void *));
     for (size_t i = 0; i < fit->count; i++)
         for (size_t j = i + 1; j < fit->count; j++) {
             if (!isfinite(rd_fit_correlation(fit, i, j)))
                 continue;
-            Rheodaq__V1__Correlation *pair =
-                rd_draft_message(draft, &rheodaq__v1__correlation__descriptor);
+            Rheodaq__V1__Correlation *pair = RD_NEW_MESSAGE(builder, correlation);
             pair->first = message->parameters[i]->name;
             pair->second = message->parameters[j]->name;
             pair->coefficient = rd_fit_correlation(fit, i, j);
@@ -174,89 +172,89 @@ static size_t find_twin(const rd_fit *fit, size_t index)
 }
 
 /* Returns the names with commas between them, and their count in `count`. */
-static const char *list_names(rd_draft *draft, const rd_fit *fit, rd_determination determination,
-                              size_t *count)
+static const char *list_names(rd_builder *builder, const rd_fit *fit,
+                              rd_determination determination, size_t *count)
 {
     const char *names = "";
     *count = 0;
     for (size_t i = 0; i < fit->count; i++)
         if (fit->parameters[i].determination == determination)
-            names = rd_draft_text(draft, "%s%s%s", names, (*count)++ ? ", " : "",
-                                  fit->parameters[i].name);
+            names = rd_builder_text(builder, "%s%s%s", names, (*count)++ ? ", " : "",
+                                    fit->parameters[i].name);
     return names;
 }
 
-static void flag_loose_parameters(rd_draft *draft, const rd_fit *fit)
+static void flag_loose_parameters(rd_builder *builder, const rd_fit *fit)
 {
     size_t count;
-    const char *names = list_names(draft, fit, RD_UNDETERMINED, &count);
+    const char *names = list_names(builder, fit, RD_UNDETERMINED, &count);
     if (count > 0)
-        rd_draft_flag(draft, "the data cannot %s %s: fix %s",
-                      count > 1 ? "tell apart" : "determine", names,
-                      count > 1 ? "one or more" : "it");
-    names = list_names(draft, fit, RD_POORLY_DETERMINED, &count);
+        rd_builder_flag(builder, "the data cannot %s %s: fix %s",
+                        count > 1 ? "tell apart" : "determine", names,
+                        count > 1 ? "one or more" : "it");
+    names = list_names(builder, fit, RD_POORLY_DETERMINED, &count);
     if (count > 0)
-        rd_draft_flag(draft, "poorly determined: %s", names);
+        rd_builder_flag(builder, "poorly determined: %s", names);
     for (size_t i = 0; i < fit->count; i++) {
         size_t twin = find_twin(fit, i);
         if (fit->parameters[i].determination == RD_POORLY_DETERMINED && twin < fit->count)
-            rd_draft_flag(draft, "the data can hardly tell %s and %s apart",
-                          fit->parameters[i < twin ? i : twin].name,
-                          fit->parameters[i < twin ? twin : i].name);
+            rd_builder_flag(builder, "the data can hardly tell %s and %s apart",
+                            fit->parameters[i < twin ? i : twin].name,
+                            fit->parameters[i < twin ? twin : i].name);
     }
 }
 
-static void add_chi_square(rd_draft *draft, Rheodaq__V1__Fit *message, const rd_fit *fit)
+static void add_chi_square(rd_builder *builder, Rheodaq__V1__Fit *message, const rd_fit *fit)
 {
     double degrees = (double)fit->degrees_of_freedom, reduced = fit->sum_of_squares / degrees;
-    message->reduced_chi_square = rd_draft_quantity(draft, reduced, NAN);
+    message->reduced_chi_square = rd_builder_quantity(builder, reduced, NAN);
     if (degrees > 0 && reduced > gsl_cdf_chisq_Qinv(0.001, degrees) / degrees)
-        rd_draft_flag(draft,
-                      "the residuals are %.2g times the stated u; the parameters' u are "
-                      "enlarged to match",
-                      sqrt(reduced));
+        rd_builder_flag(builder,
+                        "the residuals are %.2g times the stated u; the parameters' u are "
+                        "enlarged to match",
+                        sqrt(reduced));
 }
 
-Rheodaq__V1__Fit *rd_draft_fit(rd_draft *draft, const rd_settings *settings, const rd_curve *curve,
-                               const rd_fit *fit)
+Rheodaq__V1__Fit *rd_build_fit(rd_builder *builder, const rd_settings *settings,
+                               const rd_curve *curve, const rd_fit *fit)
 {
-    Rheodaq__V1__Fit *message = rd_draft_message(draft, &rheodaq__v1__fit__descriptor);
+    Rheodaq__V1__Fit *message = RD_NEW_MESSAGE(builder, fit);
     message->weights = (char *)WEIGHTS[curve->weights];
     message->value_count = (uint32_t)curve->points.count;
     message->degrees_of_freedom = (uint32_t)fit->degrees_of_freedom;
     message->converged = fit->converged;
     if (!fit->converged)
-        rd_draft_flag(draft, "the fit did not converge");
+        rd_builder_flag(builder, "the fit did not converge");
     if (fit->degrees_of_freedom == 0)
-        rd_draft_flag(draft, "no points are left over to test the model");
-    add_parameters(draft, message, fit);
-    flag_loose_parameters(draft, fit);
+        rd_builder_flag(builder, "no points are left over to test the model");
+    add_parameters(builder, message, fit);
+    flag_loose_parameters(builder, fit);
     if (rd_settings_flag(settings, "correlations"))
-        add_correlations(draft, message, fit);
+        add_correlations(builder, message, fit);
     if (curve->weights == RD_WEIGHTS_UNCERTAINTY)
-        add_chi_square(draft, message, fit);
+        add_chi_square(builder, message, fit);
     return message;
 }
 
-void rd_draft_derived(rd_draft *draft, Rheodaq__V1__Fit *message, const rd_fit *fit,
+void rd_build_derived(rd_builder *builder, Rheodaq__V1__Fit *message, const rd_fit *fit,
                       const rd_derived *derived, const void *context)
 {
     Rheodaq__V1__Parameter *parameter = add_parameter(
-        draft, message, derived->name, derived->unit, derived->value(fit->values, context),
+        builder, message, derived->name, derived->unit, derived->value(fit->values, context),
         rd_fit_propagate(fit, derived->value, context));
     parameter->derived = true;
     parameter->note = (char *)derived->note;
 }
 
-void rd_draft_reference(rd_draft *draft, Rheodaq__V1__Fit *message,
+void rd_build_reference(rd_builder *builder, Rheodaq__V1__Fit *message,
                         const rd_shift_reference *reference)
 {
-    message->reference_temperature = rd_draft_quantity(draft, reference->temperature, NAN);
+    message->reference_temperature = rd_builder_quantity(builder, reference->temperature, NAN);
     if (reference->vertical)
-        message->thermal_expansion = rd_draft_quantity(draft, reference->expansion, NAN);
+        message->thermal_expansion = rd_builder_quantity(builder, reference->expansion, NAN);
 }
 
-static void add_to_row(rd_draft *draft, Rheodaq__V1__CurvePoint *row, const rd_point *point,
+static void add_to_row(rd_builder *builder, Rheodaq__V1__CurvePoint *row, const rd_point *point,
                        double model)
 {
     Rheodaq__V1__Quantity **fields[][3] = {
@@ -266,11 +264,11 @@ static void add_to_row(rd_draft *draft, Rheodaq__V1__CurvePoint *row, const rd_p
                                 &row->model_storage},
         [RD_LOSS_MODULUS] = {&row->angular_frequency, &row->loss_modulus, &row->model_loss},
     };
-    *fields[point->property][0] = rd_draft_quantity(draft, point->rate, NAN);
-    *fields[point->property][1] = rd_draft_quantity(draft, point->value, point->u);
-    *fields[point->property][2] = rd_draft_quantity(draft, model, NAN);
-    row->temperature = rd_draft_quantity(draft, point->temperature, NAN);
-    row->pressure = rd_draft_quantity(draft, point->pressure, NAN);
+    *fields[point->property][0] = rd_builder_quantity(builder, point->rate, NAN);
+    *fields[point->property][1] = rd_builder_quantity(builder, point->value, point->u);
+    *fields[point->property][2] = rd_builder_quantity(builder, model, NAN);
+    row->temperature = rd_builder_quantity(builder, point->temperature, NAN);
+    row->pressure = rd_builder_quantity(builder, point->pressure, NAN);
 }
 
 void rd_emit_points(const rd_settings *settings, const rd_curve *curve, const double *values,
@@ -281,18 +279,18 @@ void rd_emit_points(const rd_settings *settings, const rd_curve *curve, const do
     rd_points points = rd_points_copy(curve->points);
     rd_points_sort_by_row(points);
     for (size_t i = 0; i < points.count;) {
-        rd_draft draft = {0};
+        rd_builder builder = {0};
         Rheodaq__V1__CurvePoint row = RHEODAQ__V1__CURVE_POINT__INIT;
         const rd_point *first = &points.items[i];
         for (; i < points.count && points.items[i].table == first->table &&
                points.items[i].row == first->row;
              i++)
-            add_to_row(&draft, &row, &points.items[i],
+            add_to_row(&builder, &row, &points.items[i],
                        exp(curve->model(values, &points.items[i], curve->context)));
         if (origins)
             row.shifted_from =
-                rd_draft_quantity(&draft, rd_point_cell(origins, first, "temperature"), NAN);
-        rd_draft_emit(&draft, &row.base, sink);
+                rd_builder_quantity(&builder, rd_point_cell(origins, first, "temperature"), NAN);
+        rd_builder_emit(&builder, &row.base, sink);
     }
     free(points.items);
 }

@@ -1,7 +1,9 @@
 /* What `fit` and `master-curve` share: settings in, messages out. Not for the real-time thread. */
 #pragma once
 
-#include "acq/analysis/gather.h"
+#include "methods/common/analysis/gather.h"
+#include "proto/builder.h"
+#include "rheo/curve_fit.h"
 #include "rheo/models.h"
 
 /* The setting `weights`. Fails, naming the line, if they need a u that a point lacks. */
@@ -20,12 +22,12 @@ bool rd_read_parameters(const rd_settings *settings, const rd_model *model, rd_f
                         rd_error *error);
 
 /* Starts a Fit from a solution, and flags what makes its parameters doubtful. */
-Rheodaq__V1__Fit *rd_draft_fit(rd_draft *draft, const rd_settings *settings, const rd_curve *curve,
-                               const rd_fit *fit);
+Rheodaq__V1__Fit *rd_build_fit(rd_builder *builder, const rd_settings *settings,
+                               const rd_curve *curve, const rd_fit *fit);
 /* Adds one of at most two derived quantities. `context` is passed to it. */
-void rd_draft_derived(rd_draft *draft, Rheodaq__V1__Fit *message, const rd_fit *fit,
+void rd_build_derived(rd_builder *builder, Rheodaq__V1__Fit *message, const rd_fit *fit,
                       const rd_derived *derived, const void *context);
-void rd_draft_reference(rd_draft *draft, Rheodaq__V1__Fit *message,
+void rd_build_reference(rd_builder *builder, Rheodaq__V1__Fit *message,
                         const rd_shift_reference *reference);
 
 /*
@@ -34,3 +36,6 @@ void rd_draft_reference(rd_draft *draft, Rheodaq__V1__Fit *message,
  */
 void rd_emit_points(const rd_settings *settings, const rd_curve *curve, const double *values,
                     const rd_datasets *origins, rd_sink *sink);
+
+/* Flags an outlier, which pulls the parameters, and copied rows, which shrink their u. */
+void rd_flag_outliers(rd_builder *builder, const rd_curve *curve, const rd_fit *fit);

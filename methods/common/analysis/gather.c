@@ -1,4 +1,4 @@
-#include "acq/analysis/gather.h"
+#include "methods/common/analysis/gather.h"
 
 #include <math.h>
 
@@ -195,26 +195,27 @@ static size_t split_into_curves(const rd_settings *settings, rd_points points)
     return 3 * count <= points.count ? count : split_by_table_and_temperature(settings, points);
 }
 
-Rheodaq__V1__Quantity *rd_draft_temperature(rd_draft *draft, const rd_settings *settings,
+Rheodaq__V1__Quantity *rd_build_temperature(rd_builder *builder, const rd_settings *settings,
                                             rd_points group)
 {
     rd_span span = rd_points_span(group, temperature);
     if (span.most - span.least > 2.001 * rd_settings_number(settings, "temperature_tolerance"))
-        rd_draft_flag(draft, "the temperature drifts by %.3g K", span.most - span.least);
-    return rd_draft_quantity(draft, rd_points_mean(group, temperature), NAN);
+        rd_builder_flag(builder, "the temperature drifts by %.3g K", span.most - span.least);
+    return rd_builder_quantity(builder, rd_points_mean(group, temperature), NAN);
 }
 
-char *rd_draft_table_name(rd_draft *draft, const rd_datasets *tables, const rd_point *point)
+char *rd_build_table_name(rd_builder *builder, const rd_datasets *tables, const rd_point *point)
 {
     const rd_dataset *table = &tables->items[point->table];
-    return rd_draft_text(draft, "%s%s%s", table->source, *table->title ? ": " : "", table->title);
+    return rd_builder_text(builder, "%s%s%s", table->source, *table->title ? ": " : "",
+                           table->title);
 }
 
-char *rd_draft_source(rd_draft *draft, const rd_settings *settings, const rd_datasets *tables,
+char *rd_build_source(rd_builder *builder, const rd_settings *settings, const rd_datasets *tables,
                       rd_points curve)
 {
     bool apart = tables->count > 1 && !rd_settings_flag(settings, "combine");
-    return apart ? rd_draft_table_name(draft, tables, curve.items) : "";
+    return apart ? rd_build_table_name(builder, tables, curve.items) : "";
 }
 
 bool rd_for_each_curve(const rd_settings *settings, const rd_datasets *tables, rd_points points,

@@ -1,10 +1,10 @@
 /* From users' tables to points, and from points to curves. Not for the real-time thread. */
 #pragma once
 
-#include "acq/draft.h"
 #include "base/dataset.h"
-#include "base/settings.h"
+#include "proto/builder.h"
 #include "rheo/points.h"
+#include "settings/settings.h"
 
 enum { RD_MAX_POINTS = 200000 };
 
@@ -52,12 +52,12 @@ bool rd_require_temperatures(const rd_datasets *tables, rd_points points, rd_err
 size_t rd_split_by_temperature(const rd_settings *settings, rd_points points);
 
 /* The mean temperature of a group. Flags one that drifts. */
-Rheodaq__V1__Quantity *rd_draft_temperature(rd_draft *draft, const rd_settings *settings,
+Rheodaq__V1__Quantity *rd_build_temperature(rd_builder *builder, const rd_settings *settings,
                                             rd_points group);
 /* Names a point's table for people. */
-char *rd_draft_table_name(rd_draft *draft, const rd_datasets *tables, const rd_point *point);
+char *rd_build_table_name(rd_builder *builder, const rd_datasets *tables, const rd_point *point);
 /* Names the table of a curve from rd_for_each_curve; "" where that would tell nothing. */
-char *rd_draft_source(rd_draft *draft, const rd_settings *settings, const rd_datasets *tables,
+char *rd_build_source(rd_builder *builder, const rd_settings *settings, const rd_datasets *tables,
                       rd_points curve);
 
 typedef bool rd_curve_task(void *context, rd_points curve, rd_error *error);

@@ -1,11 +1,10 @@
-#include "acq/analysis/suspects.h"
-
 #include <gsl/gsl_cdf.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "acq/analysis/gather.h"
+#include "methods/common/analysis/fitting.h"
+#include "methods/common/analysis/gather.h"
 
 /* The chance that normal scatter is taken for an outlier, and the least deviation that matters. */
 static const double FALSE_ALARM = 0.001, LEAST_DEVIATION = 0.01;
@@ -42,7 +41,7 @@ static const rd_point *find_outlier(const rd_curve *curve, const rd_fit *fit, rd
     return sqrt(largest * degrees / others) > limit ? worst : NULL;
 }
 
-static void flag_outlier(rd_draft *draft, const rd_curve *curve, const rd_fit *fit)
+static void flag_outlier(rd_builder *builder, const rd_curve *curve, const rd_fit *fit)
 {
     const rd_point *point = find_outlier(curve, fit, curve->weights);
     /* In plain squares, the highest value stands out by its size alone. */
@@ -52,8 +51,8 @@ static void flag_outlier(rd_draft *draft, const rd_curve *curve, const rd_fit *f
     const rd_property_names *names = rd_property_names_of(point->property);
     double off = expm1(deviation(curve, fit, point));
     if (fabs(off) > LEAST_DEVIATION)
-        rd_draft_flag(
-            draft,
+        rd_builder_flag(
+            builder,
             "an outlier pulls the fit: the %s of %.6g %s at the rate %.4g is %.0f %% %s the model",
             names->role, point->value, names->unit, point->rate, 100 * fabs(off),
             off > 0 ? "above" : "below");
@@ -69,9 +68,9 @@ static int by_bytes(const void *a, const void *b)
     return memcmp(a, b, sizeof(reading));
 }
 
-static void flag_copies(rd_draft *draft, rd_points points)
+static void flag_copies(rd_builder *builder, rd_points points)
 {
-    reading *readings = rd_draft_allocate(draft, points.count, sizeof *readings);
+    reading *readings = rd_builder_allocate(builder, points.count, sizeof *readings);
     for (size_t i = 0; i < points.count; i++) {
         const rd_point *each = &points.items[i];
         readings[i] = (reading){each->rate, each->temperature, each->pressure, each->value};
@@ -82,14 +81,14 @@ static void flag_copies(rd_draft *draft, rd_points points)
         copies += by_bytes(&readings[i - 1], &readings[i]) == 0;
     /* A few may be repeats that were rounded alike. */
     if (4 * copies > points.count)
-        rd_draft_flag(draft,
-                      "%zu of %zu values repeat others exactly, which makes u too small: remove "
-                      "any copied rows",
-                      copies, points.count);
+        rd_builder_flag(builder,
+                        "%zu of %zu values repeat others exactly, which makes u too small: remove "
+                        "any copied rows",
+                        copies, points.count);
 }
 
-void rd_flag_suspect_points(rd_draft *draft, const rd_curve *curve, const rd_fit *fit)
+void rd_flag_outliers(rd_builder *builder, const rd_curve *curve, const rd_fit *fit)
 {
-    flag_outlier(draft, curve, fit);
-    flag_copies(draft, curve->points);
+    flag_outlier(builder, curve, fit);
+    flag_copies(builder, curve->points);
 }

@@ -1,4 +1,4 @@
-#include "formats/settings_table.h"
+#include "settings/table.h"
 
 /* A model's parameter can be held, or bounded from either side. */
 #define SETTING(key, unit, help)                                                                   \
@@ -36,18 +36,6 @@ static const rd_setting ROWS[] = {
      "The sample's volume expansion, for the density shift; without it the density is constant."},
     {"vertical_shift", RD_SETTING_FLAG, NULL, "true", NULL,
      "Scale moduli and stresses with temperature times density when shifting."},
-    {"degree", RD_SETTING_INTEGER, NULL, "3", "[1, 20]",
-     "The degree of the master curve's polynomials."},
-    {"modes", RD_SETTING_INTEGER, NULL, NULL, "[1, 32]",
-     "How many Maxwell modes to space between min.lambda and max.lambda."},
-    {"smoothing", RD_SETTING_QUANTITY, "1", "0.25", "[0, 10]",
-     "The slope of a flow curve is fitted over this many decades to either side."},
-    {"estimator_constant", RD_SETTING_QUANTITY, "1", NULL, "(0, inf)",
-     "Wagner's m (1/3), Abdel-Khalik's K (3; 2 for solutions) or Gleissle's k (2.5)."},
-    {"certificate", RD_SETTING_PATH, NULL, NULL, NULL,
-     "A table of certified values for verify; by default those of NIST SRM 2491."},
-    {"certificate_coverage", RD_SETTING_QUANTITY, "1", "1", "[1, 10]",
-     "The coverage factor of that table's uncertainties: 2 if they are expanded to 95 %."},
     PARAMETER("eta0", "Pa.s", "the zero-shear viscosity"),
     PARAMETER("lambda", "s", "the time constant"),
     PARAMETER("n", "1", "the power-law index"),

@@ -1,4 +1,4 @@
-#include "acq/capillary/gates.h"
+#include "methods/common/capillary/gates.h"
 
 #include <math.h>
 #include <string.h>
@@ -69,14 +69,15 @@ rd_gate_fault rd_gates_fault(const rd_efflux_event *event)
     return FAULTS[backwards ? RD_EFFLUX_UNSTARTED : event->kind];
 }
 
-rd_run rd_gates_run(const rd_efflux_event *event, rd_draft *draft)
+rd_run rd_gates_run(const rd_efflux_event *event, rd_builder *builder)
 {
     if (event->unsure_start)
-        rd_draft_flag(draft, "the upper gate fired twice, and the first may have been the true "
-                             "start: raise efflux.hold if a bubble passed");
+        rd_builder_flag(builder, "the upper gate fired twice, and the first may have been the true "
+                                 "start: raise efflux.hold if a bubble passed");
     if (!isnan(event->filling))
-        rd_draft_flag(draft, "the first steps were taken as the bulb filling: check that the gates "
-                             "are not in the wrong order, and state their polarities");
+        rd_builder_flag(builder,
+                        "the first steps were taken as the bulb filling: check that the gates "
+                        "are not in the wrong order, and state their polarities");
     rd_run run;
     rd_record_clear(&rd_run_kind, &run);
     run.time = event->stop - event->start;
@@ -86,21 +87,21 @@ rd_run rd_gates_run(const rd_efflux_event *event, rd_draft *draft)
 }
 
 void rd_gates_describe(Rheodaq__V1__Efflux *efflux, const rd_efflux_event *event, rd_run *run,
-                       const rd_settings *settings, rd_draft *draft)
+                       const rd_settings *settings, rd_builder *builder)
 {
     const rd_component parts[] = {
         {"upper gate", event->u_start},
         {"lower gate", event->u_stop},
         {"clock", run->time * rd_settings_number(settings, "uncertainty.clock_relative")},
     };
-    efflux->time = rd_draft_budgeted(draft, "time", run->time, parts, RD_COUNT(parts));
+    efflux->time = rd_builder_budgeted(builder, "time", run->time, parts, RD_COUNT(parts));
     run->u_time = efflux->time->u > 0 ? efflux->time->u : NAN;
     efflux->start = event->start;
     efflux->stop = event->stop;
     efflux->bubbles = event->bubbles;
     efflux->liquid = (char *)run->liquid;
-    efflux->pressure = rd_draft_quantity(draft, run->pressure, run->u_pressure);
-    efflux->temperature = rd_draft_quantity(draft, run->temperature, run->u_temperature);
+    efflux->pressure = rd_builder_quantity(builder, run->pressure, run->u_pressure);
+    efflux->temperature = rd_builder_quantity(builder, run->temperature, run->u_temperature);
 }
 
 void rd_cell_state_emit(unsigned cell, const char *state, double since, const char *reason,

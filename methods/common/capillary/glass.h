@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "acq/capillary/calibration.h"
+#include "methods/common/capillary/viscometer.h"
 
 /* What one run gives. Each u is relative. */
 typedef struct {
@@ -25,9 +25,9 @@ typedef struct {
     /* Sets the constants, covariance and range. Returns how many it fitted, or 0 if none fit. */
     size_t (*calibrate)(rd_viscometer *viscometer, const rd_settings *settings,
                         const rd_residual *standards, size_t count);
-    /* Adds to `draft` the flags that are particular to the method. */
+    /* Adds to `builder` the flags that are particular to the method. */
     rd_glass_reading (*read)(const rd_viscometer *viscometer, const rd_settings *settings,
-                             const rd_run *run, rd_draft *draft);
+                             const rd_run *run, rd_builder *builder);
 } rd_glass_method;
 
 /* Repeated runs of one liquid in one viscometer. */
@@ -37,10 +37,10 @@ typedef struct {
     const rd_viscometer *viscometer;
     const rd_run *runs;
     size_t count;
-} rd_series;
+} rd_run_series;
 
 /* Emits their Viscosity, unless `sink` is NULL, and returns the one that the method measures. */
-rd_estimate rd_series_report(const rd_series *series, rd_sink *sink, bool *valid);
+rd_estimate rd_run_series_report(const rd_run_series *series, rd_sink *sink, bool *valid);
 
 /* Gives water its properties, and a standard both of its viscosities, and checks the run. */
 bool rd_glass_admit(const rd_glass_method *method, const rd_viscometer *viscometer, rd_run *run,
@@ -48,7 +48,7 @@ bool rd_glass_admit(const rd_glass_method *method, const rd_viscometer *viscomet
 /* The known viscosity of the kind that the method measures, or NaN. */
 double rd_glass_known(const rd_glass_method *method, const rd_run *run);
 /* Whether the run gives a viscosity. */
-bool rd_glass_is_readable(const rd_series *one, rd_error *error);
+bool rd_glass_is_readable(const rd_run_series *one, rd_error *error);
 
 bool rd_glass_analyze(const rd_glass_method *method, const rd_settings *settings,
                       const rd_datasets *tables, rd_sink *sink, rd_error *error);

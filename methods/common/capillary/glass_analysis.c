@@ -1,4 +1,4 @@
-#include "acq/capillary/glass.h"
+#include "methods/common/capillary/glass.h"
 
 #include <math.h>
 #include <string.h>
@@ -11,7 +11,7 @@
 static const double SAME_TEMPERATURE = 0.05;
 
 typedef struct {
-    rd_series series;
+    rd_run_series series;
     rd_estimate viscosity;
     bool valid;
 } finding;
@@ -31,10 +31,10 @@ static void complain(campaign *self, const rd_run *run, const char *cause)
 }
 
 /* Leaves out the runs that the method cannot use. */
-static void admit(campaign *self, rd_bench *bench)
+static void admit(campaign *self, rd_batch *batch)
 {
     size_t kept = 0, assumed = 0;
-    for (rd_run *run = bench->runs; run < bench->runs + bench->count; run++) {
+    for (rd_run *run = batch->runs; run < batch->runs + batch->count; run++) {
         bool bare = !*run->liquid && isnan(run->viscosity) && isnan(run->kinematic_viscosity);
         /* No other liquid can be run under pressure, or calibrate, with nothing said about it. */
         if (bare && isnan(run->density) && run->role != RD_DETERMINATION &&
@@ -43,19 +43,19 @@ static void admit(campaign *self, rd_bench *bench)
             assumed++;
         }
         rd_error cause;
-        if (!rd_glass_admit(self->method, &bench->viscometer, run, &cause)) {
+        if (!rd_glass_admit(self->method, &batch->viscometer, run, &cause)) {
             complain(self, run, cause.message);
             continue;
         }
         if (run->role == RD_ROLE_UNSTATED && !isnan(rd_glass_known(self->method, run)))
             run->role = RD_CALIBRATION;
-        bench->runs[kept++] = *run;
+        batch->runs[kept++] = *run;
     }
-    bench->count = kept;
+    batch->count = kept;
     if (assumed)
         rd_log_note("viscometer %s: %zu runs have no liquid and no density, and are taken as "
                     "water at 20 degC",
-                    bench->viscometer.name, assumed);
+                    batch->viscometer.name, assumed);
 }
 
 static int by_liquid(const void *a, const void *b)
@@ -104,12 +104,12 @@ static bool is_standard(const campaign *self, const rd_run *run)
 }
 
 /* Whether it has all that its calibration is meant to have. */
-static bool is_ready(const campaign *self, rd_bench *bench)
+static bool is_ready(const campaign *self, rd_batch *batch)
 {
-    bool planned = self->method->prepare(&bench->viscometer), waiting = false, any = planned;
-    for (size_t i = 0; i < bench->count; i++)
-        planned |= bench->runs[i].role == RD_CALIBRATION;
-    for (rd_run *run = bench->runs; run < bench->runs + bench->count; run++) {
+    bool planned = self->method->prepare(&batch->viscometer), waiting = false, any = planned;
+    for (size_t i = 0; i < batch->count; i++)
+        planned |= batch->runs[i].role == RD_CALIBRATION;
+    for (rd_run *run = batch->runs; run < batch->runs + batch->count; run++) {
         if (!is_standard(self, run) && run->role == (planned ? RD_CALIBRATION : RD_ROLE_UNSTATED))
             step_up(self, run);
         waiting |= run->role == RD_CALIBRATION && !is_standard(self, run);
@@ -121,16 +121,16 @@ static bool is_ready(const campaign *self, rd_bench *bench)
 static void judge_calibration(campaign *self, rd_viscometer *viscometer, rd_residual *standards,
                               size_t count)
 {
-    rd_draft draft = {0};
+    rd_builder builder = {0};
     double worst = 0, agreement = rd_settings_number(self->settings, "agreement");
     for (size_t i = 0; i < count; i++) {
         const rd_run *run = standards[i].run;
-        double value = self->method->read(viscometer, self->settings, run, &draft).value;
+        double value = self->method->read(viscometer, self->settings, run, &builder).value;
         standards[i].deviation = rd_either(value / rd_glass_known(self->method, run) - 1, -1);
         worst = fmax(worst, fabs(standards[i].deviation));
     }
-    rd_viscometer_take_doubts(viscometer, &draft);
-    rd_draft_discard(&draft);
+    rd_viscometer_take_doubts(viscometer, &builder);
+    rd_builder_discard(&builder);
     if (worst > agreement)
         rd_viscometer_doubt(viscometer,
                             "a run is %.2g %% from its known viscosity, more than the "
@@ -139,12 +139,12 @@ static void judge_calibration(campaign *self, rd_viscometer *viscometer, rd_resi
 }
 
 /* Says whether the viscometer now has constants. */
-static bool calibrate(campaign *self, rd_bench *bench)
+static bool calibrate(campaign *self, rd_batch *batch)
 {
-    rd_viscometer *viscometer = &bench->viscometer;
-    rd_residual *standards = rd_allocate(bench->count, sizeof *standards);
+    rd_viscometer *viscometer = &batch->viscometer;
+    rd_residual *standards = rd_allocate(batch->count, sizeof *standards);
     size_t count = 0, wanted = 0, fitted = 0;
-    for (const rd_run *run = bench->runs; run < bench->runs + bench->count; run++) {
+    for (const rd_run *run = batch->runs; run < batch->runs + batch->count; run++) {
         wanted += run->role == RD_CALIBRATION;
         if (is_standard(self, run))
             standards[count++].run = run;
@@ -169,7 +169,7 @@ static bool calibrate(campaign *self, rd_bench *bench)
                    "no constants fit the calibration runs of viscometer "
                    "%s: add runs of other standards or at other rates",
                    viscometer->name);
-    else if (bench->count)
+    else if (batch->count)
         rd_problem(&self->problems, NULL, 0,
                    "viscometer %s is not calibrated: add runs of water at 20 degC or of a standard "
                    "with its viscosity, name a calibration file, or state viscometers.%s.%s",
@@ -199,12 +199,12 @@ static bool repeats(const campaign *self, const rd_run *first, const rd_run *run
            !(run->temperature - first->temperature > tolerance);
 }
 
-static void determine(campaign *self, rd_bench *bench)
+static void determine(campaign *self, rd_batch *batch)
 {
-    rd_series series = {self->method, self->settings, &bench->viscometer, NULL, 1};
-    rd_run *runs = bench->runs;
+    rd_run_series series = {self->method, self->settings, &batch->viscometer, NULL, 1};
+    rd_run *runs = batch->runs;
     size_t count = 0;
-    for (series.runs = runs; series.runs < runs + bench->count; series.runs++) {
+    for (series.runs = runs; series.runs < runs + batch->count; series.runs++) {
         rd_error cause;
         if (series.runs->role == RD_CALIBRATION)
             continue;
@@ -225,29 +225,29 @@ static void determine(campaign *self, rd_bench *bench)
             rd_reserve(self->findings, &self->capacity, self->count + 1, sizeof *self->findings);
         finding *added = &self->findings[self->count++];
         added->series = series;
-        added->viscosity = rd_series_report(&series, NULL, &added->valid);
+        added->viscosity = rd_run_series_report(&series, NULL, &added->valid);
     }
 }
 
-static void work(campaign *self, rd_bench *bench)
+static void work(campaign *self, rd_batch *batch)
 {
-    if (calibrate(self, bench))
-        determine(self, bench);
-    bench->runs = NULL;
+    if (calibrate(self, batch))
+        determine(self, batch);
+    batch->runs = NULL;
 }
 
 /* Each round calibrates the viscometers whose standards are known, and so makes more oils known. */
-static void work_in_rounds(campaign *self, rd_bench *benches, size_t count)
+static void work_in_rounds(campaign *self, rd_batch *batches, size_t count)
 {
     for (size_t left = count; left > 0;) {
         size_t before = left;
-        rd_bench *stuck = NULL;
-        for (rd_bench *bench = benches; bench < benches + count; bench++) {
-            if (bench->runs && is_ready(self, bench)) {
-                work(self, bench);
+        rd_batch *stuck = NULL;
+        for (rd_batch *batch = batches; batch < batches + count; batch++) {
+            if (batch->runs && is_ready(self, batch)) {
+                work(self, batch);
                 left--;
-            } else if (bench->runs && !stuck) {
-                stuck = bench;
+            } else if (batch->runs && !stuck) {
+                stuck = batch;
             }
         }
         if (left == before && stuck) {
@@ -273,18 +273,18 @@ bool rd_glass_analyze(const rd_glass_method *method, const rd_settings *settings
     rd_run *runs = rd_runs_read(settings, tables, &run_count, &self.problems, error);
     if (!runs)
         return false;
-    rd_bench *benches =
-        rd_benches_make(runs, run_count, settings, &method->equation, &count, &self.problems);
+    rd_batch *batches =
+        rd_batches_make(runs, run_count, settings, &method->equation, &count, &self.problems);
     for (size_t i = 0; i < count; i++)
-        admit(&self, &benches[i]);
-    work_in_rounds(&self, benches, count);
+        admit(&self, &batches[i]);
+    work_in_rounds(&self, batches, count);
 
     if (self.count)
         qsort(self.findings, self.count, sizeof *self.findings, by_first_run);
     for (finding *each = self.findings; self.count > 0; self.count--, each++)
-        rd_series_report(&each->series, sink, &each->valid);
+        rd_run_series_report(&each->series, sink, &each->valid);
     free(self.findings);
-    free(benches);
+    free(batches);
     free(runs);
     return rd_problems_close(&self.problems, error);
 }

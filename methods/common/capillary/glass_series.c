@@ -1,4 +1,4 @@
-#include "acq/capillary/glass.h"
+#include "methods/common/capillary/glass.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
@@ -42,20 +42,21 @@ double rd_glass_known(const rd_glass_method *method, const rd_run *run)
     return method->kinematic ? run->kinematic_viscosity : run->viscosity;
 }
 
-static rd_glass_reading read_run(const rd_series *series, size_t index, rd_draft *draft)
+static rd_glass_reading read_run(const rd_run_series *series, size_t index, rd_builder *builder)
 {
-    return series->method->read(series->viscometer, series->settings, &series->runs[index], draft);
+    return series->method->read(series->viscometer, series->settings, &series->runs[index],
+                                builder);
 }
 
-static double value_of(const rd_series *series, size_t index)
+static double value_of(const rd_run_series *series, size_t index)
 {
-    rd_draft unused = {0};
+    rd_builder unused = {0};
     double value = read_run(series, index, &unused).value;
-    rd_draft_discard(&unused);
+    rd_builder_discard(&unused);
     return value;
 }
 
-bool rd_glass_is_readable(const rd_series *one, rd_error *error)
+bool rd_glass_is_readable(const rd_run_series *one, rd_error *error)
 {
     double value = value_of(one, 0);
     return (value > 0 && isfinite(value)) ||
@@ -73,25 +74,26 @@ typedef struct {
     double u_time, u_pressure, u_temperature, u_density, u_repeats;
 } summary;
 
-static void flag_run(const rd_series *series, const rd_run *run, double place, rd_draft *draft)
+static void flag_run(const rd_run_series *series, const rd_run *run, double place,
+                     rd_builder *builder)
 {
     const double *range = series->viscometer->range;
     if (*run->doubts)
-        rd_draft_flag(draft, "%s", run->doubts);
+        rd_builder_flag(builder, "%s", run->doubts);
     if (rd_viscometer_is_outside(series->viscometer, place))
-        rd_draft_flag(draft, "the %s is outside the calibration's range, %.4g to %.4g%s",
-                      series->method->range_name, range[0], range[1],
-                      series->method->equation.range_unit);
+        rd_builder_flag(builder, "the %s is outside the calibration's range, %.4g to %.4g%s",
+                        series->method->range_name, range[0], range[1],
+                        series->method->equation.range_unit);
 }
 
-static summary summarise(const rd_series *series, double *values, rd_draft *draft)
+static summary summarise(const rd_run_series *series, double *values, rd_builder *builder)
 {
     summary mean = {0};
     double count = (double)series->count, lowest, highest;
     for (size_t i = 0; i < series->count; i++) {
         const rd_run *run = &series->runs[i];
-        rd_glass_reading reading = read_run(series, i, draft);
-        flag_run(series, run, reading.place, draft);
+        rd_glass_reading reading = read_run(series, i, builder);
+        flag_run(series, run, reading.place, builder);
         values[i] = reading.value;
         mean.reading.value += reading.value / count;
         mean.reading.u_calibration += reading.u_calibration / count;
@@ -119,8 +121,8 @@ static double unless_rounding(double u)
     return u > ROUNDING ? u : NAN;
 }
 
-static Rheodaq__V1__Quantity *budgeted(const rd_series *series, const summary *mean, bool kinematic,
-                                       rd_draft *draft)
+static Rheodaq__V1__Quantity *budgeted(const rd_run_series *series, const summary *mean,
+                                       bool kinematic, rd_builder *builder)
 {
     bool converted = kinematic != series->method->kinematic;
     double value = mean->reading.value * (!converted ? 1 : pow(mean->density, kinematic ? -1 : 1));
@@ -140,63 +142,63 @@ static Rheodaq__V1__Quantity *budgeted(const rd_series *series, const summary *m
         parts[count++] = (rd_component){"density", mean->u_density};
     for (size_t i = 0; i < count; i++)
         parts[i].u *= value;
-    return rd_draft_budgeted(draft, kinematic ? "kinematic_viscosity" : "viscosity", value, parts,
-                             count);
+    return rd_builder_budgeted(builder, kinematic ? "kinematic_viscosity" : "viscosity", value,
+                               parts, count);
 }
 
-static void flag_series(const rd_series *series, const summary *mean, rd_draft *draft)
+static void flag_series(const rd_run_series *series, const summary *mean, rd_builder *builder)
 {
     double agreement = rd_settings_number(series->settings, "agreement");
     double miss = mean->reading.value / rd_glass_known(series->method, series->runs) - 1;
     if (mean->spread > agreement)
-        rd_draft_flag(draft, "the runs differ by %.2g %%, more than the agreement of %g %%",
-                      100 * mean->spread, 100 * agreement);
+        rd_builder_flag(builder, "the runs differ by %.2g %%, more than the agreement of %g %%",
+                        100 * mean->spread, 100 * agreement);
     if (fabs(miss) > agreement)
-        rd_draft_flag(draft, "it is %+.2g %% from the liquid's known viscosity", 100 * miss);
+        rd_builder_flag(builder, "it is %+.2g %% from the liquid's known viscosity", 100 * miss);
     if (*series->viscometer->doubts)
-        rd_draft_flag(draft, "calibration: %s", series->viscometer->doubts);
+        rd_builder_flag(builder, "calibration: %s", series->viscometer->doubts);
 }
 
-rd_estimate rd_series_report(const rd_series *series, rd_sink *sink, bool *valid)
+rd_estimate rd_run_series_report(const rd_run_series *series, rd_sink *sink, bool *valid)
 {
-    rd_draft draft = {0};
-    double *values = rd_draft_allocate(&draft, series->count, sizeof *values);
-    summary mean = summarise(series, values, &draft);
-    flag_series(series, &mean, &draft);
+    rd_builder builder = {0};
+    double *values = rd_builder_allocate(&builder, series->count, sizeof *values);
+    summary mean = summarise(series, values, &builder);
+    flag_series(series, &mean, &builder);
 
     Rheodaq__V1__Viscosity out = RHEODAQ__V1__VISCOSITY__INIT;
     out.series = (char *)series->runs->series;
     out.liquid = (char *)series->runs->liquid;
     out.viscometer = (char *)series->viscometer->name;
-    out.kinematic_viscosity = budgeted(series, &mean, true, &draft);
-    out.viscosity = budgeted(series, &mean, false, &draft);
-    out.spread = rd_draft_quantity(&draft, mean.spread, NAN);
-    out.temperature = rd_draft_quantity(&draft, mean.temperature, mean.u_temperature);
-    out.efflux_time = rd_draft_quantity(&draft, mean.time, mean.u_time * mean.time);
+    out.kinematic_viscosity = budgeted(series, &mean, true, &builder);
+    out.viscosity = budgeted(series, &mean, false, &builder);
+    out.spread = rd_builder_quantity(&builder, mean.spread, NAN);
+    out.temperature = rd_builder_quantity(&builder, mean.temperature, mean.u_temperature);
+    out.efflux_time = rd_builder_quantity(&builder, mean.time, mean.u_time * mean.time);
     double pressure = mean.reading.effective_pressure;
-    out.effective_pressure = rd_draft_quantity(&draft, pressure, mean.u_pressure * pressure);
+    out.effective_pressure = rd_builder_quantity(&builder, pressure, mean.u_pressure * pressure);
     double factor = rd_reynolds_factor(series->viscometer->volume, series->viscometer->radius);
     if (out.kinematic_viscosity)
-        out.reynolds_number =
-            rd_draft_quantity(&draft, factor / (out.kinematic_viscosity->value * mean.time), NAN);
+        out.reynolds_number = rd_builder_quantity(
+            &builder, factor / (out.kinematic_viscosity->value * mean.time), NAN);
     out.runs = out.n_repeats = series->count;
-    out.repeats = rd_draft_allocate(&draft, series->count, sizeof(void *));
+    out.repeats = rd_builder_allocate(&builder, series->count, sizeof(void *));
     for (size_t i = 0; i < series->count; i++)
         out.repeats[i] =
-            rd_repeat_draft(&draft, &series->runs[i], values[i] / mean.reading.value - 1);
-    out.valid = *valid = draft.flag_count == 0;
+            rd_build_repeat(&builder, &series->runs[i], values[i] / mean.reading.value - 1);
+    out.valid = *valid = builder.flag_count == 0;
 
     const Rheodaq__V1__Quantity *own =
         series->method->kinematic ? out.kinematic_viscosity : out.viscosity;
     rd_estimate result = {mean.reading.value, own && own->u > 0 ? own->u : NAN};
     if (sink)
-        rd_draft_emit(&draft, &out.base, sink);
-    rd_draft_discard(&draft);
+        rd_builder_emit(&builder, &out.base, sink);
+    rd_builder_discard(&builder);
     return result;
 }
 
 /* Empties the memory unless the newest run repeats those in it. Returns by how much it missed. */
-static double forget_unless_repeated(rd_glass_memory *memory, const rd_series *newest)
+static double forget_unless_repeated(rd_glass_memory *memory, const rd_run_series *newest)
 {
     rd_name liquid;
     rd_key_name(newest->runs->liquid, liquid);
@@ -207,7 +209,7 @@ static double forget_unless_repeated(rd_glass_memory *memory, const rd_series *n
     memcpy(memory->liquid, liquid, sizeof liquid);
     memcpy(memory->viscometer, newest->viscometer->key, sizeof liquid);
 
-    rd_series earlier = *newest;
+    rd_run_series earlier = *newest;
     earlier.runs = memory->runs;
     for (size_t i = 0; i < memory->count; i++) {
         double miss = value_of(newest, 0) / value_of(&earlier, i) - 1;
@@ -225,7 +227,7 @@ bool rd_glass_conclude(const rd_glass_method *method, rd_glass_memory *memory,
 {
     rd_viscometer viscometer;
     rd_run newest = *run;
-    rd_series series = {method, settings, &viscometer, &newest, 1};
+    rd_run_series series = {method, settings, &viscometer, &newest, 1};
     if (!rd_viscometer_read(&viscometer, settings, &method->equation, run->viscometer, error))
         return false;
     if (!method->prepare(&viscometer))
@@ -250,10 +252,10 @@ bool rd_glass_conclude(const rd_glass_method *method, rd_glass_memory *memory,
             newest.doubts = doubt = rd_format(
                 "it is %+.2g %% from a run before it, and so starts a new series", 100 * miss);
         else
-            series = (rd_series){method, settings, &viscometer, memory->runs, memory->count};
+            series = (rd_run_series){method, settings, &viscometer, memory->runs, memory->count};
     }
     bool valid;
-    rd_series_report(&series, sink, &valid);
+    rd_run_series_report(&series, sink, &valid);
     free(doubt);
     return true;
 }

@@ -1,4 +1,4 @@
-#include "acq/capillary/rows.h"
+#include "methods/common/capillary/rows.h"
 
 #include <math.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "acq/capillary/run.h"
+#include "methods/common/capillary/run.h"
 
 #include <ctype.h>
 #include <math.h>

@@ -2,9 +2,9 @@
  */
 #pragma once
 
-#include "acq/capillary/rows.h"
-#include "acq/problems.h"
-#include "base/settings.h"
+#include "methods/common/capillary/rows.h"
+#include "methods/common/problems.h"
+#include "settings/settings.h"
 
 typedef enum { RD_ROLE_UNSTATED, RD_DETERMINATION, RD_CALIBRATION, RD_CHECK } rd_run_role;
 

@@ -1,12 +1,12 @@
-#include "acq/capillary/timing.h"
+#include "methods/common/capillary/timing.h"
 
 #include <math.h>
 #include <string.h>
 
-#include "acq/capillary/gates.h"
-#include "acq/capillary/viscometer.h"
 #include "base/memory.h"
 #include "hw/cells.h"
+#include "methods/common/capillary/gates.h"
+#include "methods/common/capillary/viscometer.h"
 
 /* Of a channel's range: the least step of a gate, unless it is stated. */
 static const double USUAL_HYSTERESIS = 0.01;
@@ -163,11 +163,11 @@ void rd_timing_interrupt(void *meter, rd_outbox *outbox)
         rd_efflux_timer_interrupt(self->cells[i].timer);
 }
 
-static char *joined_flags(const rd_draft *draft)
+static char *joined_flags(const rd_builder *builder)
 {
     char *all = rd_copy_text("");
-    for (size_t i = 0; i < draft->flag_count; i++) {
-        char *longer = rd_format("%s%s%s", all, i ? "; " : "", draft->flags[i]);
+    for (size_t i = 0; i < builder->flag_count; i++) {
+        char *longer = rd_format("%s%s%s", all, i ? "; " : "", builder->flags[i]);
         free(all);
         all = longer;
     }
@@ -176,15 +176,15 @@ static char *joined_flags(const rd_draft *draft)
 
 /* What a calibration from the recording needs to know of the liquid. */
 static void describe_liquid(const timing *self, const rd_run *run, Rheodaq__V1__Efflux *efflux,
-                            rd_draft *draft)
+                            rd_builder *builder)
 {
     efflux->viscometer = (char *)run->viscometer;
     efflux->role = (char *)run->role_word;
     efflux->known_viscosity =
-        rd_draft_quantity(draft, run->viscosity, run->viscosity * run->u_known);
-    efflux->known_kinematic_viscosity =
-        rd_draft_quantity(draft, run->kinematic_viscosity, run->kinematic_viscosity * run->u_known);
-    efflux->density = rd_draft_quantity(draft, run->density, run->u_density);
+        rd_builder_quantity(builder, run->viscosity, run->viscosity * run->u_known);
+    efflux->known_kinematic_viscosity = rd_builder_quantity(
+        builder, run->kinematic_viscosity, run->kinematic_viscosity * run->u_known);
+    efflux->density = rd_builder_quantity(builder, run->density, run->u_density);
     if (self->method->has_direction) {
         efflux->direction = (char *)run->direction;
         efflux->bulb = (char *)run->bulb;
@@ -194,12 +194,12 @@ static void describe_liquid(const timing *self, const rd_run *run, Rheodaq__V1__
 static void report_run(timing *self, cell *source, const rd_efflux_event *event, rd_sink *sink)
 {
     const rd_settings *settings = self->settings;
-    rd_draft draft = {0};
-    rd_run run = rd_gates_run(event, &draft);
+    rd_builder builder = {0};
+    rd_run run = rd_gates_run(event, &builder);
     if (source->channels[RD_RUN_PRESSURE] >= 0 && isnan(run.pressure))
-        rd_draft_flag(&draft, "the pressure's channel clipped during the run");
+        rd_builder_flag(&builder, "the pressure's channel clipped during the run");
     if (source->channels[RD_RUN_TEMPERATURE] >= 0 && isnan(run.temperature))
-        rd_draft_flag(&draft, "the temperature's channel clipped during the run");
+        rd_builder_flag(&builder, "the temperature's channel clipped during the run");
 
     rd_name viscometer;
     rd_viscometer_in_cell(settings, source->number, self->count, viscometer);
@@ -208,15 +208,15 @@ static void report_run(timing *self, cell *source, const rd_efflux_event *event,
     rd_error error;
     bool ok = rd_run_complete(&run, settings, &error);
     if (self->method->inspect)
-        self->method->inspect(event, &run, &draft);
+        self->method->inspect(event, &run, &builder);
 
     Rheodaq__V1__Efflux efflux = RHEODAQ__V1__EFFLUX__INIT;
     efflux.cell = source->number;
-    rd_gates_describe(&efflux, event, &run, settings, &draft);
-    describe_liquid(self, &run, &efflux, &draft);
-    char *doubts = joined_flags(&draft);
+    rd_gates_describe(&efflux, event, &run, settings, &builder);
+    describe_liquid(self, &run, &efflux, &builder);
+    char *doubts = joined_flags(&builder);
     run.doubts = doubts;
-    rd_draft_emit(&draft, &efflux.base, sink);
+    rd_builder_emit(&builder, &efflux.base, sink);
     if (self->method->conclude &&
         !(ok && self->method->conclude(source->memory, settings, &run, sink, &error)))
         rd_emit_event(sink, "no_viscosity", "cell %u: %s", source->number, error.message);

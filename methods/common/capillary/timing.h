@@ -1,16 +1,16 @@
 /* The live meter of every method that times a meniscus, in any number of cells. */
 #pragma once
 
-#include "acq/capillary/run.h"
 #include "acq/method.h"
 #include "dsp/efflux.h"
+#include "methods/common/capillary/run.h"
 
 /* What a method adds to the timing. Its functions run on the publisher thread. */
 typedef struct {
     size_t memory_size; /* for each cell: zeroed at first, and copied when a setting changes */
     bool under_pressure, has_direction;
     /* Optional. Flags the conditions during a run. */
-    void (*inspect)(const rd_efflux_event *event, const rd_run *run, rd_draft *draft);
+    void (*inspect)(const rd_efflux_event *event, const rd_run *run, rd_builder *builder);
     /* Optional. Emits what follows from a run, after its Efflux. */
     bool (*conclude)(void *memory, const rd_settings *settings, const rd_run *run, rd_sink *sink,
                      rd_error *error);

@@ -1,4 +1,4 @@
-#include "acq/capillary/viscometer.h"
+#include "methods/common/capillary/viscometer.h"
 
 #include <math.h>
 #include <stdarg.h>
@@ -103,11 +103,11 @@ void rd_viscometer_doubt(rd_viscometer *self, const char *format, ...)
     snprintf(self->doubts + used, sizeof self->doubts - used, "%s%s", used ? "; " : "", doubt);
 }
 
-void rd_viscometer_take_doubts(rd_viscometer *self, const rd_draft *draft)
+void rd_viscometer_take_doubts(rd_viscometer *self, const rd_builder *builder)
 {
     self->doubts[0] = '\0';
-    for (size_t i = 0; i < draft->flag_count; i++)
-        rd_viscometer_doubt(self, "%s", draft->flags[i]);
+    for (size_t i = 0; i < builder->flag_count; i++)
+        rd_viscometer_doubt(self, "%s", builder->flags[i]);
 }
 
 void rd_viscometer_take_covariance(rd_viscometer *self, const rd_regression *fit)
@@ -135,45 +135,45 @@ static int by_viscometer(const void *left, const void *right)
     return order ? order : rd_origin_compare(a, b);
 }
 
-static bool has_its_own_key(const rd_bench *benches, size_t last, rd_error *error)
+static bool has_its_own_key(const rd_batch *batches, size_t last, rd_error *error)
 {
-    const rd_viscometer *added = &benches[last].viscometer;
+    const rd_viscometer *added = &batches[last].viscometer;
     for (size_t i = 0; i < last; i++)
-        if (strcmp(benches[i].viscometer.key, added->key) == 0)
+        if (strcmp(batches[i].viscometer.key, added->key) == 0)
             return rd_fail(error, "\"%.60s\" and \"%.60s\" are both viscometers.%s: rename one",
-                           benches[i].viscometer.name, added->name, added->key);
+                           batches[i].viscometer.name, added->name, added->key);
     return true;
 }
 
-rd_bench *rd_benches_make(rd_run *runs, size_t count, const rd_settings *settings,
-                          const rd_equation *equation, size_t *bench_count, rd_problems *problems)
+rd_batch *rd_batches_make(rd_run *runs, size_t count, const rd_settings *settings,
+                          const rd_equation *equation, size_t *batch_count, rd_problems *problems)
 {
-    /* The name of the runs that have none lives behind the benches, and as long as they do. */
-    rd_bench *benches = rd_allocate(1, MOST_VISCOMETERS * sizeof *benches + sizeof(rd_name));
-    char *unnamed = (char *)(benches + MOST_VISCOMETERS);
+    /* The name of the runs that have none lives behind the batches, and as long as they do. */
+    rd_batch *batches = rd_allocate(1, MOST_VISCOMETERS * sizeof *batches + sizeof(rd_name));
+    char *unnamed = (char *)(batches + MOST_VISCOMETERS);
     rd_viscometer_in_cell(settings, 1, 1, unnamed);
     for (size_t i = 0; i < count; i++)
         runs[i].viscometer = *runs[i].viscometer ? runs[i].viscometer : unnamed;
     qsort(runs, count, sizeof *runs, by_viscometer);
 
-    *bench_count = 0;
+    *batch_count = 0;
     for (size_t first = 0, end = 0; first < count; first = end) {
         while (end < count && strcmp(runs[end].viscometer, runs[first].viscometer) == 0)
             end++;
-        if (*bench_count == MOST_VISCOMETERS) {
+        if (*batch_count == MOST_VISCOMETERS) {
             rd_problem(problems, NULL, 0, "there are over %d viscometers or cells: split the input",
                        MOST_VISCOMETERS);
             break;
         }
-        rd_bench *bench = &benches[*bench_count];
-        *bench = (rd_bench){.runs = runs + first, .count = end - first};
+        rd_batch *batch = &batches[*batch_count];
+        *batch = (rd_batch){.runs = runs + first, .count = end - first};
         rd_error cause;
-        if (rd_viscometer_read(&bench->viscometer, settings, equation, runs[first].viscometer,
+        if (rd_viscometer_read(&batch->viscometer, settings, equation, runs[first].viscometer,
                                &cause) &&
-            has_its_own_key(benches, *bench_count, &cause))
-            ++*bench_count;
+            has_its_own_key(batches, *batch_count, &cause))
+            ++*batch_count;
         else
             rd_problem(problems, NULL, 0, "%s", cause.message);
     }
-    return benches;
+    return batches;
 }

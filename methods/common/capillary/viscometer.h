@@ -1,8 +1,8 @@
 /* A viscometer or D5481 cell: its dimensions and its calibration. Not for the real-time thread. */
 #pragma once
 
-#include "acq/capillary/run.h"
-#include "acq/draft.h"
+#include "methods/common/capillary/run.h"
+#include "proto/builder.h"
 #include "rheo/glass.h"
 #include "rheo/regression.h"
 
@@ -50,8 +50,8 @@ bool rd_viscometer_read(rd_viscometer *self, const rd_settings *settings,
 void rd_viscometer_in_cell(const rd_settings *settings, unsigned cell, unsigned cells,
                            rd_name name);
 
-/* A new calibration breaks just the rules that `draft` is flagged with. */
-void rd_viscometer_take_doubts(rd_viscometer *self, const rd_draft *draft);
+/* A new calibration breaks just the rules that `builder` is flagged with. */
+void rd_viscometer_take_doubts(rd_viscometer *self, const rd_builder *builder);
 /* Adds a rule that its calibration breaks. */
 RD_PRINTF(2) void rd_viscometer_doubt(rd_viscometer *self, const char *format, ...);
 /* From a fit whose coefficients are its first constant, or its first two. */
@@ -66,8 +66,25 @@ typedef struct {
     rd_viscometer viscometer;
     rd_run *runs;
     size_t count;
-} rd_bench;
+} rd_batch;
 
-/* Sorts the runs by viscometer, and otherwise keeps their order. Returns the benches, to free(). */
-rd_bench *rd_benches_make(rd_run *runs, size_t count, const rd_settings *settings,
-                          const rd_equation *equation, size_t *bench_count, rd_problems *problems);
+/* Sorts the runs by viscometer, and otherwise keeps their order. Returns the batches, to free(). */
+rd_batch *rd_batches_make(rd_run *runs, size_t count, const rd_settings *settings,
+                          const rd_equation *equation, size_t *batch_count, rd_problems *problems);
+
+/* A new calibration as a message. Not for the real-time thread. */
+Rheodaq__V1__Repeat *rd_build_repeat(rd_builder *builder, const rd_run *run, double deviation);
+
+/* A calibration run, and by what share the new constants miss its known viscosity. */
+typedef struct {
+    const rd_run *run;
+    double deviation;
+} rd_residual;
+
+/*
+ * Ends a calibration that fitted `constants` of them: notes its scatter, its standards' u and its
+ * runs' flags, and emits it with the settings that a calibration file holds.
+ */
+void rd_calibration_emit(rd_viscometer *self, const rd_equation *equation,
+                         const rd_residual *residuals, size_t count, size_t constants,
+                         rd_sink *sink);

@@ -1,9 +1,9 @@
-#include "acq/rotational/modulus_result.h"
+#include "methods/common/rotational/modulus_result.h"
 
 #include <math.h>
 
-#include "acq/rotational/setup.h"
 #include "dsp/phase.h"
+#include "methods/common/rotational/setup.h"
 
 /* rho w^2 h^2 / |G*|, at which the shear wave in the gap moves the modulus by up to 1 %. */
 static const double MOST_SAMPLE_INERTIA = 0.03;
@@ -11,33 +11,33 @@ static const double MOST_SAMPLE_INERTIA = 0.03;
 void rd_modulus_result_begin(rd_modulus_result *self, const rd_rheometer *rheometer, double time,
                              double temperature)
 {
-    self->draft = (rd_draft){0};
+    self->builder = (rd_builder){0};
     self->message = (Rheodaq__V1__Oscillation)RHEODAQ__V1__OSCILLATION__INIT;
     self->faulty = false;
     self->message.time = time;
     self->message.cycles = NAN;
     self->message.temperature =
-        rd_draft_quantity(&self->draft, temperature, rheometer->u.temperature);
-    rd_flag_uncorrected_gap(&self->draft, rheometer, temperature);
+        rd_builder_quantity(&self->builder, temperature, rheometer->u.temperature);
+    rd_flag_uncorrected_gap(&self->builder, rheometer, temperature);
 }
 
 Rheodaq__V1__Quantity *rd_modulus_result_quantity(rd_modulus_result *self, double value, double u)
 {
-    return rd_draft_quantity(&self->draft, value, self->faulty ? NAN : u);
+    return rd_builder_quantity(&self->builder, value, self->faulty ? NAN : u);
 }
 
 static Rheodaq__V1__Quantity *budgeted(rd_modulus_result *self, const char *field, double value,
                                        bool imaginary)
 {
     if (self->faulty)
-        return rd_draft_quantity(&self->draft, value, NAN);
+        return rd_builder_quantity(&self->builder, value, NAN);
     rd_component components[RD_MAX_MODULUS_SOURCES];
     for (size_t i = 0; i < self->budget.count; i++) {
         const rd_modulus_source *source = &self->budget.sources[i];
         double variance = imaginary ? source->spread.imaginary : source->spread.real;
         components[i] = (rd_component){source->name, sqrt(fabs(variance))};
     }
-    return rd_draft_budgeted(&self->draft, field, value, components, self->budget.count);
+    return rd_builder_budgeted(&self->builder, field, value, components, self->budget.count);
 }
 
 static void fill_raw(rd_modulus_result *self, const rd_rheometer *rheometer,
@@ -53,8 +53,8 @@ static void fill_raw(rd_modulus_result *self, const rd_rheometer *rheometer,
                                    hypot(u_torque / torque, u_angle / angle));
 }
 
-static void flag_limits(rd_draft *draft, const rd_rheometer *rheometer, const rd_response *response,
-                        rd_sample_response sample)
+static void flag_limits(rd_builder *builder, const rd_rheometer *rheometer,
+                        const rd_response *response, rd_sample_response sample)
 {
     const rd_geometry *geometry = &rheometer->geometry;
     double complex modulus = sample.stress / sample.strain;
@@ -62,17 +62,17 @@ static void flag_limits(rd_draft *draft, const rd_rheometer *rheometer, const rd
     double angle = cabs(sample.strain) / geometry->strain_per_radian;
     double squared = response->angular_frequency * response->angular_frequency;
     double gap = rd_geometry_widest_gap(geometry);
-    rd_flag_torque_floor(draft, rheometer, fmin(torque, cabs(response->torque.value)));
+    rd_flag_torque_floor(builder, rheometer, fmin(torque, cabs(response->torque.value)));
     if (rheometer->inertia * squared * cabs(response->angle.value) > torque)
-        rd_draft_flag(draft, "inertia dominates the torque");
+        rd_builder_flag(builder, "inertia dominates the torque");
     if (rheometer->compliance * torque > angle)
-        rd_draft_flag(draft, "compliance dominates the angle");
+        rd_builder_flag(builder, "compliance dominates the angle");
     if (rheometer->density * squared * gap * gap > MOST_SAMPLE_INERTIA * cabs(modulus))
-        rd_draft_flag(draft, "the sample's own inertia matters: narrow the gap");
+        rd_builder_flag(builder, "the sample's own inertia matters: narrow the gap");
     if (creal(modulus) < 0 && cimag(modulus) < 0)
-        rd_draft_flag(draft, "negative modulus: check the signs of the two signals");
+        rd_builder_flag(builder, "negative modulus: check the signs of the two signals");
     else if (creal(modulus) < 0 || cimag(modulus) < 0)
-        rd_draft_flag(draft, "negative modulus");
+        rd_builder_flag(builder, "negative modulus");
 }
 
 void rd_modulus_result_fill(rd_modulus_result *self, const rd_rheometer *rheometer,
@@ -104,10 +104,10 @@ void rd_modulus_result_fill(rd_modulus_result *self, const rd_rheometer *rheomet
         rd_modulus_result_quantity(self, size / frequency, u_size / frequency);
     if (rheometer->has_geometry)
         fill_raw(self, rheometer, response);
-    flag_limits(&self->draft, rheometer, response, sample);
+    flag_limits(&self->builder, rheometer, response, sample);
 }
 
 void rd_modulus_result_emit(rd_modulus_result *self, rd_sink *sink)
 {
-    rd_draft_emit(&self->draft, &self->message.base, sink);
+    rd_builder_emit(&self->builder, &self->message.base, sink);
 }

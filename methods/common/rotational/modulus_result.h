@@ -1,11 +1,11 @@
 /* The part of an `oscillation` result that one frequency's response gives. Not real-time safe. */
 #pragma once
 
-#include "acq/draft.h"
+#include "proto/builder.h"
 #include "rheo/modulus.h"
 
 typedef struct {
-    rd_draft draft;
+    rd_builder builder;
     Rheodaq__V1__Oscillation message;
     /* Set by the caller where a fault, which it flags, makes the numbers' errors unknowable. */
     bool faulty;

@@ -1,9 +1,9 @@
 /* Signals against time, from a table or from a live trace. Not for the real-time thread. */
 #pragma once
 
-#include "acq/rotational/trace.h"
 #include "dsp/frequency.h"
 #include "dsp/sample_fit.h"
+#include "methods/common/rotational/trace.h"
 
 /* A view: it owns nothing. The columns are those of a trace, and NULL where there is none. */
 typedef struct {
@@ -17,7 +17,7 @@ typedef struct {
 rd_series rd_series_of_trace(const rd_trace *trace);
 
 /* Fails, naming the line, on a cell without a number. The times are unchecked, and may be NULL. */
-bool rd_series_of_table(rd_series *self, const rd_dataset *table, const rd_setup *setup,
+bool rd_series_of_table(rd_series *self, const rd_dataset *table, const rd_rotational_setup *setup,
                         rd_error *error);
 /* Fails unless there are times that advance. The series begins at the table's `first_row`. */
 bool rd_series_check_times(const rd_series *self, const rd_dataset *table, size_t first_row,
@@ -55,3 +55,12 @@ typedef bool rd_table_analysis(const rd_settings *settings, const rd_dataset *ta
                                rd_error *error);
 bool rd_each_table(const rd_settings *settings, const rd_datasets *tables,
                    rd_table_analysis *analyze, void *context, rd_error *error);
+
+/*
+ * Where evenly spaced times were printed with so few digits that rows share them, points the series
+ * at the even ones, and returns those to free(). Otherwise NULL.
+ */
+double *rd_series_restore_times(rd_series *self);
+
+/* The same for a series without times, whose rows are even steps at `frequency`, in hertz. */
+double *rd_series_invent_times(rd_series *self, double frequency, rd_error *error);

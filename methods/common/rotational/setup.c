@@ -1,4 +1,4 @@
-#include "acq/rotational/setup.h"
+#include "methods/common/rotational/setup.h"
 
 #include <math.h>
 
@@ -33,10 +33,11 @@ static bool refuse_missing(rd_signal_source source, rd_role_pair pair, rd_error 
                    pair.reduced, pair.raw, pair.reduced);
 }
 
-bool rd_setup_read(rd_setup *self, const rd_settings *settings, rd_signal_source source,
-                   rd_role_pair motion, bool with_thrust, rd_error *error)
+bool rd_rotational_setup_read(rd_rotational_setup *self, const rd_settings *settings,
+                              rd_signal_source source, rd_role_pair motion, bool with_thrust,
+                              rd_error *error)
 {
-    *self = (rd_setup){
+    *self = (rd_rotational_setup){
         .temperature = rd_settings_number(settings, "temperature"),
         .linearity = rd_settings_number(settings, "tolerance.linearity"),
         .settling = rd_settings_number(settings, "tolerance.settling"),
@@ -74,18 +75,19 @@ bool rd_setup_read(rd_setup *self, const rd_settings *settings, rd_signal_source
     return true;
 }
 
-bool rd_setup_read_oscillatory(rd_setup *self, const rd_settings *settings, rd_signal_source source,
-                               rd_error *error)
+bool rd_oscillatory_setup_read(rd_rotational_setup *self, const rd_settings *settings,
+                               rd_signal_source source, rd_error *error)
 {
-    return rd_setup_read(self, settings, source, (rd_role_pair){"angle", "strain"}, false, error);
+    return rd_rotational_setup_read(self, settings, source, (rd_role_pair){"angle", "strain"},
+                                    false, error);
 }
 
-const char *rd_setup_role(const rd_setup *self, size_t column)
+const char *rd_rotational_role(const rd_rotational_setup *self, size_t column)
 {
     return column == RD_TEMPERATURE ? "temperature" : self->signals[column].role;
 }
 
-rd_rheometer rd_setup_rheometer_at(const rd_setup *self, double *temperature)
+rd_rheometer rd_rotational_rheometer_at(const rd_rotational_setup *self, double *temperature)
 {
     if (isnan(*temperature))
         *temperature = self->temperature;
@@ -94,27 +96,29 @@ rd_rheometer rd_setup_rheometer_at(const rd_setup *self, double *temperature)
     return rheometer;
 }
 
-bool rd_flag_clipping(rd_draft *draft, const rd_setup *setup, const bool clipped[RD_COLUMNS])
+bool rd_flag_clipping(rd_builder *builder, const rd_rotational_setup *setup,
+                      const bool clipped[RD_COLUMNS])
 {
     for (size_t i = 0; i < RD_COLUMNS; i++)
         if (clipped[i])
-            rd_draft_flag(draft, "clipping: the %s is clipped", rd_setup_role(setup, i));
+            rd_builder_flag(builder, "clipping: the %s is clipped", rd_rotational_role(setup, i));
     return clipped[RD_LOAD] || clipped[RD_MOTION] || clipped[RD_THRUST];
 }
 
-void rd_flag_dead_channel(rd_draft *draft, const char *role)
+void rd_flag_dead_channel(rd_builder *builder, const char *role)
 {
-    rd_draft_flag(draft, "dead channel: no signal in the %s above its noise", role);
+    rd_builder_flag(builder, "dead channel: no signal in the %s above its noise", role);
 }
 
-void rd_flag_torque_floor(rd_draft *draft, const rd_rheometer *rheometer, double torque)
+void rd_flag_torque_floor(rd_builder *builder, const rd_rheometer *rheometer, double torque)
 {
     if (torque < rheometer->torque_floor)
-        rd_draft_flag(draft, "torque under the transducer's floor");
+        rd_builder_flag(builder, "torque under the transducer's floor");
 }
 
-void rd_flag_uncorrected_gap(rd_draft *draft, const rd_rheometer *rheometer, double temperature)
+void rd_flag_uncorrected_gap(rd_builder *builder, const rd_rheometer *rheometer, double temperature)
 {
     if (isfinite(rheometer->geometry.gap_expansion) && isnan(temperature))
-        rd_draft_flag(draft, "not corrected for the gap's expansion: the temperature is missing");
+        rd_builder_flag(builder,
+                        "not corrected for the gap's expansion: the temperature is missing");
 }

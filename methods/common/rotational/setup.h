@@ -35,23 +35,26 @@ typedef struct {
     rd_rheometer rheometer;
     double temperature;                  /* as stated, or NaN */
     double linearity, settling, heating; /* the tolerances */
-} rd_setup;
+} rd_rotational_setup;
 
 /* Needs torque or stress, and one of `motion`. Looks for a thrust only if `with_thrust`. */
-bool rd_setup_read(rd_setup *self, const rd_settings *settings, rd_signal_source source,
-                   rd_role_pair motion, bool with_thrust, rd_error *error);
+bool rd_rotational_setup_read(rd_rotational_setup *self, const rd_settings *settings,
+                              rd_signal_source source, rd_role_pair motion, bool with_thrust,
+                              rd_error *error);
 /* The same, for angle or strain and without thrust. */
-bool rd_setup_read_oscillatory(rd_setup *self, const rd_settings *settings, rd_signal_source source,
-                               rd_error *error);
+bool rd_oscillatory_setup_read(rd_rotational_setup *self, const rd_settings *settings,
+                               rd_signal_source source, rd_error *error);
 
 /* NULL if the setup has no such signal. */
-const char *rd_setup_role(const rd_setup *self, size_t column);
+const char *rd_rotational_role(const rd_rotational_setup *self, size_t column);
 
 /* The rheometer at a measured temperature. If that is NaN, it is replaced by the stated one. */
-rd_rheometer rd_setup_rheometer_at(const rd_setup *self, double *temperature);
+rd_rheometer rd_rotational_rheometer_at(const rd_rotational_setup *self, double *temperature);
 
 /* Flags that all rotational methods share. The first returns whether a signal is clipped. */
-bool rd_flag_clipping(rd_draft *draft, const rd_setup *setup, const bool clipped[RD_COLUMNS]);
-void rd_flag_dead_channel(rd_draft *draft, const char *role);
-void rd_flag_torque_floor(rd_draft *draft, const rd_rheometer *rheometer, double torque);
-void rd_flag_uncorrected_gap(rd_draft *draft, const rd_rheometer *rheometer, double temperature);
+bool rd_flag_clipping(rd_builder *builder, const rd_rotational_setup *setup,
+                      const bool clipped[RD_COLUMNS]);
+void rd_flag_dead_channel(rd_builder *builder, const char *role);
+void rd_flag_torque_floor(rd_builder *builder, const rd_rheometer *rheometer, double torque);
+void rd_flag_uncorrected_gap(rd_builder *builder, const rd_rheometer *rheometer,
+                             double temperature);

@@ -1,11 +1,10 @@
-#include "acq/rotational/stamps.h"
-
 #include <gsl/gsl_fit.h>
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
 #include "base/memory.h"
 #include "dsp/frequency.h"
+#include "methods/common/rotational/series.h"
 
 /* Where a printed time changes, the true one is known to half a step. A line goes through those. */
 static void fit_changes(const rd_series *self, double *start, double *step)

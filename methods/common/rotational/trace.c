@@ -1,4 +1,4 @@
-#include "acq/rotational/trace.h"
+#include "methods/common/rotational/trace.h"
 
 #include <math.h>
 
@@ -29,12 +29,13 @@ size_t rd_trace_size(const rd_trace *self)
     return sizeof *self + (self->column_count + 1) * self->rows * sizeof(double);
 }
 
-rd_tracer *rd_tracer_create(const rd_layout *layout, const rd_setup *setup, size_t most_rows)
+rd_tracer *rd_tracer_create(const rd_layout *layout, const rd_rotational_setup *setup,
+                            size_t most_rows)
 {
     rd_tracer *self = rd_allocate(1, sizeof *self);
     rd_trace header = {.rows = most_rows};
     for (size_t column = 0; column < RD_COLUMNS; column++) {
-        const char *role = rd_setup_role(setup, column);
+        const char *role = rd_rotational_role(setup, column);
         if (!role || rd_layout_find(layout, role, 1) < 0)
             continue;
         size_t position = rd_layout_find(layout, role, 1);

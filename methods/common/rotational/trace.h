@@ -1,7 +1,7 @@
 /* A stretch of live signals, averaged in groups to a bounded size, for the publisher thread. */
 #pragma once
 
-#include "acq/rotational/setup.h"
+#include "methods/common/rotational/setup.h"
 
 /* One record, of rd_trace_size() bytes. */
 typedef struct {
@@ -22,7 +22,8 @@ size_t rd_trace_size(const rd_trace *self);
 typedef struct rd_tracer rd_tracer;
 
 /* Not real-time safe. */
-rd_tracer *rd_tracer_create(const rd_layout *layout, const rd_setup *setup, size_t most_rows);
+rd_tracer *rd_tracer_create(const rd_layout *layout, const rd_rotational_setup *setup,
+                            size_t most_rows);
 void rd_tracer_destroy(rd_tracer *self);
 
 /* The rest are real-time safe. */

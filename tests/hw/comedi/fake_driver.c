@@ -1,4 +1,4 @@
-#include "tests/comedi/fake_driver.h"
+#include "tests/hw/comedi/fake_driver.h"
 
 #include <errno.h>
 #include <math.h>

@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "tests/comedi/fake_kernel.h"
+#include "tests/hw/comedi/fake_kernel.h"
 
 extern int64_t fake_now;
 extern const comedi_krange FAKE_RANGES[4];

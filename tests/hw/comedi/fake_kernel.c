@@ -10,7 +10,7 @@
 
 #include "base/clock.h"
 #include "base/error.h"
-#include "tests/comedi/fake_driver.h"
+#include "tests/hw/comedi/fake_driver.h"
 
 enum { PAGE = 4096, POLL_STEP = 10000 };
 

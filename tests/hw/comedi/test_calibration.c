@@ -1,8 +1,8 @@
 #include <stdio.h>
 #include <sys/mman.h>
 
-#include "tests/comedi/fake_kernel.h"
 #include "tests/hw/bench_rig.h"
+#include "tests/hw/comedi/fake_kernel.h"
 
 #define RIG FAKE_DEVICE "channels: {voltage: {input: 3, range: 5 V}}\n"
 

@@ -1,8 +1,8 @@
 #include <errno.h>
 
 #include "base/clock.h"
-#include "tests/comedi/fake_kernel.h"
 #include "tests/hw/bench_rig.h"
+#include "tests/hw/comedi/fake_kernel.h"
 
 #define RIG                                                                                        \
     FAKE_DEVICE "channels:\n"                                                                      \

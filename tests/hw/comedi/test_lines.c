@@ -1,6 +1,6 @@
 #include "base/clock.h"
-#include "tests/comedi/fake_kernel.h"
 #include "tests/hw/bench_rig.h"
+#include "tests/hw/comedi/fake_kernel.h"
 
 #define GATES FAKE_DEVICE "channels:\n  upper_gate: {line: 2}\n"
 #define RIG GATES "  voltage: {input: 3}\n  lower_gate: {line: 5}\n"

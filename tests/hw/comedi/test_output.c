@@ -1,7 +1,7 @@
 #include <errno.h>
 
-#include "tests/comedi/fake_kernel.h"
 #include "tests/hw/bench_rig.h"
+#include "tests/hw/comedi/fake_kernel.h"
 
 #define RIG                                                                                        \
     FAKE_DEVICE "channels: {voltage: {input: 0}}\n"                                                \

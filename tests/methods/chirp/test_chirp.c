@@ -1,6 +1,6 @@
 #include <complex.h>
 
-#include "tests/acq/waveforms.h"
+#include "tests/support/waveforms.h"
 
 #define CHANNELS                                                                                   \
     "device: {rate: 2 kHz}\nchannels:\n  strain: {gain: 0.01 1/V}\n"                               \

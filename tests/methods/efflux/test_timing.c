@@ -1,4 +1,4 @@
-#include "tests/acq/waveforms.h"
+#include "tests/support/waveforms.h"
 
 #define RIG                                                                                        \
     "device: {rate: 100 Hz}\n"                                                                     \

@@ -1,4 +1,4 @@
-#include "tests/acq/oscillator.h"
+#include "tests/methods/oscillation/oscillator.h"
 
 rd_oscillator oscillator;
 

@@ -1,7 +1,7 @@
 /* A sample in oscillation whose every signal has a closed form. */
 #pragma once
 
-#include "tests/acq/waveforms.h"
+#include "tests/support/waveforms.h"
 
 /* Stress is strain * sum of (storage[n] sin(n p) + loss[n] cos(n p)), where p is the phase. */
 typedef struct {

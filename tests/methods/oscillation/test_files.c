@@ -1,6 +1,6 @@
 #include <stdio.h>
 
-#include "tests/acq/oscillator.h"
+#include "tests/methods/oscillation/oscillator.h"
 
 #define AT_10 "frequency: 10 rad/s\n"
 #define PLATES "geometry: {kind: plates, radius: 25 mm, gap: 1 mm}\n"

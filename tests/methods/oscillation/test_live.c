@@ -1,4 +1,4 @@
-#include "tests/acq/oscillator.h"
+#include "tests/methods/oscillation/oscillator.h"
 
 #define CHANNELS                                                                                   \
     "device: {rate: 2 kHz}\n"                                                                      \

@@ -1,4 +1,4 @@
-#include "tests/acq/waveforms.h"
+#include "tests/support/waveforms.h"
 
 #define CONE "geometry: {kind: cone, radius: 25 mm, cone_angle: 0.04 rad}\n"
 #define TIMING "steady: {settle: 1 s, average: 1 s, zero_below: 0.01 1/s}\n"
