@@ -17,9 +17,10 @@ set(CMAKE_C_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_definitions(_GNU_SOURCE)
+# A row of a table leaves out the fields at its end that it does not need.
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Wmissing-prototypes
                     -Wformat=2 -Wno-format-truncation -Wvla -fno-semantic-interposition -fno-plt
-                    -fno-math-errno)
+                    -fno-math-errno -Wno-missing-field-initializers)
 if(RHEODAQ_SANITIZE)
     add_compile_options(-O1 -g1 -fsanitize=${RHEODAQ_SANITIZE} -fno-sanitize-recover=all)
     add_link_options(-fsanitize=${RHEODAQ_SANITIZE})
@@ -30,11 +31,12 @@ include(GNUInstallDirs)
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 
-# Makes the library rd_<folder> of every C file in the calling folder.
+# Makes the library rd_<folder> of every C file in the calling folder, but for a main.c.
 function(rd_folder)
     cmake_parse_arguments(PARSE_ARGV 0 ARG "" "" "USES;PACKAGES")
     get_filename_component(folder ${CMAKE_CURRENT_SOURCE_DIR} NAME)
     file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+    list(FILTER sources EXCLUDE REGEX "/main\\.c$")
     add_library(rd_${folder} STATIC ${sources})
     target_link_libraries(rd_${folder} PUBLIC ${ARG_USES})
     foreach(package ${ARG_PACKAGES})
@@ -43,7 +45,17 @@ function(rd_folder)
     endforeach()
 endfunction()
 
-foreach(folder base dsp rheo hw proto acq formats transport cli packaging)
+# Makes generated/<name>.inc, which `target` includes: the array <NAME>, of the files that follow.
+function(rd_embed target name)
+    set(output ${PROJECT_BINARY_DIR}/generated/${name}.inc)
+    set(script ${PROJECT_SOURCE_DIR}/cmake/embed.cmake)
+    add_custom_command(OUTPUT ${output} DEPENDS ${script} ${ARGN} VERBATIM
+        COMMAND ${CMAKE_COMMAND} -DOUTPUT=${output} "-DFILES=${ARGN}" -P ${script})
+    target_sources(${target} PRIVATE ${output})
+endfunction()
+
+foreach(folder base settings proto dsp rheo hw acq methods recording tables transport web cli
+               packaging)
     add_subdirectory(${folder})
 endforeach()
 if(RHEODAQ_TESTS)

@@ -1,1 +1,1 @@
-rd_folder(USES rd_base rd_dsp rd_rheo rd_hw rd_proto)
+rd_folder(USES rd_dsp rd_hw rd_proto)

@@ -1,4 +1,4 @@
-#include "settings/table.h"
+#include "settings/settings.h"
 
 #define LIMIT(role, unit, what)                                                                    \
     {                                                                                              \

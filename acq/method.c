@@ -4,29 +4,29 @@
 #include <string.h>
 #include <strings.h>
 
-static const rd_method *const METHODS[] = {
-    &rd_method_oscillation,  &rd_method_chirp,   &rd_method_steady,        &rd_method_efflux,
-    &rd_method_kinematic,    &rd_method_bingham, &rd_method_hths,          &rd_method_capillary,
-    &rd_method_master_curve, &rd_method_fit,     &rd_method_normal_stress, &rd_method_replicates,
-    &rd_method_verify,
-};
-
-const rd_method *rd_method_at(size_t index)
+rd_names rd_method_names(bool (*is_wanted)(const rd_method *method), const char *before_last)
 {
-    return index < RD_COUNT(METHODS) ? METHODS[index] : NULL;
+    const rd_method *last = NULL, *method = NULL;
+    for (size_t i = 0; (method = rd_method_at(i)); i++)
+        last = !is_wanted || is_wanted(method) ? method : last;
+    rd_names names = {""};
+    for (size_t i = 0, used = 0; (method = rd_method_at(i)); i++, used = strlen(names.text))
+        if (!is_wanted || is_wanted(method))
+            snprintf(names.text + used, sizeof names.text - used, "%s%s",
+                     !used            ? ""
+                     : method == last ? before_last
+                                      : ", ",
+                     method->name);
+    return names;
 }
 
 const rd_method *rd_method_find(const char *name, rd_error *error)
 {
-    char known[400] = "";
-    const rd_method *method = NULL;
-    for (size_t i = 0; (method = rd_method_at(i)); i++) {
-        if (strcasecmp(method->name, name) == 0)
-            return method;
-        size_t length = strlen(known);
-        snprintf(known + length, sizeof known - length, "%s%s", i ? ", " : "", method->name);
-    }
-    rd_error_set(error, "there is no method \"%s\": choose one of %s", name, known);
+    for (size_t i = 0; rd_method_at(i); i++)
+        if (strcasecmp(rd_method_at(i)->name, name) == 0)
+            return rd_method_at(i);
+    rd_error_set(error, "there is no method \"%s\": choose one of %s", name,
+                 rd_method_names(NULL, ", ").text);
     return NULL;
 }
 

@@ -48,6 +48,7 @@ typedef struct {
     void (*finish)(void *meter, rd_sink *sink);
 } rd_meter_operations;
 
+/* All that the program knows of a method. The fields after `analyze` are optional. */
 typedef struct {
     const char *name;
     const char *summary; /* one line, for --help */
@@ -56,15 +57,22 @@ typedef struct {
     bool (*analyze)(const rd_settings *settings, const rd_datasets *tables, rd_sink *sink,
                     rd_error *error);
     const rd_meter_operations *meter; /* NULL for a method that only works on files */
+    rd_settings_section settings;     /* those that no other method reads */
+    const char *simulated_rig;        /* the default of simulation.rig */
+    const unsigned char *starter_rig; /* the text that `init` writes */
+    bool calibrates;                  /* `analyze` emits a Calibration from runs of standards */
+    /* A setting that may name a file. Its tables then come before the user's. */
+    const char *reference_file;
 } rd_method;
 
-extern const rd_method rd_method_oscillation, rd_method_chirp, rd_method_steady, rd_method_efflux,
-    rd_method_kinematic, rd_method_bingham, rd_method_hths, rd_method_capillary,
-    rd_method_master_curve, rd_method_fit, rd_method_normal_stress, rd_method_replicates,
-    rd_method_verify;
-
-/* NULL past the last. */
+/* NULL past the last. The list is in methods/, which no other part of the engine calls. */
 const rd_method *rd_method_at(size_t index);
 const rd_method *rd_method_find(const char *name, rd_error *error);
 /* The one that the setting `method` names, which must have a meter. */
 const rd_method *rd_method_of_rig(const rd_settings *settings, rd_error *error);
+
+/* For a message: the names of the methods that are wanted, or with NULL of all. */
+typedef struct {
+    char text[400];
+} rd_names;
+rd_names rd_method_names(bool (*is_wanted)(const rd_method *method), const char *before_last);

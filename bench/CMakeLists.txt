@@ -13,10 +13,9 @@ foreach(program ${programs})
     file(GLOB parts CONFIGURE_DEPENDS ${name}/*.c)
     add_executable(bench_${name} ${program} ${parts})
     set_target_properties(bench_${name} PROPERTIES OUTPUT_NAME ${name})
-    target_link_libraries(bench_${name} PRIVATE ${${name}_peers} rd_acq rd_transport)
+    target_link_libraries(bench_${name} PRIVATE ${${name}_peers} rd_cli)
     add_dependencies(benchmarks bench_${name})
 endforeach()
 
 # The loops around the peers' calls are vectorised too. The warning is about VOLK's headers.
 target_compile_options(bench_correlator PRIVATE -O3 -ffp-contract=fast -Wno-gnu-complex-integer)
-target_sources(bench_floor PRIVATE ../cli/latency/child.c ../cli/latency/probe.c)

@@ -13,6 +13,7 @@
 #include "acq/realtime.h"
 #include "base/clock.h"
 #include "base/log.h"
+#include "cli/all_settings.h"
 #include "cli/latency/probe.h"
 #include "settings/rig.h"
 #include "transport/socket.h"

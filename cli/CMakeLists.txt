@@ -1,5 +1,4 @@
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
-add_executable(rheodaq ${sources})
-target_link_libraries(rheodaq PRIVATE rd_acq rd_transport)
+rd_folder(USES rd_methods rd_tables rd_web)
+add_executable(rheodaq main.c)
+target_link_libraries(rheodaq PRIVATE rd_cli)
 set_target_properties(rheodaq PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-include(rigs.cmake)

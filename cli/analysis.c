@@ -33,8 +33,8 @@ bool rd_analysis_run(const rd_arguments *arguments, const rd_settings *settings,
     rd_table_request request = {.roles = method->roles, .settings = settings, .damage = damage};
     rd_datasets tables = {0};
     bool ok = true;
-    if (strcmp(method->name, "verify") == 0 && rd_settings_stated(settings, "certificate"))
-        ok = rd_table_read(rd_settings_text(settings, "certificate"),
+    if (method->reference_file && rd_settings_stated(settings, "%s", method->reference_file))
+        ok = rd_table_read(rd_settings_text(settings, "%s", method->reference_file),
                            &(rd_table_request){.roles = method->roles}, &tables, error);
     request.columns = rd_argument_list(arguments, "column", &request.column_count);
     for (size_t i = 1; ok && i < arguments->operand_count; i++)

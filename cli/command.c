@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "cli/all_settings.h"
 #include "settings/rig.h"
 
 static const rd_command *const COMMANDS[] = {

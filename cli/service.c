@@ -5,17 +5,16 @@
 
 #include "acq/method.h"
 #include "base/memory.h"
+#include "hw/backend.h"
 #include "settings/rig.h"
 #include "tables/table.h"
 
 enum { RECORDER_PAUSE_MS = 2, IDLE_MS = 100, MOST_RESERVED = 128 << 20 };
 
-static bool read_waveform(const rd_settings *settings, rd_datasets *tables, rd_error *error)
+static bool read_waveform(const rd_settings *settings, const rd_method *method, rd_datasets *tables,
+                          rd_error *error)
 {
     const char *path = rd_settings_text(settings, "device.path");
-    const rd_method *method = rd_method_of_rig(settings, error);
-    if (!method)
-        return false;
     if (!path)
         return rd_fail(error, "playback needs a file: set device.path");
     rd_name roles[RD_MAX_CHANNELS];
@@ -43,12 +42,13 @@ static bool read_waveform(const rd_settings *settings, rd_datasets *tables, rd_e
 
 static rd_device *open_device(const rd_settings *settings, rd_error *error)
 {
-    if (!rd_settings_is(settings, "device.kind", "playback"))
-        return rd_device_open(settings, NULL, error);
+    const rd_method *method = rd_method_of_rig(settings, error);
     rd_datasets tables = {0};
-    rd_device *device = read_waveform(settings, &tables, error)
-                            ? rd_device_open(settings, tables.items, error)
-                            : NULL;
+    rd_device *device = NULL;
+    if (method &&
+        (!rd_backend_of(settings)->plays_table || read_waveform(settings, method, &tables, error)))
+        device = rd_device_open(&(rd_device_request){settings, tables.items, method->simulated_rig},
+                                error);
     rd_datasets_release(&tables);
     return device;
 }
@@ -62,7 +62,7 @@ static void publish(rd_stream *stream, const ProtobufCMessage *payload, uint64_t
 bool rd_service_open(rd_service *self, const rd_settings *settings, rd_error *error)
 {
     *self = (rd_service){.stream = {publish}};
-    return rd_method_of_rig(settings, error) && (self->device = open_device(settings, error)) &&
+    return (self->device = open_device(settings, error)) &&
            (self->engine = rd_engine_create(settings, self->device, &self->stream, error));
 }
 

@@ -1,8 +1,10 @@
-# Writes OUTPUT: the bytes of FILES and then a zero, as the items of a C array.
+# Writes OUTPUT: a C array, named after it, of the bytes of FILES and then a zero.
+get_filename_component(name ${OUTPUT} NAME_WE)
+string(TOUPPER ${name} name)
 set(items "")
 foreach(file ${FILES})
     file(READ ${file} hex HEX)
     string(REGEX REPLACE "(..)" "0x\\1," bytes "${hex}")
     string(APPEND items "${bytes}'\\n',\n")
 endforeach()
-file(WRITE ${OUTPUT} "${items}0\n")
+file(WRITE ${OUTPUT} "static const unsigned char ${name}[] = {\n${items}0};\n")

@@ -1,16 +1,32 @@
-/* The back ends behind rd_device_open, and what they share. Not for the real-time thread. */
+/* A back end: one kind of device, and what all of them share. Not for the real-time thread. */
 #pragma once
 
 #include "hw/device.h"
 
 typedef struct {
     const rd_settings *settings;
-    const rd_dataset *waveform;
+    const rd_dataset *waveform; /* for a back end that `plays_table` */
+    const char *simulated_rig;  /* the method's own, which simulation.rig overrides */
 } rd_device_request;
 
-rd_device *rd_comedi_open(const rd_device_request *request, rd_error *error);
-rd_device *rd_simulated_open(const rd_device_request *request, rd_error *error);
-rd_device *rd_playback_open(const rd_device_request *request, rd_error *error);
+/* All that the program knows of a back end. The fields after `open` are optional. */
+typedef struct {
+    const char *name; /* as device.kind has it */
+    const rd_settings_section *settings;
+    /* Moves nothing. The device carries its own operations. */
+    rd_device *(*open)(const rd_device_request *request, rd_error *error);
+
+    bool can_drive;
+    bool plays_table; /* device.path names a user's table, which the caller reads for it */
+    bool polls_lines; /* digital lines are read once a block, and not with each scan */
+} rd_backend;
+
+/* NULL past the last. */
+const rd_backend *rd_backend_at(size_t index);
+/* The one that device.kind names. */
+const rd_backend *rd_backend_of(const rd_settings *settings);
+/* Opens a device of that one. */
+rd_device *rd_device_open(const rd_device_request *request, rd_error *error);
 
 typedef struct {
     double low, high;

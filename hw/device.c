@@ -6,21 +6,30 @@
 #include "base/numbers.h"
 #include "hw/backend.h"
 
-static const struct {
-    const char *kind;
-    rd_device *(*open)(const rd_device_request *request, rd_error *error);
-} BACK_ENDS[] = {
-    {"comedi", rd_comedi_open},
-    {"simulated", rd_simulated_open},
-    {"playback", rd_playback_open},
-};
+extern const rd_backend rd_backend_comedi, rd_backend_simulated, rd_backend_playback;
+static const rd_backend *const BACKENDS[] = {&rd_backend_comedi, &rd_backend_simulated,
+                                             &rd_backend_playback};
 
-rd_device *rd_device_open(const rd_settings *settings, const rd_dataset *waveform, rd_error *error)
+const rd_backend *rd_backend_at(size_t index)
 {
-    for (size_t i = 0; i < RD_COUNT(BACK_ENDS); i++)
-        if (rd_settings_is(settings, "device.kind", BACK_ENDS[i].kind))
-            return BACK_ENDS[i].open(&(rd_device_request){settings, waveform}, error);
-    rd_error_set(error, "device.kind must be comedi, simulated or playback");
+    return index < RD_COUNT(BACKENDS) ? BACKENDS[index] : NULL;
+}
+
+const rd_backend *rd_backend_of(const rd_settings *settings)
+{
+    size_t i = RD_COUNT(BACKENDS) - 1;
+    while (i > 0 && !rd_settings_is(settings, "device.kind", BACKENDS[i]->name))
+        i--;
+    return BACKENDS[i];
+}
+
+rd_device *rd_device_open(const rd_device_request *request, rd_error *error)
+{
+    const rd_backend *backend = rd_backend_of(request->settings);
+    if (backend->can_drive || rd_settings_is(request->settings, "drive.kind", "external"))
+        return backend->open(request, error);
+    rd_error_set(error, "%s cannot be driven: for %s, make drive.kind external",
+                 backend->plays_table ? "a file" : "this device", backend->name);
     return NULL;
 }
 

@@ -61,11 +61,7 @@ struct rd_device {
     atomic_bool disarmed; /* a card then starts no output stream */
 };
 
-/*
- * Opens the back end that device.kind names, without moving anything. `waveform` is the table that
- * playback plays, and NULL for the others.
- */
-rd_device *rd_device_open(const rd_settings *settings, const rd_dataset *waveform, rd_error *error);
+/* hw/backend.h opens one. */
 void rd_device_close(rd_device *self);
 
 /* Makes the output safe for good, though another thread is still driving it. Async-signal-safe. */

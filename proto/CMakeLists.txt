@@ -1,5 +1,4 @@
 find_program(PROTOC_C protoc-c REQUIRED)
-pkg_check_modules(libprotobuf-c REQUIRED IMPORTED_TARGET GLOBAL libprotobuf-c)
 
 set(generated ${PROJECT_BINARY_DIR}/generated/proto)
 file(MAKE_DIRECTORY ${generated})
@@ -10,5 +9,5 @@ add_custom_command(
     COMMAND ${CMAKE_COMMAND} -DOUTPUT=${generated}/fields.inc -P fields.cmake
     WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
     DEPENDS rheodaq.proto fields.cmake)
-add_library(rd_proto STATIC ${generated}/rheodaq.pb-c.c reflection.c)
-target_link_libraries(rd_proto PUBLIC m PkgConfig::libprotobuf-c)
+rd_folder(USES rd_base PACKAGES libprotobuf-c jansson)
+target_sources(rd_proto PRIVATE ${generated}/rheodaq.pb-c.c)

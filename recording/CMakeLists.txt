@@ -1,2 +1,1 @@
-rd_folder(USES rd_base rd_proto csv PACKAGES yaml-0.1 jansson udunits sqlite3 hdf5)
-include(page/assets.cmake)
+rd_folder(USES rd_proto csv PACKAGES sqlite3 hdf5)

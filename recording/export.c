@@ -9,13 +9,15 @@
 typedef struct {
     const char *ending;
     const char *usual_prefix;
-    bool (*write)(rd_export_source *source, rd_error *error);
+    rd_export_writer *write; /* NULL for the request's own */
 } format;
 
 static const format FORMATS[] = {
-    {".csv", "result.", rd_export_csv}, {".jsonl", "", rd_export_json_lines},
-    {".h5", "", rd_export_hdf5},        {".hdf5", "", rd_export_hdf5},
-    {".html", "", rd_export_html},
+    {".csv", "result.", rd_export_csv},
+    {".jsonl", "", rd_export_json_lines},
+    {".h5", "", rd_export_hdf5},
+    {".hdf5", "", rd_export_hdf5},
+    {".html", "", NULL},
 };
 
 void rd_export_list_add(rd_export_list *self, const ProtobufCMessage *payload)
@@ -65,7 +67,7 @@ bool rd_export(const rd_export_request *request, rd_error *error)
         source.request.prefixes = &own->usual_prefix;
         source.request.prefix_count = 1;
     }
-    bool written = own->write(&source, error);
+    bool written = (own->write ? own->write : request->write_html)(&source, error);
     const char *damage = source.input.damage.message;
     bool whole = written && (!*damage || rd_fail(error, "%s; what can be read is in %s", damage,
                                                  request->output));

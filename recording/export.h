@@ -14,6 +14,9 @@ typedef struct {
 void rd_export_list_add(rd_export_list *self, const ProtobufCMessage *payload);
 void rd_export_list_release(rd_export_list *self);
 
+struct rd_export_source;
+typedef bool rd_export_writer(struct rd_export_source *source, rd_error *error);
+
 typedef struct {
     const char *recording; /* a path; NULL to export `list` */
     const rd_export_list *list;
@@ -23,6 +26,7 @@ typedef struct {
     size_t prefix_count;
     /* Optional. Is told how far the work has come, from 0 to 1; false cancels it. */
     bool (*proceed)(double done);
+    rd_export_writer *write_html; /* needed for .html, which web/ knows how to write */
 } rd_export_request;
 
 /* Fails unless the name ends as one of the formats does. */

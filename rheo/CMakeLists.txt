@@ -1,1 +1,1 @@
-rd_folder(USES rd_base PACKAGES gsl)
+rd_folder(USES rd_settings PACKAGES gsl)

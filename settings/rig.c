@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/log.h"
 #include "base/memory.h"
+#include "base/roles.h"
 #include "base/text.h"
 #include "settings/rig_yaml.h"
 #include "settings/table.h"
@@ -15,25 +15,6 @@ enum { MAX_FILE_SIZE = 1 << 20 };
 
 static bool parse_file(rd_settings *settings, const char *path, bool is_calibration,
                        rd_error *error);
-
-rd_settings *rd_rig_defaults(void)
-{
-    rd_settings *settings = rd_settings_create();
-    const rd_settings_section *section = NULL;
-    for (size_t s = 0; (section = rd_settings_section_at(s)); s++) {
-        for (const rd_setting *row = section->rows; row < section->rows + section->count; row++) {
-            rd_error error;
-            if (!row->fallback) {
-                rd_settings_put(settings, &(rd_setting_value){.row = row, .key = (char *)row->key});
-            } else if (!rd_setting_value_put(settings, row, row->key, row->fallback, "1", false,
-                                             &error)) {
-                rd_log_error("bug: the default of %s", error.message);
-                abort();
-            }
-        }
-    }
-    return settings;
-}
 
 static bool check_names(const char *key, rd_error *error)
 {
@@ -101,25 +82,24 @@ static bool read_again_by_role(rd_settings *settings, rd_error *error)
 }
 
 /* A section gets a value where its settings lack their indentation, or the space after a colon. */
-static bool explain_unknown(const char *key, rd_error *error)
+static bool explain_unknown(const rd_settings *settings, const char *key, rd_error *error)
 {
     size_t length = strlen(key);
-    const rd_settings_section *section;
-    for (size_t s = 0; (section = rd_settings_section_at(s)); s++)
-        for (const rd_setting *row = section->rows; row < section->rows + section->count; row++)
-            if (strncmp(row->key, key, length) == 0 && row->key[length] == '.')
-                return rd_fail(error,
-                               "%s is a section, with settings such as %s: indent each under it, "
-                               "as \"key: value\"",
-                               key, row->key);
+    const rd_setting *row = NULL;
+    for (size_t i = 0; (row = rd_settings_row_at(settings, i)); i++)
+        if (strncmp(row->key, key, length) == 0 && row->key[length] == '.')
+            return rd_fail(error,
+                           "%s is a section, with settings such as %s: indent each under it, "
+                           "as \"key: value\"",
+                           key, row->key);
     return false;
 }
 
 bool rd_rig_set(rd_settings *settings, const char *key, const char *text, rd_error *error)
 {
-    const rd_setting *row = check_names(key, error) ? rd_settings_row(key, error) : NULL;
+    const rd_setting *row = check_names(key, error) ? rd_settings_row(settings, key, error) : NULL;
     if (!row)
-        return explain_unknown(key, error);
+        return explain_unknown(settings, key, error);
     if (!*text && row->kind != RD_SETTING_TEXT)
         return rd_fail(error, "%s has no value: give one, or leave it out. %s", key, row->help);
     if (depends_on_role(row))
@@ -171,7 +151,7 @@ static bool state_entry(rd_settings *settings, const rd_rig_entries *entries,
     if (earlier)
         return rd_fail(error, "%s:%zu: %s is already set on line %zu: keep one of them", path,
                        entry->line, entry->key, earlier->line);
-    const rd_setting *row = rd_settings_row(entry->key, NULL);
+    const rd_setting *row = rd_settings_row(settings, entry->key, NULL);
     if (depends_on_role(row)) {
         char key[2 * RD_NAME_SIZE];
         role_key(row, entry->key, key);

@@ -3,9 +3,6 @@
 
 #include "settings/settings.h"
 
-/* Every setting at its default. */
-rd_settings *rd_rig_defaults(void);
-
 /* Checks `text` against the key's row and states it. */
 bool rd_rig_set(rd_settings *settings, const char *key, const char *text, rd_error *error);
 /* The same, from "KEY=VALUE". */

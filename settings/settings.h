@@ -22,6 +22,10 @@ typedef enum {
 /* Typed in the place of a unit, it says that the number is in SI already. */
 #define RD_SI_UNIT "SI"
 
+enum {
+    RD_FIXED = 1, /* the device, the threads or the sockets are built on it: no change in a run */
+};
+
 /* One row of the table of settings. */
 typedef struct {
     const char *key; /* a `*` stands for a name or a step number: "channels.*.gain" */
@@ -33,7 +37,15 @@ typedef struct {
     const char *fallback; /* as a user would type it; NULL if there is no default */
     const char *range;    /* in SI, such as "(0, inf)" or "[1, 64]"; NULL for any */
     const char *help;
+    unsigned flags;
 } rd_setting;
+
+/* Rows that belong together, beside the code that reads them. */
+typedef struct {
+    const char *title;
+    const rd_setting *rows;
+    size_t count;
+} rd_settings_section;
 
 /* A key's value. Its row's own key, `*` and all, holds the default. */
 typedef struct {

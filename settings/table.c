@@ -3,41 +3,32 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/log.h"
+#include "base/memory.h"
 #include "base/text.h"
-
-static const rd_settings_section *const SECTIONS[] = {
-    &rd_settings_engine,      &rd_settings_device,     &rd_settings_transport,
-    &rd_settings_drive,       &rd_settings_rotational, &rd_settings_efflux,
-    &rd_settings_viscometers, &rd_settings_melts,      &rd_settings_table,
-    &rd_settings_analysis,    &rd_settings_simulation, &rd_settings_simulation_capillary,
-};
-
-static const struct {
-    const char *role, *unit;
-} CHANNEL_ROLES[] = {
-    {"angle", "rad"},         {"strain", "1"},
-    {"torque", "N.m"},        {"stress", "Pa"},
-    {"normal_force", "N"},    {"angular_velocity", "rad/s"},
-    {"shear_rate", "1/s"},    {"n1", "Pa"},
-    {"temperature", "K"},     {"pressure", "Pa"},
-    {"upper_gate", "V"},      {"counter_pressure", "Pa"},
-    {"lower_gate", "V"},      {"piston_speed", "m/s"},
-    {"piston_position", "m"}, {"voltage", "V"},
-};
+#include "settings/value.h"
 
 enum { KEY_SIZE = 4 * RD_NAME_SIZE };
 
-const rd_settings_section *rd_settings_section_at(size_t index)
+void rd_settings_declare(rd_settings *self, const rd_settings_section *section)
 {
-    return index < RD_COUNT(SECTIONS) ? SECTIONS[index] : NULL;
+    for (size_t i = 0; i < section->count; i++) {
+        const rd_setting *row = &section->rows[i];
+        rd_error error;
+        if (!row->fallback) {
+            rd_settings_put(self, &(rd_setting_value){.row = row, .key = (char *)row->key});
+        } else if (!rd_setting_value_put(self, row, row->key, row->fallback, "1", false, &error)) {
+            rd_log_error("bug: the default of %s", error.message);
+            abort();
+        }
+    }
 }
 
-const char *rd_channel_role_unit(const char *role)
+const rd_setting *rd_settings_row_at(const rd_settings *self, size_t index)
 {
-    for (size_t i = 0; i < RD_COUNT(CHANNEL_ROLES); i++)
-        if (strcmp(CHANNEL_ROLES[i].role, role) == 0)
-            return CHANNEL_ROLES[i].unit;
-    return NULL;
+    /* The values under the rows' own keys come first. */
+    const rd_setting_value *value = rd_settings_at(self, index);
+    return value && strcmp(value->key, value->row->key) == 0 ? value->row : NULL;
 }
 
 /* The pattern with each `*` filled from the same place in the user's key. */
@@ -70,36 +61,32 @@ static size_t remoteness(const char *key, const char *candidate)
     return strcmp(last_part(key), last_part(candidate)) == 0 && whole > 5 ? 5 : whole;
 }
 
-static void name_nearest(const char *key, rd_error *error)
+static void name_nearest(const rd_settings *self, const char *key, rd_error *error)
 {
     char nearest[KEY_SIZE] = "", candidate[KEY_SIZE] = "";
     size_t least = (size_t)-1;
-    for (size_t s = 0; s < RD_COUNT(SECTIONS); s++) {
-        for (size_t i = 0; i < SECTIONS[s]->count; i++) {
-            fill_pattern(SECTIONS[s]->rows[i].key, key, candidate);
-            size_t distance = remoteness(key, candidate);
-            if (distance < least) {
-                least = distance;
-                memcpy(nearest, candidate, sizeof nearest);
-            }
+    const rd_setting *row = NULL;
+    for (size_t i = 0; (row = rd_settings_row_at(self, i)); i++) {
+        fill_pattern(row->key, key, candidate);
+        size_t distance = remoteness(key, candidate);
+        if (distance < least) {
+            least = distance;
+            memcpy(nearest, candidate, sizeof nearest);
         }
     }
     rd_error_set(error, "unknown setting \"%.100s\": the nearest is \"%s\"", key, nearest);
 }
 
-const rd_setting *rd_settings_row(const char *key, rd_error *error)
+const rd_setting *rd_settings_row(const rd_settings *self, const char *key, rd_error *error)
 {
-    const rd_setting *match = NULL;
-    for (size_t s = 0; s < RD_COUNT(SECTIONS); s++) {
-        for (size_t i = 0; i < SECTIONS[s]->count; i++) {
-            const rd_setting *row = &SECTIONS[s]->rows[i];
-            if (strcmp(row->key, key) == 0)
-                return row;
-            if (!match && rd_setting_matches(row->key, key))
-                match = row;
-        }
+    const rd_setting *match = NULL, *row = NULL;
+    for (size_t i = 0; (row = rd_settings_row_at(self, i)); i++) {
+        if (strcmp(row->key, key) == 0)
+            return row;
+        if (!match && rd_setting_matches(row->key, key))
+            match = row;
     }
     if (!match)
-        name_nearest(key, error);
+        name_nearest(self, key, error);
     return match;
 }

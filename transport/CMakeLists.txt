@@ -1,5 +1,4 @@
-rd_folder(USES rd_base rd_proto rd_formats PACKAGES libzmq libmicrohttpd)
-include(web/assets.cmake)
+rd_folder(USES rd_settings rd_recording PACKAGES libzmq)
 
 # The public client: rheodaq_client.h, and from the static libraries only what that needs.
 add_library(rheodaq_client SHARED client.c)

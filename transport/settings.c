@@ -1,4 +1,4 @@
-#include "settings/table.h"
+#include "settings/settings.h"
 
 static const rd_setting ROWS[] = {
     {"transport.control", RD_SETTING_TEXT, NULL, "tcp://127.0.0.1:5570", NULL,

@@ -1,7 +1,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "recording/export/writers.h"
+#include "recording/export/source.h"
 #include "web/report.h"
 
 typedef struct {

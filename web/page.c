@@ -1,21 +1,13 @@
 #include "web/page.h"
 
-#include <string.h>
-
 #include "base/memory.h"
+#include "base/roles.h"
 #include "base/units.h"
 #include "proto/display_value.h"
-#include "settings/table.h"
 
-static const unsigned char HEAD[] = {
 #include "page_head.inc"
-};
-static const unsigned char STYLE[] = {
-#include "page_style.inc"
-};
-static const unsigned char SHARED_SCRIPT[] = {
 #include "page_script.inc"
-};
+#include "page_style.inc"
 
 static json_t *describe_field(const ProtobufCMessageDescriptor *type,
                               const ProtobufCFieldDescriptor *field)
@@ -51,17 +43,15 @@ static void describe_message(json_t *schema, const ProtobufCMessageDescriptor *t
 static void add_roles(FILE *stream)
 {
     json_t *units = json_object();
-    char *roles = rd_copy_text(rd_settings_row("channels.*.role", NULL)->unit);
-    for (char *rest = roles, *role = NULL; (role = strsep(&rest, "|"));)
-        json_object_set_new(units, role, json_string(rd_channel_role_unit(role)));
+    for (const rd_channel_role *role = RD_CHANNEL_ROLES; role->name; role++)
+        json_object_set_new(units, role->name, json_string(role->unit));
     rd_page_add_json(stream, "roles", units);
     json_decref(units);
-    free(roles);
 }
 
 void rd_page_begin(FILE *stream)
 {
-    fprintf(stream, "%s<style>\n%s</style>\n<body>\n", HEAD, STYLE);
+    fprintf(stream, "%s<style>\n%s</style>\n<body>\n", PAGE_HEAD, PAGE_STYLE);
     fputs("<noscript>This page draws its plots and tables with JavaScript.</noscript>\n", stream);
     json_t *schema = json_object();
     describe_message(schema, &rheodaq__v1__envelope__descriptor);
@@ -90,6 +80,6 @@ void rd_page_add_json(FILE *stream, const char *kind, const json_t *value)
 
 void rd_page_end(FILE *stream, const char *script)
 {
-    fprintf(stream, "<script>\n%s</script>\n<script>\n%s</script>\n</body>\n</html>\n",
-            SHARED_SCRIPT, script);
+    fprintf(stream, "<script>\n%s</script>\n<script>\n%s</script>\n</body>\n</html>\n", PAGE_SCRIPT,
+            script);
 }

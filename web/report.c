@@ -15,9 +15,7 @@
 #include "web/excerpt.h"
 #include "web/page.h"
 
-static const unsigned char SCRIPT[] = {
 #include "report_script.inc"
-};
 
 struct rd_report {
     rd_staging staging;
@@ -153,7 +151,7 @@ static void release(rd_report *self)
 bool rd_report_commit(rd_report *self, rd_error *error)
 {
     write_run(self);
-    rd_page_end(self->staging.file, (const char *)SCRIPT);
+    rd_page_end(self->staging.file, (const char *)REPORT_SCRIPT);
     bool ok = rd_staging_commit(&self->staging, true, error);
     release(self);
     return ok;

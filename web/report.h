@@ -2,6 +2,7 @@
 #pragma once
 
 #include "proto/rheodaq.pb-c.h"
+#include "recording/export.h"
 #include "settings/settings.h"
 
 typedef struct {
@@ -27,3 +28,6 @@ void rd_report_add_note(rd_report *self, const char *kind, const char *text);
 /* Both free `self`. Until a commit succeeds, an older file at the path stays as it was. */
 bool rd_report_commit(rd_report *self, rd_error *error);
 void rd_report_abandon(rd_report *self);
+
+/* A recording as a report. */
+rd_export_writer rd_export_html;

@@ -70,9 +70,11 @@ static bool open_report(output *self, const rd_arguments *arguments, rd_settings
 static bool prepare_export(const char *path, const rd_arguments *arguments, rd_settings *settings,
                            rd_error *error)
 {
-    const char *certificate[] = {rd_settings_text(settings, "certificate"), NULL};
+    const rd_method *method = rd_method_find(arguments->operands[0], NULL);
+    const char *key = method ? method->reference_file : NULL;
+    const char *reference[] = {key ? rd_settings_text(settings, "%s", key) : NULL, NULL};
     return !path || (rd_output_spares_inputs(path, arguments->operands + 1, error) &&
-                     rd_output_spares_inputs(path, certificate, error) &&
+                     rd_output_spares_inputs(path, reference, error) &&
                      (rd_settings_stated(settings, "points") ||
                       rd_rig_set(settings, "points", "true", error)));
 }

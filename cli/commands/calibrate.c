@@ -3,7 +3,6 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
-#include <strings.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -140,14 +139,17 @@ static int calibrate(const rd_arguments *arguments, const rd_settings *settings,
     return !kept || !complete ? RD_EXIT_FAILED : out.doubtful ? RD_EXIT_VERDICT : RD_EXIT_OK;
 }
 
+static bool calibrates(const rd_method *method)
+{
+    return method->calibrates;
+}
+
 static bool check_usage(const char *name, const char *path, rd_error *error)
 {
-    if (strcasecmp(name, "kinematic") != 0 && strcasecmp(name, "bingham") != 0 &&
-        strcasecmp(name, "hths") != 0)
-        return rd_fail(error,
-                       "\"%.40s\" is no method with a calibration: choose kinematic, "
-                       "bingham or hths",
-                       name);
+    const rd_method *method = rd_method_find(name, NULL);
+    if (!method || !method->calibrates)
+        return rd_fail(error, "\"%.40s\" is no method with a calibration: choose %s", name,
+                       rd_method_names(calibrates, " or ").text);
     return path || rd_fail(error, "say where to write the calibration, with --output FILE");
 }
 

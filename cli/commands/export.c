@@ -3,7 +3,7 @@
 #include "base/log.h"
 #include "cli/command.h"
 #include "cli/signals.h"
-#include "recording/export.h"
+#include "web/report.h"
 
 static bool proceed(double done)
 {
@@ -16,7 +16,8 @@ static int run(const rd_arguments *arguments, rd_error *error)
     rd_export_request request = {.recording = arguments->operands[0],
                                  .output = rd_argument(arguments, "output"),
                                  .run_id = rd_argument(arguments, "run"),
-                                 .proceed = proceed};
+                                 .proceed = proceed,
+                                 .write_html = rd_export_html};
     request.prefixes = rd_argument_list(arguments, "topic", &request.prefix_count);
     if (!request.output) {
         rd_error_set(error,

@@ -6,31 +6,34 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/staging.h"
+#include "cli/all_settings.h"
 #include "cli/command.h"
 #include "cli/help.h"
 #include "settings/rig_yaml.h"
 #include "settings/table.h"
 
-static bool is_first_use(const rd_rig_entries *entries, size_t index, const rd_setting *row)
+static bool is_first_use(const rd_settings *table, const rd_rig_entries *entries, size_t index,
+                         const rd_setting *row)
 {
     for (size_t i = 0; i < index; i++)
-        if (rd_settings_row(entries->items[i].key, NULL) == row)
+        if (rd_settings_row(table, entries->items[i].key, NULL) == row)
             return false;
     return true;
 }
 
-static void write_line(const rd_rig_entries *entries, size_t number, const char *line, FILE *stream)
+static void write_line(const rd_settings *table, const rd_rig_entries *entries, size_t number,
+                       const char *line, FILE *stream)
 {
     int indent = (int)strspn(line, " ");
     /* Where a line holds several settings, each comment must say which one it is about. */
     bool several = line[strcspn(line, "{\n")] == '{', names_file = false;
     for (size_t i = 0; i < entries->count; i++) {
         const char *key = entries->items[i].key, *dot = strrchr(key, '.');
-        const rd_setting *row = rd_settings_row(key, NULL);
+        const rd_setting *row = rd_settings_row(table, key, NULL);
         if (entries->items[i].line != number || !row)
             continue;
         names_file |= row->kind == RD_SETTING_PATH && !several;
-        if (!is_first_use(entries, i, row))
+        if (!is_first_use(table, entries, i, row))
             continue;
         fprintf(stream, "%*s# ", indent, "");
         if (several)
@@ -48,7 +51,8 @@ static void write_line(const rd_rig_entries *entries, size_t number, const char 
  * Copies the rig file `text`, with each setting's help as a comment above its first use. A line
  * that names another file, such as a calibration, is left as a comment for the user to fill in.
  */
-static bool rd_rig_write_commented(const char *text, FILE *stream, rd_error *error)
+static bool write_commented(const rd_settings *table, const char *text, FILE *stream,
+                            rd_error *error)
 {
     char *copy = rd_copy_text(text);
     rd_rig_entries entries = {0};
@@ -58,7 +62,7 @@ static bool rd_rig_write_commented(const char *text, FILE *stream, rd_error *err
         if (in_heading && number > 1 && !strchr("#\n", *text))
             fputc('\n', stream);
         in_heading &= *text == '#';
-        write_line(&entries, number, text, stream);
+        write_line(table, &entries, number, text, stream);
         text = strchrnul(text, '\n');
         text += *text == '\n';
     }
@@ -66,14 +70,6 @@ static bool rd_rig_write_commented(const char *text, FILE *stream, rd_error *err
     free(copy);
     return ok;
 }
-
-/* Each method's rig in examples/. */
-static const struct {
-    const char *method;
-    const unsigned char *text;
-} RIGS[] = {
-#include "rigs.inc"
-};
 
 static const char HEADING[] =
     "# A rig file to start from. It runs as it is, on a simulated instrument. For a real one:\n"
@@ -85,20 +81,19 @@ static const char HEADING[] =
 static const char *find_rig(const char *name, rd_error *error)
 {
     const rd_method *method = rd_method_find(name, error);
-    if (!method)
-        return NULL;
-    for (size_t i = 0; i < RD_COUNT(RIGS); i++)
-        if (strcmp(RIGS[i].method, method->name) == 0)
-            return (const char *)RIGS[i].text;
-    rd_error_set(error, "%s works on files and needs no rig: run `rheodaq analyze %s FILE`",
-                 method->name, method->name);
-    return NULL;
+    if (method && !method->starter_rig)
+        rd_error_set(error, "%s works on files and needs no rig: run `rheodaq analyze %s FILE`",
+                     method->name, method->name);
+    return method ? (const char *)method->starter_rig : NULL;
 }
 
 static bool write_rig(const char *rig, FILE *stream, rd_error *error)
 {
     fputs(HEADING, stream);
-    return rd_rig_write_commented(rig, stream, error);
+    rd_settings *table = rd_rig_defaults();
+    bool written = write_commented(table, rig, stream, error);
+    rd_settings_destroy(table);
+    return written;
 }
 
 static bool save_rig(const char *rig, const char *path, rd_error *error)
@@ -125,11 +120,22 @@ static int run(const rd_arguments *arguments, rd_error *error)
     return ok ? RD_EXIT_OK : RD_EXIT_FAILED;
 }
 
+/* Of the methods with a rig, the next in the alphabet. */
+static const rd_method *method_after(const char *name)
+{
+    const rd_method *next = NULL, *each = NULL;
+    for (size_t i = 0; (each = rd_method_at(i)); i++)
+        if (each->starter_rig && strcmp(each->name, name) > 0 &&
+            (!next || strcmp(each->name, next->name) < 0))
+            next = each;
+    return next;
+}
+
 static void print_methods(void)
 {
     puts("Methods:");
-    for (size_t i = 0; i < RD_COUNT(RIGS); i++)
-        rd_help_row(stdout, RIGS[i].method, 14, rd_method_find(RIGS[i].method, NULL)->summary);
+    for (const rd_method *method = method_after(""); method; method = method_after(method->name))
+        rd_help_row(stdout, method->name, 14, method->summary);
 }
 
 static const rd_option OPTIONS[] = {

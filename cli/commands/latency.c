@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "base/staging.h"
 #include "base/units.h"
+#include "cli/all_settings.h"
 #include "cli/command.h"
 #include "cli/latency/trial.h"
 #include "cli/printer.h"

@@ -4,6 +4,7 @@
 #include "acq/replay.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "cli/all_settings.h"
 #include "cli/printer.h"
 #include "dsp/correlator.h"
 #include "proto/message.h"

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "cli/all_settings.h"
 #include "cli/command.h"
 #include "cli/help.h"
 #include "settings/table.h"
@@ -9,7 +10,7 @@
 
 static const char PREAMBLE[] =
     "# Settings\n\n"
-    "<!-- Written from formats/settings/ by `./run docs`: edit the table there. -->\n\n"
+    "<!-- Written by `./run docs` from the rows of settings in the source: edit those. -->\n\n"
     "A setting goes in a rig file, nested at each dot, or on the command line:\n"
     "`--set geometry.gap=\"1 mm\"`. `rheodaq settings PREFIX` prints a part of this page.\n\n"
     "A quantity is typed with any unit of the same dimension as the one shown, and a frequency in\n"
@@ -97,7 +98,8 @@ static bool is_asked_for(const char *key, const char *prefix)
 static size_t print_section(const rd_settings_section *section, const char *prefix, bool markdown)
 {
     size_t count = 0;
-    for (const rd_setting *row = section->rows; row < section->rows + section->count; row++) {
+    for (size_t i = 0; i < section->count; i++) {
+        const rd_setting *row = &section->rows[i];
         if (!is_asked_for(row->key, prefix))
             continue;
         if (count++ == 0)
@@ -115,14 +117,14 @@ static int run(const rd_arguments *arguments, rd_error *error)
     bool markdown = rd_argument(arguments, "markdown");
     if (markdown && !*prefix)
         fputs(PREAMBLE, stdout);
-    /* What every rig file begins with comes first. */
-    size_t count = print_section(&rd_settings_engine, prefix, markdown);
-    const rd_settings_section *section = NULL;
-    for (size_t i = 0; (section = rd_settings_section_at(i)); i++)
-        if (section != &rd_settings_engine)
-            count += print_section(section, prefix, markdown);
+    size_t count = 0;
+    for (size_t i = 0; rd_settings_section_at(i); i++)
+        count += print_section(rd_settings_section_at(i), prefix, markdown);
     /* With nothing to show, the search for the key names the nearest one. */
-    return count > 0 || rd_settings_row(prefix, error) ? RD_EXIT_OK : RD_EXIT_FAILED;
+    rd_settings *table = rd_rig_defaults();
+    bool found = count > 0 || rd_settings_row(table, prefix, error);
+    rd_settings_destroy(table);
+    return found ? RD_EXIT_OK : RD_EXIT_FAILED;
 }
 
 static const rd_option OPTIONS[] = {{"markdown", NULL, "print Markdown tables"}, {0}};

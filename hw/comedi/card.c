@@ -281,7 +281,7 @@ static bool build(card *self, const rd_settings *settings, rd_error *error)
     return true;
 }
 
-rd_device *rd_comedi_open(const rd_device_request *request, rd_error *error)
+static rd_device *open_card(const rd_device_request *request, rd_error *error)
 {
     const rd_settings *settings = request->settings;
     const char *path = rd_settings_text(settings, "device.path");
@@ -300,3 +300,12 @@ rd_device *rd_comedi_open(const rd_device_request *request, rd_error *error)
     close_card(&self->device);
     return NULL;
 }
+
+extern const rd_settings_section rd_settings_comedi;
+const rd_backend rd_backend_comedi = {
+    .name = "comedi",
+    .settings = &rd_settings_comedi,
+    .open = open_card,
+    .can_drive = true,
+    .polls_lines = true,
+};

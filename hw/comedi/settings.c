@@ -1,4 +1,4 @@
-#include "settings/table.h"
+#include "settings/settings.h"
 
 static const rd_setting ROWS[] = {
     {"device.subdevice", RD_SETTING_INTEGER, NULL, NULL, "[0, 255]",

@@ -283,14 +283,10 @@ static const rd_setting SETTINGS[] = {
      RD_FIXED},
 };
 
-rd_device *rd_playback_open(const rd_device_request *request, rd_error *error)
+static rd_device *open_player(const rd_device_request *request, rd_error *error)
 {
     if (!request->waveform) {
         rd_error_set(error, "playback needs a waveform file: give it as device.path");
-        return NULL;
-    }
-    if (!rd_settings_is(request->settings, "drive.kind", "external")) {
-        rd_error_set(error, "a file cannot be driven: for playback, make drive.kind external");
         return NULL;
     }
     player *self = rd_allocate(1, sizeof *self);
@@ -304,3 +300,10 @@ rd_device *rd_playback_open(const rd_device_request *request, rd_error *error)
     close_player(&self->device);
     return NULL;
 }
+
+const rd_backend rd_backend_playback = {
+    .name = "playback",
+    .settings = &(const rd_settings_section){"Playback", SETTINGS, RD_COUNT(SETTINGS)},
+    .open = open_player,
+    .plays_table = true,
+};

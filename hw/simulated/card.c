@@ -184,8 +184,9 @@ static bool prepare_scans(card *self, const rd_settings *settings, rd_error *err
     return true;
 }
 
-static bool build(card *self, const rd_settings *settings, rd_error *error)
+static bool build(card *self, const rd_device_request *request, rd_error *error)
 {
+    const rd_settings *settings = request->settings;
     rd_layout *layout = &self->device.layout;
     snprintf(layout->name, sizeof layout->name, "simulated rig");
     layout->rate = rd_settings_number(settings, "device.rate");
@@ -203,16 +204,25 @@ static bool build(card *self, const rd_settings *settings, rd_error *error)
     double offsets[RD_MAX_CHANNELS];
     self->converter = rd_converter_create(layout, settings, offsets, error);
     if (self->converter)
-        self->plant = rd_plant_create(&(rd_plant_setup){settings, layout, offsets}, error);
+        self->plant = rd_plant_create(request->simulated_rig,
+                                      &(rd_plant_setup){settings, layout, offsets}, error);
     return self->plant && prepare_scans(self, settings, error);
 }
 
-rd_device *rd_simulated_open(const rd_device_request *request, rd_error *error)
+static rd_device *open_card(const rd_device_request *request, rd_error *error)
 {
     card *self = rd_allocate(1, sizeof *self);
     self->device.operations = &OPERATIONS;
-    if (build(self, request->settings, error))
+    if (build(self, request, error))
         return &self->device;
     close_card(&self->device);
     return NULL;
 }
+
+extern const rd_settings_section rd_settings_simulation;
+const rd_backend rd_backend_simulated = {
+    .name = "simulated",
+    .settings = &rd_settings_simulation,
+    .open = open_card,
+    .can_drive = true,
+};

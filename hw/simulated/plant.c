@@ -5,29 +5,20 @@
 
 static const struct {
     const char *name;
-    const char *methods[4]; /* those that get it by default */
     rd_plant *(*create)(const rd_plant_setup *setup, rd_error *error);
 } PLANTS[] = {
-    {"rotational", {"oscillation", "chirp", "steady"}, rd_rotational_plant_create},
-    {"efflux", {"efflux", "kinematic", "bingham", "hths"}, rd_efflux_plant_create},
-    {"melt", {"capillary"}, rd_melt_plant_create},
+    {"rotational", rd_rotational_plant_create},
+    {"efflux", rd_efflux_plant_create},
+    {"melt", rd_melt_plant_create},
 };
 
-static bool is_chosen(size_t plant, const rd_settings *settings)
+rd_plant *rd_plant_create(const char *usual, const rd_plant_setup *setup, rd_error *error)
 {
-    if (rd_settings_stated(settings, "simulation.rig"))
-        return rd_settings_is(settings, "simulation.rig", PLANTS[plant].name);
-    for (size_t i = 0; i < RD_COUNT(PLANTS[plant].methods) && PLANTS[plant].methods[i]; i++)
-        if (rd_settings_is(settings, "method", PLANTS[plant].methods[i]))
-            return true;
-    return false;
-}
-
-rd_plant *rd_plant_create(const rd_plant_setup *setup, rd_error *error)
-{
+    const char *stated = rd_settings_text(setup->settings, "simulation.rig");
+    const char *name = stated ? stated : usual;
     char names[128] = "";
     for (size_t i = 0; i < RD_COUNT(PLANTS); i++) {
-        if (is_chosen(i, setup->settings))
+        if (name && strcmp(name, PLANTS[i].name) == 0)
             return PLANTS[i].create(setup, error);
         size_t used = strlen(names);
         snprintf(names + used, sizeof names - used, "%s%s", i ? ", " : "", PLANTS[i].name);

@@ -30,8 +30,8 @@ struct rd_plant {
     void (*destroy)(rd_plant *self);
 };
 
-/* Creates the plant that simulation.rig names, or else the one that suits the method. */
-rd_plant *rd_plant_create(const rd_plant_setup *setup, rd_error *error);
+/* Creates the plant that simulation.rig names, or else the `usual` one, which may be NULL. */
+rd_plant *rd_plant_create(const char *usual, const rd_plant_setup *setup, rd_error *error);
 
 /* A setting's number, or the plant's own where the rig file gives none. */
 static inline double rd_plant_number(const rd_settings *settings, const char *key, double own)

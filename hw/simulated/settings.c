@@ -1,4 +1,4 @@
-#include "settings/table.h"
+#include "settings/settings.h"
 
 static const rd_setting ROWS[] = {
     {"simulation.rig", RD_SETTING_TEXT, NULL, NULL, NULL,

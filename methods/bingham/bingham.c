@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "base/numbers.h"
+#include "bingham_rig.inc"
 #include "methods/bingham/calibration_fit.h"
 #include "methods/common/capillary/glass.h"
 #include "methods/common/capillary/timing.h"
@@ -169,4 +170,13 @@ static const rd_setting SETTINGS[] = {
 };
 
 const rd_method rd_method_bingham = {
-    "bingham", "Viscosity from pressures and times in Bingham viscometers", ROLES, analyze, &METER};
+    .name = "bingham",
+    .summary = "Viscosity from pressures and times in Bingham viscometers",
+    .roles = ROLES,
+    .analyze = analyze,
+    .meter = &METER,
+    .settings = {"Bingham viscometers", SETTINGS, RD_COUNT(SETTINGS)},
+    .simulated_rig = "efflux",
+    .starter_rig = BINGHAM_RIG,
+    .calibrates = true,
+};

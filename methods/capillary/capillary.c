@@ -4,6 +4,7 @@
 
 #include "acq/method.h"
 #include "base/memory.h"
+#include "capillary_rig.inc"
 #include "dsp/plateau.h"
 #include "hw/cells.h"
 #include "methods/capillary/flow_curve.h"
@@ -362,5 +363,12 @@ static const rd_setting SETTINGS[] = {
 };
 
 const rd_method rd_method_capillary = {
-    "capillary", "Flow curves of melts, with the Bagley and Rabinowitsch corrections", ROLES,
-    analyze, &rd_melt_meter};
+    .name = "capillary",
+    .summary = "Flow curves of melts, with the Bagley and Rabinowitsch corrections",
+    .roles = ROLES,
+    .analyze = analyze,
+    .meter = &rd_melt_meter,
+    .settings = {"High-pressure capillary", SETTINGS, RD_COUNT(SETTINGS)},
+    .simulated_rig = "melt",
+    .starter_rig = CAPILLARY_RIG,
+};

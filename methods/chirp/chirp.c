@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "base/numbers.h"
+#include "chirp_rig.inc"
 #include "dsp/broadband.h"
 #include "methods/common/rotational/modulus_result.h"
 #include "methods/common/rotational/series.h"
@@ -326,4 +327,7 @@ const rd_method rd_method_chirp = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
+    .settings = {"Chirps and multi-sines", SETTINGS, RD_COUNT(SETTINGS)},
+    .simulated_rig = "rotational",
+    .starter_rig = CHIRP_RIG,
 };

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "dsp/pulse.h"
+#include "efflux_rig.inc"
 #include "methods/common/capillary/gates.h"
 #include "methods/common/capillary/timing.h"
 
@@ -298,5 +299,12 @@ static const rd_role ROLES[] = {
 
 static const rd_meter_operations METER = RD_TIMING_OPERATIONS(create);
 
-const rd_method rd_method_efflux = {"efflux", "Efflux times from the signals of two gates", ROLES,
-                                    analyze, &METER};
+const rd_method rd_method_efflux = {
+    .name = "efflux",
+    .summary = "Efflux times from the signals of two gates",
+    .roles = ROLES,
+    .analyze = analyze,
+    .meter = &METER,
+    .simulated_rig = "efflux",
+    .starter_rig = EFFLUX_RIG,
+};

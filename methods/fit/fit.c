@@ -283,4 +283,5 @@ const rd_method rd_method_fit = {
     .summary = "Fit a model to flow curves, or Maxwell modes to moduli",
     .roles = ROLES,
     .analyze = analyze,
+    .settings = {"Fits", SETTINGS, RD_COUNT(SETTINGS)},
 };

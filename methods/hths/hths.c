@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "base/memory.h"
+#include "hths_rig.inc"
 #include "methods/common/capillary/timing.h"
 #include "methods/hths/d5481.h"
 
@@ -168,5 +169,13 @@ static const rd_setting SETTINGS[] = {
 };
 
 const rd_method rd_method_hths = {
-    "hths", "High-temperature high-shear viscosity of oils, following ASTM D5481", ROLES, analyze,
-    &METER};
+    .name = "hths",
+    .summary = "High-temperature high-shear viscosity of oils, following ASTM D5481",
+    .roles = ROLES,
+    .analyze = analyze,
+    .meter = &METER,
+    .settings = {"ASTM D5481", SETTINGS, RD_COUNT(SETTINGS)},
+    .simulated_rig = "efflux",
+    .starter_rig = HTHS_RIG,
+    .calibrates = true,
+};

@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "base/numbers.h"
+#include "kinematic_rig.inc"
 #include "methods/common/capillary/glass.h"
 #include "methods/common/capillary/timing.h"
 
@@ -186,5 +187,13 @@ static const rd_setting SETTINGS[] = {
 };
 
 const rd_method rd_method_kinematic = {
-    "kinematic", "Kinematic viscosity from efflux times in gravity viscometers", ROLES, analyze,
-    &METER};
+    .name = "kinematic",
+    .summary = "Kinematic viscosity from efflux times in gravity viscometers",
+    .roles = ROLES,
+    .analyze = analyze,
+    .meter = &METER,
+    .settings = {"Gravity viscometers", SETTINGS, RD_COUNT(SETTINGS)},
+    .simulated_rig = "efflux",
+    .starter_rig = KINEMATIC_RIG,
+    .calibrates = true,
+};

@@ -201,4 +201,5 @@ const rd_method rd_method_master_curve = {
     .summary = "Superpose frequency sweeps from several temperatures",
     .roles = ROLES,
     .analyze = analyze,
+    .settings = {"Master curves", SETTINGS, RD_COUNT(SETTINGS)},
 };

@@ -184,4 +184,5 @@ const rd_method rd_method_normal_stress = {
     .summary = "Estimate N1 from a flow curve or from moduli",
     .roles = ROLES,
     .analyze = analyze,
+    .settings = {"Estimates of N1", SETTINGS, RD_COUNT(SETTINGS)},
 };

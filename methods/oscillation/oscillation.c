@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "methods/oscillation/hum.h"
+#include "oscillation_rig.inc"
 
 static bool read_cycle_orders(rd_oscillation_plan *self, const rd_settings *settings,
                               rd_error *error)
@@ -123,4 +124,7 @@ const rd_method rd_method_oscillation = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &rd_oscillation_meter,
+    .settings = {"Oscillation", SETTINGS, RD_COUNT(SETTINGS)},
+    .simulated_rig = "rotational",
+    .starter_rig = OSCILLATION_RIG,
 };

@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "base/memory.h"
+#include "steady_rig.inc"
 
 enum { ROWS = 256 };
 typedef enum { FORWARD, BACKWARD } leg;
@@ -182,4 +183,7 @@ const rd_method rd_method_steady = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
+    .settings = {"Steady shear", SETTINGS, RD_COUNT(SETTINGS)},
+    .simulated_rig = "rotational",
+    .starter_rig = STEADY_RIG,
 };

@@ -204,4 +204,6 @@ const rd_method rd_method_verify = {
     .summary = "Compare results with a certificate",
     .roles = ROLES,
     .analyze = analyze,
+    .settings = {"Certificates", SETTINGS, RD_COUNT(SETTINGS)},
+    .reference_file = "certificate",
 };

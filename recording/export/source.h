@@ -5,7 +5,7 @@
 #include "recording/input.h"
 
 /* Begins as a request with prefixes, and zeros. */
-typedef struct {
+typedef struct rd_export_source {
     rd_export_request request;
     bool marks_breaks;          /* gives a gap, numbered 0, where raw counts jump in time */
     rd_recording_input input;   /* open from the first pass on */

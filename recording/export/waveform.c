@@ -1,6 +1,6 @@
 #include "recording/export/waveform.h"
 
-#include "settings/table.h"
+#include "base/roles.h"
 
 bool rd_waveform_check(const rd_export_source *source, const Rheodaq__V1__Raw *raw, rd_error *error)
 {

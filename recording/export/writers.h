@@ -3,7 +3,4 @@
 
 #include "recording/export/source.h"
 
-bool rd_export_csv(rd_export_source *source, rd_error *error);
-bool rd_export_json_lines(rd_export_source *source, rd_error *error);
-bool rd_export_hdf5(rd_export_source *source, rd_error *error);
-bool rd_export_html(rd_export_source *source, rd_error *error);
+rd_export_writer rd_export_csv, rd_export_json_lines, rd_export_hdf5;

@@ -87,7 +87,7 @@ void watched_rig_launch(watched_rig *self, const char *const *more)
     *self = (watched_rig){.stream = {publish}, .settings = rd_test_settings(RIG)};
     for (; *more; more++)
         assert_succeeds(rd_rig_assign(self->settings, *more, &error), &error);
-    self->device = rd_device_open(self->settings, NULL, &error);
+    self->device = rd_test_device(self->settings, NULL, &error);
     assert_succeeds(self->device, &error);
     watched = self;
     real = self->device->operations;

@@ -6,7 +6,8 @@ import pytest
 
 from harness import EXAMPLES, ROOT, refusal, run
 
-METHODS = [path.stem.replace("_", "-") for path in sorted((ROOT / "acq/methods").glob("*.c"))]
+METHODS = [path.parent.name.replace("_", "-") for path in sorted(ROOT.glob("methods/*/*.c"))
+           if path.stem == path.parent.name]
 
 
 def without_comments(text):

@@ -1,6 +1,6 @@
 # So that the compiler's warnings and the linter reach these sources. Its build needs no more.
 add_library(fuzz_sources OBJECT table.c unit.c rig.c control.c)
-target_link_libraries(fuzz_sources PRIVATE rd_transport)
+target_link_libraries(fuzz_sources PRIVATE rd_cli)
 if(CMAKE_COMPILE_WARNING_AS_ERROR)
     return()
 endif()
@@ -13,10 +13,11 @@ if(RHEODAQ_SANITIZE OR NOT CLANG)
 endif()
 
 set(sanitize -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
-set(packages yaml-0.1 jansson udunits sqlite3 libzmq libprotobuf-c)
-list(TRANSFORM packages APPEND _LDFLAGS)
-foreach(package ${packages})
-    list(APPEND system_libraries ${${package}})
+set(libraries cli methods acq hw rheo dsp tables transport recording proto settings base)
+list(TRANSFORM libraries PREPEND rd_)
+list(TRANSFORM libraries REPLACE .+ "$<TARGET_FILE:\\0>" OUTPUT_VARIABLE archives)
+foreach(package yaml-0.1 jansson udunits sqlite3 hdf5 libzmq libprotobuf-c gsl fftw3 comedilib)
+    list(APPEND system_libraries ${${package}_LDFLAGS})
 endforeach()
 
 # Sets `result` to the objects of the sources that match the patterns.
@@ -40,8 +41,8 @@ function(rd_instrument result)
 endfunction()
 
 rd_instrument(units base/text.c base/number.c base/unit_spelling.c base/units.c)
-rd_instrument(table tables/table.c formats/table/*.c)
-rd_instrument(rig settings/rig.c settings/rig_yaml.c settings/rig_comments.c settings/value.c)
+rd_instrument(table tables/*.c)
+rd_instrument(rig settings/*.c)
 rd_instrument(control transport/control.c transport/request.c transport/history_page.c transport/history.c)
 
 # rd_fuzzer(NAME SEEDS folder... OBJECTS object... [OPTIONS option...])
@@ -51,10 +52,9 @@ function(rd_fuzzer name)
     add_custom_command(
         OUTPUT fuzz_${name}
         COMMAND ${CLANG} ${sanitize} ${ARG_OPTIONS} ${own} ${ARG_OBJECTS} -o fuzz_${name}
-                $<TARGET_FILE:rd_transport> $<TARGET_FILE:rd_formats> $<TARGET_FILE:rd_proto>
-                $<TARGET_FILE:rd_base> ${system_libraries} -lcsv
+                ${archives} ${system_libraries} -lcsv
         COMMAND ${CMAKE_COMMAND} -E make_directory corpus/${name}
-        DEPENDS ${own} ${ARG_OBJECTS} rd_transport rd_formats rd_proto rd_base)
+        DEPENDS ${own} ${ARG_OBJECTS} ${libraries})
     list(TRANSFORM ARG_SEEDS PREPEND ${PROJECT_SOURCE_DIR}/)
     add_test(NAME fuzz_${name}
              COMMAND ${CMAKE_CURRENT_BINARY_DIR}/fuzz_${name} -max_total_time=${RHEODAQ_FUZZ_SECONDS}

@@ -5,6 +5,7 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "cli/all_settings.h"
 #include "tests/fuzz/fuzzing.h"
 
 static bool is_parsing;

@@ -13,7 +13,7 @@ static rd_device *try_rig(const char *yaml, const rd_dataset *waveform, va_list 
     /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): each caller has started it. */
     for (const char *assignment; (assignment = va_arg(assignments, const char *));)
         assert_succeeds(rd_rig_assign(settings, assignment, error), error);
-    rd_device *device = rd_device_open(settings, waveform, error);
+    rd_device *device = rd_test_device(settings, waveform, error);
     rd_settings_destroy(settings);
     return device;
 }

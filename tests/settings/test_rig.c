@@ -1,6 +1,7 @@
 #include <stdio.h>
 
 #include "base/memory.h"
+#include "cli/all_settings.h"
 #include "settings/rig.h"
 #include "settings/table.h"
 #include "tests/support/testing.h"
@@ -166,10 +167,14 @@ RD_TEST(a_number_that_the_program_states_reads_back_bit_for_bit)
 
 RD_TEST(no_key_stands_twice_in_the_table)
 {
+    rd_settings *table = rd_rig_defaults();
     const rd_settings_section *section = NULL;
+    size_t rows = 0;
     for (size_t s = 0; (section = rd_settings_section_at(s)); s++)
-        for (const rd_setting *row = section->rows; row < section->rows + section->count; row++)
-            assert_ptr_equal(rd_settings_row(row->key, NULL), row);
+        for (size_t i = 0; i < section->count; i++)
+            assert_ptr_equal(rd_settings_row_at(table, rows++), &section->rows[i]);
+    assert_null(rd_settings_row_at(table, rows));
+    rd_settings_destroy(table);
 }
 
 int main(void)

@@ -11,6 +11,7 @@
 #include <cmocka.h>
 
 #include "base/error.h"
+#include "hw/device.h"
 #include "settings/settings.h"
 
 #define RD_TEST(name) static void name(__attribute__((unused)) void **state)
@@ -31,3 +32,5 @@ void rd_test_succeeds(bool succeeded, const rd_error *error, const char *file, i
 
 /* The defaults, with a rig file's text stated over them. */
 rd_settings *rd_test_settings(const char *yaml);
+/* Opens the device as `serve` does, with the simulated rig of the method that the settings name. */
+rd_device *rd_test_device(const rd_settings *settings, const rd_dataset *waveform, rd_error *error);

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "acq/method.h"
+#include "methods/registry.h"
 #include "tests/support/testing.h"
 
 /* The value, in SI, of the quantity with this role. */

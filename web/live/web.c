@@ -14,9 +14,7 @@
 
 enum { TICK_MS = 50, FAREWELL_MS = 1000, MAX_CONNECTIONS = 64, STALLED_SECONDS = 30 };
 
-static const unsigned char SCRIPT[] = {
 #include "live_script.inc"
-};
 
 struct rd_web {
     rd_inbox inbox;
@@ -118,7 +116,7 @@ static char *write_page(void)
     if (!stream)
         return NULL;
     rd_page_begin(stream);
-    rd_page_end(stream, (const char *)SCRIPT);
+    rd_page_end(stream, (const char *)LIVE_SCRIPT);
     fclose(stream);
     return page;
 }

@@ -1,4 +1,4 @@
-#include "settings/table.h"
+#include "settings/settings.h"
 
 /* A model's parameter can be held, or bounded from either side. */
 #define SETTING(key, unit, help)                                                                   \

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "hw/backend.h"
 #include "hw/cells.h"
 #include "methods/common/capillary/gates.h"
 #include "methods/common/capillary/viscometer.h"
@@ -226,8 +227,8 @@ static void report_run(timing *self, cell *source, const rd_efflux_event *event,
 /* A card's digital lines are read once a block, and not with each scan. In seconds. */
 static double polling_u(const timing *self, int channel)
 {
-    bool polled = self->layout->channels[channel].digital &&
-                  rd_settings_is(self->settings, "device.kind", "comedi");
+    bool polled =
+        self->layout->channels[channel].digital && rd_backend_of(self->settings)->polls_lines;
     return polled ? rd_settings_number(self->settings, "device.block") / sqrt(12) : 0;
 }
 

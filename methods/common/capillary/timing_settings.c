@@ -1,4 +1,4 @@
-#include "settings/table.h"
+#include "settings/settings.h"
 
 static const rd_setting ROWS[] = {
     {"efflux.hold", RD_SETTING_QUANTITY, "s", "0.25 s", "[1e-4, 600]",

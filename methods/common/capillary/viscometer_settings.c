@@ -1,4 +1,4 @@
-#include "settings/table.h"
+#include "settings/settings.h"
 
 static const rd_setting ROWS[] = {
     {"agreement", RD_SETTING_QUANTITY, "1", "0.2 %", "(0, 1)",

@@ -1,4 +1,4 @@
-#include "settings/table.h"
+#include "settings/settings.h"
 
 static const rd_setting ROWS[] = {
     {"frequency", RD_SETTING_QUANTITY, "rad/s", NULL, "(0, inf)",

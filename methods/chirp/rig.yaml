@@ -1,0 +1,1 @@
+../../examples/chirp.yaml

@@ -1,0 +1,1 @@
+rd_folder(USES rd_base PACKAGES yaml-0.1)
