@@ -9,6 +9,26 @@ typedef struct {
     const char *simulated_rig;  /* the method's own, which simulation.rig overrides */
 } rd_device_request;
 
+/* What an attached device offers: the plain twins of the schema's Range, Subdevice and Card. */
+typedef struct {
+    double minimum, maximum;
+    const char *unit;
+} rd_range_survey;
+
+typedef struct {
+    unsigned index, channel_count, bits;
+    const char *kind, *references[4];
+    bool streams, busy, soft_calibrated;
+    rd_range_survey ranges[256];
+    size_t reference_count, range_count;
+} rd_subdevice_survey;
+
+typedef struct {
+    char board[64], driver[64];
+    size_t count;
+    rd_subdevice_survey subdevices[];
+} rd_survey;
+
 /* All that the program knows of a back end. The fields after `open` are optional. */
 typedef struct {
     const char *name; /* as device.kind has it */
@@ -19,13 +39,19 @@ typedef struct {
     bool can_drive;
     bool plays_table; /* device.path names a user's table, which the caller reads for it */
     bool polls_lines; /* digital lines are read once a block, and not with each scan */
+
+    /* Where its devices are attached, as patterns for glob(); and what one offers, to free(). */
+    const char *paths[4];
+    rd_survey *(*survey)(const char *path, rd_error *error);
 } rd_backend;
 
 /* NULL past the last. */
 const rd_backend *rd_backend_at(size_t index);
 /* The one that device.kind names. */
 const rd_backend *rd_backend_of(const rd_settings *settings);
-/* Opens a device of that one. */
+/* The one whose `paths` match, or else the first. */
+const rd_backend *rd_backend_for_path(const char *path);
+/* Opens a device of the kind that the settings name. */
 rd_device *rd_device_open(const rd_device_request *request, rd_error *error);
 
 typedef struct {

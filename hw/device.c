@@ -1,5 +1,6 @@
 #include "hw/device.h"
 
+#include <fnmatch.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -21,6 +22,15 @@ const rd_backend *rd_backend_of(const rd_settings *settings)
     while (i > 0 && !rd_settings_is(settings, "device.kind", BACKENDS[i]->name))
         i--;
     return BACKENDS[i];
+}
+
+const rd_backend *rd_backend_for_path(const char *path)
+{
+    for (size_t i = 0; i < RD_COUNT(BACKENDS); i++)
+        for (size_t k = 0; k < RD_COUNT(BACKENDS[i]->paths) && BACKENDS[i]->paths[k]; k++)
+            if (fnmatch(BACKENDS[i]->paths[k], path, 0) == 0)
+                return BACKENDS[i];
+    return BACKENDS[0];
 }
 
 rd_device *rd_device_open(const rd_device_request *request, rd_error *error)

@@ -1,73 +1,33 @@
 #include <glob.h>
-#include <math.h>
 #include <stdio.h>
 
 #include "base/log.h"
 #include "base/memory.h"
 #include "cli/command.h"
-#include "hw/comedi/subdevice.h"
+#include "hw/backend.h"
 #include "proto/builder.h"
 #include "proto/json.h"
-#include "proto/rheodaq.pb-c.h"
 
-static const char *kind_of(int type)
+static Rheodaq__V1__Subdevice *build_subdevice(rd_builder *builder, const rd_subdevice_survey *from)
 {
-    static const char *const KINDS[] = {
-        [COMEDI_SUBD_AI] = "analog input",   [COMEDI_SUBD_AO] = "analog output",
-        [COMEDI_SUBD_DI] = "digital input",  [COMEDI_SUBD_DO] = "digital output",
-        [COMEDI_SUBD_DIO] = "digital lines", [COMEDI_SUBD_COUNTER] = "counter",
-        [COMEDI_SUBD_TIMER] = "timer",       [COMEDI_SUBD_MEMORY] = "memory",
-        [COMEDI_SUBD_CALIB] = "calibration",
-    };
-    return (size_t)type < RD_COUNT(KINDS) ? KINDS[type] : "other";
-}
-
-static void survey_analog(rd_builder *builder, comedi_t *card, unsigned flags,
-                          Rheodaq__V1__Subdevice *subdevice)
-{
-    subdevice->references = rd_builder_allocate(builder, AREF_OTHER + 1, sizeof(char *));
-    for (const rd_reference *each = RD_REFERENCES; each->name; each++)
-        if (flags & each->flag)
-            subdevice->references[subdevice->n_references++] = (char *)each->name;
-
-    int count = comedi_get_n_ranges(card, subdevice->index, 0);
-    subdevice->ranges = rd_builder_allocate(builder, count > 0 ? count : 1, sizeof(void *));
-    const comedi_range *found = NULL;
-    for (int i = 0; i < count && (found = comedi_get_range(card, subdevice->index, 0, i)); i++) {
-        Rheodaq__V1__Range *range = RD_NEW_MESSAGE(builder, range);
-        range->minimum = found->min;
-        range->maximum = found->max;
-        range->unit = found->unit == UNIT_volt ? "V" : found->unit == UNIT_mA ? "mA" : "";
-        subdevice->ranges[subdevice->n_ranges++] = range;
+    Rheodaq__V1__Subdevice *self = MESSAGE(builder, subdevice);
+    self->index = from->index;
+    self->kind = (char *)from->kind;
+    self->channel_count = from->channel_count;
+    self->bits = from->bits;
+    self->streams = from->streams;
+    self->busy = from->busy;
+    self->soft_calibrated = from->soft_calibrated;
+    self->references = (char **)from->references;
+    self->n_references = from->reference_count;
+    self->ranges = rd_builder_allocate(builder, from->range_count + 1, sizeof(void *));
+    for (size_t i = 0; i < from->range_count; i++) {
+        Rheodaq__V1__Range *range = self->ranges[self->n_ranges++] = MESSAGE(builder, range);
+        range->minimum = from->ranges[i].minimum;
+        range->maximum = from->ranges[i].maximum;
+        range->unit = (char *)from->ranges[i].unit;
     }
-}
-
-static Rheodaq__V1__Subdevice *survey_subdevice(rd_builder *builder, comedi_t *card, unsigned index)
-{
-    int type = comedi_get_subdevice_type(card, index);
-    unsigned flags = comedi_get_subdevice_flags(card, index);
-    Rheodaq__V1__Subdevice *subdevice = RD_NEW_MESSAGE(builder, subdevice);
-    subdevice->index = index;
-    subdevice->kind = (char *)kind_of(type);
-    subdevice->channel_count = comedi_get_n_channels(card, index);
-    subdevice->bits = ceil(log2(comedi_get_maxdata(card, index, 0) + 1.0));
-    subdevice->streams = (flags & (SDF_CMD_READ | SDF_CMD_WRITE)) != 0;
-    subdevice->busy = (flags & (SDF_BUSY | SDF_LOCKED)) != 0;
-    subdevice->soft_calibrated = (flags & SDF_SOFT_CALIBRATED) != 0;
-    if (type == COMEDI_SUBD_AI || type == COMEDI_SUBD_AO)
-        survey_analog(builder, card, flags, subdevice);
-    return subdevice;
-}
-
-static void survey(rd_builder *builder, comedi_t *card, Rheodaq__V1__Card *found)
-{
-    found->board = rd_builder_text(builder, "%s", comedi_get_board_name(card));
-    found->driver = rd_builder_text(builder, "%s", comedi_get_driver_name(card));
-    int count = comedi_get_n_subdevices(card);
-    found->subdevices = rd_builder_allocate(builder, count + 1, sizeof(void *));
-    for (int i = 0; i < count; i++)
-        if (comedi_get_subdevice_type(card, i) > COMEDI_SUBD_UNUSED)
-            found->subdevices[found->n_subdevices++] = survey_subdevice(builder, card, i);
+    return self;
 }
 
 static void print_subdevice(const Rheodaq__V1__Subdevice *self)
@@ -101,24 +61,30 @@ static void print_card(const Rheodaq__V1__Card *card, bool json)
 
 static bool show(const char *path, bool json, rd_error *error)
 {
-    comedi_t *card = rd_comedi_connect(path, error);
-    if (!card)
+    rd_survey *survey = rd_backend_for_path(path)->survey(path, error);
+    if (!survey)
         return false;
     rd_builder builder = {0};
-    Rheodaq__V1__Card *found = RD_NEW_MESSAGE(&builder, card);
-    found->path = (char *)path;
-    survey(&builder, card, found);
-    comedi_close(card);
-    print_card(found, json);
+    Rheodaq__V1__Card *card = MESSAGE(&builder, card);
+    card->path = (char *)path;
+    card->board = survey->board;
+    card->driver = survey->driver;
+    card->subdevices = rd_builder_allocate(&builder, survey->count + 1, sizeof(void *));
+    for (size_t i = 0; i < survey->count; i++)
+        card->subdevices[card->n_subdevices++] = build_subdevice(&builder, &survey->subdevices[i]);
+    print_card(card, json);
     rd_builder_discard(&builder);
+    free(survey);
     return true;
 }
 
 static size_t show_all(bool json)
 {
     glob_t found = {0};
-    glob("/dev/comedi[0-9]", 0, NULL, &found);
-    glob("/dev/comedi[0-9][0-9]", GLOB_APPEND, NULL, &found);
+    const rd_backend *backend = NULL;
+    for (size_t i = 0; (backend = rd_backend_at(i)); i++)
+        for (size_t k = 0; k < RD_COUNT(backend->paths) && backend->paths[k]; k++)
+            glob(backend->paths[k], found.gl_pathc ? GLOB_APPEND : 0, NULL, &found);
     size_t shown = 0;
     for (size_t i = 0; i < found.gl_pathc; i++) {
         rd_error error;

@@ -11,6 +11,7 @@
 #include "cli/command.h"
 #include "cli/latency/trial.h"
 #include "cli/printer.h"
+#include "hw/backend.h"
 #include "settings/rig.h"
 
 enum { USUAL_RATE = 1000, SCANS_PER_PERIOD = 40, LOOP_PERIODS = 100 };
@@ -78,7 +79,7 @@ static bool keep_still(rd_settings *settings, rd_error *error)
 static rd_settings *rd_latency_rig(const rd_arguments *arguments, double rate, double duration,
                                    rd_error *error)
 {
-    const char *rig = arguments->operands[0];
+    const char *rig = arguments->operands[0], *device = rd_argument(arguments, "device");
     rd_settings *settings = rd_rig_defaults();
     bool ok = rig ? rd_rig_read(settings, rig, error)
                   : use_built_in(settings, isnan(rate) ? USUAL_RATE : rate, error);
@@ -86,8 +87,8 @@ static rd_settings *rd_latency_rig(const rd_arguments *arguments, double rate, d
         rd_settings_put_number(settings, "device.block", 1 / rate);
     rd_settings_put_number(settings, "duration", duration);
     if (ok && keep_apart(settings, error) &&
-        (!rd_argument(arguments, "device") ||
-         rd_rig_set(settings, "device.kind", "comedi", error)) &&
+        (!device ||
+         rd_rig_set(settings, "device.kind", rd_backend_for_path(device)->name, error)) &&
         set_from_option(settings, "device.path", arguments, "device", error) &&
         set_from_option(settings, "realtime.priority", arguments, "priority", error) &&
         set_from_option(settings, "realtime.cpu", arguments, "cpu", error) &&

@@ -308,4 +308,6 @@ const rd_backend rd_backend_comedi = {
     .open = open_card,
     .can_drive = true,
     .polls_lines = true,
+    .paths = {"/dev/comedi[0-9]", "/dev/comedi[0-9][0-9]"},
+    .survey = rd_comedi_survey,
 };
