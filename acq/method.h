@@ -63,6 +63,8 @@ typedef struct {
     bool calibrates;                  /* `analyze` emits a Calibration from runs of standards */
     /* A setting that may name a file. Its tables then come before the user's. */
     const char *reference_file;
+    /* The words that it adds to the setting `model`, as rd_setting.list_words gives them. */
+    void (*list_models)(FILE *stream);
 } rd_method;
 
 /* NULL past the last. The list is in methods/, which no other part of the engine calls. */

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
+#include "base/roles.h"
 
 static bool states(const rd_settings *settings, const rd_channel *channel, const char *key)
 {
@@ -84,8 +85,8 @@ static bool check_sensor_is_stated(const rd_channel *channel, const rd_settings 
                                    rd_error *error)
 {
     const char *name = channel->name;
-    bool in_volts = has_role(channel, "voltage") || has_role(channel, "upper_gate") ||
-                    has_role(channel, "lower_gate");
+    const char *unit = rd_channel_role_unit(channel->role);
+    bool in_volts = unit && strcmp(unit, "V") == 0;
     if (channel->digital && !in_volts)
         return rd_fail(error, "channels.%s is a digital line: give it a gate's role, or voltage",
                        name);

@@ -1,8 +1,22 @@
-#include "settings/settings.h"
+#include "base/roles.h"
+#include "hw/backend.h"
+
+static void list_backends(FILE *stream)
+{
+    for (size_t i = 0; rd_backend_at(i); i++)
+        fprintf(stream, "|%s", rd_backend_at(i)->name);
+}
+
+static void list_roles(FILE *stream)
+{
+    for (const rd_channel_role *role = RD_CHANNEL_ROLES; role->name; role++)
+        fprintf(stream, "|%s", role->name);
+}
 
 static const rd_setting ROWS[] = {
-    {"device.kind", RD_SETTING_CHOICE, "comedi|simulated|playback", "comedi", NULL,
-     "Where the counts come from: a card, a simulated rig, or a waveform file.", RD_FIXED},
+    {"device.kind", RD_SETTING_CHOICE, NULL, "comedi", NULL,
+     "Where the counts come from: a card, a simulated rig, or a waveform file.", RD_FIXED,
+     list_backends},
     {"device.path", RD_SETTING_PATH, NULL, NULL, NULL,
      "The card's device file (by default /dev/comedi0), or the file to play back.", RD_FIXED},
     {"device.rate", RD_SETTING_QUANTITY, "Hz", "10 kHz", "[0.001, 1e8]",
@@ -15,10 +29,8 @@ static const rd_setting ROWS[] = {
      "Whether a simulated rig or a playback keeps to the clock, or goes as fast as it can.",
      RD_FIXED},
 
-    {"channels.*.role", RD_SETTING_CHOICE,
-     "angle|strain|torque|stress|normal_force|angular_velocity|shear_rate|n1|temperature|pressure|"
-     "counter_pressure|upper_gate|lower_gate|piston_speed|piston_position|voltage",
-     NULL, NULL, "What the channel measures; by default, what its name says.", RD_FIXED},
+    {"channels.*.role", RD_SETTING_CHOICE, NULL, NULL, NULL,
+     "What the channel measures; by default, what its name says.", RD_FIXED, list_roles},
     {"channels.*.cell", RD_SETTING_INTEGER, NULL, "1", "[1, 32]",
      "The cell or viscometer that it belongs to, where a rig has several.", RD_FIXED},
     {"channels.*.input", RD_SETTING_INTEGER, NULL, NULL, "[0, 65535]",

@@ -48,6 +48,7 @@ typedef struct {
     void (*start)(rd_fit *fit, const rd_rough_curve *rough);
     const rd_parameter *parameters[8]; /* ends with NULL */
     const rd_derived *derived;         /* NULL if it has none */
+    const char *spellings;             /* other names, each after a "="; may be NULL */
 } rd_model;
 
 /* NULL past the last. */

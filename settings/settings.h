@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include <stddef.h>
+#include <stdio.h>
 
 #include "base/error.h"
 
@@ -38,6 +38,8 @@ typedef struct {
     const char *range;    /* in SI, such as "(0, inf)" or "[1, 64]"; NULL for any */
     const char *help;
     unsigned flags;
+    /* For a choice whose words are listed elsewhere: prints each, with a "|" before it. */
+    void (*list_words)(FILE *stream);
 } rd_setting;
 
 /* Rows that belong together, beside the code that reads them. */

@@ -153,22 +153,40 @@ static char *match_choice(const char *words, const char *text)
     return NULL;
 }
 
+/* A choice's words, each after a "|", to free(). */
+static char *words_of(const rd_setting *row)
+{
+    if (!row->list_words)
+        return rd_format("|%s", row->unit);
+    char *words = NULL;
+    size_t size = 0;
+    FILE *stream = open_memstream(&words, &size);
+    if (!stream)
+        abort();
+    row->list_words(stream);
+    fclose(stream);
+    return words;
+}
+
 char *rd_setting_choices(const rd_setting *row)
 {
-    size_t size = 4 * strlen(row->unit) + 1, length = 0;
+    char *words = words_of(row);
+    size_t size = 4 * strlen(words), length = 0;
     char *text = rd_allocate(size, 1);
-    for (const char *word = row->unit; word;) {
+    for (const char *word = words + 1; word;) {
         const char *bar = strchr(word, '|');
         length += snprintf(text + length, size - length, "%s%.*s",
                            length ? (bar ? ", " : " or ") : "", (int)strcspn(word, "=|"), word);
         word = bar ? bar + 1 : NULL;
     }
+    free(words);
     return text;
 }
 
 static bool parse_choice(rd_setting_value *value, rd_error *error)
 {
-    char *word = match_choice(value->row->unit, value->text);
+    char *words = words_of(value->row), *word = match_choice(words + 1, value->text);
+    free(words);
     if (!word) {
         char *choices = rd_setting_choices(value->row);
         rd_error_set(error, "\"%s\" is not known: choose %s", value->text, choices);

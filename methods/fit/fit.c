@@ -273,6 +273,11 @@ static const rd_role ROLES[] = {
     {0},
 };
 
+static void list_models(FILE *stream)
+{
+    fprintf(stream, "|%s", MAXWELL.name);
+}
+
 static const rd_setting SETTINGS[] = {
     {"modes", RD_SETTING_INTEGER, NULL, NULL, "[1, 32]",
      "How many Maxwell modes to space between min.lambda and max.lambda."},
@@ -284,4 +289,5 @@ const rd_method rd_method_fit = {
     .roles = ROLES,
     .analyze = analyze,
     .settings = {"Fits", SETTINGS, RD_COUNT(SETTINGS)},
+    .list_models = list_models,
 };

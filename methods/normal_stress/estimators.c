@@ -89,10 +89,14 @@ static double gleissle_3(const rd_flow_curve *curve, double rate, double k, rd_s
 }
 
 static const rd_n1_rule RULES[] = {
-    {"steller", NAN, steller_17, NULL},        {"steller-26", NAN, steller_26, NULL},
-    {"steller-28", NAN, steller_28, NULL},     {"steller-29", NAN, steller_29, NULL},
-    {"wagner", 1.0 / 3, wagner_15, NULL},      {"sharma-mckinley", NAN, sharma_mckinley_16, NULL},
-    {"abdel-khalik", 3, NULL, abdel_khalik_2}, {"gleissle", 2.5, NULL, gleissle_3},
+    {"steller", NAN, steller_17, NULL},
+    {"steller-26", NAN, steller_26, NULL},
+    {"steller-28", NAN, steller_28, NULL},
+    {"steller-29", NAN, steller_29, NULL},
+    {"wagner", 1.0 / 3, wagner_15, NULL},
+    {"sharma-mckinley", NAN, sharma_mckinley_16, NULL, "=sharma"},
+    {"abdel-khalik", 3, NULL, abdel_khalik_2},
+    {"gleissle", 2.5, NULL, gleissle_3},
 };
 
 const rd_n1_rule *rd_n1_rule_at(size_t index)

@@ -31,6 +31,7 @@ typedef struct {
     /* `outside` gets the share that comes from rates beyond `measured`. */
     double (*from_curve)(const rd_flow_curve *curve, double rate, double constant, rd_span measured,
                          double *outside);
+    const char *spellings; /* as in rd_model */
 } rd_n1_rule;
 
 /* NULL past the last. */

@@ -8,6 +8,7 @@
 #include "base/numbers.h"
 #include "methods/common/analysis/gather.h"
 #include "methods/normal_stress/estimators.h"
+#include "rheo/models.h"
 
 /* The share of an integral that may come from beyond the measured rates without a flag. */
 static const double OUTSIDE_LIMIT = 0.25;
@@ -172,6 +173,15 @@ static const rd_role ROLES[] = {
     {0},
 };
 
+static void list_models(FILE *stream)
+{
+    const rd_n1_rule *rule = NULL;
+    for (size_t i = 0; (rule = rd_n1_rule_at(i)); i++)
+        if (!rd_model_find(rule->name))
+            fprintf(stream, "|%s%s", rule->name, rule->spellings ? rule->spellings : "");
+    fputs("|cox-merz|laun", stream);
+}
+
 static const rd_setting SETTINGS[] = {
     {"smoothing", RD_SETTING_QUANTITY, "1", "0.25", "[0, 10]",
      "The slope of a flow curve is fitted over this many decades to either side."},
@@ -185,4 +195,5 @@ const rd_method rd_method_normal_stress = {
     .roles = ROLES,
     .analyze = analyze,
     .settings = {"Estimates of N1", SETTINGS, RD_COUNT(SETTINGS)},
+    .list_models = list_models,
 };

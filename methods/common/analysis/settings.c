@@ -1,4 +1,5 @@
-#include "settings/settings.h"
+#include "acq/method.h"
+#include "rheo/models.h"
 
 /* A model's parameter can be held, or bounded from either side. */
 #define SETTING(key, unit, help)                                                                   \
@@ -10,14 +11,21 @@
         SETTING("min." name, unit, "The lower bound of " name "."),                                \
         SETTING("max." name, unit, "The upper bound of " name ".")
 
+static void list_models(FILE *stream)
+{
+    const rd_model *model = NULL;
+    for (size_t i = 0; (model = rd_model_at(i)); i++)
+        fprintf(stream, "|%s%s", model->name, model->spellings ? model->spellings : "");
+    for (size_t i = 0; rd_method_at(i); i++)
+        if (rd_method_at(i)->list_models)
+            rd_method_at(i)->list_models(stream);
+}
+
 static const rd_setting ROWS[] = {
-    {"model", RD_SETTING_CHOICE,
-     "power-law=ostwald|herschel-bulkley|carreau|carreau-yasuda=yasuda|cross|steller=steller-17|"
-     "cross-wlf|carreau-wlf=nist=nist-viscosity|n1-wlf=nist-n1|maxwell|wlf|arrhenius|steller-26|"
-     "steller-28|steller-29|wagner|sharma-mckinley=sharma|abdel-khalik|gleissle|cox-merz|laun",
-     NULL, NULL,
+    {"model", RD_SETTING_CHOICE, NULL, NULL, NULL,
      "The model of fit (carreau-yasuda, or maxwell for moduli), the shift law of master-curve "
-     "(wlf), or the estimator of normal-stress (steller)."},
+     "(wlf), or the estimator of normal-stress (steller).",
+     .list_words = list_models},
     {"weights", RD_SETTING_CHOICE,
      "log=logarithmic=relative|plain=none=linear=unweighted|uncertainty=u=weighted=1/u2=1/u^2",
      "log", NULL,
