@@ -7,25 +7,21 @@
     }
 
 /* A step's values of one quantity: a list, or `points` of them between two ends. */
-#define SWEPT(name, unit, range, what)                                                             \
-    {"programme.*." name,                                                                          \
-     RD_SETTING_LIST,                                                                              \
-     unit,                                                                                         \
-     NULL,                                                                                         \
-     range,                                                                                        \
-     "The step's " what ": one, or a list."},                                                      \
-        {"programme.*." name ".from",     RD_SETTING_QUANTITY, unit, NULL, range,                  \
-         "The first " what " of a sweep."},                                                        \
-    {                                                                                              \
-        "programme.*." name ".to", RD_SETTING_QUANTITY, unit, NULL, range,                         \
-            "The last " what " of a sweep."                                                        \
-    }
+/* clang-format off */
+#define SWEPT(name, unit, range, what) \
+    {"programme.*." name, RD_SETTING_LIST, unit, NULL, range, \
+     "The step's " what ": one, or a list.", RD_FIXED}, \
+    {"programme.*." name ".from", RD_SETTING_QUANTITY, unit, NULL, range, \
+     "The first " what " of a sweep.", RD_FIXED}, \
+    {"programme.*." name ".to", RD_SETTING_QUANTITY, unit, NULL, range, \
+     "The last " what " of a sweep.", RD_FIXED}
+/* clang-format on */
 
 static const rd_setting ROWS[] = {
     {"drive.kind", RD_SETTING_CHOICE, "external=none|sine|multisine=multi-sine|chirp|steady",
      "external", NULL, "The stimulus that rheodaq sends to the analog output.", RD_FIXED},
     {"drive.quantity", RD_SETTING_CHOICE, "angle|torque|angular_velocity", "angle", NULL,
-     "What the output's voltage commands of the motor.", RD_FIXED},
+     "What the output's voltage commands of the motor.", RD_FIXED | RD_UNIT_OF_DRIVE},
     {"drive.gain", RD_SETTING_QUANTITY, "~/V", NULL, NULL,
      "The commanded quantity per volt, such as 5 mrad/V."},
     {"drive.strain", RD_SETTING_QUANTITY, "1", NULL, "(0, inf)",

@@ -3,20 +3,8 @@
 #include <string.h>
 
 #include "acq/engine_state.h"
+#include "settings/table.h"
 
-/* What the device, the threads or the sockets were built on. */
-static const char *const FIXED_PREFIXES[] = {
-    "device.",  "output.",    "simulation.", "transport.", "realtime.",
-    "publish.", "programme.", "calibration", "channels.",
-};
-static const char *const FIXED_KEYS[] = {
-    "method", "autostart", "duration", "drive.kind", "drive.quantity", "limits.stall",
-};
-/* Of a channel, these belong to its sensor and not to the card. */
-static const char *const SENSOR_KEYS[] = {
-    "channels.*.gain",  "channels.*.offset",        "channels.*.tare",
-    "channels.*.delay", "channels.*.at_zero_volts", "channels.*.polynomial",
-};
 static const char *const LOAD_ROLES[] = {"torque", "stress", "normal_force", "n1"};
 
 #define EVENT(self, ...)                                                                           \
@@ -91,24 +79,6 @@ bool rd_engine_clear(rd_engine *self, rd_error *error)
     return !self->running || rd_engine_request(self, RD_RUN, error);
 }
 
-static bool is_fixed(const rd_settings *settings, const char *key)
-{
-    for (size_t i = 0; i < RD_COUNT(SENSOR_KEYS); i++)
-        if (rd_setting_matches(SENSOR_KEYS[i], key))
-            return false;
-    for (size_t i = 0; i < RD_COUNT(FIXED_PREFIXES); i++)
-        if (strncmp(key, FIXED_PREFIXES[i], strlen(FIXED_PREFIXES[i])) == 0)
-            return true;
-    for (size_t i = 0; i < RD_COUNT(FIXED_KEYS); i++)
-        if (strcmp(key, FIXED_KEYS[i]) == 0)
-            return true;
-    const rd_setting_value *value = NULL;
-    for (size_t i = 0; (value = rd_settings_at(settings, i)); i++)
-        if (value->row->kind == RD_SETTING_PATH && strcmp(value->key, key) == 0)
-            return true;
-    return false;
-}
-
 /* Takes `settings`, and keeps them only if the whole rig can run on them. */
 static bool adopt(rd_engine *self, rd_settings *settings, rd_error *error)
 {
@@ -134,7 +104,7 @@ static bool adopt(rd_engine *self, rd_settings *settings, rd_error *error)
 bool rd_engine_change(rd_engine *self, rd_settings *settings, const char *key, rd_error *error)
 {
     bool can_change =
-        is_fixed(settings, key)
+        (rd_settings_row(settings, key, NULL)->flags & RD_FIXED)
             ? rd_fail(error, "%s cannot change while the server runs: restart it", key)
             : rd_layout_check_key(&self->device->layout, key, error);
     if (!can_change) {

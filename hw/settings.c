@@ -30,7 +30,8 @@ static const rd_setting ROWS[] = {
      RD_FIXED},
 
     {"channels.*.role", RD_SETTING_CHOICE, NULL, NULL, NULL,
-     "What the channel measures; by default, what its name says.", RD_FIXED, list_roles},
+     "What the channel measures; by default, what its name says.", RD_FIXED | RD_UNIT_OF_CHANNEL,
+     list_roles},
     {"channels.*.cell", RD_SETTING_INTEGER, NULL, "1", "[1, 32]",
      "The cell or viscometer that it belongs to, where a rig has several.", RD_FIXED},
     {"channels.*.input", RD_SETTING_INTEGER, NULL, NULL, "[0, 65535]",

@@ -40,15 +40,25 @@ static bool depends_on_role(const rd_setting *row)
     return row && row->kind != RD_SETTING_CHOICE && row->unit && strchr("@~", row->unit[0]);
 }
 
+static bool has_flag(const rd_settings *settings, const char *key, unsigned flag)
+{
+    const rd_setting *row = rd_settings_row(settings, key, NULL);
+    return row && row->flags & flag;
+}
+
 /* The setting that says what the row's "@" or "~" stands for. */
-static void role_key(const rd_setting *row, const char *key, char role[2 * RD_NAME_SIZE])
+static void role_key(const rd_settings *settings, const rd_setting *row, const char *key,
+                     char role[2 * RD_NAME_SIZE])
 {
     rd_name name;
     channel_of(row, key, name);
-    if (row->unit[0] == '~')
-        snprintf(role, 2 * (size_t)RD_NAME_SIZE, "drive.quantity");
-    else
-        snprintf(role, 2 * (size_t)RD_NAME_SIZE, "channels.%s.role", name);
+    unsigned flag = row->unit[0] == '~' ? RD_UNIT_OF_DRIVE : RD_UNIT_OF_CHANNEL;
+    const rd_setting *giver = NULL;
+    for (size_t i = 0; !giver || !(giver->flags & flag); i++)
+        giver = rd_settings_row_at(settings, i);
+    const char *star = strchrnul(giver->key, '*');
+    snprintf(role, 2 * (size_t)RD_NAME_SIZE, "%.*s%s%s", (int)(star - giver->key), giver->key,
+             *star ? name : "", *star ? star + 1 : "");
 }
 
 static bool set_by_role(rd_settings *settings, const rd_setting *row, const char *key,
@@ -57,7 +67,7 @@ static bool set_by_role(rd_settings *settings, const rd_setting *row, const char
     rd_name name;
     channel_of(row, key, name);
     char setting[2 * RD_NAME_SIZE];
-    role_key(row, key, setting);
+    role_key(settings, row, key, setting);
     const char *role = rd_settings_text(settings, "%s", setting);
     const char *unit = rd_channel_role_unit(role ? role : name);
     if (!unit)
@@ -104,14 +114,9 @@ bool rd_rig_set(rd_settings *settings, const char *key, const char *text, rd_err
         return rd_fail(error, "%s has no value: give one, or leave it out. %s", key, row->help);
     if (depends_on_role(row))
         return set_by_role(settings, row, key, text, error);
-    bool is_role = strcmp(row->key, "channels.*.role") == 0 || strcmp(key, "drive.quantity") == 0;
+    bool is_role = row->flags & (RD_UNIT_OF_CHANNEL | RD_UNIT_OF_DRIVE);
     return rd_setting_value_put(settings, row, key, text, NULL, true, error) &&
            (!is_role || read_again_by_role(settings, error));
-}
-
-static bool names_calibration(const char *key)
-{
-    return strcmp(key, "calibration") == 0 || rd_setting_matches("calibrations.*", key);
 }
 
 bool rd_rig_assign(rd_settings *settings, const char *assignment, rd_error *error)
@@ -122,8 +127,9 @@ bool rd_rig_assign(rd_settings *settings, const char *assignment, rd_error *erro
                        assignment);
     char *key = rd_rig_key(assignment, equals - assignment);
     char *text = rd_rig_value(equals + 1);
-    bool ok = rd_rig_set(settings, key, text, error) &&
-              (!names_calibration(key) || parse_file(settings, text, true, error));
+    bool ok =
+        rd_rig_set(settings, key, text, error) &&
+        (!has_flag(settings, key, RD_CALIBRATION_FILE) || parse_file(settings, text, true, error));
     free(text);
     free(key);
     return ok;
@@ -154,17 +160,17 @@ static bool state_entry(rd_settings *settings, const rd_rig_entries *entries,
     const rd_setting *row = rd_settings_row(settings, entry->key, NULL);
     if (depends_on_role(row)) {
         char key[2 * RD_NAME_SIZE];
-        role_key(row, entry->key, key);
+        role_key(settings, row, entry->key, key);
         const rd_rig_entry *role = find_entry(entries, entries->count, key);
         if (role && role > entry && !state_entry(settings, entries, role, path, error))
             return false;
     }
     bool is_path = row && row->kind == RD_SETTING_PATH;
-    char *text = strcmp(entry->key, "method") == 0 ? rd_rig_key(entry->text, strlen(entry->text))
-                                                   : anchored(entry->text, is_path ? path : "");
+    char *text = row && row->flags & RD_ANY_CASE ? rd_rig_key(entry->text, strlen(entry->text))
+                                                 : anchored(entry->text, is_path ? path : "");
     bool ok = rd_rig_set(settings, entry->key, text, error);
     free(text);
-    if (!ok && strcmp(entry->key, "calibration_format") == 0)
+    if (!ok && row && row->flags & RD_FORMAT_VERSION)
         rd_error_set(error, "a calibration of format \"%.20s\" needs a newer rheodaq", entry->text);
     return ok || rd_fail_at(error, "%s:%zu", path, entry->line);
 }
@@ -175,7 +181,7 @@ static bool read_calibrations(rd_settings *settings, const rd_rig_entries *entri
 {
     for (size_t i = 0; i < entries->count; i++) {
         const rd_rig_entry *entry = &entries->items[i];
-        if (!names_calibration(entry->key))
+        if (!has_flag(settings, entry->key, RD_CALIBRATION_FILE))
             continue;
         char *file = anchored(entry->text, path);
         bool ok = is_calibration ? rd_fail(error, "a calibration cannot name another one")

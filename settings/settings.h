@@ -24,6 +24,11 @@ typedef enum {
 
 enum {
     RD_FIXED = 1, /* the device, the threads or the sockets are built on it: no change in a run */
+    RD_UNIT_OF_CHANNEL = 2,  /* it names the role for which a unit's "@" stands */
+    RD_UNIT_OF_DRIVE = 4,    /* and "~" */
+    RD_CALIBRATION_FILE = 8, /* it names a file whose settings replace the rig file's */
+    RD_FORMAT_VERSION = 16,  /* of such a file: one out of range needs a newer program */
+    RD_ANY_CASE = 32,        /* a rig file may spell the value as loosely as a key */
 };
 
 /* One row of the table of settings. */

@@ -72,7 +72,8 @@ static const rd_setting ROWS[] = {
     {"viscometers.*.c3", RD_SETTING_QUANTITY, "1", NULL, "[0, 1)", "Its C3."},
 
     {"calibration_format", RD_SETTING_INTEGER, NULL, NULL, "[1, 1]",
-     "The version of a calibration file's format. A higher one needs a newer rheodaq.", RD_FIXED},
+     "The version of a calibration file's format. A higher one needs a newer rheodaq.",
+     RD_FIXED | RD_FORMAT_VERSION},
     {"viscometers.*.date", RD_SETTING_TEXT, NULL, NULL, NULL, "When it was calibrated."},
     {"viscometers.*.standards", RD_SETTING_TEXT, NULL, NULL, NULL, "On what it was calibrated."},
     {"viscometers.*.covariance", RD_SETTING_LIST, "1", NULL, NULL,
