@@ -5,6 +5,7 @@
 
 #include "acq/programme.h"
 #include "base/log.h"
+#include "cli/all_settings.h"
 #include "recording/input.h"
 #include "settings/rig.h"
 

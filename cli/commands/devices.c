@@ -10,7 +10,7 @@
 
 static Rheodaq__V1__Subdevice *build_subdevice(rd_builder *builder, const rd_subdevice_survey *from)
 {
-    Rheodaq__V1__Subdevice *self = MESSAGE(builder, subdevice);
+    Rheodaq__V1__Subdevice *self = RD_NEW_MESSAGE(builder, subdevice);
     self->index = from->index;
     self->kind = (char *)from->kind;
     self->channel_count = from->channel_count;
@@ -22,7 +22,7 @@ static Rheodaq__V1__Subdevice *build_subdevice(rd_builder *builder, const rd_sub
     self->n_references = from->reference_count;
     self->ranges = rd_builder_allocate(builder, from->range_count + 1, sizeof(void *));
     for (size_t i = 0; i < from->range_count; i++) {
-        Rheodaq__V1__Range *range = self->ranges[self->n_ranges++] = MESSAGE(builder, range);
+        Rheodaq__V1__Range *range = self->ranges[self->n_ranges++] = RD_NEW_MESSAGE(builder, range);
         range->minimum = from->ranges[i].minimum;
         range->maximum = from->ranges[i].maximum;
         range->unit = (char *)from->ranges[i].unit;
@@ -65,7 +65,7 @@ static bool show(const char *path, bool json, rd_error *error)
     if (!survey)
         return false;
     rd_builder builder = {0};
-    Rheodaq__V1__Card *card = MESSAGE(&builder, card);
+    Rheodaq__V1__Card *card = RD_NEW_MESSAGE(&builder, card);
     card->path = (char *)path;
     card->board = survey->board;
     card->driver = survey->driver;
