@@ -66,17 +66,24 @@ static void *grown(rd_builder *self, void *list, size_t count)
     return count ? memcpy(larger, list, count * sizeof(void *)) : larger;
 }
 
-Rheodaq__V1__Quantity *rd_builder_quantity(rd_builder *self, double value, double u)
+Rheodaq__V1__Quantity *rd_builder_estimate(rd_builder *self, rd_estimate estimate)
 {
-    if (!isfinite(value))
+    if (!isfinite(estimate.value))
         return NULL;
     Rheodaq__V1__Quantity *quantity = RD_NEW_MESSAGE(self, quantity);
-    quantity->value = value;
-    if (isfinite(u) && u > 0) {
+    quantity->value = estimate.value;
+    if (isfinite(estimate.u) && estimate.u > 0) {
         quantity->uncertainty_case = RHEODAQ__V1__QUANTITY__UNCERTAINTY_U;
-        quantity->u = u;
+        quantity->u = estimate.u;
+        quantity->interval_case = RHEODAQ__V1__QUANTITY__INTERVAL_U95;
+        quantity->u95 = rd_u95(estimate);
     }
     return quantity;
+}
+
+Rheodaq__V1__Quantity *rd_builder_quantity(rd_builder *self, double value, double u)
+{
+    return rd_builder_estimate(self, (rd_estimate){value, u, 0});
 }
 
 static void insert_largest_first(Rheodaq__V1__Budget *budget, Rheodaq__V1__Component *component)
@@ -96,7 +103,7 @@ Rheodaq__V1__Quantity *rd_builder_budgeted(rd_builder *self, const char *field, 
     budget->quantity = (char *)field;
     budget->components = rd_builder_allocate(self, count, sizeof(void *));
     budget->missing = rd_builder_allocate(self, count, sizeof(void *));
-    double variance = 0;
+    rd_quadrature sum = {0};
     for (size_t i = 0; i < count; i++) {
         if (!isfinite(components[i].u)) {
             budget->missing[budget->n_missing++] = (char *)components[i].name;
@@ -105,12 +112,16 @@ Rheodaq__V1__Quantity *rd_builder_budgeted(rd_builder *self, const char *field, 
         Rheodaq__V1__Component *part = RD_NEW_MESSAGE(self, component);
         part->name = (char *)components[i].name;
         part->u = fabs(components[i].u);
-        variance += part->u * part->u;
+        if (components[i].freedom > 0 && isfinite(components[i].freedom)) {
+            part->scatter_case = RHEODAQ__V1__COMPONENT__SCATTER_DEGREES_OF_FREEDOM;
+            part->degrees_of_freedom = components[i].freedom;
+        }
+        rd_quadrature_add(&sum, part->u, components[i].freedom);
         insert_largest_first(budget, part);
     }
     self->budgets = grown(self, self->budgets, self->budget_count);
     self->budgets[self->budget_count++] = budget;
-    return rd_builder_quantity(self, value, sqrt(variance));
+    return rd_builder_estimate(self, rd_quadrature_result(&sum, value));
 }
 
 void rd_builder_flag(rd_builder *self, const char *format, ...)

@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "proto/rheodaq.pb-c.h"
+#include "rheo/uncertainty.h"
 
 /* Takes any payload of the Envelope, which is valid only during the call. */
 typedef struct rd_sink rd_sink;
@@ -23,6 +24,7 @@ typedef struct {
 typedef struct {
     const char *name;
     double u;
+    double freedom; /* as in rd_estimate */
 } rd_component;
 
 /* Zeroed memory, an initialised message, and text, which all live as long as the builder. */
@@ -31,7 +33,9 @@ void *rd_builder_message(rd_builder *self, const ProtobufCMessageDescriptor *des
 #define RD_NEW_MESSAGE(self, name) rd_builder_message(self, &rheodaq__v1__##name##__descriptor)
 RD_PRINTF(2) char *rd_builder_text(rd_builder *self, const char *format, ...);
 
-/* NULL (an absent field) unless `value` is finite. `u` is left out unless finite and above 0. */
+/* NULL (an absent field) unless `value` is finite. u and u95 need a finite u above 0. */
+Rheodaq__V1__Quantity *rd_builder_estimate(rd_builder *self, rd_estimate estimate);
+/* The same, for a `u` that does not come from a few readings' scatter. */
 Rheodaq__V1__Quantity *rd_builder_quantity(rd_builder *self, double value, double u);
 
 /* A quantity whose u is its components in quadrature; they become the budget of `field`. */

@@ -116,6 +116,11 @@ double rd_quantity_u(const Rheodaq__V1__Quantity *quantity)
     return quantity->uncertainty_case == RHEODAQ__V1__QUANTITY__UNCERTAINTY_U ? quantity->u : NAN;
 }
 
+double rd_quantity_u95(const Rheodaq__V1__Quantity *quantity)
+{
+    return quantity->interval_case == RHEODAQ__V1__QUANTITY__INTERVAL_U95 ? quantity->u95 : NAN;
+}
+
 const ProtobufCFieldDescriptor *rd_payload_field(const ProtobufCMessage *payload)
 {
     const ProtobufCMessageDescriptor *envelope = &rheodaq__v1__envelope__descriptor;

@@ -32,6 +32,7 @@ bool rd_field_is_quantity(const ProtobufCFieldDescriptor *field);
 const Rheodaq__V1__Quantity *rd_quantity_named(const ProtobufCMessage *message, const char *name);
 /* NaN where it is unknown. */
 double rd_quantity_u(const Rheodaq__V1__Quantity *quantity);
+double rd_quantity_u95(const Rheodaq__V1__Quantity *quantity);
 
 /* The Envelope's field for this kind of payload, whose name is its `type`. NULL if it is none. */
 const ProtobufCFieldDescriptor *rd_payload_field(const ProtobufCMessage *payload);

@@ -46,6 +46,7 @@ bool rd_regression_fit(rd_regression *self, const double *design, size_t terms, 
     bool solved = finite && solve(self, design, y, weights, count);
     free(weights);
 
+    self->freedom = u ? 0 : (double)(count - terms);
     double variance = count > terms ? self->squares / (double)(count - terms) : NAN;
     for (size_t i = 0; i < terms && !u; i++)
         for (size_t j = 0; j < terms; j++)
@@ -62,7 +63,7 @@ static rd_estimate combine(const rd_regression *self, const double *factors)
         for (size_t j = 0; j < self->terms; j++)
             variance += factors[i] * self->covariance[i][j] * factors[j];
     }
-    return (rd_estimate){value, sqrt(fabs(variance))};
+    return (rd_estimate){value, sqrt(fabs(variance)), self->freedom};
 }
 
 bool rd_regression_polynomial(rd_regression *self, size_t degree, const double *x, const double *y,

@@ -5,12 +5,9 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-enum { RD_REGRESSION_MAX_TERMS = 16 };
+#include "rheo/uncertainty.h"
 
-/* A value and its standard uncertainty, which is NaN where it is unknown. */
-typedef struct {
-    double value, u;
-} rd_estimate;
+enum { RD_REGRESSION_MAX_TERMS = 16 };
 
 /*
  * Where the points' `u` are given, they weight the fit and alone make the covariance. Where `u` is
@@ -21,6 +18,7 @@ typedef struct {
     double coefficients[RD_REGRESSION_MAX_TERMS];
     double covariance[RD_REGRESSION_MAX_TERMS][RD_REGRESSION_MAX_TERMS];
     double squares;      /* the sum of the squared, weighted residuals */
+    double freedom;      /* of the covariance; 0 where `u` are given */
     double origin, span; /* a polynomial is in (x - origin) / span */
 } rd_regression;
 
