@@ -1,1 +1,1 @@
-rd_folder(USES m Threads::Threads PACKAGES udunits)
+rd_folder(USES m Threads::Threads PACKAGES gsl udunits)

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/uncertainty.h"
 #include "proto/rheodaq.pb-c.h"
-#include "rheo/uncertainty.h"
 
 /* Takes any payload of the Envelope, which is valid only during the call. */
 typedef struct rd_sink rd_sink;

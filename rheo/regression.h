@@ -5,7 +5,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "rheo/uncertainty.h"
+#include "base/uncertainty.h"
 
 enum { RD_REGRESSION_MAX_TERMS = 16 };
 

@@ -1,5 +1,5 @@
+#include "base/uncertainty.h"
 #include "proto/builder.h"
-#include "rheo/uncertainty.h"
 #include "tests/support/testing.h"
 
 /* Printed tables of t, to three decimals. */

@@ -1,4 +1,4 @@
-#include "rheo/uncertainty.h"
+#include "base/uncertainty.h"
 
 #include <gsl/gsl_cdf.h>
 #include <math.h>
