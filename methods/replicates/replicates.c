@@ -11,8 +11,8 @@
 #include "rheo/points.h"
 
 typedef struct {
-    double mean;
-    double deviation, u; /* of one value, and of the mean; NaN for a single value */
+    rd_estimate mean;
+    double deviation; /* of one value; NaN for a single value */
 } rd_mean;
 
 typedef struct {
@@ -35,7 +35,7 @@ static rd_mean rd_mean_of(rd_points points)
 {
     double count = (double)points.count, mean = rd_points_mean(points, value);
     double deviation = count > 1 ? sqrt(squares_about(points, mean) / (count - 1)) : NAN;
-    return (rd_mean){mean, deviation, deviation / sqrt(count)};
+    return (rd_mean){{mean, deviation / sqrt(count), count - 1}, deviation};
 }
 
 /* Between the groups of `points`. What they are too few to give is NaN. */
@@ -142,7 +142,7 @@ static void emit_anova(const job *self, grouping by, rd_points grouped, const rd
         group->name = by.factor == BY_TABLE ? rd_build_table_name(&builder, by.tables, points.items)
                                             : (char *)label_of(&by, points.items);
         group->count = (uint32_t)points.count;
-        group->mean = rd_builder_quantity(&builder, mean.mean, mean.u);
+        group->mean = rd_builder_estimate(&builder, mean.mean);
         result.groups[result.n_groups++] = group;
     }
     if (anova->within == 0)
@@ -166,9 +166,9 @@ static void describe(const job *self, rd_builder *builder, rd_points points,
                                                      : &result->shear_rate) =
         rd_builder_quantity(builder, rd_points_mean(points, rate), NAN);
     result->count = (uint32_t)points.count;
-    result->mean = rd_builder_quantity(builder, mean.mean, mean.u);
+    result->mean = rd_builder_estimate(builder, mean.mean);
     result->standard_deviation = rd_builder_quantity(builder, mean.deviation, NAN);
-    if (!isfinite(mean.mean))
+    if (!isfinite(mean.mean.value))
         rd_builder_flag(builder, "no mean: a stress at a rate of zero gives no viscosity");
     if (points.count == 1)
         rd_builder_flag(builder, "not repeated");

@@ -16,6 +16,11 @@ static void keep(rd_sink *sink, const ProtobufCMessage *payload)
     free(bytes);
 }
 
+void rd_transcript_begin(rd_transcript *self)
+{
+    *self = (rd_transcript){.sink = {keep}};
+}
+
 bool rd_transcribe_table(rd_transcript *self, const rd_method *method, const char *yaml,
                          const char *const *roles, rd_waveform *waveform, size_t rows, double step)
 {

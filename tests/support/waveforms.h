@@ -15,6 +15,9 @@ typedef struct {
     rd_error error; /* of a run that failed */
 } rd_transcript;
 
+/* For a test that runs a method itself, with this sink. */
+void rd_transcript_begin(rd_transcript *self);
+
 /* `roles` ends with NULL and includes "time", whose waveform is given row * step. */
 bool rd_transcribe_table(rd_transcript *self, const rd_method *method, const char *yaml,
                          const char *const *roles, rd_waveform *waveform, size_t rows, double step);
