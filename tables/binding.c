@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "tables/match.h"
 
 enum { NAMES_LISTED = 12 };
 

@@ -1,7 +1,7 @@
 /* Gives each of a method's roles its column and unit, or says why that cannot be done. */
 #pragma once
 
-#include "tables/feed.h"
+#include "tables/match.h"
 
 typedef struct {
     rd_feed *feeds; /* an uncertainty directly follows its value */

@@ -104,3 +104,96 @@ rd_dataset rd_collector_take(rd_collector *self)
     self->capacity = self->run_capacity = 0;
     return table;
 }
+
+static void remark_on_unit(rd_reading *reading, const rd_heading *heading, const rd_feed *feed)
+{
+    const char *name = feed->role->name, *unit = feed->role->unit;
+    const char *u = feed->is_uncertainty ? "u_" : "";
+    size_t number = feed->column + 1;
+    if (strcmp(unit, "1") != 0)
+        rd_reading_note(reading,
+                        "column %zu has no unit, so SI (%s) is assumed; for another, give "
+                        "--column %s%s=%zu:UNIT",
+                        number, unit, u, name, number);
+    else if (strcmp(name, "strain") == 0 && !heading->has_units)
+        rd_reading_note(reading,
+                        "column %zu has no unit, so SI (a fraction) is assumed; for percent, give "
+                        "--column %s%s=%zu:%%",
+                        number, u, name, number);
+}
+
+void rd_remark_on_values(rd_reading *reading, const rd_heading *heading,
+                         const rd_collector *collector)
+{
+    const rd_binding *binding = collector->binding;
+    for (const rd_feed *feed = binding->feeds; feed < binding->feeds + binding->count; feed++) {
+        if (!feed->role || feed->is_text || feed->column == RD_NO_COLUMN)
+            continue;
+        if (!feed->unit_text && feed->values)
+            remark_on_unit(reading, heading, feed);
+        if (feed->is_uncertainty && *rd_heading_at(heading, feed->column)->text == 'U' &&
+            !rd_choice_for(&reading->choices, feed->role, true))
+            rd_reading_note(reading,
+                            "column %zu is taken as a standard uncertainty; if it is expanded with "
+                            "k = 2, give --column \"u_%s=%zu:0.5 %s\"",
+                            feed->column + 1, feed->role->name, feed->column + 1,
+                            feed->unit_text ? feed->unit_text : feed->role->unit);
+        char what[64];
+        snprintf(what, sizeof what, "of column %zu without a number", feed->column + 1);
+        rd_reading_note_count(reading, feed->missing, "cell", what);
+    }
+    rd_reading_note_count(reading, collector->skipped, "row", "skipped for an empty cell");
+    rd_reading_note_count(reading, collector->hollow, "row", "without a value that is needed");
+}
+
+/* A frequency may be exported with only three digits. */
+static const double ROUNDING = 0.01;
+
+static double *find_column(const rd_dataset *table, const char *role)
+{
+    return (double *)rd_dataset_numbers(table, role);
+}
+
+static double *add_column(rd_dataset *table, const char *role)
+{
+    table->columns = rd_reallocate(table->columns, table->column_count + 1, sizeof(rd_column));
+    double *numbers = rd_allocate(table->rows, sizeof *numbers);
+    table->columns[table->column_count++] = (rd_column){rd_copy_text(role), numbers, NULL};
+    return numbers;
+}
+
+/* Whether the last row repeats the first, a whole cycle later. */
+static bool is_closed(const rd_dataset *table)
+{
+    for (const rd_column *column = table->columns; column < table->columns + table->column_count;
+         column++) {
+        const rd_term *term = rd_term_of_role(column->role);
+        if (term && term->amplitudes && column->numbers[0] != column->numbers[table->rows - 1])
+            return false;
+    }
+    return table->rows > 2;
+}
+
+bool rd_waveform_complete(rd_dataset *table, rd_reading *reading, rd_error *error)
+{
+    double *time = find_column(table, "time"), *column = find_column(table, "angular_frequency");
+    double frequency = column && column[0] > 0 ? column[0] : reading->frequency;
+    if (!time && isnan(frequency))
+        return rd_fail(error, "its waveforms have no time and no frequency; export either, or "
+                              "give --set frequency=\"1 Hz\"");
+    if (!time) {
+        double step = 2 * M_PI / frequency / (double)(table->rows - is_closed(table));
+        time = add_column(table, "time");
+        for (size_t row = 0; row < table->rows; row++)
+            time[row] = step * (double)row;
+        rd_reading_note(reading, "its waveforms have no time, so each is taken as one cycle");
+    } else if (is_closed(table) && rd_reading_role(reading, "angular_frequency")) {
+        double shown = 2 * M_PI / (time[table->rows - 1] - time[0]);
+        if (!isnormal(shown) || fabs(shown / frequency - 1) > ROUNDING)
+            return true;
+        column = column ? column : add_column(table, "angular_frequency");
+        for (size_t row = 0; row < table->rows; row++)
+            column[row] = shown;
+    }
+    return true;
+}

@@ -20,3 +20,10 @@ bool rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *p
                       const rd_sample *sample, size_t line, rd_error *error);
 /* Hands over the rows so far, without a source and title, and starts again. */
 rd_dataset rd_collector_take(rd_collector *self);
+
+/* Notes what was assumed or left out. */
+void rd_remark_on_values(rd_reading *reading, const rd_heading *heading,
+                         const rd_collector *collector);
+
+/* Gives a point's one cycle the time or the frequency that it lacks. Fails if it lacks both. */
+bool rd_waveform_complete(rd_dataset *table, rd_reading *reading, rd_error *error);

@@ -4,9 +4,175 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "base/unit_spelling.h"
 #include "base/units.h"
 
-enum { MAX_STATEMENT_SIZE = 1024 };
+static const char JOINTS[] = " _/,";
+
+static char *trimmed_copy(const char *text, size_t length)
+{
+    char *copy = rd_format("%.*s", (int)length, text), *trimmed = rd_text_trim(copy);
+    return memmove(copy, trimmed, strlen(trimmed) + 1);
+}
+
+/* The bracket that pairs with the one at the end; NULL if the text ends in none. */
+static const char *opening_bracket(const char *text)
+{
+    static const char PAIRS[] = "()[]{}<>";
+    const char *c = text + strlen(text), *pair = c > text ? strchr(PAIRS, c[-1]) : NULL;
+    if (!pair || (pair - PAIRS) % 2 == 0)
+        return NULL;
+    for (int depth = 0; c > text;) {
+        c--;
+        depth += (*c == pair[0]) - (*c == pair[-1]);
+        if (depth == 0)
+            return c;
+    }
+    return NULL;
+}
+
+static char *without_brackets(const char *unit)
+{
+    size_t length = strlen(unit);
+    if (opening_bracket(unit) == unit)
+        return trimmed_copy(unit + 1, length - 2);
+    return rd_copy_text(strncasecmp(unit, "in ", 3) == 0 ? unit + 3 : unit);
+}
+
+bool rd_cell_is_unit(const char *cell)
+{
+    return opening_bracket(cell) == cell || rd_unit_is_known(cell);
+}
+
+static bool measures(const char *unit, const char *si_unit)
+{
+    rd_unit unused;
+    return rd_unit_parse(unit, si_unit, &unused, NULL);
+}
+
+/* In a name fit for a program, "_" stands for a product or a quotient: Pa_s, rad_s. */
+static char *unit_after(const char *joint, const char *si_unit)
+{
+    const char *typed = joint + strspn(joint, JOINTS);
+    if (!*typed || strlen(typed) >= RD_UNIT_SIZE || (strcmp(typed, "1") == 0 && *joint != '/'))
+        return NULL;
+    for (const char *sign = " /"; *sign; sign++) {
+        char *unit = without_brackets(typed);
+        for (char *c = unit; (c = strchr(c, '_'));)
+            *c = *sign;
+        if (measures(unit, si_unit))
+            return unit;
+        free(unit);
+    }
+    return NULL;
+}
+
+char *rd_label_suffix(const char *name, const char *si_unit)
+{
+    char *unit = NULL;
+    size_t length = strlen(name);
+    const char *joint = name + (length > RD_UNIT_SIZE ? length - RD_UNIT_SIZE : 0);
+    for (; !unit && (joint = strpbrk(joint, JOINTS)); joint++)
+        unit = unit_after(joint, si_unit);
+    return unit;
+}
+
+static void set_name(rd_label *self, size_t length)
+{
+    free(self->name);
+    self->name = trimmed_copy(self->text, length);
+    rd_key_of(self->name, self->key);
+    self->term = rd_term_of_key(self->key);
+}
+
+static bool is_u_of(const rd_term *term, const char *key)
+{
+    return *key == 'u' && rd_key_names_role(key + 1, term->role);
+}
+
+/* stress_kPa, t/s, Temperature degC: a known name, and then a unit that fits it. */
+static void split_at_joint(rd_label *self)
+{
+    size_t whole = strlen(self->text);
+    for (size_t length = whole < 2 * RD_KEY_SIZE ? whole : 0; length-- > 1;) {
+        if (!strchr(JOINTS, self->text[length]) || strchr(JOINTS, self->text[length - 1]))
+            continue;
+        set_name(self, length);
+        const rd_term *term;
+        for (size_t i = 0; (term = rd_term_at(i)); i++)
+            if (term->unit && (rd_term_has(term, self->key, true) || is_u_of(term, self->key)) &&
+                (self->unit = unit_after(self->text + length, term->unit)))
+                return;
+    }
+    set_name(self, whole);
+}
+
+/* "Tau in Pa", or in French "Tau en Pa". */
+static bool split_at_preposition(rd_label *self)
+{
+    const char *word = strcasestr(self->text, " in ");
+    word = word ? word : strcasestr(self->text, " en ");
+    if (!word || !rd_cell_is_unit(word + 4))
+        return false;
+    self->unit = without_brackets(word + 4);
+    set_name(self, (size_t)(word - self->text));
+    return true;
+}
+
+/* Brackets may also hold a remark, as in "Stress (step)", or an argument, as in u(stress). */
+static bool split_at_bracket(rd_label *self, bool has_other_unit)
+{
+    const char *bracket = opening_bracket(self->text);
+    if (!bracket || bracket == self->text || strcasecmp(bracket, "(t)") == 0)
+        return false;
+    char *inside = without_brackets(bracket);
+    rd_key key;
+    rd_key_of(inside, key);
+    bool is_remark = *bracket == '(' && !rd_unit_is_known(inside) &&
+                     (has_other_unit || (rd_term_of_key(key) && bracket == self->text + 1));
+    if (is_remark) {
+        free(inside);
+        return false;
+    }
+    while (bracket > self->text + 1 && strchr(JOINTS, bracket[-1]))
+        bracket--;
+    self->unit = inside;
+    set_name(self, (size_t)(bracket - self->text));
+    return true;
+}
+
+/* Whether the unit below a name adds nothing to the one beside it. Below %, a dash does. */
+static bool agrees(const char *below, const char *beside)
+{
+    rd_unit unit;
+    if (!below[strspn(below, "-")] && !measures(beside, "1"))
+        return true;
+    return rd_unit_parse(below, beside, &unit, NULL) && unit.scale == 1 && unit.offset == 0;
+}
+
+rd_label rd_label_parse(const char *text, const char *unit)
+{
+    rd_label self = {.text = rd_copy_text(text)};
+    set_name(&self, strlen(text));
+    if (!split_at_bracket(&self, unit || self.term) && !self.term && !split_at_preposition(&self))
+        split_at_joint(&self);
+    if (unit && *unit) {
+        char *below = without_brackets(unit), *beside = self.unit;
+        /* Two units make one that is none, and so the user is asked. */
+        self.unit = beside && !agrees(below, beside) ? rd_format("%s or %s", beside, below)
+                                                     : rd_copy_text(beside ? beside : below);
+        free(beside);
+        free(below);
+    }
+    return self;
+}
+
+void rd_label_release(rd_label *self)
+{
+    free(self->text);
+    free(self->name);
+    free(self->unit);
+}
 
 void rd_heading_label(rd_heading *self, const rd_cells *names, const rd_cells *units)
 {
@@ -42,108 +208,4 @@ const rd_stated_value *rd_statements_find(const rd_statements *self, const char 
         if (strcmp(self->values[i].term->role, role) == 0)
             return &self->values[i];
     return NULL;
-}
-
-static void put(rd_statements *self, const rd_term *term, double value, size_t line)
-{
-    const rd_stated_value *earlier = rd_statements_find(self, term->role);
-    size_t place = earlier ? (size_t)(earlier - self->values) : self->count++;
-    self->values[place] = (rd_stated_value){term, value, line};
-}
-
-/* Returns whether there was such a value, and of an earlier table. */
-static bool withdraw(rd_statements *self, const char *role)
-{
-    const rd_stated_value *earlier = rd_statements_find(self, role);
-    if (!earlier || earlier->line > self->table_line)
-        return false;
-    self->values[earlier - self->values] = self->values[self->count - 1];
-    self->count--;
-    return true;
-}
-
-static bool state(rd_statements *self, const char *name, const char *typed, size_t line,
-                  bool lacks_units, bool is_assigned)
-{
-    rd_label label = rd_label_parse(name, NULL);
-    const rd_term *term = label.term;
-    bool has_unit = false, is_stated = term && term->traits & RD_TERM_CONSTANT;
-    double value = 0;
-    if (is_stated) {
-        char *quantity = rd_format("%s %s", typed, label.unit ? label.unit : "");
-        is_stated = rd_quantity_parse(quantity, term->unit, &value, &has_unit, NULL) &&
-                    (has_unit || lacks_units);
-        free(quantity);
-    }
-    rd_label_release(&label);
-    if (!is_stated) /* after "T = 40", the "T = 25 degC" of the table above no longer holds */
-        return term && is_assigned && withdraw(self, term->role);
-    if (!has_unit && strcmp(term->unit, "K") == 0)
-        value += 273.15;
-    put(self, term, value, line);
-    return true;
-}
-
-static bool has_degrees(const char *text)
-{
-    static const char *const SIGNS[] = {"°C", "ºC", "℃", "degC", "°F"};
-    for (size_t i = 0; i < RD_COUNT(SIGNS); i++)
-        for (const char *sign = text; (sign = strstr(sign, SIGNS[i])); sign++) {
-            const char *end = sign - (sign > text && sign[-1] == ' ');
-            if (end > text && end[-1] >= '0' && end[-1] <= '9')
-                return true;
-        }
-    return false;
-}
-
-/* The title "40 degC" states a temperature; "Oil at 40 degC" only casts doubt on the last. */
-static bool read_title(rd_statements *self, const char *text, size_t line, char separator)
-{
-    if (!has_degrees(text))
-        return false;
-    char *title = rd_copy_text(text), *end = title + strlen(title);
-    while (end > title && (end[-1] == separator || end[-1] == ':'))
-        *--end = '\0';
-    bool is_stated = state(self, "temperature", title, line, false, false);
-    free(title);
-    if (!is_stated)
-        withdraw(self, "temperature");
-    return is_stated;
-}
-
-/* NAME = VALUE, NAME: VALUE, or the two in cells of their own. */
-static bool read_statement(rd_statements *self, char *text, size_t line, char separator,
-                           bool lacks_units)
-{
-    char *sign = strchr(text, '=');
-    sign = sign ? sign : strchr(text, ':');
-    sign = sign ? sign : strchr(text, separator);
-    if (!sign)
-        return false;
-    bool is_assigned = *sign != separator;
-    *sign = '\0';
-    for (char *c = sign + 1; *c; c++)
-        *c = *c == separator || *c == '"' ? ' ' : *c;
-    char *name = text + strlen(text);
-    while (name > text && !strchr(":,;\t", name[-1]))
-        name--;
-    name += strspn(name, "\"");
-    name[strcspn(name, "\"")] = '\0';
-    return state(self, rd_text_trim(name), sign + 1, line, lacks_units, is_assigned);
-}
-
-bool rd_statements_read(rd_statements *self, const char *text, size_t line, char separator,
-                        bool lacks_units)
-{
-    char copy[MAX_STATEMENT_SIZE], *rest = copy;
-    if (snprintf(copy, sizeof copy, "%s", text) >= MAX_STATEMENT_SIZE ||
-        !strpbrk(text, "0123456789"))
-        return false;
-    for (char *comma = copy; strchr(text, '=') && (comma = strstr(comma, ", "));)
-        *comma = ';';
-    bool any = false;
-    while (rest)
-        any |= read_statement(self, strsep(&rest, strchr(text, '=') ? ";" : ""), line, separator,
-                              lacks_units);
-    return any || read_title(self, text, line, separator);
 }

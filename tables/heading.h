@@ -2,7 +2,26 @@
 #pragma once
 
 #include "tables/cells.h"
-#include "tables/label.h"
+#include "tables/vocabulary.h"
+
+/* What stands above one column: its name and its unit. */
+typedef struct {
+    char *text; /* the cell of the row of names */
+    char *name; /* the same without a unit */
+    char *unit; /* NULL if none is given */
+    rd_key key;
+    const rd_term *term; /* what the name alone suggests; NULL if nothing */
+} rd_label;
+
+/* `unit` is the cell of the row of units; NULL if there is no such row. */
+rd_label rd_label_parse(const char *text, const char *unit);
+void rd_label_release(rd_label *self);
+
+/* The unit that ends a name such as load_kPa, if it measures what `si_unit` does. To free(). */
+char *rd_label_suffix(const char *name, const char *si_unit);
+
+/* Whether a cell is a unit, or in brackets as one would be. */
+bool rd_cell_is_unit(const char *cell);
 
 enum { RD_MAX_STATED = 8 };
 
@@ -37,8 +56,5 @@ void rd_heading_release(rd_heading *self);
 /* A blank label past the last. */
 const rd_label *rd_heading_at(const rd_heading *self, size_t column);
 
-/* Takes what a line such as "T = 25 degC" states. Returns whether it stated anything. */
-bool rd_statements_read(rd_statements *self, const char *text, size_t line, char separator,
-                        bool lacks_units);
 /* NULL if there is none. */
 const rd_stated_value *rd_statements_find(const rd_statements *self, const char *role);

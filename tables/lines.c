@@ -1,8 +1,11 @@
 #include "tables/lines.h"
 
+#include <stdint.h>
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/number.h"
+#include "tables/heading.h"
 
 enum { MAX_LINES_IN_A_CELL = 32 };
 
@@ -136,4 +139,105 @@ size_t rd_lines_number(const rd_lines *self)
 const char *rd_lines_encoding(const rd_lines *self)
 {
     return rd_text_reader_encoding(self->text);
+}
+
+static const char SEPARATORS[] = "\t;,| "; /* in order of preference */
+
+static bool is_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+const char *rd_comment_text(const char *line, char separator)
+{
+    line += strspn(line, " ");
+    line += line[0] == '"' && line[1] == '#';
+    bool is_marked = *line == '#' || *line == '!' || strncmp(line, "//", 2) == 0 ||
+                     (*line == '%' && (line[1] != separator || separator == ' ')) ||
+                     (*line == ';' && separator != ';');
+    if (!is_marked)
+        return NULL;
+    char first[16];
+    snprintf(first, sizeof first, "%.*s", (int)strcspn(line, "\t;, \""), line);
+    return rd_cell_classify(first) == RD_CELL_MISSING ? NULL : line + strspn(line, "#!/%;");
+}
+
+bool rd_line_leads_with_number(const char *line, char separator)
+{
+    while (*line == separator || *line == ' ' || *line == '"')
+        line++;
+    line += *line == '-';
+    if (!is_digit(*line))
+        return false;
+    while (is_digit(*line) || *line == '.' || (*line | 0x20) == 'e' ||
+           (*line == ',' && separator != ',') ||
+           ((*line == '-' || *line == '+') && (line[-1] | 0x20) == 'e'))
+        line++;
+    return !*line || *line == separator || *line == '"';
+}
+
+/* The digits of a cell that is a number, or, among others, a number with a unit. */
+static size_t digits_read(const char *cell, bool has_neighbours)
+{
+    rd_number number;
+    size_t length = rd_number_scan(cell, &number), digits = 0;
+    if (cell[length] && (!has_neighbours || strpbrk(cell + length, "\t;,.0123456789")))
+        return 0;
+    while (length--)
+        digits += is_digit(cell[length]);
+    return digits;
+}
+
+/* The right separator leaves whole numbers, and several of them to a line. */
+static size_t merit(rd_cells *cells, const char *line, char separator)
+{
+    enum { WORTH_OF_A_ROW = 8, WORTH_OVER_A_TITLE = 4 };
+    if (!rd_cells_split_copy(cells, line, separator, NULL))
+        return SIZE_MAX >> 16; /* let the limit be reported */
+    size_t digits = 0, numbers = 0;
+    bool has_neighbours = rd_cells_lead(cells) + 1 < rd_cells_width(cells);
+    for (size_t i = 0; i < cells->count; i++) {
+        size_t more = digits_read(cells->items[i], has_neighbours && separator != ' ');
+        digits += more;
+        numbers += more > 0;
+    }
+    digits *= is_digit(line[strspn(line, " \t,;|\"-")]) ? WORTH_OVER_A_TITLE : 1;
+    return numbers > 1 ? WORTH_OF_A_ROW * digits : digits;
+}
+
+/* Under a single name, 736,33 is one number and not two. */
+static bool heads_one_column(const char *line)
+{
+    if (strchr(line, ','))
+        return false;
+    rd_label label = rd_label_parse(line, NULL);
+    bool heads = label.term || label.unit || rd_cell_is_unit(line);
+    rd_label_release(&label);
+    return heads;
+}
+
+char rd_separator_find(rd_lines *lines, size_t count)
+{
+    size_t merits[sizeof SEPARATORS - 1] = {0}, best = 0, rows = 0;
+    const char *line, *above = ",";
+    bool may_be_one_column = true;
+    rd_cells cells = {0};
+    for (size_t ahead = 0; ahead < count && rd_lines_peek(lines, ahead, &line, NULL) && line;
+         ahead++) {
+        if (!*line || rd_comment_text(line, ';'))
+            continue;
+        for (size_t i = 0; i < RD_COUNT(merits); i++)
+            if (SEPARATORS[i] != ' ' || !strchr(line + strspn(line, " \t"), '\t'))
+                merits[i] += merit(&cells, line, SEPARATORS[i]);
+        if (rd_line_leads_with_number(line, ',')) {
+            rows++;
+            may_be_one_column &= rd_cell_classify(line) == RD_CELL_NUMBER;
+        } else if (rows == 0) {
+            above = line;
+        }
+    }
+    rd_cells_release(&cells);
+    for (size_t i = 1; i < RD_COUNT(merits); i++)
+        best = merits[i] > merits[best] ? i : best;
+    return may_be_one_column && rows && heads_one_column(above) ? '\t' : SEPARATORS[best];
 }

@@ -1,4 +1,4 @@
-/* The lines of a file or pipe, with a look ahead. */
+/* The lines of a file or pipe, with a look ahead that tells what separates their cells. */
 #pragma once
 
 #include "base/text.h"
@@ -19,3 +19,12 @@ bool rd_lines_next(rd_lines *self, char **line, rd_error *error);
 /* Where the line last taken begins, from 1. */
 size_t rd_lines_number(const rd_lines *self);
 const char *rd_lines_encoding(const rd_lines *self);
+
+/* The text after a comment's mark; NULL if the line is no comment. */
+const char *rd_comment_text(const char *line, char separator);
+
+/* Whether the first cell that is not empty looks like a bare number. Quick, and so not sure. */
+bool rd_line_leads_with_number(const char *line, char separator);
+
+/* Looks ahead at the first `count` lines. A tab if they have but one column. */
+char rd_separator_find(rd_lines *lines, size_t count);

@@ -1,10 +1,84 @@
 #include "tables/preamble.h"
 
+#include <stdio.h>
 #include <string.h>
 
 #include "base/memory.h"
 #include "base/units.h"
-#include "tables/words.h"
+
+enum { MAX_WORDS_IN_A_NAME = 4 };
+
+/* At two spaces or more. */
+static void split_at_gaps(rd_cells *cells, const char *line)
+{
+    char *tabbed = rd_copy_text(line + strspn(line, " ")), *out = tabbed;
+    for (const char *c = tabbed; *c;) {
+        size_t spaces = strspn(c, " \t");
+        *out++ = spaces > 1 ? '\t' : *c;
+        c += spaces ? spaces : 1;
+    }
+    *out = '\0';
+    rd_cells_split_copy(cells, tabbed, '\t', NULL);
+    free(tabbed);
+}
+
+/* A word runs on through brackets, as in [Pa s]. */
+static char *end_of_word(char *word)
+{
+    for (int depth = 0; *word && (*word != ' ' || depth > 0); word++)
+        depth += (*word == '[' || *word == '(') - (*word == ']' || *word == ')');
+    return word;
+}
+
+static char *next_word(char *end)
+{
+    return end + strspn(end, " ");
+}
+
+static bool is_known(const char *start, const char *end)
+{
+    char name[RD_KEY_SIZE];
+    rd_key key;
+    snprintf(name, sizeof name, "%.*s", (int)(end - start < RD_KEY_SIZE ? end - start : 0), start);
+    name[strcspn(name, "[(/")] = '\0';
+    rd_key_of(name, key);
+    return rd_term_of_key(key);
+}
+
+static char *end_of_name(char *start)
+{
+    char *end = end_of_word(start), *further = end;
+    if (*start == '[' || *start == '(')
+        return end;
+    for (int words = 2; words <= MAX_WORDS_IN_A_NAME && !strchr("[(/", *next_word(further)) &&
+                        !strchr("])", further[-1]) && !memchr(start, '/', further - start);
+         words++) {
+        further = end_of_word(next_word(further));
+        end = is_known(start, further) ? further : end;
+    }
+    char *next = next_word(end);
+    if (strncmp(next, "in ", 3) == 0 || strncmp(next, "/ ", 2) == 0)
+        return end_of_word(next_word(end_of_word(next)));
+    return *next == '[' || *next == '(' ? end_of_word(next) : end;
+}
+
+/* At any space, but known names such as "shear rate" stay whole, and with their units. */
+static void split_into_names(rd_cells *cells, const char *line)
+{
+    if (line[strspn(line, " ")] == '"') {
+        rd_cells_split_copy(cells, line, ' ', NULL);
+        return;
+    }
+    char *tabbed = rd_copy_text(line);
+    for (char *name = next_word(tabbed); *name;) {
+        char *end = end_of_name(name);
+        name = next_word(end);
+        if (*end)
+            *end = '\t';
+    }
+    rd_cells_split_copy(cells, tabbed, '\t', NULL);
+    free(tabbed);
+}
 
 static void release(rd_text_line *line)
 {
@@ -35,7 +109,8 @@ void rd_preamble_clear(rd_preamble *self)
     self->after_blank = false;
 }
 
-bool rd_label_is_quantity(const rd_label *label, const rd_reading *reading)
+/* Whether a label stands over numbers, by its name, its unit or the user's choice. */
+static bool is_quantity(const rd_label *label, const rd_reading *reading)
 {
     if (label->term)
         return label->term->unit;
@@ -50,7 +125,7 @@ static void cut(rd_text_line *self, rd_cells *cells, char separator)
     self->is_in_words = self->is_cut_otherwise = false;
     rd_cells_split_copy(cells, self->text, separator == ' ' ? '\t' : separator, NULL);
     if (separator == ' ' && cells->count > self->width)
-        rd_split_at_gaps(cells, self->text); /* several tabs may line up one name */
+        split_at_gaps(cells, self->text); /* several tabs may line up one name */
     if (self->is_comment && cells->count == self->width + 1 && !*cells->items[0])
         memmove(cells->items, cells->items + 1, --cells->count * sizeof *cells->items);
     if (rd_cells_width(cells) > 1 || self->width == 1)
@@ -61,9 +136,9 @@ static void cut(rd_text_line *self, rd_cells *cells, char separator)
         if (rd_cells_split_copy(cells, self->text, *other, NULL) && cells->count == self->width)
             return;
     self->is_in_words = true;
-    rd_split_at_gaps(cells, self->text);
+    split_at_gaps(cells, self->text);
     if (rd_cells_width(cells) != self->width)
-        rd_split_into_names(cells, self->text);
+        split_into_names(cells, self->text);
 }
 
 static void examine(rd_text_line *self, const rd_reading *reading, size_t width)
@@ -81,7 +156,7 @@ static void examine(rd_text_line *self, const rd_reading *reading, size_t width)
         if (kind == RD_CELL_EMPTY)
             continue;
         self->filled++;
-        self->known += rd_label_is_quantity(&self->heading.labels[i], reading);
+        self->known += is_quantity(&self->heading.labels[i], reading);
         self->numerals += kind == RD_CELL_NUMBER || kind == RD_CELL_NUMERAL;
         numbers += kind == RD_CELL_NUMBER;
         ones += strcmp(cells.items[i], "1") == 0;
@@ -166,4 +241,64 @@ const char *rd_preamble_title(rd_preamble *self, const rd_reading *reading,
     rd_text_line *above = &self->lines[names - self->lines - 1];
     examine(above, reading, 1);
     return above->filled == 1 && !above->is_comment ? rd_cell(&above->heading.names, 0) : NULL;
+}
+
+static const char SUMMARIES[] =
+    "mean|average|avg|median|total|totals|sum|subtotal|grand total|count|min|max|minimum|maximum|"
+    "sd|std|std dev|stdev|standard deviation|mittelwert|summe|moyenne";
+
+/* "Points: 25", "Temperature,25" and "Mean,4.2" have numbers, but are no measurements. */
+static bool is_caption(const char *cell, bool heads_text)
+{
+    rd_key key;
+    rd_key_of(cell, key);
+    const rd_term *term = heads_text ? NULL : rd_term_of_key(key);
+    return strchr(":=", cell[strlen(cell) - 1]) || rd_key_place(key, SUMMARIES) ||
+           (term && term->unit && strlen(key) > 1);
+}
+
+typedef struct {
+    size_t numbers, missing, texts;
+    size_t named, named_ones, named_texts; /* under the names of quantities */
+} census;
+
+static census take_census(const rd_cells *cells, const rd_reading *reading,
+                          const rd_heading *heading)
+{
+    census self = {0};
+    for (size_t i = 0; i < cells->count; i++) {
+        rd_cell_kind kind = rd_cell_classify(cells->items[i]);
+        self.numbers += kind == RD_CELL_NUMBER;
+        self.missing += kind == RD_CELL_MISSING && !strchr("-.*?", *cells->items[i]);
+        self.texts += kind == RD_CELL_TEXT;
+        if (kind < RD_CELL_NUMBER || !heading || !is_quantity(rd_heading_at(heading, i), reading))
+            continue;
+        self.named += kind != RD_CELL_TEXT;
+        self.named_ones += strcmp(cells->items[i], "1") == 0;
+        self.named_texts += kind == RD_CELL_TEXT;
+    }
+    return self;
+}
+
+bool rd_row_is_data(const rd_cells *cells, const rd_reading *reading, rd_row_setting setting)
+{
+    census count = take_census(cells, reading, setting.heading);
+    size_t lead = rd_cells_lead(cells),
+           filled = cells->count - rd_cells_of_kind(cells, RD_CELL_EMPTY);
+    if (count.numbers + count.named == 0)
+        return count.missing == filled && setting.heading;
+    if (count.numbers == 0 && filled == 1 && setting.heading->names.count > 1)
+        return false; /* a title such as "25 degC" */
+    if (setting.is_first && count.named_texts && count.named == count.named_ones)
+        return false; /* units, one of which is "1" */
+    if (rd_cell_classify(cells->items[lead]) != RD_CELL_TEXT)
+        return count.named > count.named_texts || count.numbers >= count.texts;
+
+    const rd_label *label = setting.heading ? rd_heading_at(setting.heading, lead) : NULL;
+    bool heads_text = label && (setting.follows_labels || (label->term && !label->term->unit));
+    if (is_caption(cells->items[lead], heads_text) || (label && is_quantity(label, reading)))
+        return false;
+    if (count.named)
+        return heads_text || setting.is_first || count.numbers > 1;
+    return count.numbers > count.texts || (setting.follows_labels && !setting.is_first);
 }

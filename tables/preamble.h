@@ -1,8 +1,7 @@
-/* The lines of text since the last row of data, among which a table's names and units may be. */
+/* Tells rows of data from the lines of text above them, and finds names and units among those. */
 #pragma once
 
-#include "tables/heading.h"
-#include "tables/reading.h"
+#include "tables/reader.h"
 
 enum { RD_PREAMBLE_DEPTH = 32 };
 
@@ -45,5 +44,11 @@ void rd_preamble_count_strays(const rd_preamble *self, const rd_text_line *names
 const char *rd_preamble_title(rd_preamble *self, const rd_reading *reading,
                               const rd_text_line *names);
 
-/* Whether a label stands over numbers, by its name, its unit or the user's choice. */
-bool rd_label_is_quantity(const rd_label *label, const rd_reading *reading);
+typedef struct {
+    const rd_heading *heading; /* that the row would come under; NULL if there is none */
+    bool is_first;             /* it would be the first under it */
+    bool follows_labels;       /* the rows above begin with text */
+} rd_row_setting;
+
+/* Whether a line that is not blank is a row of data. */
+bool rd_row_is_data(const rd_cells *cells, const rd_reading *reading, rd_row_setting setting);

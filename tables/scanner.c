@@ -6,10 +6,8 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "tables/keys.h"
+#include "tables/metadata.h"
 #include "tables/preamble.h"
-#include "tables/row.h"
-#include "tables/separator.h"
 #include "tables/steps.h"
 
 enum { LINES_BETWEEN_PROGRESS = 1 << 16 };

@@ -1,7 +1,7 @@
 /* Finds the tables in a file of text, line by line. */
 #pragma once
 
-#include "tables/reading.h"
+#include "tables/reader.h"
 
 enum { RD_MAX_TEXT_LINES = 5000 };
 

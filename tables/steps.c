@@ -3,8 +3,310 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "tables/description.h"
 
 enum { KEY_SIZE = 128 };
+
+struct rd_sheet {
+    rd_reading *reading;
+    const rd_heading *heading;
+    char *title;
+    size_t step;
+    enum { SAMPLING, READING, LEFT_OUT } state;
+
+    rd_sample sample;
+    rd_binding binding;
+    rd_collector collector;
+    rd_cells point; /* the first row of the open waveform */
+    size_t points, tables, flags_column;
+    rd_occurrences extra, flagged;
+};
+
+static size_t count_digits(const char *cell)
+{
+    return strspn(cell, "0123456789");
+}
+
+/* Whether two cells could be the halves of 4,19 or of 1,234.5. */
+static bool may_be_one_number(const char *left, const char *right, char separator)
+{
+    left += *left == '-';
+    size_t whole = count_digits(left), more = count_digits(right);
+    if (!whole || left[whole] || !more)
+        return false;
+    return (whole <= 3 && more == 3) || (separator == ',' && right[more] != '.');
+}
+
+static size_t count_numerical(const rd_cells *row)
+{
+    return rd_cells_of_kind(row, RD_CELL_NUMBER) + rd_cells_of_kind(row, RD_CELL_MISSING);
+}
+
+/* Tabs that were typed to line up the columns put a number under no name, and a name over none. */
+static bool is_shifted(const rd_cells *row, const rd_cells *names)
+{
+    size_t strays = 0, holes = 0, lead = rd_cells_lead(names);
+    for (size_t i = lead; i < row->count; i++)
+        strays += !*rd_cell(names, i) && rd_cell_classify(row->items[i]) == RD_CELL_NUMBER;
+    for (size_t i = lead; strays && i < names->count; i++)
+        holes += *names->items[i] && !*rd_cell(row, i);
+    return strays && strays == holes;
+}
+
+/* Fails if the cells may have slipped from under their names. Counts any that have no name. */
+static bool check_row(const rd_cells *row, const rd_cells *first, const rd_heading *heading,
+                      const rd_reading *reading, bool *has_extra, rd_error *error)
+{
+    char separator = reading->separator;
+    size_t names = heading->names.count;
+    *has_extra = false;
+    if (reading->instrument->has_parameters)
+        return true;
+    if (separator == ' ' && row->count != first->count &&
+        count_numerical(row) != count_numerical(first))
+        return rd_fail(error,
+                       "it has %zu cells, the first row has %zu, and spaces do not show which are "
+                       "empty; write NaN there, or save with tabs or commas",
+                       row->count, first->count);
+    if (separator == '\t' && names && reading->instrument == &rd_plain_table &&
+        is_shifted(row, &heading->names))
+        return rd_fail(error, "its numbers do not stand under the names; if tabs line up the "
+                              "columns, give --set table.separator=spaces, or else name every "
+                              "column");
+    if (!names || row->count <= names)
+        return true;
+    for (size_t i = rd_cells_width(&heading->names); i < row->count; i++)
+        *has_extra |= rd_cell_classify(row->items[i]) == RD_CELL_NUMBER;
+    for (size_t i = 1; *has_extra && strchr(", ", separator) && i < row->count; i++)
+        if (may_be_one_number(row->items[i - 1], row->items[i], separator))
+            return rd_fail(error,
+                           "it has %zu cells under %zu names, so %.20s%c%.20s may be one number; "
+                           "save with semicolons or tabs, or name every column",
+                           rd_cells_width(row), rd_cells_width(&heading->names), row->items[i - 1],
+                           separator, row->items[i]);
+    return true;
+}
+
+/* By its number, or by any part of its title. */
+static bool is_picked(const rd_sheet *self)
+{
+    const char *wanted = self->reading->step;
+    if (!wanted || wanted[strspn(wanted, "0123456789")])
+        return !wanted || strcasestr(self->title, wanted);
+    return strtoul(wanted, NULL, 10) == self->step;
+}
+
+/* Counts as the file's next step. Keeps `heading`. */
+static rd_sheet *create_step(rd_reading *reading, const rd_heading *heading, const char *title)
+{
+    rd_sheet *self = rd_allocate(1, sizeof *self);
+    self->reading = reading;
+    self->heading = heading;
+    self->title = rd_copy_text(title);
+    self->step = ++reading->steps;
+    self->state = is_picked(self) ? SAMPLING : LEFT_OUT;
+    self->collector.binding = &self->binding;
+    self->flags_column = RD_NO_COLUMN;
+    for (size_t i = 0; !rd_reading_role(reading, "flags") && i < heading->names.count; i++)
+        if (strcmp(heading->labels[i].key, "flags") == 0)
+            self->flags_column = i;
+    return self;
+}
+
+static void destroy_step(rd_sheet *self)
+{
+    rd_dataset_release(&self->collector.table);
+    rd_binding_release(&self->binding);
+    rd_sample_release(&self->sample);
+    rd_cells_release(&self->point);
+    free(self->title);
+    free(self);
+}
+
+static bool hand_over(rd_sheet *self, rd_error *error)
+{
+    rd_reading *reading = self->reading;
+    rd_datasets *tables = reading->tables;
+    if (self->collector.table.rows == 0)
+        return true;
+    tables->items =
+        rd_reserve(tables->items, &tables->capacity, tables->count + 1, sizeof(rd_dataset));
+    rd_dataset *table = &tables->items[tables->count++];
+    *table = rd_collector_take(&self->collector);
+    table->source = rd_copy_text(reading->source);
+    table->title = self->binding.reads_waveforms ? rd_format("%s%spoint %zu", self->title,
+                                                             *self->title ? ", " : "", self->points)
+                                                 : rd_copy_text(self->title);
+    self->tables++;
+    return !self->binding.reads_waveforms || rd_waveform_complete(table, reading, error);
+}
+
+static bool has_waveform(const rd_sheet *self, const rd_cells *row)
+{
+    for (size_t i = 0; i < row->count && i < self->sample.width; i++)
+        if (self->sample.columns[i].in_waveform && *row->items[i])
+            return true;
+    return false;
+}
+
+static bool read_row(rd_sheet *self, const rd_cells *row, size_t line, rd_error *error)
+{
+    const rd_sample *sample = &self->sample;
+    bool has_extra;
+    if (!check_row(row, &sample->rows[0], self->heading, self->reading, &has_extra, error))
+        return rd_fail_at(error, "line %zu", line);
+    if (has_extra)
+        rd_occur(&self->extra, line);
+    if (*rd_cell(row, self->flags_column))
+        rd_occur(&self->flagged, line);
+    if (sample->point_column == RD_NO_COLUMN || self->reading->viewer)
+        return rd_collector_add(&self->collector, row, NULL, sample, line, error);
+
+    bool begins_point = *rd_cell(row, sample->point_column);
+    if (!self->binding.reads_waveforms)
+        return !begins_point || rd_collector_add(&self->collector, row, NULL, sample, line, error);
+    if (begins_point) {
+        if (!hand_over(self, error))
+            return false;
+        rd_cells_release(&self->point);
+        self->point = rd_cells_copy(row);
+        self->points++;
+    }
+    return !has_waveform(self, row) ||
+           rd_collector_add(&self->collector, row, &self->point, sample, line, error);
+}
+
+static void leave_out(rd_sheet *self, const rd_error *reason)
+{
+    rd_reading *reading = self->reading;
+    self->state = LEFT_OUT;
+    if (!*reading->unfit.message)
+        reading->unfit = *reason;
+    if (!reading->instrument->is_ours)
+        rd_reading_note(reading, "left out step %zu%s%s: %.*s", self->step,
+                        *self->title ? ", " : "", self->title, (int)strcspn(reason->message, ";"),
+                        reason->message);
+    else if (strcmp(self->title, "gap") == 0)
+        rd_reading_note(reading, "some results were lost before they were recorded");
+}
+
+/* As R writes them, names stand one short, and so over the wrong columns. */
+static bool check_names_reach(const rd_sheet *self, rd_error *error)
+{
+    const rd_sample *sample = &self->sample;
+    size_t names = self->heading->names.count;
+    bool by_name = false;
+    for (const rd_feed *feed = self->binding.feeds;
+         feed < self->binding.feeds + self->binding.count; feed++) {
+        const rd_choice *choice =
+            rd_choice_for(&self->reading->choices, feed->role, feed->is_uncertainty);
+        by_name |= feed->role && feed->column != RD_NO_COLUMN && !(choice && choice->number);
+    }
+    for (size_t row = 0; by_name && row < sample->count; row++)
+        by_name = rd_cell_classify(rd_cell(&sample->rows[row], names)) == RD_CELL_NUMBER;
+    if (!by_name || !self->heading->line || self->reading->instrument->has_parameters)
+        return true;
+    return rd_fail(error,
+                   "line %zu: %zu names stand over rows of %zu cells, so which is which is "
+                   "unclear; name every column, or give numbers with --column",
+                   self->heading->line, names, rd_cells_width(&sample->rows[0]));
+}
+
+/* Beside waveforms, a step of time, strain and stress is a pre-shear or a rest. */
+static bool prefer_waveforms(rd_sheet *self)
+{
+    rd_reading *reading = self->reading;
+    if (self->binding.reads_waveforms && !reading->has_waveforms) {
+        reading->has_waveforms = true;
+        while (reading->tables->count > reading->first_table)
+            rd_dataset_release(&reading->tables->items[--reading->tables->count]);
+        if (reading->kept)
+            rd_reading_note(reading, "left out the steps that have no waveforms");
+        reading->kept = 0;
+    }
+    if (reading->has_waveforms && !self->binding.reads_waveforms) {
+        rd_reading_note(reading, "left out the steps that have no waveforms");
+        self->state = LEFT_OUT;
+    }
+    return self->state != LEFT_OUT;
+}
+
+static bool end_sampling(rd_sheet *self, rd_error *error)
+{
+    rd_reading *reading = self->reading;
+    rd_sample *sample = &self->sample;
+    rd_sample_survey(sample, self->heading, reading);
+    for (size_t i = 0; i < 2 * sample->width; i++)
+        reading->has_mark[i % 2] |= sample->columns[i / 2].has_mark[i % 2];
+    rd_error reason;
+    rd_binding_result result = rd_bind(&self->binding, reading, self->heading, sample, &reason);
+    if (result == RD_REFUSED)
+        return rd_fail(error, "%s", reason.message);
+    if (result == RD_UNFIT) {
+        leave_out(self, &reason);
+        return true;
+    }
+    if (!prefer_waveforms(self))
+        return true;
+    self->state = READING;
+    for (size_t row = 0; row < sample->count; row++)
+        if (!read_row(self, &sample->rows[row], sample->lines[row], error))
+            return false;
+    return check_names_reach(self, error);
+}
+
+static bool add_row(rd_sheet *self, const rd_cells *row, size_t line, rd_error *error)
+{
+    if (self->state == READING)
+        return read_row(self, row, line, error);
+    return self->state == LEFT_OUT || rd_sample_add(&self->sample, row, line) ||
+           end_sampling(self, error);
+}
+
+static bool check_marks(const rd_sheet *self, rd_error *error)
+{
+    const rd_binding *binding = &self->binding;
+    for (size_t i = 0; i < 2 * binding->count; i++)
+        self->reading->has_mark[i % 2] |= binding->feeds[i / 2].has_mark[i % 2];
+    for (size_t i = 0; i < binding->count; i++)
+        if (binding->feeds[i].role &&
+            !rd_feed_check_marks(&binding->feeds[i], self->reading, error))
+            return false;
+    return true;
+}
+
+/* Adds the table to the reader's, or describes it. One that does not fit is left out with a note.
+ */
+static bool finish_step(rd_sheet *self, rd_error *error)
+{
+    rd_reading *reading = self->reading;
+    rd_error_set(&reading->titles, "%s%s%zu%s%.60s", reading->titles.message,
+                 self->step > 1 ? "; " : "", self->step, *self->title ? " " : "", self->title);
+    reading->picked += is_picked(self);
+    self->sample.is_whole = true;
+    if (self->state == SAMPLING && !end_sampling(self, error))
+        return false;
+    if (self->state == LEFT_OUT)
+        return true;
+    if (!check_marks(self, error))
+        return false;
+    if (reading->viewer)
+        rd_describe(reading, self->heading, &self->collector, self->step, self->title);
+    else if (!hand_over(self, error))
+        return false;
+    if (!reading->viewer && self->tables == 0) {
+        rd_error reason;
+        rd_error_set(&reason, "line %zu: no row has all the values that are needed; fill them in",
+                     self->sample.lines[0]);
+        leave_out(self, &reason);
+        return true;
+    }
+    reading->kept++;
+    rd_remark_on_values(reading, self->heading, &self->collector);
+    rd_reading_note_count(reading, self->extra, "row", "with numbers past the last name");
+    rd_reading_note_count(reading, self->flagged, "row", "flagged as doubtful, and used");
+    return true;
+}
 
 /* Returns the length of the key's start that serves as a title. */
 static int find_key(const rd_steps *self, const rd_heading *heading, const rd_cells *row,
@@ -32,7 +334,7 @@ bool rd_steps_add(rd_steps *self, const rd_heading *heading, const char *title, 
     int length = find_key(self, heading, row, key);
     for (size_t i = self->count; i-- > 0;)
         if (strcmp(self->open[i].key, key) == 0)
-            return rd_sheet_add(self->open[i].sheet, row, line, error);
+            return add_row(self->open[i].sheet, row, line, error);
 
     /* Only our own results are interleaved. An instrument's title that comes again is a new step.
      */
@@ -43,18 +345,18 @@ bool rd_steps_add(rd_steps *self, const rd_heading *heading, const char *title, 
         return rd_fail(error, "line %zu: it has more than the limit of %d tables; split the file",
                        line, RD_MAX_TABLES);
     char *own_title = *key ? rd_format("%.*s", length, key) : rd_copy_text(title);
-    rd_sheet *sheet = rd_sheet_create(self->reading, heading, own_title);
+    rd_sheet *sheet = create_step(self->reading, heading, own_title);
     free(own_title);
     self->open[self->count].key = rd_copy_text(key);
     self->open[self->count++].sheet = sheet;
-    return rd_sheet_add(sheet, row, line, error);
+    return add_row(sheet, row, line, error);
 }
 
 static void release(rd_steps *self)
 {
     for (size_t i = 0; i < self->count; i++) {
         free(self->open[i].key);
-        rd_sheet_destroy(self->open[i].sheet);
+        destroy_step(self->open[i].sheet);
     }
     self->count = 0;
 }
@@ -63,7 +365,7 @@ bool rd_steps_finish(rd_steps *self, rd_error *error)
 {
     bool ok = true;
     for (size_t i = 0; ok && i < self->count; i++)
-        ok = rd_sheet_finish(self->open[i].sheet, error);
+        ok = finish_step(self->open[i].sheet, error);
     release(self);
     return ok;
 }

@@ -1,7 +1,10 @@
 /* Deals rows to tables, where one heading stands over several steps or kinds of result. */
 #pragma once
 
-#include "tables/sheet.h"
+#include "tables/reader.h"
+
+/* One table of a file, from its first row to its place among the datasets. */
+typedef struct rd_sheet rd_sheet;
 
 enum { RD_MAX_OPEN_STEPS = 32 };
 

@@ -9,7 +9,6 @@
 #include "recording/recording.h"
 #include "tables/results.h"
 #include "tables/scanner.h"
-#include "tables/separator.h"
 
 /* What is looked at to tell the dialect. */
 enum { ENOUGH_ROWS = 100, ENOUGH_BYTES = 1 << 20, MOST_BYTES = 2 * RD_MAX_LINE_SIZE };

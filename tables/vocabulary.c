@@ -5,6 +5,130 @@
 
 #include "base/error.h"
 
+/* To teach the reader a name, add it here. */
+static const rd_term TERMS[] = {
+    {"time", "s", .names = "zeit|temps|tiempo|tempo|tijd|时间",
+     .loose = "period time|periodenzeit|t|elapsed time|test time|step time|interval time|t seg|"
+              "run time|efflux time|flow time|t ext|time stamp|date time|duration|seconds|second|"
+              "time action|time sequence|x value|x "
+              "axis|messzeit|abschnittszeit|durchlaufzeit|auslaufzeit",
+     .symbols = "T|x|X|source|elapsed"},
+    {"temperature", "K", .names = "temp|temperatur|temperatura|temperatuur|sample temperature|温度",
+     .loose = "T|melt temperature|bath temperature|test temperature|barrel temperature",
+     .symbols = "t|theta|tm", .traits = RD_TERM_CONSTANT},
+    {"angular_frequency", "rad/s",
+     .names = "omega|ang frequency|ang freq|angular freq|kreisfrequenz|frequence angulaire|"
+              "pulsation|frecuencia angular|frequencia angular|frequenza angolare|角频率",
+     .loose = "w|frequency|freq|f|frequenz|frequence|frecuencia|frequencia|frequenza|"
+              "oscillation frequency|频率",
+     .symbols = "W|F|nu", .traits = RD_TERM_CONSTANT},
+    {"storage_modulus", "Pa",
+     .names = "g'|g prime|elastic modulus|storage modulus g'|g' storage modulus|"
+              "shear storage modulus|storage shear modulus|shear modulus elastic component|"
+              "speichermodul|module de conservation|module de stockage|module elastique|"
+              "modulo de almacenamiento|modulo de armazenamento|modulo elastico|储能模量",
+     .loose = "gp|g1|storage|g storage"},
+    {"loss_modulus", "Pa",
+     .names = "g''|g double prime|g prime prime|viscous modulus|loss modulus g''|"
+              "g'' loss modulus|shear loss modulus|loss shear modulus|"
+              "shear modulus viscous component|verlustmodul|module de perte|module visqueux|"
+              "modulo de perdida|modulo de perda|modulo viscoso|损耗模量",
+     .loose = "gpp|gdp|g2|loss|g loss"},
+    {"strain", "1",
+     .names = "shear strain|gamma|deformation|scherdeformation|deformation de cisaillement|"
+              "deformacion|deformacao|deformazione|应变|剪切应变",
+     .loose = "strain step", .symbols = "ga|g",
+     .amplitudes = "oscillation strain|osc strain|strain amplitude|complex shear strain|gamma 0"},
+    {"stress", "Pa",
+     .names = "shear stress|tau|sigma|schubspannung|scherspannung|contrainte|"
+              "contrainte de cisaillement|esfuerzo cortante|esfuerzo de corte|"
+              "tensao de cisalhamento|sforzo di taglio|应力|剪切应力",
+     .loose = "stress step|tau yx|tau xy|sigma xy|sigma yx|sigma 12|tau 12|wall stress|"
+              "wall shear stress",
+     .symbols = "t|s|ss|spannung|esfuerzo|tensao",
+     .amplitudes = "oscillation stress|osc stress|stress amplitude|complex shear stress|tau 0|"
+                   "sigma 0"},
+    {"angle", "rad",
+     .names = "deflection angle|angular displacement|rotation angle|angular position|"
+              "auslenkwinkel|drehwinkel|winkel|angle de deflexion|angulo",
+     .symbols = "displacement|displacement step|deflection|position|phi|theta|q",
+     .amplitudes = "oscillation displacement|osc displacement|angle amplitude|"
+                   "displacement amplitude"},
+    {"torque", "N.m", .names = "drehmoment|couple|moment|coppia|扭矩", .loose = "torque step",
+     .symbols = "M|m|md|T|par", .amplitudes = "oscillation torque|osc torque|torque amplitude"},
+    {"raw_phase", "rad", .names = "raw phase angle"},
+    {"gap", "m", .names = "spalt|messspalt|entrefer|gap height", .symbols = "h"},
+    {"wall_shear_rate", "1/s",
+     .names = "true shear rate|corrected shear rate|true wall shear rate|gamma dot w"},
+    {"apparent_shear_rate", "1/s",
+     .names = "apparent wall shear rate|app shear rate|apparent rate|uncorrected shear rate|"
+              "gamma dot a|gamma dot aw|gamma dot ap|gamma dot app|scheinbare scherrate|"
+              "scheinbare schergeschwindigkeit",
+     .loose = "shear rate"},
+    {"shear_rate", "1/s",
+     .names = "gamma dot|gdot|dot gamma|rate of shear|scherrate|schergeschwindigkeit|"
+              "taux de cisaillement|vitesse de cisaillement|gradient de vitesse|"
+              "gradient de cisaillement|velocidad de corte|velocidad de cizalla|"
+              "taxa de cisalhamento|velocita di taglio|剪切速率",
+     .loose = "rate|strain rate|apparent shear rate", .symbols = "gp|gap|gamma|gamma'|sr|D|shear",
+     .traits = RD_TERM_CONSTANT | RD_TERM_FLOW},
+    {"angular_velocity", "rad/s",
+     .names = "angular speed|rotational speed|rotation speed|rotation rate|drehzahl|"
+              "winkelgeschwindigkeit|vitesse de rotation",
+     .symbols = "speed|velocity|om|omega|n|N", .traits = RD_TERM_FLOW},
+    {"viscosity", "Pa.s",
+     .names = "eta|shear viscosity|steady shear viscosity|true viscosity|corrected viscosity|"
+              "viskositat|viskositaet|viscosite|viscosidad|viscosidade|viscosita|viscositeit|"
+              "粘度|黏度",
+     .loose = "visc|dynamic viscosity|absolute viscosity|apparent viscosity|eta a|eta app",
+     .symbols = "mu|h", .traits = RD_TERM_FLOW},
+    {"kinematic_viscosity", "m2/s", .names = "kinematische viskositat|viscosite cinematique",
+     .symbols = "viscosity|nu|kv"},
+    {"n1", "Pa",
+     .names = "first normal stress difference|1st normal stress difference|"
+              "first normal stress diff|1st norm str diff|1 normalspannungsdifferenz",
+     .loose = "normal stress difference|tau xx tau yy|normal stress", .traits = RD_TERM_FLOW},
+    {"normal_force", "N", .names = "axial force|thrust|normalkraft|force normale|fuerza normal",
+     .symbols = "fn|fz|force"},
+    {"pressure", "Pa",
+     .names = "pressure drop|melt pressure|delta p|druck|pression|presion|pressao|pressione",
+     .loose = "p ext|driving pressure|total pressure", .symbols = "p|P|dp"},
+    {"counter_pressure", "Pa", .names = "back pressure|gegendruck|contre pression"},
+    {"applied_pressure", .unit = "Pa"},
+    {"wall_stress", "Pa", .names = "wall shear stress|tau w|sigma w|wandschubspannung",
+     .loose = "shear stress|stress"},
+    {"diameter", "m",
+     .names = "die diameter|capillary diameter|d cap|durchmesser|diametre|diametro",
+     .symbols = "D|d", .traits = RD_TERM_CONSTANT},
+    {"length", "m",
+     .names = "die length|capillary length|l cap|lange|longueur|longitud|comprimento",
+     .symbols = "L|l", .traits = RD_TERM_CONSTANT},
+    {"length_ratio", "1", .names = "l/d|l/d ratio"},
+    {"flow_rate", "m3/s",
+     .names = "volume flow rate|volumetric flow rate|volume flow|volumenstrom|debit|vazao|caudal",
+     .loose = "q calc", .symbols = "Q|q|flow"},
+    {"piston_speed", "m/s",
+     .names = "piston velocity|ram speed|plunger speed|crosshead speed|kolbengeschwindigkeit",
+     .symbols = "speed|velocity|v|V|vp"},
+    {"mass", "kg", .names = "extruded mass|extrudate mass|m ext|masse|masa|massa",
+     .symbols = "m|M|weight"},
+    {"density", "kg/m3", .names = "rho|dichte|densite|masse volumique|densidad|densidade",
+     .traits = RD_TERM_CONSTANT},
+    {"efflux_time", "s", .names = "flow time|durchlaufzeit|auslaufzeit"},
+    {"upper_gate", "V", .names = "start gate|upper sensor|top gate", .loose = "upper"},
+    {"lower_gate", "V", .names = "stop gate|lower sensor|bottom gate", .loose = "lower"},
+    {"value", .unit = "1"},
+    {"sample", NULL, .names = "sample name|sample id|specimen|probe|echantillon|muestra"},
+    {"liquid", NULL, .loose = "fluid|oil|sample|sample name"},
+    {"material", NULL, .loose = "polymer"},
+    {"viscometer", NULL, .names = "viscosimeter", .loose = "tube"},
+};
+
+const rd_term *rd_term_at(size_t index)
+{
+    return index < RD_COUNT(TERMS) ? &TERMS[index] : NULL;
+}
+
 /* Each of the `signs`, all of which lie outside ASCII, is spelled as `plain`. */
 static const struct {
     const char *signs, *plain;

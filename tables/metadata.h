@@ -1,8 +1,7 @@
-/* What the lines outside a table say of it, by the keys of its instrument. */
+/* What the lines outside a table say of it: its title, units, clock and constants. */
 #pragma once
 
-#include "tables/heading.h"
-#include "tables/reading.h"
+#include "tables/reader.h"
 
 /* Starts as {0}. */
 typedef struct {

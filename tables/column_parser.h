@@ -5,7 +5,7 @@
 #include <time.h>
 
 #include "base/units.h"
-#include "tables/sample.h"
+#include "tables/reader.h"
 
 #define RD_NO_COLUMN SIZE_MAX
 

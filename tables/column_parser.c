@@ -1,4 +1,4 @@
-#include "tables/feed.h"
+#include "tables/column_parser.h"
 
 #include <math.h>
 #include <string.h>
