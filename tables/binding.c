@@ -8,7 +8,7 @@
 enum { NAMES_LISTED = 12 };
 
 typedef struct {
-    rd_feed value, u; /* each has a role once it is bound */
+    rd_column_parser value, u; /* each has a role once it is bound */
     rd_match match;
     bool is_settled;
 } slot;
@@ -26,9 +26,9 @@ static const rd_label *label_of(const binder *self, size_t column)
     return rd_heading_at(self->table.heading, column);
 }
 
-static const char *u_of(const rd_feed *feed)
+static const char *u_of(const rd_column_parser *parser)
 {
-    return feed->is_uncertainty ? "u_" : "";
+    return parser->is_uncertainty ? "u_" : "";
 }
 
 static bool fail_at_column(const binder *self, size_t column, rd_error *error)
@@ -42,19 +42,19 @@ static bool fail_at_column(const binder *self, size_t column, rd_error *error)
 /* When a file is only described, what would stop a method is shown instead. */
 static bool tolerate(binder *self, rd_error *error)
 {
-    if (self->table.reading->viewer)
+    if (self->table.reader->viewer)
         rd_cells_add(&self->binding->doubts, rd_copy_text(error->message));
-    return self->table.reading->viewer;
+    return self->table.reader->viewer;
 }
 
 /* Where there is no unit SI is taken, unless another is as likely. */
-static bool check_bare(const binder *self, const rd_feed *feed, rd_error *error)
+static bool check_bare(const binder *self, const rd_column_parser *parser, rd_error *error)
 {
-    const char *name = feed->role->name, *unit = feed->role->unit, *choices = NULL;
-    const rd_label *label = label_of(self, feed->column);
+    const char *name = parser->role->name, *unit = parser->role->unit, *choices = NULL;
+    const rd_label *label = label_of(self, parser->column);
     const rd_term *term = rd_term_of_role(name);
-    const rd_feed *value = &self->slots[feed->role - self->roles].value;
-    if (feed->is_uncertainty)
+    const rd_column_parser *value = &self->slots[parser->role - self->roles].value;
+    if (parser->is_uncertainty)
         choices = value->unit.scale != 1 ? value->unit_text : NULL;
     else if (strcmp(unit, "K") == 0)
         choices = "degC";
@@ -64,11 +64,11 @@ static bool check_bare(const binder *self, const rd_feed *feed, rd_error *error)
     return !choices ||
            rd_fail(error,
                    "it has no unit, and could be in %s or %s; give it, as in --column %s%s=%zu:%s",
-                   choices, unit, u_of(feed), name, feed->column + 1, choices);
+                   choices, unit, u_of(parser), name, parser->column + 1, choices);
 }
 
-static bool bind_column(binder *self, rd_feed *feed, rd_feed wanted, const rd_choice *choice,
-                        rd_error *error)
+static bool bind_column(binder *self, rd_column_parser *parser, rd_column_parser wanted,
+                        const rd_column_choice *choice, rd_error *error)
 {
     const rd_label *label = label_of(self, wanted.column);
     const char *si_unit = wanted.role->unit;
@@ -76,7 +76,8 @@ static bool bind_column(binder *self, rd_feed *feed, rd_feed wanted, const rd_ch
     char *suffix = choice && si_unit && !label->unit ? rd_label_suffix(label->name, si_unit) : NULL;
     const char *first = self->table.sample->columns[wanted.column].first;
     wanted.is_text = !si_unit;
-    bool fits = !si_unit || rd_feed_set_unit(&wanted, typed ? typed : suffix, label, first, error);
+    bool fits =
+        !si_unit || rd_column_parser_set_unit(&wanted, typed ? typed : suffix, label, first, error);
     free(suffix);
     if (!fits && !typed)
         rd_error_set(error, "%s, as in --column %s%s=%zu:UNIT", error->message, u_of(&wanted),
@@ -86,7 +87,7 @@ static bool bind_column(binder *self, rd_feed *feed, rd_feed wanted, const rd_ch
         return fail_at_column(self, wanted.column, error);
     }
     self->table.taken[wanted.column] = true;
-    *feed = wanted;
+    *parser = wanted;
     return true;
 }
 
@@ -110,11 +111,12 @@ static void add_names(const binder *self, rd_error *error)
 static rd_binding_result bind_choice(binder *self, slot *own, const rd_role *role,
                                      bool is_uncertainty, rd_error *error)
 {
-    const rd_choice *choice = rd_choice_for(&self->table.reading->choices, role, is_uncertainty);
+    const rd_column_choice *choice =
+        rd_choice_for(&self->table.reader->choices, role, is_uncertainty);
     own->is_settled |= choice && !is_uncertainty;
     if (!choice || choice->is_none)
         return RD_BOUND;
-    rd_feed wanted = {role, .is_uncertainty = is_uncertainty};
+    rd_column_parser wanted = {role, .is_uncertainty = is_uncertainty};
     bool is_ambiguous;
     if (!rd_match_choice(&self->table, choice, &wanted.column, &is_ambiguous, error)) {
         rd_error_set(error, "%s; check --column %s%s", error->message, u_of(&wanted), role->name);
@@ -131,28 +133,28 @@ static void bind_stated(binder *self, slot *own, const rd_role *role)
     const rd_stated_value *stated = rd_statements_find(&self->table.heading->stated, role->name);
     if (!stated || own->is_settled)
         return;
-    own->value = (rd_feed){role, .column = RD_NO_COLUMN, .unit = {0, stated->value}};
+    own->value = (rd_column_parser){role, .column = RD_NO_COLUMN, .unit = {0, stated->value}};
     own->is_settled = true;
-    if (!self->table.reading->instrument->has_parameters)
-        rd_reading_note(self->table.reading, "the %s is taken from line %zu", role->name,
-                        stated->line);
+    if (!self->table.reader->instrument->has_parameters)
+        rd_reader_note(self->table.reader, "the %s is taken from line %zu", role->name,
+                       stated->line);
 }
 
 /* An oscilloscope's first column counts samples; LabVIEW's is the time, or empty. */
 static void bind_clock(binder *self, slot *own, const rd_role *role)
 {
-    const rd_reading *reading = self->table.reading;
+    const rd_table_reader *reader = self->table.reader;
     const rd_statements *stated = &self->table.heading->stated;
     bool is_filled = self->table.sample->columns[0].first;
     if (own->is_settled || strcmp(role->name, "time") != 0)
         return;
-    if (!isnan(reading->sample_rate))
+    if (!isnan(reader->sample_rate))
         own->value =
-            (rd_feed){role, .column = RD_NO_COLUMN, .unit.scale = 1 / reading->sample_rate};
-    else if (stated->interval > 0 && !(is_filled && reading->instrument->names_key))
-        own->value = (rd_feed){role, .column = is_filled ? 0 : RD_NO_COLUMN,
-                               .unit = {stated->interval, stated->start},
-                               .unit_text = rd_format("%g s", stated->interval)};
+            (rd_column_parser){role, .column = RD_NO_COLUMN, .unit.scale = 1 / reader->sample_rate};
+    else if (stated->interval > 0 && !(is_filled && reader->instrument->names_key))
+        own->value = (rd_column_parser){role, .column = is_filled ? 0 : RD_NO_COLUMN,
+                                        .unit = {stated->interval, stated->start},
+                                        .unit_text = rd_format("%g s", stated->interval)};
     own->is_settled = own->value.role;
     self->table.taken[0] |= own->is_settled && own->value.column == 0;
 }
@@ -173,16 +175,18 @@ static bool bind_by_name(binder *self, slot *own, const rd_role *role, bool loos
                        "pick one, as in --column %s=%zu",
                        self->table.heading->line, match.column + 1, name, match.rival + 1,
                        label_of(self, match.rival)->text, role->name, role->name, match.rival + 1);
-    return bind_column(self, &own->value, (rd_feed){role, .column = match.column}, NULL, error);
+    return bind_column(self, &own->value, (rd_column_parser){role, .column = match.column}, NULL,
+                       error);
 }
 
 static bool bind_uncertainty(binder *self, slot *own, const rd_role *role, rd_error *error)
 {
-    if (!own->value.role || !role->unit || rd_choice_for(&self->table.reading->choices, role, true))
+    if (!own->value.role || !role->unit || rd_choice_for(&self->table.reader->choices, role, true))
         return true;
     size_t column = rd_match_uncertainty(&self->table, &own->value);
     return column == RD_NO_COLUMN ||
-           bind_column(self, &own->u, (rd_feed){role, true, .column = column}, NULL, error);
+           bind_column(self, &own->u, (rd_column_parser){role, true, .column = column}, NULL,
+                       error);
 }
 
 static bool is_need_met(const binder *self, unsigned need)
@@ -196,7 +200,8 @@ static bool is_need_met(const binder *self, unsigned need)
 /* Says what is wrong with the unit of a column whose name fits. */
 static void explain_misfit(binder *self, size_t index, rd_error *error)
 {
-    rd_feed unused, wanted = {&self->roles[index], .column = self->slots[index].match.misfit};
+    rd_column_parser unused,
+        wanted = {&self->roles[index], .column = self->slots[index].match.misfit};
     if (bind_column(self, &unused, wanted, NULL, error))
         free(unused.unit_text);
 }
@@ -234,22 +239,22 @@ static void explain_need(binder *self, const rd_role *first, rd_error *error)
 /* A column that is passed over is passed over aloud. */
 static bool review(binder *self, size_t index, rd_error *error)
 {
-    rd_reading *reading = self->table.reading;
+    rd_table_reader *reader = self->table.reader;
     const rd_role *role = &self->roles[index];
     const slot *own = &self->slots[index];
     const rd_match *match = &own->match;
     if (own->value.role && match->runner_up != RD_NO_COLUMN &&
-        !self->table.taken[match->runner_up] && reading->instrument == &rd_plain_table)
-        rd_reading_note(reading,
-                        "the %s is column %zu \"%.60s\"; for \"%.60s\", give --column %s=%zu",
-                        role->name, match->column + 1, label_of(self, match->column)->text,
-                        label_of(self, match->runner_up)->text, role->name, match->runner_up + 1);
+        !self->table.taken[match->runner_up] && reader->instrument == &rd_plain_table)
+        rd_reader_note(reader,
+                       "the %s is column %zu \"%.60s\"; for \"%.60s\", give --column %s=%zu",
+                       role->name, match->column + 1, label_of(self, match->column)->text,
+                       label_of(self, match->runner_up)->text, role->name, match->runner_up + 1);
     if (own->is_settled || match->misfit == RD_NO_COLUMN || self->table.taken[match->misfit])
         return true;
     explain_misfit(self, index, error);
     if (match->misfit_is_usual && !role->need)
         return rd_fail(error, "%s, or leave it out with =none", error->message);
-    rd_reading_note(reading, "ignored %s", error->message);
+    rd_reader_note(reader, "ignored %s", error->message);
     return true;
 }
 
@@ -264,7 +269,7 @@ static rd_binding_result bind_roles(binder *self, rd_error *error)
     }
     for (size_t i = 0; i < self->count; i++) {
         bind_clock(self, &slots[i], &roles[i]);
-        if (self->table.reading->instrument->has_parameters)
+        if (self->table.reader->instrument->has_parameters)
             bind_stated(self, &slots[i], &roles[i]);
     }
     for (int loosely = 0; loosely < 2; loosely++)
@@ -285,44 +290,44 @@ static rd_binding_result bind_roles(binder *self, rd_error *error)
     return RD_BOUND;
 }
 
-static void add_feed(binder *self, rd_feed feed)
+static void add_parser(binder *self, rd_column_parser parser)
 {
-    const rd_reading *reading = self->table.reading;
-    if (feed.column != RD_NO_COLUMN) {
-        const rd_sampled_column *sampled = &self->table.sample->columns[feed.column];
-        feed.grouping = reading->decimal ? ',' + '.' - reading->decimal : sampled->grouping;
+    const rd_table_reader *reader = self->table.reader;
+    if (parser.column != RD_NO_COLUMN) {
+        const rd_sampled_column *sampled = &self->table.sample->columns[parser.column];
+        parser.grouping = reader->decimal ? ',' + '.' - reader->decimal : sampled->grouping;
     }
-    self->binding->feeds[self->binding->count++] = feed;
+    self->binding->parsers[self->binding->count++] = parser;
 }
 
-rd_binding_result rd_bind(rd_binding *self, rd_reading *reading, const rd_heading *heading,
-                          const rd_sample *sample, rd_error *error)
+rd_binding_result rd_bind(rd_binding *self, rd_table_reader *reader, const rd_heading *heading,
+                          const rd_row_sample *sample, rd_error *error)
 {
-    binder state = {rd_matcher_of(reading, heading, sample), reading->request->roles,
+    binder state = {rd_matcher_of(reader, heading, sample), reader->request->roles,
                     .binding = self};
     while (state.roles[state.count].name)
         state.count++;
     state.slots = rd_allocate(state.count + 1, sizeof(slot));
     for (size_t i = 0; i < state.count; i++)
         state.slots[i].match = RD_NO_MATCH;
-    *self = (rd_binding){rd_allocate(2 * state.count + sample->width + 1, sizeof(rd_feed)),
+    *self = (rd_binding){rd_allocate(2 * state.count + sample->width + 1, sizeof(rd_column_parser)),
                          .reads_waveforms = state.table.reads_waveforms};
     rd_binding_result result = bind_roles(&state, error);
 
     for (size_t i = 0; i < state.count; i++) {
         if (state.slots[i].value.role)
-            add_feed(&state, state.slots[i].value);
+            add_parser(&state, state.slots[i].value);
         if (state.slots[i].value.role && state.slots[i].u.role)
-            add_feed(&state, state.slots[i].u);
+            add_parser(&state, state.slots[i].u);
         else
             free(state.slots[i].u.unit_text);
     }
-    for (size_t i = 0; reading->viewer && i < sample->width; i++) {
+    for (size_t i = 0; reader->viewer && i < sample->width; i++) {
         const char *first = sample->columns[i].first;
         if (!state.table.taken[i] && (first || *rd_heading_at(heading, i)->text))
-            add_feed(&state, (rd_feed){.is_text = first && isnan(rd_cell_value(first)),
-                                       .column = i,
-                                       .unit = {1, 0}});
+            add_parser(&state, (rd_column_parser){.is_text = first && isnan(rd_cell_value(first)),
+                                                  .column = i,
+                                                  .unit = {1, 0}});
     }
     free(state.slots);
     rd_matcher_release(&state.table);
@@ -332,9 +337,9 @@ rd_binding_result rd_bind(rd_binding *self, rd_reading *reading, const rd_headin
 void rd_binding_release(rd_binding *self)
 {
     for (size_t i = 0; i < self->count; i++)
-        free(self->feeds[i].unit_text);
+        free(self->parsers[i].unit_text);
     for (size_t i = 0; i < self->doubts.count; i++)
         free(self->doubts.items[i]);
     rd_cells_release(&self->doubts);
-    free(self->feeds);
+    free(self->parsers);
 }

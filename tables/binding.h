@@ -4,7 +4,7 @@
 #include "tables/match.h"
 
 typedef struct {
-    rd_feed *feeds; /* an uncertainty directly follows its value */
+    rd_column_parser *parsers; /* an uncertainty directly follows its value */
     size_t count;
     bool reads_waveforms;
     rd_cells doubts; /* each to free(): what would have failed, were the file not only described */
@@ -17,6 +17,6 @@ typedef enum {
 } rd_binding_result;
 
 /* Release `self` whatever the result. */
-rd_binding_result rd_bind(rd_binding *self, rd_reading *reading, const rd_heading *heading,
-                          const rd_sample *sample, rd_error *error);
+rd_binding_result rd_bind(rd_binding *self, rd_table_reader *reader, const rd_heading *heading,
+                          const rd_row_sample *sample, rd_error *error);
 void rd_binding_release(rd_binding *self);

@@ -145,7 +145,7 @@ size_t rd_cells_lead(const rd_cells *self)
     return lead;
 }
 
-size_t rd_cells_of_kind(const rd_cells *self, rd_cell_kind kind)
+size_t rd_cells_count(const rd_cells *self, rd_cell_content kind)
 {
     size_t count = 0;
     for (size_t i = 0; i < self->count; i++)
@@ -153,26 +153,26 @@ size_t rd_cells_of_kind(const rd_cells *self, rd_cell_kind kind)
     return count;
 }
 
-rd_cell_kind rd_cell_classify(const char *cell)
+rd_cell_content rd_cell_classify(const char *cell)
 {
     if (!*cell)
-        return RD_CELL_EMPTY;
+        return RD_CONTENT_EMPTY;
     rd_number number;
     size_t length = rd_number_scan(cell, &number);
     if (length && !cell[length])
-        return RD_CELL_NUMBER;
+        return RD_CONTENT_NUMBER;
     if (!cell[strspn(cell, "*")])
-        return RD_CELL_MISSING;
+        return RD_CONTENT_MISSING;
     for (size_t i = 0; i < RD_COUNT(MISSING); i++)
         if (strcasecmp(cell, MISSING[i]) == 0)
-            return RD_CELL_MISSING;
+            return RD_CONTENT_MISSING;
     bool is_reciprocal = strncmp(cell, "1/", 2) == 0 && (cell[2] < '0' || cell[2] > '9');
-    return length && !is_reciprocal ? RD_CELL_NUMERAL : RD_CELL_TEXT;
+    return length && !is_reciprocal ? RD_CONTENT_NUMERAL : RD_CONTENT_TEXT;
 }
 
 bool rd_cell_has_value(const char *cell)
 {
-    return rd_cell_classify(cell) > RD_CELL_MISSING;
+    return rd_cell_classify(cell) > RD_CONTENT_MISSING;
 }
 
 double rd_cell_value(const char *cell)

@@ -15,12 +15,12 @@ typedef struct {
 } rd_cells;
 
 typedef enum {
-    RD_CELL_EMPTY,
-    RD_CELL_MISSING, /* NaN, n/a, #DIV/0! and the like */
-    RD_CELL_NUMBER,
-    RD_CELL_NUMERAL, /* only begins with a number: 25 degC, 10:42:07, 3b */
-    RD_CELL_TEXT,
-} rd_cell_kind;
+    RD_CONTENT_EMPTY,
+    RD_CONTENT_MISSING, /* NaN, n/a, #DIV/0! and the like */
+    RD_CONTENT_NUMBER,
+    RD_CONTENT_NUMERAL, /* only begins with a number: 25 degC, 10:42:07, 3b */
+    RD_CONTENT_TEXT,
+} rd_cell_content;
 
 /* Cuts `line` in place. The separator ' ' stands for any run of spaces and tabs. */
 bool rd_cells_split(rd_cells *self, char *line, char separator, rd_error *error);
@@ -40,9 +40,9 @@ static inline const char *rd_cell(const rd_cells *self, size_t index)
 size_t rd_cells_width(const rd_cells *self);
 /* The first cell that is not empty; the count if all are. */
 size_t rd_cells_lead(const rd_cells *self);
-size_t rd_cells_of_kind(const rd_cells *self, rd_cell_kind kind);
+size_t rd_cells_count(const rd_cells *self, rd_cell_content kind);
 
-rd_cell_kind rd_cell_classify(const char *cell);
+rd_cell_content rd_cell_classify(const char *cell);
 /* Neither empty nor missing. */
 bool rd_cell_has_value(const char *cell);
 /* NaN unless the whole cell is a number. */

@@ -9,18 +9,18 @@
 static void make_room(rd_collector *self)
 {
     rd_dataset *table = &self->table;
-    const rd_feed *feeds = self->binding->feeds;
+    const rd_column_parser *parsers = self->binding->parsers;
     if (!table->columns) {
         table->column_count = self->binding->count;
         table->columns = rd_allocate(table->column_count + 1, sizeof(rd_column));
         for (size_t i = 0; i < table->column_count; i++)
-            table->columns[i].role = rd_format("%s%s", feeds[i].is_uncertainty ? "u_" : "",
-                                               feeds[i].role ? feeds[i].role->name : "");
+            table->columns[i].role = rd_format("%s%s", parsers[i].is_uncertainty ? "u_" : "",
+                                               parsers[i].role ? parsers[i].role->name : "");
     }
     self->capacity = 2 * self->capacity + 16;
     for (size_t i = 0; i < table->column_count; i++) {
         rd_column *column = &table->columns[i];
-        if (feeds[i].is_text)
+        if (parsers[i].is_text)
             column->texts = rd_reallocate(column->texts, self->capacity, sizeof(char *));
         else
             column->numbers = rd_reallocate(column->numbers, self->capacity, sizeof(double));
@@ -47,51 +47,52 @@ static void note_line(rd_collector *self, size_t line)
     table->line_runs[table->line_run_count++] = (rd_line_run){table->rows, line};
 }
 
-static const char *cell_of(const rd_feed *feed, const rd_cells *row, const rd_cells *point,
-                           const rd_sample *sample)
+static const char *cell_of(const rd_column_parser *parser, const rd_cells *row,
+                           const rd_cells *point, const rd_row_sample *sample)
 {
-    return rd_cell(point && !sample->columns[feed->column].in_waveform ? point : row, feed->column);
+    return rd_cell(point && !sample->columns[parser->column].in_waveform ? point : row,
+                   parser->column);
 }
 
 bool rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *point,
-                      const rd_sample *sample, size_t line, rd_error *error)
+                      const rd_row_sample *sample, size_t line, rd_error *error)
 {
     rd_dataset *table = &self->table;
     if (table->rows == self->capacity)
         make_room(self);
-    rd_feed *feeds = self->binding->feeds;
+    rd_column_parser *parsers = self->binding->parsers;
     size_t at = table->rows, index = self->seen++;
     bool is_complete = true;
     double before = NAN;
     uint32_t needs = 0, met = 0;
     for (size_t i = 0; i < table->column_count; i++) {
-        rd_feed *feed = &feeds[i];
-        double *value = feed->is_text ? NULL : &table->columns[i].numbers[at];
-        if (value && feed->column == RD_NO_COLUMN)
-            *value = feed->unit.scale * (double)index + feed->unit.offset;
-        else if (value &&
-                 !rd_feed_read(feed, cell_of(feed, row, point, sample), line, value, error))
-            return rd_fail_at(error, "line %zu, column %zu", line, feed->column + 1);
-        if (value && feed->is_relative)
+        rd_column_parser *parser = &parsers[i];
+        double *value = parser->is_text ? NULL : &table->columns[i].numbers[at];
+        if (value && parser->column == RD_NO_COLUMN)
+            *value = parser->unit.scale * (double)index + parser->unit.offset;
+        else if (value && !rd_column_parser_read(parser, cell_of(parser, row, point, sample), line,
+                                                 value, error))
+            return rd_fail_at(error, "line %zu, column %zu", line, parser->column + 1);
+        if (value && parser->is_relative)
             *value *= fabs(before);
         before = value ? *value : NAN;
-        if (!feed->role || feed->is_uncertainty)
+        if (!parser->role || parser->is_uncertainty)
             continue;
-        bool has_value = value ? !isnan(*value) : *cell_of(feed, row, point, sample);
-        uint32_t need = feed->role->need ? 1U << feed->role->need % 32 : 0;
-        is_complete &= has_value || feed->role->may_be_empty;
+        bool has_value = value ? !isnan(*value) : *cell_of(parser, row, point, sample);
+        uint32_t need = parser->role->need ? 1U << parser->role->need % 32 : 0;
+        is_complete &= has_value || parser->role->may_be_empty;
         needs |= need;
         met |= has_value ? need : 0;
     }
     if (!is_complete) {
-        rd_occur(&self->skipped, line);
+        rd_occurrences_add(&self->skipped, line);
         return true;
     }
     if (met != needs)
-        rd_occur(&self->hollow, line);
+        rd_occurrences_add(&self->incomplete, line);
     for (size_t i = 0; i < table->column_count; i++)
-        if (feeds[i].is_text)
-            table->columns[i].texts[at] = copy_text(cell_of(&feeds[i], row, point, sample));
+        if (parsers[i].is_text)
+            table->columns[i].texts[at] = copy_text(cell_of(&parsers[i], row, point, sample));
     note_line(self, line);
     table->rows++;
     return true;
@@ -105,45 +106,47 @@ rd_dataset rd_collector_take(rd_collector *self)
     return table;
 }
 
-static void remark_on_unit(rd_reading *reading, const rd_heading *heading, const rd_feed *feed)
+static void note_missing_unit(rd_table_reader *reader, const rd_heading *heading,
+                              const rd_column_parser *parser)
 {
-    const char *name = feed->role->name, *unit = feed->role->unit;
-    const char *u = feed->is_uncertainty ? "u_" : "";
-    size_t number = feed->column + 1;
+    const char *name = parser->role->name, *unit = parser->role->unit;
+    const char *u = parser->is_uncertainty ? "u_" : "";
+    size_t number = parser->column + 1;
     if (strcmp(unit, "1") != 0)
-        rd_reading_note(reading,
-                        "column %zu has no unit, so SI (%s) is assumed; for another, give "
-                        "--column %s%s=%zu:UNIT",
-                        number, unit, u, name, number);
+        rd_reader_note(reader,
+                       "column %zu has no unit, so SI (%s) is assumed; for another, give "
+                       "--column %s%s=%zu:UNIT",
+                       number, unit, u, name, number);
     else if (strcmp(name, "strain") == 0 && !heading->has_units)
-        rd_reading_note(reading,
-                        "column %zu has no unit, so SI (a fraction) is assumed; for percent, give "
-                        "--column %s%s=%zu:%%",
-                        number, u, name, number);
+        rd_reader_note(reader,
+                       "column %zu has no unit, so SI (a fraction) is assumed; for percent, give "
+                       "--column %s%s=%zu:%%",
+                       number, u, name, number);
 }
 
-void rd_remark_on_values(rd_reading *reading, const rd_heading *heading,
-                         const rd_collector *collector)
+void rd_collector_add_notes(rd_table_reader *reader, const rd_heading *heading,
+                            const rd_collector *collector)
 {
     const rd_binding *binding = collector->binding;
-    for (const rd_feed *feed = binding->feeds; feed < binding->feeds + binding->count; feed++) {
-        if (!feed->role || feed->is_text || feed->column == RD_NO_COLUMN)
+    for (const rd_column_parser *parser = binding->parsers;
+         parser < binding->parsers + binding->count; parser++) {
+        if (!parser->role || parser->is_text || parser->column == RD_NO_COLUMN)
             continue;
-        if (!feed->unit_text && feed->values)
-            remark_on_unit(reading, heading, feed);
-        if (feed->is_uncertainty && *rd_heading_at(heading, feed->column)->text == 'U' &&
-            !rd_choice_for(&reading->choices, feed->role, true))
-            rd_reading_note(reading,
-                            "column %zu is taken as a standard uncertainty; if it is expanded with "
-                            "k = 2, give --column \"u_%s=%zu:0.5 %s\"",
-                            feed->column + 1, feed->role->name, feed->column + 1,
-                            feed->unit_text ? feed->unit_text : feed->role->unit);
+        if (!parser->unit_text && parser->values)
+            note_missing_unit(reader, heading, parser);
+        if (parser->is_uncertainty && *rd_heading_at(heading, parser->column)->text == 'U' &&
+            !rd_choice_for(&reader->choices, parser->role, true))
+            rd_reader_note(reader,
+                           "column %zu is taken as a standard uncertainty; if it is expanded with "
+                           "k = 2, give --column \"u_%s=%zu:0.5 %s\"",
+                           parser->column + 1, parser->role->name, parser->column + 1,
+                           parser->unit_text ? parser->unit_text : parser->role->unit);
         char what[64];
-        snprintf(what, sizeof what, "of column %zu without a number", feed->column + 1);
-        rd_reading_note_count(reading, feed->missing, "cell", what);
+        snprintf(what, sizeof what, "of column %zu without a number", parser->column + 1);
+        rd_reader_note_count(reader, parser->missing, "cell", what);
     }
-    rd_reading_note_count(reading, collector->skipped, "row", "skipped for an empty cell");
-    rd_reading_note_count(reading, collector->hollow, "row", "without a value that is needed");
+    rd_reader_note_count(reader, collector->skipped, "row", "skipped for an empty cell");
+    rd_reader_note_count(reader, collector->incomplete, "row", "without a value that is needed");
 }
 
 /* A frequency may be exported with only three digits. */
@@ -174,10 +177,10 @@ static bool is_closed(const rd_dataset *table)
     return table->rows > 2;
 }
 
-bool rd_waveform_complete(rd_dataset *table, rd_reading *reading, rd_error *error)
+bool rd_waveform_complete(rd_dataset *table, rd_table_reader *reader, rd_error *error)
 {
     double *time = find_column(table, "time"), *column = find_column(table, "angular_frequency");
-    double frequency = column && column[0] > 0 ? column[0] : reading->frequency;
+    double frequency = column && column[0] > 0 ? column[0] : reader->frequency;
     if (!time && isnan(frequency))
         return rd_fail(error, "its waveforms have no time and no frequency; export either, or "
                               "give --set frequency=\"1 Hz\"");
@@ -186,8 +189,8 @@ bool rd_waveform_complete(rd_dataset *table, rd_reading *reading, rd_error *erro
         time = add_column(table, "time");
         for (size_t row = 0; row < table->rows; row++)
             time[row] = step * (double)row;
-        rd_reading_note(reading, "its waveforms have no time, so each is taken as one cycle");
-    } else if (is_closed(table) && rd_reading_role(reading, "angular_frequency")) {
+        rd_reader_note(reader, "its waveforms have no time, so each is taken as one cycle");
+    } else if (is_closed(table) && rd_reader_role(reader, "angular_frequency")) {
         double shown = 2 * M_PI / (time[table->rows - 1] - time[0]);
         if (!isnormal(shown) || fabs(shown / frequency - 1) > ROUNDING)
             return true;

@@ -6,10 +6,11 @@
 /* Starts as {binding}. */
 typedef struct {
     rd_binding *binding;
-    rd_dataset table; /* a column for each feed, once it has a row */
+    rd_dataset table; /* a column for each parser, once it has a row */
     size_t capacity, run_capacity;
-    size_t seen;                    /* rows, the skipped ones too */
-    rd_occurrences skipped, hollow; /* rows that lack a value they must have, or one they need */
+    size_t seen; /* rows, the skipped ones too */
+    rd_occurrences skipped,
+        incomplete; /* rows that lack a value they must have, or one they need */
 } rd_collector;
 
 /*
@@ -17,13 +18,13 @@ typedef struct {
  * waveform. `point` is NULL for a table without waveforms.
  */
 bool rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *point,
-                      const rd_sample *sample, size_t line, rd_error *error);
+                      const rd_row_sample *sample, size_t line, rd_error *error);
 /* Hands over the rows so far, without a source and title, and starts again. */
 rd_dataset rd_collector_take(rd_collector *self);
 
 /* Notes what was assumed or left out. */
-void rd_remark_on_values(rd_reading *reading, const rd_heading *heading,
-                         const rd_collector *collector);
+void rd_collector_add_notes(rd_table_reader *reader, const rd_heading *heading,
+                            const rd_collector *collector);
 
 /* Gives a point's one cycle the time or the frequency that it lacks. Fails if it lacks both. */
-bool rd_waveform_complete(rd_dataset *table, rd_reading *reading, rd_error *error);
+bool rd_waveform_complete(rd_dataset *table, rd_table_reader *reader, rd_error *error);

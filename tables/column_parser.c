@@ -36,8 +36,8 @@ static bool parse_typed(const char *typed, const char *si_unit, rd_unit *unit, r
     return isnormal(unit->scale) || rd_fail(error, "the factor in \"%s\" must not be zero", typed);
 }
 
-bool rd_feed_set_unit(rd_feed *self, const char *typed, const rd_label *label, const char *first,
-                      rd_error *error)
+bool rd_column_parser_set_unit(rd_column_parser *self, const char *typed, const rd_label *label,
+                               const char *first, rd_error *error)
 {
     const char *si_unit = self->role->unit, *text = typed ? typed : label->unit;
     if (self->is_uncertainty && strcmp(si_unit, "K") == 0)
@@ -82,7 +82,7 @@ static bool read_clock(const char *cell, double *seconds)
 }
 
 /* As in ISO 8601; counted from the first. */
-static bool read_date(rd_feed *self, const char *cell, double *seconds)
+static bool read_date(rd_column_parser *self, const char *cell, double *seconds)
 {
     struct tm date = {0};
     const char *rest = strptime(cell, "%Y-%m-%d", &date);
@@ -99,7 +99,7 @@ static bool read_date(rd_feed *self, const char *cell, double *seconds)
     return true;
 }
 
-static double settle_mark(rd_feed *self, const rd_number *number, size_t line)
+static double settle_mark(rd_column_parser *self, const rd_number *number, size_t line)
 {
     bool is_comma = number->mark == ',';
     if (!number->doubtful) {
@@ -111,18 +111,18 @@ static double settle_mark(rd_feed *self, const rd_number *number, size_t line)
         return round(1000 * number->value);
     if (self->doubtful[is_comma].count == 0)
         self->doubtful_value[is_comma] = number->value;
-    rd_occur(&self->doubtful[is_comma], line);
+    rd_occurrences_add(&self->doubtful[is_comma], line);
     return number->value;
 }
 
 /* A cell that is no bare number may still be missing, a time, or a number with a unit. */
-static bool read_unusual(rd_feed *self, const char *cell, size_t line, double *value,
+static bool read_unusual(rd_column_parser *self, const char *cell, size_t line, double *value,
                          rd_error *error)
 {
     *value = NAN;
     if (!rd_cell_has_value(cell) || !self->role) {
         if (*cell)
-            rd_occur(&self->missing, line);
+            rd_occurrences_add(&self->missing, line);
         return true;
     }
     const char *si_unit = self->role->unit, *own = unit_in_cell(cell);
@@ -140,7 +140,8 @@ static bool read_unusual(rd_feed *self, const char *cell, size_t line, double *v
     return true;
 }
 
-bool rd_feed_read(rd_feed *self, const char *cell, size_t line, double *value, rd_error *error)
+bool rd_column_parser_read(rd_column_parser *self, const char *cell, size_t line, double *value,
+                           rd_error *error)
 {
     rd_number number;
     size_t length = rd_number_scan(cell, &number);
@@ -152,11 +153,12 @@ bool rd_feed_read(rd_feed *self, const char *cell, size_t line, double *value, r
     return !isinf(*value) || rd_fail(error, "\"%.40s\" is too large; check its exponent", cell);
 }
 
-bool rd_feed_check_marks(const rd_feed *self, const rd_reading *reading, rd_error *error)
+bool rd_column_parser_check_marks(const rd_column_parser *self, const rd_table_reader *reader,
+                                  rd_error *error)
 {
-    const bool *has = self->has_mark[0] || self->has_mark[1] ? self->has_mark : reading->has_mark;
-    bool looks_grouped = reading->separator == ';' && self->has_whole;
-    for (int is_comma = 0; is_comma < 2 && !reading->decimal; is_comma++) {
+    const bool *has = self->has_mark[0] || self->has_mark[1] ? self->has_mark : reader->has_mark;
+    bool looks_grouped = reader->separator == ';' && self->has_whole;
+    for (int is_comma = 0; is_comma < 2 && !reader->decimal; is_comma++) {
         /* A point is decimal unless something speaks against it; a comma needs more. */
         bool is_decimal = is_comma
                               ? has[1] && (!has[0] || self->has_mark[1])

@@ -17,7 +17,7 @@ typedef struct {
 
     rd_unit unit;
     char *unit_text;  /* NULL if the file gives none */
-    bool is_relative; /* an uncertainty, as a share of the feed before it */
+    bool is_relative; /* an uncertainty, as a share of the parser before it */
     char grouping;    /* the mark that sets off thousands in 1,234; 0 to take it as decimal */
     time_t epoch;     /* of the first date and time; 0 before it */
 
@@ -27,20 +27,22 @@ typedef struct {
     double doubtful_value[2];
     rd_occurrences missing; /* cells such as NaN */
     size_t values;
-} rd_feed;
+} rd_column_parser;
 
 /*
  * Sets the unit from what the user typed (or NULL), the label, or the first cell. Fails if that is
  * no unit of the role.
  */
-bool rd_feed_set_unit(rd_feed *self, const char *typed, const rd_label *label, const char *first,
-                      rd_error *error);
+bool rd_column_parser_set_unit(rd_column_parser *self, const char *typed, const rd_label *label,
+                               const char *first, rd_error *error);
 
 /* NaN for a cell that is empty or missing. Fails on other text. */
-bool rd_feed_read(rd_feed *self, const char *cell, size_t line, double *value, rd_error *error);
+bool rd_column_parser_read(rd_column_parser *self, const char *cell, size_t line, double *value,
+                           rd_error *error);
 
 /* Once all rows are read: fails unless the file shows what the mark in 1,234 is. */
-bool rd_feed_check_marks(const rd_feed *self, const rd_reading *reading, rd_error *error);
+bool rd_column_parser_check_marks(const rd_column_parser *self, const rd_table_reader *reader,
+                                  rd_error *error);
 
 /* Whether the name says that its "per second" counts radians, not cycles or turns. */
 bool rd_label_counts_radians(const rd_label *label);

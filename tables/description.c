@@ -25,15 +25,16 @@ static void describe_values(column_message *self, const rd_column *column, size_
     self->n_texts = column->texts ? rows : 0;
 }
 
-static void describe_column(column_message *self, const rd_feed *feed, const rd_heading *heading)
+static void describe_column(column_message *self, const rd_column_parser *parser,
+                            const rd_heading *heading)
 {
-    const rd_label *label = rd_heading_at(heading, feed->column);
+    const rd_label *label = rd_heading_at(heading, parser->column);
     *self = (column_message)RHEODAQ__V1__TABLE_COLUMN__INIT;
-    self->column = feed->column == RD_NO_COLUMN ? 0 : (uint32_t)feed->column + 1;
-    self->name = feed->column == RD_NO_COLUMN ? "(stated)" : label->name;
-    char *unit = feed->role ? feed->unit_text : label->unit;
+    self->column = parser->column == RD_NO_COLUMN ? 0 : (uint32_t)parser->column + 1;
+    self->name = parser->column == RD_NO_COLUMN ? "(stated)" : label->name;
+    char *unit = parser->role ? parser->unit_text : label->unit;
     self->unit = unit ? unit : "";
-    self->si_unit = feed->role && feed->role->unit ? (char *)feed->role->unit : "";
+    self->si_unit = parser->role && parser->role->unit ? (char *)parser->role->unit : "";
 }
 
 static int by_column(const void *a, const void *b)
@@ -55,16 +56,16 @@ static char *name_separator(char separator)
                               : "";
 }
 
-static char *name_decimal(const rd_reading *reading)
+static char *name_decimal(const rd_table_reader *reader)
 {
-    const bool *has = reading->has_mark;
-    if (reading->decimal)
-        return reading->decimal == ',' ? "comma" : "point";
+    const bool *has = reader->has_mark;
+    if (reader->decimal)
+        return reader->decimal == ',' ? "comma" : "point";
     return !has[1] ? "point" : has[0] ? "both" : "comma";
 }
 
-void rd_describe(const rd_reading *reading, const rd_heading *heading,
-                 const rd_collector *collector, size_t step, const char *title)
+void rd_describe_step(const rd_table_reader *reader, const rd_heading *heading,
+                      const rd_collector *collector, size_t step, const char *title)
 {
     const rd_dataset *table = &collector->table;
     size_t count = table->column_count;
@@ -72,25 +73,25 @@ void rd_describe(const rd_reading *reading, const rd_heading *heading,
     Rheodaq__V1__Table self = RHEODAQ__V1__TABLE__INIT;
     self.columns = rd_allocate(count + 1, sizeof(column_message *));
     for (size_t i = 0; i < count; i++) {
-        describe_column(&columns[i], &collector->binding->feeds[i], heading);
+        describe_column(&columns[i], &collector->binding->parsers[i], heading);
         describe_values(&columns[i], &table->columns[i], table->rows);
         columns[i].role = table->columns[i].role;
         if (columns[i].filled)
             self.columns[self.n_columns++] = &columns[i];
     }
     qsort(self.columns, self.n_columns, sizeof(column_message *), by_column);
-    self.source = (char *)reading->source;
+    self.source = (char *)reader->source;
     self.step = (uint32_t)step;
     self.title = (char *)title;
-    self.format = (char *)reading->instrument->name;
-    self.encoding = reading->lines ? (char *)rd_lines_encoding(reading->lines) : "";
-    self.separator = name_separator(reading->separator);
-    self.decimal = name_decimal(reading);
+    self.format = (char *)reader->instrument->name;
+    self.encoding = reader->lines ? (char *)rd_table_lines_encoding(reader->lines) : "";
+    self.separator = name_separator(reader->separator);
+    self.decimal = name_decimal(reader);
     self.first_line = rd_dataset_line(table, 0);
     self.rows = table->rows;
     self.flags = collector->binding->doubts.items;
     self.n_flags = collector->binding->doubts.count;
-    reading->viewer->show(reading->viewer->context, &self.base);
+    reader->viewer->show(reader->viewer->context, &self.base);
     free(self.columns);
     free(columns);
 }

@@ -3,5 +3,5 @@
 
 #include "tables/collector.h"
 
-void rd_describe(const rd_reading *reading, const rd_heading *heading,
-                 const rd_collector *collector, size_t step, const char *title);
+void rd_describe_step(const rd_table_reader *reader, const rd_heading *heading,
+                      const rd_collector *collector, size_t step, const char *title);

@@ -66,10 +66,10 @@ static bool has_signature(const rd_instrument *self, const char *line)
     return false;
 }
 
-const rd_instrument *rd_instrument_recognise(rd_lines *lines, size_t count)
+const rd_instrument *rd_instrument_recognise(rd_table_lines *lines, size_t count)
 {
     const char *line;
-    for (size_t ahead = 0; ahead < count && rd_lines_peek(lines, ahead, &line, NULL) && line;
+    for (size_t ahead = 0; ahead < count && rd_table_lines_peek(lines, ahead, &line, NULL) && line;
          ahead++) {
         char start[160]; /* without the quotes and padding that a spreadsheet adds */
         size_t length = 0;

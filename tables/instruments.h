@@ -36,4 +36,4 @@ typedef struct {
 extern const rd_instrument rd_plain_table, rd_own_export;
 
 /* Looks ahead at the first `count` lines. A plain table if they show no instrument. */
-const rd_instrument *rd_instrument_recognise(rd_lines *lines, size_t count);
+const rd_instrument *rd_instrument_recognise(rd_table_lines *lines, size_t count);

@@ -9,7 +9,7 @@
 
 enum { MAX_LINES_IN_A_CELL = 32 };
 
-struct rd_lines {
+struct rd_table_lines {
     rd_text_reader *text;
     char **queue; /* read ahead: from `first` to `end` */
     size_t first, end, capacity;
@@ -17,14 +17,14 @@ struct rd_lines {
     size_t number, taken;
 };
 
-rd_lines *rd_lines_create(FILE *file)
+rd_table_lines *rd_table_lines_create(FILE *file)
 {
-    rd_lines *self = rd_allocate(1, sizeof *self);
+    rd_table_lines *self = rd_allocate(1, sizeof *self);
     self->text = rd_text_reader_create(file);
     return self;
 }
 
-void rd_lines_destroy(rd_lines *self)
+void rd_table_lines_destroy(rd_table_lines *self)
 {
     while (self->first < self->end)
         free(self->queue[self->first++]);
@@ -34,7 +34,7 @@ void rd_lines_destroy(rd_lines *self)
     free(self);
 }
 
-bool rd_lines_peek(rd_lines *self, size_t ahead, const char **line, rd_error *error)
+bool rd_table_lines_peek(rd_table_lines *self, size_t ahead, const char **line, rd_error *error)
 {
     *line = NULL;
     while (self->first + ahead >= self->end) {
@@ -76,12 +76,12 @@ static bool ends_inside_quotes(const char *line)
 }
 
 /* How many more lines belong to a line that ends inside quotes; 0 if they are never closed. */
-static bool count_continuations(rd_lines *self, size_t *count, rd_error *error)
+static bool count_continuations(rd_table_lines *self, size_t *count, rd_error *error)
 {
     *count = 0;
     for (size_t ahead = 0; ahead < MAX_LINES_IN_A_CELL; ahead++) {
         const char *line;
-        if (!rd_lines_peek(self, ahead, &line, error))
+        if (!rd_table_lines_peek(self, ahead, &line, error))
             return false;
         const char *quote = line ? closing_quote(line) : NULL;
         if (!line || (quote && !is_cell_border(quote[1])))
@@ -94,7 +94,7 @@ static bool count_continuations(rd_lines *self, size_t *count, rd_error *error)
     return true;
 }
 
-static char *take_queued(rd_lines *self)
+static char *take_queued(rd_table_lines *self)
 {
     char *line = self->queue[self->first++];
     if (self->first == self->end)
@@ -102,7 +102,7 @@ static char *take_queued(rd_lines *self)
     return line;
 }
 
-static bool join_continuations(rd_lines *self, char **line, rd_error *error)
+static bool join_continuations(rd_table_lines *self, char **line, rd_error *error)
 {
     if (!self->current)
         self->current = rd_copy_text(*line);
@@ -119,7 +119,7 @@ static bool join_continuations(rd_lines *self, char **line, rd_error *error)
     return true;
 }
 
-bool rd_lines_next(rd_lines *self, char **line, rd_error *error)
+bool rd_table_lines_next(rd_table_lines *self, char **line, rd_error *error)
 {
     free(self->current);
     self->current = NULL;
@@ -131,12 +131,12 @@ bool rd_lines_next(rd_lines *self, char **line, rd_error *error)
     return !*line || !ends_inside_quotes(*line) || join_continuations(self, line, error);
 }
 
-size_t rd_lines_number(const rd_lines *self)
+size_t rd_table_lines_number(const rd_table_lines *self)
 {
     return self->number;
 }
 
-const char *rd_lines_encoding(const rd_lines *self)
+const char *rd_table_lines_encoding(const rd_table_lines *self)
 {
     return rd_text_reader_encoding(self->text);
 }
@@ -159,7 +159,7 @@ const char *rd_comment_text(const char *line, char separator)
         return NULL;
     char first[16];
     snprintf(first, sizeof first, "%.*s", (int)strcspn(line, "\t;, \""), line);
-    return rd_cell_classify(first) == RD_CELL_MISSING ? NULL : line + strspn(line, "#!/%;");
+    return rd_cell_classify(first) == RD_CONTENT_MISSING ? NULL : line + strspn(line, "#!/%;");
 }
 
 bool rd_line_leads_with_number(const char *line, char separator)
@@ -189,7 +189,7 @@ static size_t digits_read(const char *cell, bool has_neighbours)
 }
 
 /* The right separator leaves whole numbers, and several of them to a line. */
-static size_t merit(rd_cells *cells, const char *line, char separator)
+static size_t score(rd_cells *cells, const char *line, char separator)
 {
     enum { WORTH_OF_A_ROW = 8, WORTH_OVER_A_TITLE = 4 };
     if (!rd_cells_split_copy(cells, line, separator, NULL))
@@ -216,28 +216,28 @@ static bool heads_one_column(const char *line)
     return heads;
 }
 
-char rd_separator_find(rd_lines *lines, size_t count)
+char rd_separator_find(rd_table_lines *lines, size_t count)
 {
-    size_t merits[sizeof SEPARATORS - 1] = {0}, best = 0, rows = 0;
+    size_t scores[sizeof SEPARATORS - 1] = {0}, best = 0, rows = 0;
     const char *line, *above = ",";
     bool may_be_one_column = true;
     rd_cells cells = {0};
-    for (size_t ahead = 0; ahead < count && rd_lines_peek(lines, ahead, &line, NULL) && line;
+    for (size_t ahead = 0; ahead < count && rd_table_lines_peek(lines, ahead, &line, NULL) && line;
          ahead++) {
         if (!*line || rd_comment_text(line, ';'))
             continue;
-        for (size_t i = 0; i < RD_COUNT(merits); i++)
+        for (size_t i = 0; i < RD_COUNT(scores); i++)
             if (SEPARATORS[i] != ' ' || !strchr(line + strspn(line, " \t"), '\t'))
-                merits[i] += merit(&cells, line, SEPARATORS[i]);
+                scores[i] += score(&cells, line, SEPARATORS[i]);
         if (rd_line_leads_with_number(line, ',')) {
             rows++;
-            may_be_one_column &= rd_cell_classify(line) == RD_CELL_NUMBER;
+            may_be_one_column &= rd_cell_classify(line) == RD_CONTENT_NUMBER;
         } else if (rows == 0) {
             above = line;
         }
     }
     rd_cells_release(&cells);
-    for (size_t i = 1; i < RD_COUNT(merits); i++)
-        best = merits[i] > merits[best] ? i : best;
+    for (size_t i = 1; i < RD_COUNT(scores); i++)
+        best = scores[i] > scores[best] ? i : best;
     return may_be_one_column && rows && heads_one_column(above) ? '\t' : SEPARATORS[best];
 }

@@ -3,22 +3,22 @@
 
 #include "base/text.h"
 
-typedef struct rd_lines rd_lines;
+typedef struct rd_table_lines rd_table_lines;
 
-rd_lines *rd_lines_create(FILE *file);
-void rd_lines_destroy(rd_lines *self);
+rd_table_lines *rd_table_lines_create(FILE *file);
+void rd_table_lines_destroy(rd_table_lines *self);
 
 /* The line that comes `ahead` lines after the next; NULL past the last. Takes none. */
-bool rd_lines_peek(rd_lines *self, size_t ahead, const char **line, rd_error *error);
+bool rd_table_lines_peek(rd_table_lines *self, size_t ahead, const char **line, rd_error *error);
 
 /*
  * Takes the next line, which may be changed and holds until the next call; NULL after the last.
  * Where a quoted cell spans lines, they come as one.
  */
-bool rd_lines_next(rd_lines *self, char **line, rd_error *error);
+bool rd_table_lines_next(rd_table_lines *self, char **line, rd_error *error);
 /* Where the line last taken begins, from 1. */
-size_t rd_lines_number(const rd_lines *self);
-const char *rd_lines_encoding(const rd_lines *self);
+size_t rd_table_lines_number(const rd_table_lines *self);
+const char *rd_table_lines_encoding(const rd_table_lines *self);
 
 /* The text after a comment's mark; NULL if the line is no comment. */
 const char *rd_comment_text(const char *line, char separator);
@@ -27,4 +27,4 @@ const char *rd_comment_text(const char *line, char separator);
 bool rd_line_leads_with_number(const char *line, char separator);
 
 /* Looks ahead at the first `count` lines. A tab if they have but one column. */
-char rd_separator_find(rd_lines *lines, size_t count);
+char rd_separator_find(rd_table_lines *lines, size_t count);

@@ -10,7 +10,7 @@
 
 enum { MAX_SAMPLE_SIZE = 1 << 20 };
 
-bool rd_sample_add(rd_sample *self, const rd_cells *row, size_t line)
+bool rd_row_sample_add(rd_row_sample *self, const rd_cells *row, size_t line)
 {
     for (size_t i = 0; i < row->count; i++)
         self->bytes += strlen(row->items[i]) + 1;
@@ -33,7 +33,7 @@ static void survey_cell(rd_sampled_column *self, const char *cell)
 }
 
 /* The rows of a waveform leave empty the column that begins its point's row. */
-static void find_waveforms(rd_sample *self)
+static void find_waveforms(rd_row_sample *self)
 {
     size_t lead = rd_cells_lead(&self->rows[0]), rows = 0;
     for (size_t row = 1; row < self->count; row++)
@@ -46,7 +46,8 @@ static void find_waveforms(rd_sample *self)
             self->columns[i].in_waveform |= rd_cell_has_value(row->items[i]);
 }
 
-void rd_sample_survey(rd_sample *self, const rd_heading *heading, const rd_reading *reading)
+void rd_row_sample_survey(rd_row_sample *self, const rd_heading *heading,
+                          const rd_table_reader *reader)
 {
     self->width = rd_cells_width(&heading->names);
     for (size_t row = 0; row < self->count; row++) {
@@ -58,11 +59,11 @@ void rd_sample_survey(rd_sample *self, const rd_heading *heading, const rd_readi
         for (size_t i = 0; i < row->count && i < self->width; i++)
             survey_cell(&self->columns[i], row->items[i]);
     self->point_column = SIZE_MAX;
-    if (reading->instrument->has_waveforms || heading->has_qualifiers)
+    if (reader->instrument->has_waveforms || heading->has_qualifiers)
         find_waveforms(self);
 }
 
-void rd_sample_release(rd_sample *self)
+void rd_row_sample_release(rd_row_sample *self)
 {
     for (size_t row = 0; row < self->count; row++)
         rd_cells_release(&self->rows[row]);
@@ -70,7 +71,7 @@ void rd_sample_release(rd_sample *self)
 }
 
 /* Whether a column by one of the role's usual names has values. */
-static bool has_values_of(const rd_sample *self, const rd_heading *heading, const char *role)
+static bool has_values_of(const rd_row_sample *self, const rd_heading *heading, const char *role)
 {
     for (size_t i = 0; i < self->width; i++)
         if (self->columns[i].first && rd_key_names_role(rd_heading_at(heading, i)->key, role))
@@ -84,20 +85,21 @@ enum { AMPLITUDE = 1, USUAL = 2, SYMBOL = 100, EMPTY = 1000, UNFIT = INT_MAX };
 /* Two columns of one quantity may be rounded differently. */
 static const double SAME_VALUE = 1e-2;
 
-rd_matcher rd_matcher_of(rd_reading *reading, const rd_heading *heading, const rd_sample *sample)
+rd_matcher rd_matcher_of(rd_table_reader *reader, const rd_heading *heading,
+                         const rd_row_sample *sample)
 {
     bool has_waveforms = sample->point_column != RD_NO_COLUMN;
     return (rd_matcher){
-        reading,
+        reader,
         heading,
         sample,
         rd_allocate(sample->width + 1, sizeof(bool)),
         .has_moduli = has_values_of(sample, heading, "storage_modulus") ||
-                      (has_waveforms && reading->instrument->has_waveforms),
+                      (has_waveforms && reader->instrument->has_waveforms),
         .has_raw_phase = has_values_of(sample, heading, "raw_phase"),
         .has_flow = has_values_of(sample, heading, "shear_rate"),
-        .reads_waveforms = has_waveforms && rd_reading_role(reading, "angular_frequency") &&
-                           !rd_reading_role(reading, "storage_modulus"),
+        .reads_waveforms = has_waveforms && rd_reader_role(reader, "angular_frequency") &&
+                           !rd_reader_role(reader, "storage_modulus"),
     };
 }
 
@@ -111,11 +113,11 @@ static bool means_role(const rd_matcher *self, const rd_term *term)
 {
     if (!term || !self->has_moduli || self->reads_waveforms)
         return true;
-    bool is_idle = self->reading->instrument->has_idle_flow;
+    bool is_idle = self->reader->instrument->has_idle_flow;
     if (term->traits & RD_TERM_FLOW)
         return !is_idle;
-    return !term->amplitudes || self->reading->viewer || (self->has_flow && !is_idle) ||
-           (self->has_raw_phase && rd_reading_role(self->reading, "raw_phase"));
+    return !term->amplitudes || self->reader->viewer || (self->has_flow && !is_idle) ||
+           (self->has_raw_phase && rd_reader_role(self->reader, "raw_phase"));
 }
 
 static bool is_offered(const rd_matcher *self, const rd_term *term, size_t column)
@@ -123,7 +125,7 @@ static bool is_offered(const rd_matcher *self, const rd_term *term, size_t colum
     const rd_sampled_column *sampled = &self->sample->columns[column];
     if (self->taken[column] || (!sampled->first && self->sample->is_whole))
         return false;
-    if (self->reading->viewer)
+    if (self->reader->viewer)
         return true;
     if (self->reads_waveforms)
         return sampled->in_waveform || (term && term->traits & RD_TERM_CONSTANT);
@@ -141,7 +143,7 @@ static int rank_of_name(const rd_matcher *self, const rd_role *role, const rd_te
     if (!term)
         return UNFIT;
     unsigned place = rd_key_place(label->key, term->loose);
-    if (place && self->reading->viewer && label->term != term)
+    if (place && self->reader->viewer && label->term != term)
         return UNFIT; /* with all roles on offer, a name needs only its own */
     if (place)
         return USUAL + (int)place;
@@ -163,11 +165,12 @@ static int rank_of_waveform(const rd_matcher *self, const rd_role *role, const r
 
 static bool find_unit(const rd_matcher *self, const rd_role *role, size_t column, rd_unit *unit)
 {
-    rd_feed feed = {.role = role, .unit = {1, 0}};
-    bool fits = !role->unit || rd_feed_set_unit(&feed, NULL, rd_heading_at(self->heading, column),
-                                                self->sample->columns[column].first, NULL);
-    free(feed.unit_text);
-    *unit = feed.unit;
+    rd_column_parser parser = {.role = role, .unit = {1, 0}};
+    bool fits = !role->unit ||
+                rd_column_parser_set_unit(&parser, NULL, rd_heading_at(self->heading, column),
+                                          self->sample->columns[column].first, NULL);
+    free(parser.unit_text);
+    *unit = parser.unit;
     return fits;
 }
 
@@ -234,7 +237,7 @@ rd_match rd_match_role(const rd_matcher *self, const rd_role *role, bool loosely
 {
     rd_match match = RD_NO_MATCH;
     int *ranks = rank_columns(self, role, &match), best = UNFIT, next = 2 * SYMBOL;
-    int worst = loosely && !self->reading->instrument->is_ours ? UNFIT - 1 : 2 * USUAL + 1;
+    int worst = loosely && !self->reader->instrument->is_ours ? UNFIT - 1 : 2 * USUAL + 1;
     for (size_t i = 0; i < self->sample->width; i++)
         if (ranks[i] < best && ranks[i] % EMPTY <= worst && ranks[i] != UNFIT)
             best = ranks[match.column = i];
@@ -252,20 +255,20 @@ rd_match rd_match_role(const rd_matcher *self, const rd_role *role, bool loosely
     return match;
 }
 
-size_t rd_match_uncertainty(const rd_matcher *self, const rd_feed *feed)
+size_t rd_match_uncertainty(const rd_matcher *self, const rd_column_parser *parser)
 {
-    const char *own = rd_heading_at(self->heading, feed->column)->key;
+    const char *own = rd_heading_at(self->heading, parser->column)->key;
     for (size_t i = 0; i < self->sample->width; i++) {
         const char *key = rd_heading_at(self->heading, i)->key;
         if (*key == 'u' && is_offered(self, NULL, i) &&
-            (rd_key_names_role(key + 1, feed->role->name) ||
+            (rd_key_names_role(key + 1, parser->role->name) ||
              (*own && strcasecmp(key + 1, own) == 0)))
             return i;
     }
     return RD_NO_COLUMN;
 }
 
-bool rd_match_choice(const rd_matcher *self, const rd_choice *choice, size_t *column,
+bool rd_match_choice(const rd_matcher *self, const rd_column_choice *choice, size_t *column,
                      bool *is_ambiguous, rd_error *error)
 {
     size_t width = self->sample->width, rival = RD_NO_COLUMN;

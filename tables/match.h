@@ -22,18 +22,19 @@ typedef struct {
     rd_sampled_column *columns; /* these three once it is surveyed */
     size_t width;
     size_t point_column; /* filled on the first row of each waveform; SIZE_MAX without those */
-} rd_sample;
+} rd_row_sample;
 
 /* Copies the row. Returns whether there is room for another. */
-bool rd_sample_add(rd_sample *self, const rd_cells *row, size_t line);
-void rd_sample_survey(rd_sample *self, const rd_heading *heading, const rd_reading *reading);
-void rd_sample_release(rd_sample *self);
+bool rd_row_sample_add(rd_row_sample *self, const rd_cells *row, size_t line);
+void rd_row_sample_survey(rd_row_sample *self, const rd_heading *heading,
+                          const rd_table_reader *reader);
+void rd_row_sample_release(rd_row_sample *self);
 
 /* A table, as far as that decides what its names mean. */
 typedef struct {
-    rd_reading *reading;
+    rd_table_reader *reader;
     const rd_heading *heading;
-    const rd_sample *sample;
+    const rd_row_sample *sample;
     bool *taken; /* for each column, whether it has a role */
 
     bool has_moduli, has_raw_phase, has_flow;
@@ -41,7 +42,8 @@ typedef struct {
 } rd_matcher;
 
 /* To release. */
-rd_matcher rd_matcher_of(rd_reading *reading, const rd_heading *heading, const rd_sample *sample);
+rd_matcher rd_matcher_of(rd_table_reader *reader, const rd_heading *heading,
+                         const rd_row_sample *sample);
 void rd_matcher_release(rd_matcher *self);
 
 typedef struct {
@@ -54,8 +56,8 @@ typedef struct {
 
 /* Among the columns not yet taken, by the usual names or, if `loosely`, by any. */
 rd_match rd_match_role(const rd_matcher *self, const rd_role *role, bool loosely);
-/* The column u_<name> of a feed's uncertainty; RD_NO_COLUMN if there is none. */
-size_t rd_match_uncertainty(const rd_matcher *self, const rd_feed *feed);
+/* The column u_<name> of a parser's uncertainty; RD_NO_COLUMN if there is none. */
+size_t rd_match_uncertainty(const rd_matcher *self, const rd_column_parser *parser);
 /* The user's column. Fails if there is none, or several, which sets `is_ambiguous`. */
-bool rd_match_choice(const rd_matcher *self, const rd_choice *choice, size_t *column,
+bool rd_match_choice(const rd_matcher *self, const rd_column_choice *choice, size_t *column,
                      bool *is_ambiguous, rd_error *error);

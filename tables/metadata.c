@@ -122,7 +122,7 @@ static const char *value_after_key(const rd_cells *cells)
     return rd_cell(cells, i);
 }
 
-static void set_title(rd_keys *self, size_t part, const char *title)
+static void set_title(rd_metadata *self, size_t part, const char *title)
 {
     for (size_t i = part; i < RD_TITLE_PARTS; i++) {
         free(self->titles[i]);
@@ -134,7 +134,7 @@ static void set_title(rd_keys *self, size_t part, const char *title)
         self->titles[part] = rd_format("interval %.*s", MAX_TITLE_SIZE, title);
 }
 
-static bool read_title(rd_keys *self, const rd_cells *cells, const char *key,
+static bool read_title(rd_metadata *self, const rd_cells *cells, const char *key,
                        const rd_instrument *instrument)
 {
     const char *first = cells->items[0];
@@ -159,7 +159,7 @@ static bool read_title(rd_keys *self, const rd_cells *cells, const char *key,
     return false;
 }
 
-static bool read_clock(rd_keys *self, const char *key, const char *value,
+static bool read_clock(rd_metadata *self, const char *key, const char *value,
                        const rd_instrument *instrument)
 {
     double *number = rd_key_place(key, instrument->start_key)      ? &self->stated.start
@@ -170,19 +170,20 @@ static bool read_clock(rd_keys *self, const char *key, const char *value,
     return number;
 }
 
-static void keep_units(rd_keys *self, const rd_cells *units)
+static void keep_units(rd_metadata *self, const rd_cells *units)
 {
     rd_cells_release(&self->units);
     if (units)
         self->units = rd_cells_copy(units);
 }
 
-rd_key_meaning rd_keys_read(rd_keys *self, const rd_cells *cells, const rd_instrument *instrument)
+rd_key_meaning rd_metadata_read(rd_metadata *self, const rd_cells *cells,
+                                const rd_instrument *instrument)
 {
     rd_key key;
     rd_key_of(cells->items[0], key);
     if (rd_key_place(key, instrument->names_key) &&
-        rd_cell_classify(rd_cell(cells, 1)) != RD_CELL_NUMERAL) {
+        rd_cell_classify(rd_cell(cells, 1)) != RD_CONTENT_NUMERAL) {
         self->awaits_names = false;
         return RD_KEY_NAMES;
     }
@@ -203,19 +204,19 @@ rd_key_meaning rd_keys_read(rd_keys *self, const rd_cells *cells, const rd_instr
     return RD_KEY_NONE;
 }
 
-bool rd_keys_read_statements(rd_keys *self, const char *text, size_t line,
-                             const rd_reading *reading)
+bool rd_metadata_read_statements(rd_metadata *self, const char *text, size_t line,
+                                 const rd_table_reader *reader)
 {
-    const rd_instrument *instrument = reading->instrument;
+    const rd_instrument *instrument = reader->instrument;
     bool states = instrument->states_values &&
-                  read_statements(&self->stated, text, line, reading->separator,
+                  read_statements(&self->stated, text, line, reader->separator,
                                   instrument->has_parameters && strchr(text, '='));
     self->has_break |= states;
     return states;
 }
 
-void rd_keys_label(rd_keys *self, rd_heading *heading, const rd_cells *names, const rd_cells *units,
-                   const rd_instrument *instrument)
+void rd_metadata_label(rd_metadata *self, rd_heading *heading, const rd_cells *names,
+                       const rd_cells *units, const rd_instrument *instrument)
 {
     if (units || !instrument->units_key)
         keep_units(self, units);
@@ -224,23 +225,23 @@ void rd_keys_label(rd_keys *self, rd_heading *heading, const rd_cells *names, co
         read_clock(self, rd_heading_at(heading, i)->key, units->items[i], instrument);
 }
 
-void rd_keys_imply_names(const rd_keys *self, rd_heading *heading, rd_reading *reading,
-                         size_t width)
+void rd_metadata_imply_names(const rd_metadata *self, rd_heading *heading, rd_table_reader *reader,
+                             size_t width)
 {
-    const rd_implied_names *implied = reading->instrument->implied;
+    const rd_implied_names *implied = reader->instrument->implied;
     while (implied->when && !rd_statements_find(&self->stated, implied->when))
         implied++;
     rd_cells names = {0};
     if (implied->names && rd_cells_split_copy(&names, implied->names, ',', NULL) &&
         width >= names.count) {
         rd_heading_label(heading, &names, NULL);
-        rd_reading_note(reading, "its columns have no names, and are taken to be those of %s: %s",
-                        reading->instrument->name, implied->names + strspn(implied->names, ","));
+        rd_reader_note(reader, "its columns have no names, and are taken to be those of %s: %s",
+                       reader->instrument->name, implied->names + strspn(implied->names, ","));
     }
     rd_cells_release(&names);
 }
 
-char *rd_keys_title(const rd_keys *self, const char *fallback)
+char *rd_metadata_title(const rd_metadata *self, const char *fallback)
 {
     char *title = rd_copy_text("");
     for (size_t i = 0; i < RD_TITLE_PARTS; i++) {
@@ -256,7 +257,7 @@ char *rd_keys_title(const rd_keys *self, const char *fallback)
     return rd_format("%.*s", MAX_TITLE_SIZE, fallback);
 }
 
-void rd_keys_release(rd_keys *self)
+void rd_metadata_release(rd_metadata *self)
 {
     for (size_t i = 0; i < RD_TITLE_PARTS; i++)
         free(self->titles[i]);

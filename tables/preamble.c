@@ -110,13 +110,13 @@ void rd_preamble_clear(rd_preamble *self)
 }
 
 /* Whether a label stands over numbers, by its name, its unit or the user's choice. */
-static bool is_quantity(const rd_label *label, const rd_reading *reading)
+static bool is_quantity(const rd_label *label, const rd_table_reader *reader)
 {
     if (label->term)
         return label->term->unit;
-    for (size_t i = 0; i < reading->choices.count; i++)
-        if (rd_choice_fit(&reading->choices.items[i], label))
-            return reading->choices.items[i].role->unit;
+    for (size_t i = 0; i < reader->choices.count; i++)
+        if (rd_choice_fit(&reader->choices.items[i], label))
+            return reader->choices.items[i].role->unit;
     return label->unit && rd_unit_is_known(label->unit);
 }
 
@@ -141,39 +141,39 @@ static void cut(rd_text_line *self, rd_cells *cells, char separator)
         split_into_names(cells, self->text);
 }
 
-static void examine(rd_text_line *self, const rd_reading *reading, size_t width)
+static void examine(rd_text_line *self, const rd_table_reader *reader, size_t width)
 {
     if (self->width == width)
         return;
     self->width = width;
     rd_cells cells = {0};
-    cut(self, &cells, reading->separator);
+    cut(self, &cells, reader->separator);
     rd_heading_label(&self->heading, &cells, NULL);
     size_t units = 0, numbers = 0, ones = 0;
     self->filled = self->known = self->numerals = 0;
     for (size_t i = 0; i < cells.count; i++) {
-        rd_cell_kind kind = rd_cell_classify(cells.items[i]);
-        if (kind == RD_CELL_EMPTY)
+        rd_cell_content kind = rd_cell_classify(cells.items[i]);
+        if (kind == RD_CONTENT_EMPTY)
             continue;
         self->filled++;
-        self->known += is_quantity(&self->heading.labels[i], reading);
-        self->numerals += kind == RD_CELL_NUMBER || kind == RD_CELL_NUMERAL;
-        numbers += kind == RD_CELL_NUMBER;
+        self->known += is_quantity(&self->heading.labels[i], reader);
+        self->numerals += kind == RD_CONTENT_NUMBER || kind == RD_CONTENT_NUMERAL;
+        numbers += kind == RD_CONTENT_NUMBER;
         ones += strcmp(cells.items[i], "1") == 0;
-        units += kind != RD_CELL_NUMBER && rd_cell_is_unit(cells.items[i]);
+        units += kind != RD_CONTENT_NUMBER && rd_cell_is_unit(cells.items[i]);
     }
     /* Neither the mistyped row "l,3" nor the title "Sample A" gives litres or amperes. */
-    bool is_row = numbers > ones && !reading->instrument->interval_key;
+    bool is_row = numbers > ones && !reader->instrument->interval_key;
     size_t needed = self->filled - numbers;
     self->is_units = units > 0 && !is_row && (self->is_cut_otherwise ? units : 2 * units) >= needed;
     rd_cells_release(&cells);
 }
 
-static bool could_name(const rd_text_line *self, const rd_reading *reading, size_t values)
+static bool could_name(const rd_text_line *self, const rd_table_reader *reader, size_t values)
 {
     size_t count = self->heading.names.count;
     if (self->is_in_words && rd_cells_width(&self->heading.names) != self->width)
-        return reading->instrument->has_parameters && self->known >= 2;
+        return reader->instrument->has_parameters && self->known >= 2;
     if (self->known >= 2)
         return true;
     bool is_plain = !self->is_comment && !self->is_cut_otherwise;
@@ -181,18 +181,19 @@ static bool could_name(const rd_text_line *self, const rd_reading *reading, size
            (self->numerals == 0 || self->is_units) && (is_plain || self->known);
 }
 
-rd_text_line *rd_preamble_names(rd_preamble *self, const rd_reading *reading, const rd_cells *row)
+rd_text_line *rd_preamble_names(rd_preamble *self, const rd_table_reader *reader,
+                                const rd_cells *row)
 {
-    size_t width = rd_cells_width(row), values = row->count - rd_cells_of_kind(row, RD_CELL_EMPTY);
-    const char *names_key = reading->instrument->names_key;
+    size_t width = rd_cells_width(row), values = row->count - rd_cells_count(row, RD_CONTENT_EMPTY);
+    const char *names_key = reader->instrument->names_key;
     rd_text_line *best = NULL;
     bool has_plain = false;
     for (rd_text_line *line = self->lines + self->count; line-- > self->lines;) {
-        examine(line, reading, width);
+        examine(line, reader, width);
         if (names_key && rd_key_place(rd_heading_at(&line->heading, 0)->key, names_key))
             return line;
         bool is_plain = !line->is_comment && !line->is_cut_otherwise;
-        if ((has_plain && !is_plain) || !could_name(line, reading, values))
+        if ((has_plain && !is_plain) || !could_name(line, reader, values))
             continue;
         has_plain |= is_plain && !line->is_units;
         if (!best || line->known > best->known || (line->known == best->known && best->is_units))
@@ -203,12 +204,12 @@ rd_text_line *rd_preamble_names(rd_preamble *self, const rd_reading *reading, co
     return best;
 }
 
-const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_reading *reading,
+const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_table_reader *reader,
                                       const rd_text_line *names)
 {
     for (size_t i = (size_t)(names - self->lines) + 1; i < self->count; i++) {
         rd_text_line *line = &self->lines[i];
-        examine(line, reading, names->width);
+        examine(line, reader, names->width);
         bool fits = !(line->is_comment && line->is_in_words) ||
                     rd_cells_width(&line->heading.names) == names->width;
         if (line->is_units && fits)
@@ -230,16 +231,16 @@ void rd_preamble_count_strays(const rd_preamble *self, const rd_text_line *names
 {
     for (const rd_text_line *line = names + 1; line < self->lines + self->count; line++)
         if (!line->is_units && !line->is_comment && strpbrk(line->text, "0123456789"))
-            rd_occur(strays, line->line);
+            rd_occurrences_add(strays, line->line);
 }
 
-const char *rd_preamble_title(rd_preamble *self, const rd_reading *reading,
+const char *rd_preamble_title(rd_preamble *self, const rd_table_reader *reader,
                               const rd_text_line *names)
 {
-    if (names == self->lines || reading->instrument != &rd_plain_table)
+    if (names == self->lines || reader->instrument != &rd_plain_table)
         return NULL;
     rd_text_line *above = &self->lines[names - self->lines - 1];
-    examine(above, reading, 1);
+    examine(above, reader, 1);
     return above->filled == 1 && !above->is_comment ? rd_cell(&above->heading.names, 0) : NULL;
 }
 
@@ -260,45 +261,45 @@ static bool is_caption(const char *cell, bool heads_text)
 typedef struct {
     size_t numbers, missing, texts;
     size_t named, named_ones, named_texts; /* under the names of quantities */
-} census;
+} cell_counts;
 
-static census take_census(const rd_cells *cells, const rd_reading *reading,
-                          const rd_heading *heading)
+static cell_counts count_cells(const rd_cells *cells, const rd_table_reader *reader,
+                               const rd_heading *heading)
 {
-    census self = {0};
+    cell_counts self = {0};
     for (size_t i = 0; i < cells->count; i++) {
-        rd_cell_kind kind = rd_cell_classify(cells->items[i]);
-        self.numbers += kind == RD_CELL_NUMBER;
-        self.missing += kind == RD_CELL_MISSING && !strchr("-.*?", *cells->items[i]);
-        self.texts += kind == RD_CELL_TEXT;
-        if (kind < RD_CELL_NUMBER || !heading || !is_quantity(rd_heading_at(heading, i), reading))
+        rd_cell_content kind = rd_cell_classify(cells->items[i]);
+        self.numbers += kind == RD_CONTENT_NUMBER;
+        self.missing += kind == RD_CONTENT_MISSING && !strchr("-.*?", *cells->items[i]);
+        self.texts += kind == RD_CONTENT_TEXT;
+        if (kind < RD_CONTENT_NUMBER || !heading || !is_quantity(rd_heading_at(heading, i), reader))
             continue;
-        self.named += kind != RD_CELL_TEXT;
+        self.named += kind != RD_CONTENT_TEXT;
         self.named_ones += strcmp(cells->items[i], "1") == 0;
-        self.named_texts += kind == RD_CELL_TEXT;
+        self.named_texts += kind == RD_CONTENT_TEXT;
     }
     return self;
 }
 
-bool rd_row_is_data(const rd_cells *cells, const rd_reading *reading, rd_row_setting setting)
+bool rd_row_is_data(const rd_cells *cells, const rd_table_reader *reader, rd_row_context context)
 {
-    census count = take_census(cells, reading, setting.heading);
+    cell_counts count = count_cells(cells, reader, context.heading);
     size_t lead = rd_cells_lead(cells),
-           filled = cells->count - rd_cells_of_kind(cells, RD_CELL_EMPTY);
+           filled = cells->count - rd_cells_count(cells, RD_CONTENT_EMPTY);
     if (count.numbers + count.named == 0)
-        return count.missing == filled && setting.heading;
-    if (count.numbers == 0 && filled == 1 && setting.heading->names.count > 1)
+        return count.missing == filled && context.heading;
+    if (count.numbers == 0 && filled == 1 && context.heading->names.count > 1)
         return false; /* a title such as "25 degC" */
-    if (setting.is_first && count.named_texts && count.named == count.named_ones)
+    if (context.is_first && count.named_texts && count.named == count.named_ones)
         return false; /* units, one of which is "1" */
-    if (rd_cell_classify(cells->items[lead]) != RD_CELL_TEXT)
+    if (rd_cell_classify(cells->items[lead]) != RD_CONTENT_TEXT)
         return count.named > count.named_texts || count.numbers >= count.texts;
 
-    const rd_label *label = setting.heading ? rd_heading_at(setting.heading, lead) : NULL;
-    bool heads_text = label && (setting.follows_labels || (label->term && !label->term->unit));
-    if (is_caption(cells->items[lead], heads_text) || (label && is_quantity(label, reading)))
+    const rd_label *label = context.heading ? rd_heading_at(context.heading, lead) : NULL;
+    bool heads_text = label && (context.follows_labels || (label->term && !label->term->unit));
+    if (is_caption(cells->items[lead], heads_text) || (label && is_quantity(label, reader)))
         return false;
     if (count.named)
-        return heads_text || setting.is_first || count.numbers > 1;
-    return count.numbers > count.texts || (setting.follows_labels && !setting.is_first);
+        return heads_text || context.is_first || count.numbers > 1;
+    return count.numbers > count.texts || (context.follows_labels && !context.is_first);
 }

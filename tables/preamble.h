@@ -31,9 +31,10 @@ void rd_preamble_add(rd_preamble *self, const char *text, size_t line, bool is_c
 void rd_preamble_clear(rd_preamble *self);
 
 /* The line that best names the columns of `row`, or else gives their units; NULL if none does. */
-rd_text_line *rd_preamble_names(rd_preamble *self, const rd_reading *reading, const rd_cells *row);
+rd_text_line *rd_preamble_names(rd_preamble *self, const rd_table_reader *reader,
+                                const rd_cells *row);
 /* The row of units under `names`; NULL if there is none. */
-const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_reading *reading,
+const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_table_reader *reader,
                                       const rd_text_line *names);
 /* Whether a line under `names` says more of the columns, without being their units. */
 bool rd_preamble_qualifies(const rd_preamble *self, const rd_text_line *names);
@@ -41,14 +42,14 @@ bool rd_preamble_qualifies(const rd_preamble *self, const rd_text_line *names);
 void rd_preamble_count_strays(const rd_preamble *self, const rd_text_line *names,
                               rd_occurrences *strays);
 /* The line above `names`, if it is a title; else NULL. */
-const char *rd_preamble_title(rd_preamble *self, const rd_reading *reading,
+const char *rd_preamble_title(rd_preamble *self, const rd_table_reader *reader,
                               const rd_text_line *names);
 
 typedef struct {
     const rd_heading *heading; /* that the row would come under; NULL if there is none */
     bool is_first;             /* it would be the first under it */
     bool follows_labels;       /* the rows above begin with text */
-} rd_row_setting;
+} rd_row_context;
 
 /* Whether a line that is not blank is a row of data. */
-bool rd_row_is_data(const rd_cells *cells, const rd_reading *reading, rd_row_setting setting);
+bool rd_row_is_data(const rd_cells *cells, const rd_table_reader *reader, rd_row_context context);

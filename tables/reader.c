@@ -27,7 +27,7 @@ static bool refuse_role(const rd_role *roles, rd_error *error)
     return false;
 }
 
-static bool parse(rd_choice *self, const char *text, const rd_role *roles, rd_error *error)
+static bool parse(rd_column_choice *self, const char *text, const rd_role *roles, rd_error *error)
 {
     const char *equals = strchr(text, '=');
     if (!equals || !equals[1])
@@ -52,9 +52,10 @@ static bool parse(rd_choice *self, const char *text, const rd_role *roles, rd_er
     return self->number || rd_fail(error, "give a column's name, or its number counted from 1");
 }
 
-bool rd_choices_parse(rd_choices *self, const rd_table_request *request, rd_error *error)
+bool rd_choices_parse(rd_column_choices *self, const rd_table_request *request, rd_error *error)
 {
-    *self = (rd_choices){rd_allocate(request->column_count + 1, sizeof(rd_choice)), 0};
+    *self =
+        (rd_column_choices){rd_allocate(request->column_count + 1, sizeof(rd_column_choice)), 0};
     while (self->count < request->column_count) {
         const char *text = request->columns[self->count];
         if (!parse(&self->items[self->count++], text, request->roles, error))
@@ -63,14 +64,15 @@ bool rd_choices_parse(rd_choices *self, const rd_table_request *request, rd_erro
     return true;
 }
 
-void rd_choices_release(rd_choices *self)
+void rd_choices_release(rd_column_choices *self)
 {
     for (size_t i = 0; i < self->count; i++)
         free(self->items[i].name);
     free(self->items);
 }
 
-const rd_choice *rd_choice_for(const rd_choices *self, const rd_role *role, bool is_uncertainty)
+const rd_column_choice *rd_choice_for(const rd_column_choices *self, const rd_role *role,
+                                      bool is_uncertainty)
 {
     for (size_t i = self->count; i-- > 0;)
         if (self->items[i].role == role && self->items[i].is_uncertainty == is_uncertainty)
@@ -78,7 +80,7 @@ const rd_choice *rd_choice_for(const rd_choices *self, const rd_role *role, bool
     return NULL;
 }
 
-int rd_choice_fit(const rd_choice *self, const rd_label *label)
+int rd_choice_fit(const rd_column_choice *self, const rd_label *label)
 {
     if (self->number || !*label->text)
         return 0;
@@ -93,7 +95,7 @@ int rd_choice_fit(const rd_choice *self, const rd_label *label)
 
 enum { MAX_NOTES = 40 };
 
-void rd_reading_note(rd_reading *self, const char *format, ...)
+void rd_reader_note(rd_table_reader *self, const char *format, ...)
 {
     char note[sizeof(rd_error)];
     va_list arguments;
@@ -109,16 +111,16 @@ void rd_reading_note(rd_reading *self, const char *format, ...)
                                                     : "and more; pick one step with table.step"));
 }
 
-void rd_reading_note_count(rd_reading *self, rd_occurrences occurrences, const char *noun,
-                           const char *what)
+void rd_reader_note_count(rd_table_reader *self, rd_occurrences occurrences, const char *noun,
+                          const char *what)
 {
     bool several = occurrences.count > 1;
     if (occurrences.count)
-        rd_reading_note(self, "%zu %s%s %s (%sline %zu)", occurrences.count, noun,
-                        several ? "s" : "", what, several ? "the first on " : "", occurrences.line);
+        rd_reader_note(self, "%zu %s%s %s (%sline %zu)", occurrences.count, noun,
+                       several ? "s" : "", what, several ? "the first on " : "", occurrences.line);
 }
 
-void rd_reading_end_notes(rd_reading *self, bool aloud)
+void rd_reader_end_notes(rd_table_reader *self, bool aloud)
 {
     for (size_t i = 0; i < self->notes.count; i++) {
         if (aloud)
@@ -128,7 +130,7 @@ void rd_reading_end_notes(rd_reading *self, bool aloud)
     rd_cells_release(&self->notes);
 }
 
-const rd_role *rd_reading_role(const rd_reading *self, const char *name)
+const rd_role *rd_reader_role(const rd_table_reader *self, const char *name)
 {
     for (const rd_role *role = self->request->roles; role->name; role++)
         if (strcmp(role->name, name) == 0)

@@ -14,21 +14,22 @@ typedef struct {
     const char *unit; /* NULL if none is given */
     size_t number;    /* from 1; 0 if it is no number */
     bool is_none;     /* the role is to have no column */
-} rd_choice;
+} rd_column_choice;
 
 typedef struct {
-    rd_choice *items;
+    rd_column_choice *items;
     size_t count;
-} rd_choices;
+} rd_column_choices;
 
 /* Release `self` even if this fails. */
-bool rd_choices_parse(rd_choices *self, const rd_table_request *request, rd_error *error);
-void rd_choices_release(rd_choices *self);
+bool rd_choices_parse(rd_column_choices *self, const rd_table_request *request, rd_error *error);
+void rd_choices_release(rd_column_choices *self);
 
 /* NULL if the user made none. */
-const rd_choice *rd_choice_for(const rd_choices *self, const rd_role *role, bool is_uncertainty);
+const rd_column_choice *rd_choice_for(const rd_column_choices *self, const rd_role *role,
+                                      bool is_uncertainty);
 /* How well a label fits the chosen name: 3 with all of `whole`, 2 exactly, 1 nearly, or 0. */
-int rd_choice_fit(const rd_choice *self, const rd_label *label);
+int rd_choice_fit(const rd_column_choice *self, const rd_label *label);
 
 enum { RD_MAX_TABLES = 10000 };
 
@@ -37,7 +38,7 @@ typedef struct {
     size_t count, line;
 } rd_occurrences;
 
-static inline void rd_occur(rd_occurrences *self, size_t line)
+static inline void rd_occurrences_add(rd_occurrences *self, size_t line)
 {
     if (self->count++ == 0)
         self->line = line;
@@ -46,7 +47,7 @@ static inline void rd_occur(rd_occurrences *self, size_t line)
 typedef struct {
     const char *source;
     const rd_table_request *request;
-    rd_choices choices;
+    rd_column_choices choices;
     const rd_table_viewer *viewer; /* NULL unless the file is only to be described */
     rd_datasets *tables;
 
@@ -55,7 +56,7 @@ typedef struct {
     double sample_rate; /* NaN if not stated */
     double frequency;   /* the same */
 
-    rd_lines *lines; /* NULL for a recording */
+    rd_table_lines *lines; /* NULL for a recording */
     const rd_instrument *instrument;
     char separator;   /* 0 if the file is not cut into cells */
     bool has_mark[2]; /* some number surely has a decimal point, or comma */
@@ -66,15 +67,15 @@ typedef struct {
     rd_error unfit;     /* why the first table that was left out was; "" if none was */
     rd_error titles;    /* of the steps, for a message */
     rd_cells notes;     /* each to free() */
-} rd_reading;
+} rd_table_reader;
 
 /* Keeps a note until the file has been read, unless it has the same already. */
-RD_PRINTF(2) void rd_reading_note(rd_reading *self, const char *format, ...);
+RD_PRINTF(2) void rd_reader_note(rd_table_reader *self, const char *format, ...);
 /* Notes "3 rows <what> (the first on line 7)", unless there were none. */
-void rd_reading_note_count(rd_reading *self, rd_occurrences occurrences, const char *noun,
-                           const char *what);
+void rd_reader_note_count(rd_table_reader *self, rd_occurrences occurrences, const char *noun,
+                          const char *what);
 /* Logs the notes if `aloud`, and drops them. */
-void rd_reading_end_notes(rd_reading *self, bool aloud);
+void rd_reader_end_notes(rd_table_reader *self, bool aloud);
 
 /* NULL if the method has no such role. */
-const rd_role *rd_reading_role(const rd_reading *self, const char *name);
+const rd_role *rd_reader_role(const rd_table_reader *self, const char *name);

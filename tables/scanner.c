@@ -13,14 +13,14 @@
 enum { LINES_BETWEEN_PROGRESS = 1 << 16 };
 
 typedef struct {
-    rd_reading *reading;
+    rd_table_reader *reader;
     rd_cells cells;
     rd_preamble preamble;
     rd_occurrences text_lines; /* since the last row, comments aside */
-    rd_keys keys;
+    rd_metadata metadata;
 
     rd_heading heading;
-    rd_steps steps;
+    rd_table_steps steps;
     char *title;
     size_t rows; /* of the open table; 0 if none is open */
     bool has_labels;
@@ -30,7 +30,7 @@ typedef struct {
 static bool close_table(scanner *self, rd_error *error)
 {
     self->rows = 0;
-    return rd_steps_finish(&self->steps, error);
+    return rd_table_steps_finish(&self->steps, error);
 }
 
 static void skip_text(scanner *self)
@@ -52,21 +52,21 @@ static bool begins_table(scanner *self, const rd_text_line *names)
 {
     if (!names || (self->rows && names->is_comment && names->known < 2))
         return false;
-    if (!self->rows || self->keys.has_break)
+    if (!self->rows || self->metadata.has_break)
         return true;
     if (names->is_set_apart || (names->is_units && !names->known))
         return true;
     if (!have_same_cells(&names->heading.names, &self->heading.names))
         return names->known >= 2 || names->known == names->filled;
-    const rd_text_line *units = rd_preamble_units(&self->preamble, self->reading, names);
-    return units && !have_same_cells(&units->heading.names, &self->keys.units);
+    const rd_text_line *units = rd_preamble_units(&self->preamble, self->reader, names);
+    return units && !have_same_cells(&units->heading.names, &self->metadata.units);
 }
 
 static bool take_heading(scanner *self, const rd_text_line *names, rd_error *error)
 {
     bool is_units = names->is_units && !names->known && self->heading.line;
     const rd_text_line *units =
-        is_units ? names : rd_preamble_units(&self->preamble, self->reading, names);
+        is_units ? names : rd_preamble_units(&self->preamble, self->reader, names);
     const rd_cells *cells = is_units ? &self->heading.names : &names->heading.names;
     if (units && units->is_in_words &&
         rd_cells_width(&units->heading.names) != rd_cells_width(cells))
@@ -74,8 +74,8 @@ static bool take_heading(scanner *self, const rd_text_line *names, rd_error *err
                        "line %zu: its units do not match the columns one to one; put each in "
                        "brackets, with [-] for none",
                        units->line);
-    rd_keys_label(&self->keys, &self->heading, cells, units ? &units->heading.names : NULL,
-                  self->reading->instrument);
+    rd_metadata_label(&self->metadata, &self->heading, cells, units ? &units->heading.names : NULL,
+                      self->reader->instrument);
     self->heading.line = names->line;
     self->heading.has_qualifiers = rd_preamble_qualifies(&self->preamble, names);
     rd_preamble_count_strays(&self->preamble, names, &self->skipped);
@@ -86,19 +86,19 @@ static bool open_table(scanner *self, const rd_text_line *names, rd_error *error
 {
     /* A lone line of numbers above the names was part of the title. */
     if (self->rows == 1 && !self->heading.names.count && names)
-        rd_steps_abandon(&self->steps);
+        rd_table_steps_abandon(&self->steps);
     if (!close_table(self, error) || (names && !take_heading(self, names, error)))
         return false;
     if (!self->heading.line)
-        rd_keys_imply_names(&self->keys, &self->heading, self->reading,
-                            rd_cells_width(&self->cells));
-    self->keys.stated.table_line = rd_lines_number(self->reading->lines);
-    self->heading.stated = self->keys.stated;
+        rd_metadata_imply_names(&self->metadata, &self->heading, self->reader,
+                                rd_cells_width(&self->cells));
+    self->metadata.stated.table_line = rd_table_lines_number(self->reader->lines);
+    self->heading.stated = self->metadata.stated;
     free(self->title);
-    self->title = rd_keys_title(
-        &self->keys, names ? rd_preamble_title(&self->preamble, self->reading, names) : NULL);
+    self->title = rd_metadata_title(
+        &self->metadata, names ? rd_preamble_title(&self->preamble, self->reader, names) : NULL);
     self->has_labels =
-        rd_cell_classify(self->cells.items[rd_cells_lead(&self->cells)]) == RD_CELL_TEXT;
+        rd_cell_classify(self->cells.items[rd_cells_lead(&self->cells)]) == RD_CONTENT_TEXT;
     return true;
 }
 
@@ -106,7 +106,7 @@ static bool take_row(scanner *self, size_t line, rd_error *error)
 {
     self->rows++;
     self->preamble.after_blank = false;
-    return rd_steps_add(&self->steps, &self->heading, self->title, &self->cells, line, error);
+    return rd_table_steps_add(&self->steps, &self->heading, self->title, &self->cells, line, error);
 }
 
 /* The first row after some text settles what that text was. */
@@ -114,23 +114,23 @@ static bool settle_text(scanner *self, const rd_text_line *names, rd_error *erro
 {
     bool begins = begins_table(self, names);
     bool ok = true;
-    if (begins || !self->rows || self->keys.has_break)
+    if (begins || !self->rows || self->metadata.has_break)
         ok = open_table(self, begins ? names : NULL, error);
     else
         skip_text(self);
     rd_preamble_clear(&self->preamble);
     self->text_lines.count = 0;
-    self->keys.has_break = false;
+    self->metadata.has_break = false;
     return ok;
 }
 
 static bool take_text(scanner *self, const char *text, size_t line, bool is_comment,
                       rd_error *error)
 {
-    if (!rd_keys_read_statements(&self->keys, text, line, self->reading))
+    if (!rd_metadata_read_statements(&self->metadata, text, line, self->reader))
         rd_preamble_add(&self->preamble, text, line, is_comment);
     if (!is_comment)
-        rd_occur(&self->text_lines, line);
+        rd_occurrences_add(&self->text_lines, line);
     return self->text_lines.count <= RD_MAX_TEXT_LINES ||
            rd_fail(error,
                    "line %zu: more than the limit of %d lines follow without a row of numbers; is "
@@ -142,39 +142,39 @@ static bool is_data(scanner *self, rd_text_line **names)
 {
     const rd_cells *cells = &self->cells;
     *names = NULL;
-    if (self->keys.awaits_names)
+    if (self->metadata.awaits_names)
         return false;
-    if (rd_cells_of_kind(cells, RD_CELL_TEXT) + rd_cells_of_kind(cells, RD_CELL_EMPTY) <
+    if (rd_cells_count(cells, RD_CONTENT_TEXT) + rd_cells_count(cells, RD_CONTENT_EMPTY) <
         cells->count)
-        *names = rd_preamble_names(&self->preamble, self->reading, cells);
-    rd_row_setting setting = {self->heading.names.count || self->rows ? &self->heading : NULL,
+        *names = rd_preamble_names(&self->preamble, self->reader, cells);
+    rd_row_context context = {self->heading.names.count || self->rows ? &self->heading : NULL,
                               false, self->has_labels};
     if (begins_table(self, *names) && !((*names)->is_units && self->heading.line))
-        setting = (rd_row_setting){&(*names)->heading, true, false};
-    return rd_row_is_data(cells, self->reading, setting);
+        context = (rd_row_context){&(*names)->heading, true, false};
+    return rd_row_is_data(cells, self->reader, context);
 }
 
 static const char *comment_in(const scanner *self, const char *text)
 {
     const rd_preamble *above = &self->preamble;
     bool may_be_percent = above->count && !above->lines[above->count - 1].is_comment &&
-                          strncmp(text, "% ", 2) == 0 && self->reading->separator == ' ';
-    return may_be_percent ? NULL : rd_comment_text(text, self->reading->separator);
+                          strncmp(text, "% ", 2) == 0 && self->reader->separator == ' ';
+    return may_be_percent ? NULL : rd_comment_text(text, self->reader->separator);
 }
 
 static bool take_line(scanner *self, char *text, size_t line, rd_error *error)
 {
-    const rd_reading *reading = self->reading;
+    const rd_table_reader *reader = self->reader;
     rd_cells *cells = &self->cells;
-    bool goes_on = self->rows && !self->preamble.count && !self->keys.has_break;
-    bool is_row = goes_on && rd_line_leads_with_number(text, reading->separator);
+    bool goes_on = self->rows && !self->preamble.count && !self->metadata.has_break;
+    bool is_row = goes_on && rd_line_leads_with_number(text, reader->separator);
     const char *comment = is_row ? NULL : comment_in(self, text);
     if (comment)
         return take_text(self, comment, line, true, error);
-    if (!(is_row ? rd_cells_split(cells, text, reading->separator, error)
-                 : rd_cells_split_copy(cells, text, reading->separator, error)))
+    if (!(is_row ? rd_cells_split(cells, text, reader->separator, error)
+                 : rd_cells_split_copy(cells, text, reader->separator, error)))
         return rd_fail_at(error, "line %zu", line);
-    for (size_t i = 0; i < reading->instrument->margin && i < cells->count; i++)
+    for (size_t i = 0; i < reader->instrument->margin && i < cells->count; i++)
         cells->items[i] = "";
     if (is_row)
         return take_row(self, line, error);
@@ -183,12 +183,12 @@ static bool take_line(scanner *self, char *text, size_t line, rd_error *error)
         self->preamble.after_blank = true;
         return true;
     }
-    const char *invalid_row = reading->instrument->invalid_row;
+    const char *invalid_row = reader->instrument->invalid_row;
     if (invalid_row && fnmatch(invalid_row, cells->items[rd_cells_lead(cells)], 0) == 0) {
-        rd_occur(&self->invalid, line);
+        rd_occurrences_add(&self->invalid, line);
         return true;
     }
-    rd_key_meaning meaning = rd_keys_read(&self->keys, cells, reading->instrument);
+    rd_key_meaning meaning = rd_metadata_read(&self->metadata, cells, reader->instrument);
     if (meaning == RD_KEY_SETTING)
         return true;
     rd_text_line *names;
@@ -199,33 +199,33 @@ static bool take_line(scanner *self, char *text, size_t line, rd_error *error)
 
 static bool scan(scanner *self, FILE *file, double size, rd_error *error)
 {
-    rd_lines *lines = self->reading->lines;
+    rd_table_lines *lines = self->reader->lines;
     char *text;
     bool ok;
-    while ((ok = rd_lines_next(lines, &text, error)) && text) {
-        size_t line = rd_lines_number(lines);
+    while ((ok = rd_table_lines_next(lines, &text, error)) && text) {
+        size_t line = rd_table_lines_number(lines);
         if (!take_line(self, text, line, error))
             return false;
         if (size > 0 && line % LINES_BETWEEN_PROGRESS == 0)
             rd_log_progress("reading", (double)ftell(file) / size);
     }
-    if (self->rows && !self->keys.has_break)
+    if (self->rows && !self->metadata.has_break)
         skip_text(self);
-    rd_reading_note_count(self->reading, self->skipped, "line", "of text skipped");
-    rd_reading_note_count(self->reading, self->invalid, "row", "marked as invalid, and skipped");
+    rd_reader_note_count(self->reader, self->skipped, "line", "of text skipped");
+    rd_reader_note_count(self->reader, self->invalid, "row", "marked as invalid, and skipped");
     return ok && close_table(self, error);
 }
 
-bool rd_scan_tables(rd_reading *reading, FILE *file, double size, rd_error *error)
+bool rd_scan_tables(rd_table_reader *reader, FILE *file, double size, rd_error *error)
 {
-    scanner self = {.reading = reading,
-                    .keys = {.awaits_names = reading->instrument->names_key},
-                    .steps = {.reading = reading}};
+    scanner self = {.reader = reader,
+                    .metadata = {.awaits_names = reader->instrument->names_key},
+                    .steps = {.reader = reader}};
     bool ok = scan(&self, file, size, error);
-    rd_steps_abandon(&self.steps);
+    rd_table_steps_abandon(&self.steps);
     rd_preamble_clear(&self.preamble);
     rd_heading_release(&self.heading);
-    rd_keys_release(&self.keys);
+    rd_metadata_release(&self.metadata);
     rd_cells_release(&self.cells);
     free(self.title);
     return ok;

@@ -7,14 +7,14 @@
 
 enum { KEY_SIZE = 128 };
 
-struct rd_sheet {
-    rd_reading *reading;
+struct rd_table_step {
+    rd_table_reader *reader;
     const rd_heading *heading;
     char *title;
     size_t step;
     enum { SAMPLING, READING, LEFT_OUT } state;
 
-    rd_sample sample;
+    rd_row_sample sample;
     rd_binding binding;
     rd_collector collector;
     rd_cells point; /* the first row of the open waveform */
@@ -39,7 +39,7 @@ static bool may_be_one_number(const char *left, const char *right, char separato
 
 static size_t count_numerical(const rd_cells *row)
 {
-    return rd_cells_of_kind(row, RD_CELL_NUMBER) + rd_cells_of_kind(row, RD_CELL_MISSING);
+    return rd_cells_count(row, RD_CONTENT_NUMBER) + rd_cells_count(row, RD_CONTENT_MISSING);
 }
 
 /* Tabs that were typed to line up the columns put a number under no name, and a name over none. */
@@ -47,7 +47,7 @@ static bool is_shifted(const rd_cells *row, const rd_cells *names)
 {
     size_t strays = 0, holes = 0, lead = rd_cells_lead(names);
     for (size_t i = lead; i < row->count; i++)
-        strays += !*rd_cell(names, i) && rd_cell_classify(row->items[i]) == RD_CELL_NUMBER;
+        strays += !*rd_cell(names, i) && rd_cell_classify(row->items[i]) == RD_CONTENT_NUMBER;
     for (size_t i = lead; strays && i < names->count; i++)
         holes += *names->items[i] && !*rd_cell(row, i);
     return strays && strays == holes;
@@ -55,12 +55,12 @@ static bool is_shifted(const rd_cells *row, const rd_cells *names)
 
 /* Fails if the cells may have slipped from under their names. Counts any that have no name. */
 static bool check_row(const rd_cells *row, const rd_cells *first, const rd_heading *heading,
-                      const rd_reading *reading, bool *has_extra, rd_error *error)
+                      const rd_table_reader *reader, bool *has_extra, rd_error *error)
 {
-    char separator = reading->separator;
+    char separator = reader->separator;
     size_t names = heading->names.count;
     *has_extra = false;
-    if (reading->instrument->has_parameters)
+    if (reader->instrument->has_parameters)
         return true;
     if (separator == ' ' && row->count != first->count &&
         count_numerical(row) != count_numerical(first))
@@ -68,7 +68,7 @@ static bool check_row(const rd_cells *row, const rd_cells *first, const rd_headi
                        "it has %zu cells, the first row has %zu, and spaces do not show which are "
                        "empty; write NaN there, or save with tabs or commas",
                        row->count, first->count);
-    if (separator == '\t' && names && reading->instrument == &rd_plain_table &&
+    if (separator == '\t' && names && reader->instrument == &rd_plain_table &&
         is_shifted(row, &heading->names))
         return rd_fail(error, "its numbers do not stand under the names; if tabs line up the "
                               "columns, give --set table.separator=spaces, or else name every "
@@ -76,7 +76,7 @@ static bool check_row(const rd_cells *row, const rd_cells *first, const rd_headi
     if (!names || row->count <= names)
         return true;
     for (size_t i = rd_cells_width(&heading->names); i < row->count; i++)
-        *has_extra |= rd_cell_classify(row->items[i]) == RD_CELL_NUMBER;
+        *has_extra |= rd_cell_classify(row->items[i]) == RD_CONTENT_NUMBER;
     for (size_t i = 1; *has_extra && strchr(", ", separator) && i < row->count; i++)
         if (may_be_one_number(row->items[i - 1], row->items[i], separator))
             return rd_fail(error,
@@ -88,60 +88,61 @@ static bool check_row(const rd_cells *row, const rd_cells *first, const rd_headi
 }
 
 /* By its number, or by any part of its title. */
-static bool is_picked(const rd_sheet *self)
+static bool is_picked(const rd_table_step *self)
 {
-    const char *wanted = self->reading->step;
+    const char *wanted = self->reader->step;
     if (!wanted || wanted[strspn(wanted, "0123456789")])
         return !wanted || strcasestr(self->title, wanted);
     return strtoul(wanted, NULL, 10) == self->step;
 }
 
 /* Counts as the file's next step. Keeps `heading`. */
-static rd_sheet *create_step(rd_reading *reading, const rd_heading *heading, const char *title)
+static rd_table_step *create_step(rd_table_reader *reader, const rd_heading *heading,
+                                  const char *title)
 {
-    rd_sheet *self = rd_allocate(1, sizeof *self);
-    self->reading = reading;
+    rd_table_step *self = rd_allocate(1, sizeof *self);
+    self->reader = reader;
     self->heading = heading;
     self->title = rd_copy_text(title);
-    self->step = ++reading->steps;
+    self->step = ++reader->steps;
     self->state = is_picked(self) ? SAMPLING : LEFT_OUT;
     self->collector.binding = &self->binding;
     self->flags_column = RD_NO_COLUMN;
-    for (size_t i = 0; !rd_reading_role(reading, "flags") && i < heading->names.count; i++)
+    for (size_t i = 0; !rd_reader_role(reader, "flags") && i < heading->names.count; i++)
         if (strcmp(heading->labels[i].key, "flags") == 0)
             self->flags_column = i;
     return self;
 }
 
-static void destroy_step(rd_sheet *self)
+static void destroy_step(rd_table_step *self)
 {
     rd_dataset_release(&self->collector.table);
     rd_binding_release(&self->binding);
-    rd_sample_release(&self->sample);
+    rd_row_sample_release(&self->sample);
     rd_cells_release(&self->point);
     free(self->title);
     free(self);
 }
 
-static bool hand_over(rd_sheet *self, rd_error *error)
+static bool hand_over(rd_table_step *self, rd_error *error)
 {
-    rd_reading *reading = self->reading;
-    rd_datasets *tables = reading->tables;
+    rd_table_reader *reader = self->reader;
+    rd_datasets *tables = reader->tables;
     if (self->collector.table.rows == 0)
         return true;
     tables->items =
         rd_reserve(tables->items, &tables->capacity, tables->count + 1, sizeof(rd_dataset));
     rd_dataset *table = &tables->items[tables->count++];
     *table = rd_collector_take(&self->collector);
-    table->source = rd_copy_text(reading->source);
+    table->source = rd_copy_text(reader->source);
     table->title = self->binding.reads_waveforms ? rd_format("%s%spoint %zu", self->title,
                                                              *self->title ? ", " : "", self->points)
                                                  : rd_copy_text(self->title);
     self->tables++;
-    return !self->binding.reads_waveforms || rd_waveform_complete(table, reading, error);
+    return !self->binding.reads_waveforms || rd_waveform_complete(table, reader, error);
 }
 
-static bool has_waveform(const rd_sheet *self, const rd_cells *row)
+static bool has_waveform(const rd_table_step *self, const rd_cells *row)
 {
     for (size_t i = 0; i < row->count && i < self->sample.width; i++)
         if (self->sample.columns[i].in_waveform && *row->items[i])
@@ -149,17 +150,17 @@ static bool has_waveform(const rd_sheet *self, const rd_cells *row)
     return false;
 }
 
-static bool read_row(rd_sheet *self, const rd_cells *row, size_t line, rd_error *error)
+static bool read_row(rd_table_step *self, const rd_cells *row, size_t line, rd_error *error)
 {
-    const rd_sample *sample = &self->sample;
+    const rd_row_sample *sample = &self->sample;
     bool has_extra;
-    if (!check_row(row, &sample->rows[0], self->heading, self->reading, &has_extra, error))
+    if (!check_row(row, &sample->rows[0], self->heading, self->reader, &has_extra, error))
         return rd_fail_at(error, "line %zu", line);
     if (has_extra)
-        rd_occur(&self->extra, line);
+        rd_occurrences_add(&self->extra, line);
     if (*rd_cell(row, self->flags_column))
-        rd_occur(&self->flagged, line);
-    if (sample->point_column == RD_NO_COLUMN || self->reading->viewer)
+        rd_occurrences_add(&self->flagged, line);
+    if (sample->point_column == RD_NO_COLUMN || self->reader->viewer)
         return rd_collector_add(&self->collector, row, NULL, sample, line, error);
 
     bool begins_point = *rd_cell(row, sample->point_column);
@@ -176,35 +177,34 @@ static bool read_row(rd_sheet *self, const rd_cells *row, size_t line, rd_error 
            rd_collector_add(&self->collector, row, &self->point, sample, line, error);
 }
 
-static void leave_out(rd_sheet *self, const rd_error *reason)
+static void leave_out(rd_table_step *self, const rd_error *reason)
 {
-    rd_reading *reading = self->reading;
+    rd_table_reader *reader = self->reader;
     self->state = LEFT_OUT;
-    if (!*reading->unfit.message)
-        reading->unfit = *reason;
-    if (!reading->instrument->is_ours)
-        rd_reading_note(reading, "left out step %zu%s%s: %.*s", self->step,
-                        *self->title ? ", " : "", self->title, (int)strcspn(reason->message, ";"),
-                        reason->message);
+    if (!*reader->unfit.message)
+        reader->unfit = *reason;
+    if (!reader->instrument->is_ours)
+        rd_reader_note(reader, "left out step %zu%s%s: %.*s", self->step, *self->title ? ", " : "",
+                       self->title, (int)strcspn(reason->message, ";"), reason->message);
     else if (strcmp(self->title, "gap") == 0)
-        rd_reading_note(reading, "some results were lost before they were recorded");
+        rd_reader_note(reader, "some results were lost before they were recorded");
 }
 
 /* As R writes them, names stand one short, and so over the wrong columns. */
-static bool check_names_reach(const rd_sheet *self, rd_error *error)
+static bool check_names_reach(const rd_table_step *self, rd_error *error)
 {
-    const rd_sample *sample = &self->sample;
+    const rd_row_sample *sample = &self->sample;
     size_t names = self->heading->names.count;
     bool by_name = false;
-    for (const rd_feed *feed = self->binding.feeds;
-         feed < self->binding.feeds + self->binding.count; feed++) {
-        const rd_choice *choice =
-            rd_choice_for(&self->reading->choices, feed->role, feed->is_uncertainty);
-        by_name |= feed->role && feed->column != RD_NO_COLUMN && !(choice && choice->number);
+    for (const rd_column_parser *parser = self->binding.parsers;
+         parser < self->binding.parsers + self->binding.count; parser++) {
+        const rd_column_choice *choice =
+            rd_choice_for(&self->reader->choices, parser->role, parser->is_uncertainty);
+        by_name |= parser->role && parser->column != RD_NO_COLUMN && !(choice && choice->number);
     }
     for (size_t row = 0; by_name && row < sample->count; row++)
-        by_name = rd_cell_classify(rd_cell(&sample->rows[row], names)) == RD_CELL_NUMBER;
-    if (!by_name || !self->heading->line || self->reading->instrument->has_parameters)
+        by_name = rd_cell_classify(rd_cell(&sample->rows[row], names)) == RD_CONTENT_NUMBER;
+    if (!by_name || !self->heading->line || self->reader->instrument->has_parameters)
         return true;
     return rd_fail(error,
                    "line %zu: %zu names stand over rows of %zu cells, so which is which is "
@@ -213,33 +213,33 @@ static bool check_names_reach(const rd_sheet *self, rd_error *error)
 }
 
 /* Beside waveforms, a step of time, strain and stress is a pre-shear or a rest. */
-static bool prefer_waveforms(rd_sheet *self)
+static bool prefer_waveforms(rd_table_step *self)
 {
-    rd_reading *reading = self->reading;
-    if (self->binding.reads_waveforms && !reading->has_waveforms) {
-        reading->has_waveforms = true;
-        while (reading->tables->count > reading->first_table)
-            rd_dataset_release(&reading->tables->items[--reading->tables->count]);
-        if (reading->kept)
-            rd_reading_note(reading, "left out the steps that have no waveforms");
-        reading->kept = 0;
+    rd_table_reader *reader = self->reader;
+    if (self->binding.reads_waveforms && !reader->has_waveforms) {
+        reader->has_waveforms = true;
+        while (reader->tables->count > reader->first_table)
+            rd_dataset_release(&reader->tables->items[--reader->tables->count]);
+        if (reader->kept)
+            rd_reader_note(reader, "left out the steps that have no waveforms");
+        reader->kept = 0;
     }
-    if (reading->has_waveforms && !self->binding.reads_waveforms) {
-        rd_reading_note(reading, "left out the steps that have no waveforms");
+    if (reader->has_waveforms && !self->binding.reads_waveforms) {
+        rd_reader_note(reader, "left out the steps that have no waveforms");
         self->state = LEFT_OUT;
     }
     return self->state != LEFT_OUT;
 }
 
-static bool end_sampling(rd_sheet *self, rd_error *error)
+static bool end_sampling(rd_table_step *self, rd_error *error)
 {
-    rd_reading *reading = self->reading;
-    rd_sample *sample = &self->sample;
-    rd_sample_survey(sample, self->heading, reading);
+    rd_table_reader *reader = self->reader;
+    rd_row_sample *sample = &self->sample;
+    rd_row_sample_survey(sample, self->heading, reader);
     for (size_t i = 0; i < 2 * sample->width; i++)
-        reading->has_mark[i % 2] |= sample->columns[i / 2].has_mark[i % 2];
+        reader->has_mark[i % 2] |= sample->columns[i / 2].has_mark[i % 2];
     rd_error reason;
-    rd_binding_result result = rd_bind(&self->binding, reading, self->heading, sample, &reason);
+    rd_binding_result result = rd_bind(&self->binding, reader, self->heading, sample, &reason);
     if (result == RD_REFUSED)
         return rd_fail(error, "%s", reason.message);
     if (result == RD_UNFIT) {
@@ -255,34 +255,34 @@ static bool end_sampling(rd_sheet *self, rd_error *error)
     return check_names_reach(self, error);
 }
 
-static bool add_row(rd_sheet *self, const rd_cells *row, size_t line, rd_error *error)
+static bool add_row(rd_table_step *self, const rd_cells *row, size_t line, rd_error *error)
 {
     if (self->state == READING)
         return read_row(self, row, line, error);
-    return self->state == LEFT_OUT || rd_sample_add(&self->sample, row, line) ||
+    return self->state == LEFT_OUT || rd_row_sample_add(&self->sample, row, line) ||
            end_sampling(self, error);
 }
 
-static bool check_marks(const rd_sheet *self, rd_error *error)
+static bool check_marks(const rd_table_step *self, rd_error *error)
 {
     const rd_binding *binding = &self->binding;
     for (size_t i = 0; i < 2 * binding->count; i++)
-        self->reading->has_mark[i % 2] |= binding->feeds[i / 2].has_mark[i % 2];
+        self->reader->has_mark[i % 2] |= binding->parsers[i / 2].has_mark[i % 2];
     for (size_t i = 0; i < binding->count; i++)
-        if (binding->feeds[i].role &&
-            !rd_feed_check_marks(&binding->feeds[i], self->reading, error))
+        if (binding->parsers[i].role &&
+            !rd_column_parser_check_marks(&binding->parsers[i], self->reader, error))
             return false;
     return true;
 }
 
 /* Adds the table to the reader's, or describes it. One that does not fit is left out with a note.
  */
-static bool finish_step(rd_sheet *self, rd_error *error)
+static bool finish_step(rd_table_step *self, rd_error *error)
 {
-    rd_reading *reading = self->reading;
-    rd_error_set(&reading->titles, "%s%s%zu%s%.60s", reading->titles.message,
+    rd_table_reader *reader = self->reader;
+    rd_error_set(&reader->titles, "%s%s%zu%s%.60s", reader->titles.message,
                  self->step > 1 ? "; " : "", self->step, *self->title ? " " : "", self->title);
-    reading->picked += is_picked(self);
+    reader->picked += is_picked(self);
     self->sample.is_whole = true;
     if (self->state == SAMPLING && !end_sampling(self, error))
         return false;
@@ -290,29 +290,29 @@ static bool finish_step(rd_sheet *self, rd_error *error)
         return true;
     if (!check_marks(self, error))
         return false;
-    if (reading->viewer)
-        rd_describe(reading, self->heading, &self->collector, self->step, self->title);
+    if (reader->viewer)
+        rd_describe_step(reader, self->heading, &self->collector, self->step, self->title);
     else if (!hand_over(self, error))
         return false;
-    if (!reading->viewer && self->tables == 0) {
+    if (!reader->viewer && self->tables == 0) {
         rd_error reason;
         rd_error_set(&reason, "line %zu: no row has all the values that are needed; fill them in",
                      self->sample.lines[0]);
         leave_out(self, &reason);
         return true;
     }
-    reading->kept++;
-    rd_remark_on_values(reading, self->heading, &self->collector);
-    rd_reading_note_count(reading, self->extra, "row", "with numbers past the last name");
-    rd_reading_note_count(reading, self->flagged, "row", "flagged as doubtful, and used");
+    reader->kept++;
+    rd_collector_add_notes(reader, self->heading, &self->collector);
+    rd_reader_note_count(reader, self->extra, "row", "with numbers past the last name");
+    rd_reader_note_count(reader, self->flagged, "row", "flagged as doubtful, and used");
     return true;
 }
 
 /* Returns the length of the key's start that serves as a title. */
-static int find_key(const rd_steps *self, const rd_heading *heading, const rd_cells *row,
+static int find_key(const rd_table_steps *self, const rd_heading *heading, const rd_cells *row,
                     char key[KEY_SIZE])
 {
-    const rd_instrument *instrument = self->reading->instrument;
+    const rd_instrument *instrument = self->reader->instrument;
     const char *first = rd_cell(row, 0);
     const char *mark = instrument->segment_mark ? strchr(first, instrument->segment_mark) : NULL;
     *key = '\0';
@@ -327,51 +327,51 @@ static int find_key(const rd_steps *self, const rd_heading *heading, const rd_ce
     return (int)strlen(first);
 }
 
-bool rd_steps_add(rd_steps *self, const rd_heading *heading, const char *title, const rd_cells *row,
-                  size_t line, rd_error *error)
+bool rd_table_steps_add(rd_table_steps *self, const rd_heading *heading, const char *title,
+                        const rd_cells *row, size_t line, rd_error *error)
 {
     char key[KEY_SIZE];
     int length = find_key(self, heading, row, key);
     for (size_t i = self->count; i-- > 0;)
         if (strcmp(self->open[i].key, key) == 0)
-            return add_row(self->open[i].sheet, row, line, error);
+            return add_row(self->open[i].step, row, line, error);
 
     /* Only our own results are interleaved. An instrument's title that comes again is a new step.
      */
-    size_t most = self->reading->instrument->is_ours ? RD_MAX_OPEN_STEPS : 1;
-    if (self->count == most && !rd_steps_finish(self, error))
+    size_t most = self->reader->instrument->is_ours ? RD_MAX_OPEN_STEPS : 1;
+    if (self->count == most && !rd_table_steps_finish(self, error))
         return false;
-    if (self->reading->steps == RD_MAX_TABLES)
+    if (self->reader->steps == RD_MAX_TABLES)
         return rd_fail(error, "line %zu: it has more than the limit of %d tables; split the file",
                        line, RD_MAX_TABLES);
     char *own_title = *key ? rd_format("%.*s", length, key) : rd_copy_text(title);
-    rd_sheet *sheet = create_step(self->reading, heading, own_title);
+    rd_table_step *step = create_step(self->reader, heading, own_title);
     free(own_title);
     self->open[self->count].key = rd_copy_text(key);
-    self->open[self->count++].sheet = sheet;
-    return add_row(sheet, row, line, error);
+    self->open[self->count++].step = step;
+    return add_row(step, row, line, error);
 }
 
-static void release(rd_steps *self)
+static void release(rd_table_steps *self)
 {
     for (size_t i = 0; i < self->count; i++) {
         free(self->open[i].key);
-        destroy_step(self->open[i].sheet);
+        destroy_step(self->open[i].step);
     }
     self->count = 0;
 }
 
-bool rd_steps_finish(rd_steps *self, rd_error *error)
+bool rd_table_steps_finish(rd_table_steps *self, rd_error *error)
 {
     bool ok = true;
     for (size_t i = 0; ok && i < self->count; i++)
-        ok = finish_step(self->open[i].sheet, error);
+        ok = finish_step(self->open[i].step, error);
     release(self);
     return ok;
 }
 
-void rd_steps_abandon(rd_steps *self)
+void rd_table_steps_abandon(rd_table_steps *self)
 {
-    self->reading->steps -= self->count;
+    self->reader->steps -= self->count;
     release(self);
 }

@@ -4,23 +4,23 @@
 #include "tables/reader.h"
 
 /* One table of a file, from its first row to its place among the datasets. */
-typedef struct rd_sheet rd_sheet;
+typedef struct rd_table_step rd_table_step;
 
 enum { RD_MAX_OPEN_STEPS = 32 };
 
-/* Starts as {reading}. */
+/* Starts as {reader}. */
 typedef struct {
-    rd_reading *reading;
+    rd_table_reader *reader;
     struct {
         char *key;
-        rd_sheet *sheet;
+        rd_table_step *step;
     } open[RD_MAX_OPEN_STEPS];
     size_t count;
-} rd_steps;
+} rd_table_steps;
 
 /* `heading` must stay as it is until the steps are finished or abandoned. */
-bool rd_steps_add(rd_steps *self, const rd_heading *heading, const char *title, const rd_cells *row,
-                  size_t line, rd_error *error);
-bool rd_steps_finish(rd_steps *self, rd_error *error);
+bool rd_table_steps_add(rd_table_steps *self, const rd_heading *heading, const char *title,
+                        const rd_cells *row, size_t line, rd_error *error);
+bool rd_table_steps_finish(rd_table_steps *self, rd_error *error);
 /* Drops the open tables, as if they had never been. */
-void rd_steps_abandon(rd_steps *self);
+void rd_table_steps_abandon(rd_table_steps *self);

@@ -13,7 +13,7 @@
 /* What is looked at to tell the dialect. */
 enum { ENOUGH_ROWS = 100, ENOUGH_BYTES = 1 << 20, MOST_BYTES = 2 * RD_MAX_LINE_SIZE };
 
-static void read_settings(rd_reading *self, const rd_settings *settings)
+static void read_settings(rd_table_reader *self, const rd_settings *settings)
 {
     self->sample_rate = self->frequency = NAN;
     if (!settings)
@@ -30,7 +30,7 @@ static void read_settings(rd_reading *self, const rd_settings *settings)
 }
 
 /* Counts the lines that show the dialect, and finds the first character that is no space. */
-static bool look_ahead(rd_lines *lines, size_t *count, char *first, rd_error *error)
+static bool look_ahead(rd_table_lines *lines, size_t *count, char *first, rd_error *error)
 {
     *first = '\0';
     size_t rows = 0, bytes = 0;
@@ -38,7 +38,7 @@ static bool look_ahead(rd_lines *lines, size_t *count, char *first, rd_error *er
                      *count < 2 * RD_MAX_TEXT_LINES;
          ++*count) {
         const char *line;
-        if (!rd_lines_peek(lines, *count, &line, error))
+        if (!rd_table_lines_peek(lines, *count, &line, error))
             return false;
         if (!line)
             return *first || rd_fail(error, "the file is empty; check that it is the right one");
@@ -50,9 +50,9 @@ static bool look_ahead(rd_lines *lines, size_t *count, char *first, rd_error *er
     return true;
 }
 
-static bool read_text(rd_reading *self, FILE *file, rd_error *error)
+static bool read_text(rd_table_reader *self, FILE *file, rd_error *error)
 {
-    self->lines = rd_lines_create(file);
+    self->lines = rd_table_lines_create(file);
     size_t count;
     char first;
     bool ok = look_ahead(self->lines, &count, &first, error);
@@ -66,11 +66,11 @@ static bool read_text(rd_reading *self, FILE *file, rd_error *error)
         double size = fstat(fileno(file), &status) == 0 ? (double)status.st_size : 0;
         ok = rd_scan_tables(self, file, size, error);
     }
-    rd_lines_destroy(self->lines);
+    rd_table_lines_destroy(self->lines);
     return ok;
 }
 
-static bool read_file(rd_reading *self, const char *path, rd_error *error)
+static bool read_file(rd_table_reader *self, const char *path, rd_error *error)
 {
     if (strcmp(path, "-") == 0)
         return read_text(self, stdin, error);
@@ -84,7 +84,7 @@ static bool read_file(rd_reading *self, const char *path, rd_error *error)
     return ok;
 }
 
-static bool check_outcome(rd_reading *self, rd_error *error)
+static bool check_outcome(rd_table_reader *self, rd_error *error)
 {
     if (self->steps == 0)
         return rd_fail(error, "it has no %s; check that it is the right file",
@@ -95,14 +95,14 @@ static bool check_outcome(rd_reading *self, rd_error *error)
     if (self->kept == 0)
         return rd_fail(error, "%s", self->unfit.message);
     if (self->kept > 1 && !self->viewer && !self->instrument->is_ours)
-        rd_reading_note(self,
-                        "%zu steps are read; `analyze table` lists them, and --set table.step=N "
-                        "picks one",
-                        self->kept);
+        rd_reader_note(self,
+                       "%zu steps are read; `analyze table` lists them, and --set table.step=N "
+                       "picks one",
+                       self->kept);
     return true;
 }
 
-static bool read_tables(rd_reading *self, const char *path, rd_error *error)
+static bool read_tables(rd_table_reader *self, const char *path, rd_error *error)
 {
     self->source = strcmp(path, "-") == 0 ? "standard input" : path;
     read_settings(self, self->request->settings);
@@ -110,14 +110,14 @@ static bool read_tables(rd_reading *self, const char *path, rd_error *error)
               ((read_file(self, path, error) && check_outcome(self, error)) ||
                rd_fail_at(error, "%s", self->source));
     rd_choices_release(&self->choices);
-    rd_reading_end_notes(self, ok);
+    rd_reader_end_notes(self, ok);
     return ok;
 }
 
 bool rd_table_read(const char *path, const rd_table_request *request, rd_datasets *tables,
                    rd_error *error)
 {
-    rd_reading self = {.request = request, .tables = tables, .first_table = tables->count};
+    rd_table_reader self = {.request = request, .tables = tables, .first_table = tables->count};
     return read_tables(&self, path, error);
 }
 
@@ -132,7 +132,7 @@ bool rd_table_describe(const char *path, const rd_table_request *request,
         roles[i] = (rd_role){rd_term_at(i)->role, rd_term_at(i)->unit, 0, true};
     rd_table_request all = *request;
     all.roles = roles;
-    bool ok = read_tables(&(rd_reading){.request = &all, .viewer = viewer}, path, error);
+    bool ok = read_tables(&(rd_table_reader){.request = &all, .viewer = viewer}, path, error);
     free(roles);
     return ok;
 }
