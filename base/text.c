@@ -226,6 +226,12 @@ rd_text_reader *rd_text_reader_create(FILE *file)
     return self;
 }
 
+const char *rd_text_reader_head(rd_text_reader *self, size_t *size)
+{
+    *size = self->chunk_size = fread(self->chunk, 1, CHUNK_SIZE, self->file);
+    return self->chunk;
+}
+
 void rd_text_reader_destroy(rd_text_reader *self)
 {
     if (self->wide)

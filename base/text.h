@@ -21,6 +21,9 @@ typedef struct rd_text_reader rd_text_reader;
 rd_text_reader *rd_text_reader_create(FILE *file);
 void rd_text_reader_destroy(rd_text_reader *self);
 
+/* The file's first bytes, up to 64 KiB, as they are. They hold until the first line is asked for.
+ */
+const char *rd_text_reader_head(rd_text_reader *self, size_t *size);
 /* The next line in UTF-8 without its ending, valid until the next call; NULL after the last. */
 bool rd_text_reader_next(rd_text_reader *self, char **line, rd_error *error);
 /* As far as the lines so far show it. */

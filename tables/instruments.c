@@ -69,8 +69,7 @@ static bool has_signature(const rd_instrument *self, const char *line)
 const rd_instrument *rd_instrument_recognise(rd_table_lines *lines, size_t count)
 {
     const char *line;
-    for (size_t ahead = 0; ahead < count && rd_table_lines_peek(lines, ahead, &line, NULL) && line;
-         ahead++) {
+    for (size_t ahead = 0; ahead < count && (line = rd_table_lines_peek(lines, ahead)); ahead++) {
         char start[160]; /* without the quotes and padding that a spreadsheet adds */
         size_t length = 0;
         for (; *line && length < sizeof start - 1; line++)

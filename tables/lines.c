@@ -8,6 +8,8 @@
 #include "tables/heading.h"
 
 enum { MAX_LINES_IN_A_CELL = 32 };
+/* What is looked at to tell the layout. */
+enum { ENOUGH_ROWS = 100, ENOUGH_BYTES = 1 << 20, MOST_BYTES = 2 * RD_MAX_LINE_SIZE };
 
 struct rd_table_lines {
     rd_text_reader *text;
@@ -15,12 +17,13 @@ struct rd_table_lines {
     size_t first, end, capacity;
     char *current; /* the line last taken, where that is a copy */
     size_t number, taken;
+    rd_error fault; /* "" until a line cannot be read */
 };
 
-rd_table_lines *rd_table_lines_create(FILE *file)
+rd_table_lines *rd_table_lines_create(rd_text_reader *text)
 {
     rd_table_lines *self = rd_allocate(1, sizeof *self);
-    self->text = rd_text_reader_create(file);
+    self->text = text;
     return self;
 }
 
@@ -34,20 +37,47 @@ void rd_table_lines_destroy(rd_table_lines *self)
     free(self);
 }
 
-bool rd_table_lines_peek(rd_table_lines *self, size_t ahead, const char **line, rd_error *error)
+const char *rd_table_lines_peek(rd_table_lines *self, size_t ahead)
 {
-    *line = NULL;
-    while (self->first + ahead >= self->end) {
-        char *next;
-        if (!rd_text_reader_next(self->text, &next, error))
-            return false;
-        if (!next)
-            return true;
+    for (char *next; self->first + ahead >= self->end;) {
+        if (*self->fault.message || !rd_text_reader_next(self->text, &next, &self->fault) || !next)
+            return NULL;
         self->queue = rd_reserve(self->queue, &self->capacity, self->end + 1, sizeof next);
         self->queue[self->end++] = rd_copy_text(next);
     }
-    *line = self->queue[self->first + ahead];
-    return true;
+    return self->queue[self->first + ahead];
+}
+
+bool rd_table_lines_check(const rd_table_lines *self, rd_error *error)
+{
+    return !*self->fault.message || rd_fail(error, "%s", self->fault.message);
+}
+
+size_t rd_table_lines_look_ahead(rd_table_lines *self)
+{
+    size_t count = 0, rows = 0, bytes = 0;
+    for (bool is_blank = true; rows < ENOUGH_ROWS && bytes < (rows ? ENOUGH_BYTES : MOST_BYTES) &&
+                               count < 2 * RD_MAX_TEXT_LINES;
+         count++) {
+        const char *line = rd_table_lines_peek(self, count);
+        if (!line)
+            return is_blank ? 0 : count;
+        is_blank &= !line[strspn(line, " \t")];
+        line += strspn(line, " \t,;\"-");
+        rows += *line >= '0' && *line <= '9';
+        bytes += strlen(line);
+    }
+    return count;
+}
+
+char rd_table_lines_first(rd_table_lines *self)
+{
+    char first = '\0';
+    for (size_t i = 0, count = rd_table_lines_look_ahead(self); !first && i < count; i++) {
+        const char *line = rd_table_lines_peek(self, i);
+        first = line[strspn(line, " \t")];
+    }
+    return first;
 }
 
 static bool is_cell_border(char c)
@@ -76,22 +106,17 @@ static bool ends_inside_quotes(const char *line)
 }
 
 /* How many more lines belong to a line that ends inside quotes; 0 if they are never closed. */
-static bool count_continuations(rd_table_lines *self, size_t *count, rd_error *error)
+static size_t count_continuations(rd_table_lines *self)
 {
-    *count = 0;
     for (size_t ahead = 0; ahead < MAX_LINES_IN_A_CELL; ahead++) {
-        const char *line;
-        if (!rd_table_lines_peek(self, ahead, &line, error))
-            return false;
+        const char *line = rd_table_lines_peek(self, ahead);
         const char *quote = line ? closing_quote(line) : NULL;
         if (!line || (quote && !is_cell_border(quote[1])))
             break;
-        if (quote && !ends_inside_quotes(quote + 1)) {
-            *count = ahead + 1;
-            break;
-        }
+        if (quote && !ends_inside_quotes(quote + 1))
+            return ahead + 1;
     }
-    return true;
+    return 0;
 }
 
 static char *take_queued(rd_table_lines *self)
@@ -106,8 +131,8 @@ static bool join_continuations(rd_table_lines *self, char **line, rd_error *erro
 {
     if (!self->current)
         self->current = rd_copy_text(*line);
-    size_t count;
-    if (!count_continuations(self, &count, error))
+    size_t count = count_continuations(self);
+    if (!rd_table_lines_check(self, error))
         return false;
     for (self->taken += count; count > 0; count--) {
         char *more = take_queued(self), *joined = rd_format("%s %s", self->current, more);
@@ -125,7 +150,7 @@ bool rd_table_lines_next(rd_table_lines *self, char **line, rd_error *error)
     self->current = NULL;
     if (self->first < self->end)
         *line = self->current = take_queued(self);
-    else if (!rd_text_reader_next(self->text, line, error))
+    else if (!rd_table_lines_check(self, error) || !rd_text_reader_next(self->text, line, error))
         return false;
     self->number = ++self->taken;
     return !*line || !ends_inside_quotes(*line) || join_continuations(self, line, error);
@@ -222,8 +247,7 @@ char rd_separator_find(rd_table_lines *lines, size_t count)
     const char *line, *above = ",";
     bool may_be_one_column = true;
     rd_cells cells = {0};
-    for (size_t ahead = 0; ahead < count && rd_table_lines_peek(lines, ahead, &line, NULL) && line;
-         ahead++) {
+    for (size_t ahead = 0; ahead < count && (line = rd_table_lines_peek(lines, ahead)); ahead++) {
         if (!*line || rd_comment_text(line, ';'))
             continue;
         for (size_t i = 0; i < RD_COUNT(scores); i++)

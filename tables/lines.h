@@ -3,13 +3,22 @@
 
 #include "base/text.h"
 
+enum { RD_MAX_TEXT_LINES = 5000 };
+
 typedef struct rd_table_lines rd_table_lines;
 
-rd_table_lines *rd_table_lines_create(FILE *file);
+/* Takes over `text`. */
+rd_table_lines *rd_table_lines_create(rd_text_reader *text);
 void rd_table_lines_destroy(rd_table_lines *self);
 
-/* The line that comes `ahead` lines after the next; NULL past the last. Takes none. */
-bool rd_table_lines_peek(rd_table_lines *self, size_t ahead, const char **line, rd_error *error);
+/* The line that comes `ahead` lines after the next; NULL past the last, or a fault. Takes none. */
+const char *rd_table_lines_peek(rd_table_lines *self, size_t ahead);
+/* Fails if a line that was looked at could not be read. */
+bool rd_table_lines_check(const rd_table_lines *self, rd_error *error);
+/* Looks ahead until the lines show the file's layout, and counts them; 0 if all are blank. */
+size_t rd_table_lines_look_ahead(rd_table_lines *self);
+/* The first character of those lines that is no space. */
+char rd_table_lines_first(rd_table_lines *self);
 
 /*
  * Takes the next line, which may be changed and holds until the next call; NULL after the last.

@@ -1,4 +1,5 @@
-#include "tables/scanner.h"
+/* Finds the tables in a file of text, line by line. */
+#include "tables/container.h"
 
 #include <fnmatch.h>
 #include <math.h>
@@ -197,7 +198,7 @@ static bool take_line(scanner *self, char *text, size_t line, rd_error *error)
     return settle_text(self, names, error) && take_row(self, line, error);
 }
 
-static bool scan(scanner *self, FILE *file, double size, rd_error *error)
+static bool scan(scanner *self, const rd_table_file *file, rd_error *error)
 {
     rd_table_lines *lines = self->reader->lines;
     char *text;
@@ -206,8 +207,8 @@ static bool scan(scanner *self, FILE *file, double size, rd_error *error)
         size_t line = rd_table_lines_number(lines);
         if (!take_line(self, text, line, error))
             return false;
-        if (size > 0 && line % LINES_BETWEEN_PROGRESS == 0)
-            rd_log_progress("reading", (double)ftell(file) / size);
+        if (file->size > 0 && line % LINES_BETWEEN_PROGRESS == 0)
+            rd_log_progress("reading", (double)ftell(file->stream) / file->size);
     }
     if (self->rows && !self->metadata.has_break)
         skip_text(self);
@@ -216,12 +217,19 @@ static bool scan(scanner *self, FILE *file, double size, rd_error *error)
     return ok && close_table(self, error);
 }
 
-bool rd_scan_tables(rd_table_reader *reader, FILE *file, double size, rd_error *error)
+static bool read_text(rd_table_reader *reader, const rd_table_file *file, rd_error *error)
 {
+    size_t count = rd_table_lines_look_ahead(file->lines);
+    if (count == 0)
+        return rd_fail(error, "the file is empty; check that it is the right one");
+    reader->lines = file->lines;
+    reader->instrument = rd_instrument_recognise(file->lines, count);
+    if (!reader->separator)
+        reader->separator = rd_separator_find(file->lines, count);
     scanner self = {.reader = reader,
                     .metadata = {.awaits_names = reader->instrument->names_key},
                     .steps = {.reader = reader}};
-    bool ok = scan(&self, file, size, error);
+    bool ok = scan(&self, file, error);
     rd_table_steps_abandon(&self.steps);
     rd_preamble_clear(&self.preamble);
     rd_heading_release(&self.heading);
@@ -230,3 +238,11 @@ bool rd_scan_tables(rd_table_reader *reader, FILE *file, double size, rd_error *
     free(self.title);
     return ok;
 }
+
+static bool is_text(const rd_table_file *file)
+{
+    rd_table_lines_look_ahead(file->lines); /* any file is, unless this finds a fault */
+    return true;
+}
+
+const rd_container rd_text_container = {is_text, read_text};

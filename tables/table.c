@@ -7,11 +7,36 @@
 
 #include "base/memory.h"
 #include "recording/recording.h"
+#include "tables/container.h"
 #include "tables/results.h"
-#include "tables/scanner.h"
+#undef reading
 
-/* What is looked at to tell the dialect. */
-enum { ENOUGH_ROWS = 100, ENOUGH_BYTES = 1 << 20, MOST_BYTES = 2 * RD_MAX_LINE_SIZE };
+static bool is_recording(const rd_table_file *file)
+{
+    return file->path && rd_file_is_recording(file->path);
+}
+static bool read_recording(rd_table_reader *reader, const rd_table_file *file, rd_error *error)
+{
+    return rd_read_recording(reader, file->path, error);
+}
+static bool is_json_lines(const rd_table_file *file)
+{
+    return rd_table_lines_first(file->lines) == '{';
+}
+static bool read_json_lines(rd_table_reader *reader, const rd_table_file *file, rd_error *error)
+{
+    reader->lines = file->lines;
+    return rd_read_json_lines(reader, error);
+}
+const rd_container rd_recording_container = {is_recording, read_recording};
+const rd_container rd_json_lines_container = {is_json_lines, read_json_lines};
+
+/* Those that go by a file's first bytes come first. The last takes any file. */
+static const rd_container *const CONTAINERS[] = {
+    &rd_recording_container,
+    &rd_json_lines_container,
+    &rd_text_container,
+};
 
 static void read_settings(rd_table_reader *self, const rd_settings *settings)
 {
@@ -29,58 +54,25 @@ static void read_settings(rd_table_reader *self, const rd_settings *settings)
     self->frequency = rd_settings_number(settings, "frequency");
 }
 
-/* Counts the lines that show the dialect, and finds the first character that is no space. */
-static bool look_ahead(rd_table_lines *lines, size_t *count, char *first, rd_error *error)
-{
-    *first = '\0';
-    size_t rows = 0, bytes = 0;
-    for (*count = 0; rows < ENOUGH_ROWS && bytes < (rows ? ENOUGH_BYTES : MOST_BYTES) &&
-                     *count < 2 * RD_MAX_TEXT_LINES;
-         ++*count) {
-        const char *line;
-        if (!rd_table_lines_peek(lines, *count, &line, error))
-            return false;
-        if (!line)
-            return *first || rd_fail(error, "the file is empty; check that it is the right one");
-        *first = *first ? *first : line[strspn(line, " \t")];
-        line += strspn(line, " \t,;\"-");
-        rows += *line >= '0' && *line <= '9';
-        bytes += strlen(line);
-    }
-    return true;
-}
-
-static bool read_text(rd_table_reader *self, FILE *file, rd_error *error)
-{
-    self->lines = rd_table_lines_create(file);
-    size_t count;
-    char first;
-    bool ok = look_ahead(self->lines, &count, &first, error);
-    if (ok && first == '{') {
-        ok = rd_read_json_lines(self, error);
-    } else if (ok) {
-        self->instrument = rd_instrument_recognise(self->lines, count);
-        if (!self->separator)
-            self->separator = rd_separator_find(self->lines, count);
-        struct stat status;
-        double size = fstat(fileno(file), &status) == 0 ? (double)status.st_size : 0;
-        ok = rd_scan_tables(self, file, size, error);
-    }
-    rd_table_lines_destroy(self->lines);
-    return ok;
-}
-
 static bool read_file(rd_table_reader *self, const char *path, rd_error *error)
 {
-    if (strcmp(path, "-") == 0)
-        return read_text(self, stdin, error);
-    if (rd_file_is_recording(path))
-        return rd_read_recording(self, path, error);
-    FILE *file = fopen(path, "rbe");
-    if (!file)
+    rd_table_file file = {.path = strcmp(path, "-") == 0 ? NULL : path};
+    file.stream = file.path ? fopen(path, "rbe") : stdin;
+    if (!file.stream)
         return rd_fail(error, "cannot open it: %s; check its name", strerror(errno));
-    bool ok = read_text(self, file, error);
-    fclose(file);
+    struct stat status;
+    file.size = fstat(fileno(file.stream), &status) == 0 ? (double)status.st_size : 0;
+    rd_text_reader *text = rd_text_reader_create(file.stream);
+    file.head = rd_text_reader_head(text, &file.head_size);
+    file.lines = rd_table_lines_create(text);
+
+    const rd_container *const *container = CONTAINERS;
+    while (!(*container)->is_own(&file))
+        container++;
+    bool ok = rd_table_lines_check(file.lines, error) && (*container)->read(self, &file, error);
+    rd_table_lines_destroy(file.lines);
+    if (file.path)
+        fclose(file.stream);
     return ok;
 }
 
