@@ -4,7 +4,6 @@
 
 #include "base/memory.h"
 #include "base/text.h"
-#include "base/unit_spelling.h"
 #include "base/units.h"
 
 static const char JOINTS[] = " _/,";

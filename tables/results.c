@@ -1,4 +1,5 @@
-#include "tables/results.h"
+/* Our own results as tables, one for each run and type. A message counts as a line. */
+#include "tables/container.h"
 
 #include <jansson.h>
 #include <string.h>
@@ -10,7 +11,7 @@
 #include "tables/steps.h"
 
 typedef struct {
-    rd_steps steps;
+    rd_table_steps steps;
     rd_heading *headings; /* for each field of the Envelope */
 } results;
 
@@ -100,7 +101,7 @@ static bool add_object(results *self, const json_t *object, size_t line, rd_erro
             rd_cells_add(&row, cell_of(value));
         }
     }
-    bool ok = rd_steps_add(&self->steps, heading, name, &row, line, error);
+    bool ok = rd_table_steps_add(&self->steps, heading, name, &row, line, error);
     release_owned(&row);
     return ok;
 }
@@ -121,38 +122,44 @@ static bool add_line(results *self, const char *text, size_t line, rd_error *err
     return ok;
 }
 
-static results begin(rd_reading *reading)
+static results begin(rd_table_reader *reader)
 {
-    reading->instrument = &rd_own_export;
-    reading->separator = 0;
-    reading->decimal = '.';
-    return (results){{.reading = reading}, rd_allocate(ENVELOPE->n_fields, sizeof(rd_heading))};
+    reader->instrument = &rd_own_export;
+    reader->separator = 0;
+    reader->decimal = '.';
+    return (results){{.reader = reader}, rd_allocate(ENVELOPE->n_fields, sizeof(rd_heading))};
 }
 
 static bool end(results *self, bool ok, rd_error *error)
 {
-    ok = ok && rd_steps_finish(&self->steps, error);
-    rd_steps_abandon(&self->steps);
+    ok = ok && rd_table_steps_finish(&self->steps, error);
+    rd_table_steps_abandon(&self->steps);
     for (size_t i = 0; i < ENVELOPE->n_fields; i++)
         rd_heading_release(&self->headings[i]);
     free(self->headings);
     return ok;
 }
 
-bool rd_read_json_lines(rd_reading *reading, rd_error *error)
+static bool is_json_lines(const rd_table_file *file)
 {
-    results self = begin(reading);
+    return rd_table_lines_first(file->lines) == '{';
+}
+
+static bool read_json_lines(rd_table_reader *reader, const rd_table_file *file, rd_error *error)
+{
+    reader->lines = file->lines;
+    results self = begin(reader);
     char *text;
     bool ok = true;
-    while (ok && (ok = rd_lines_next(reading->lines, &text, error)) && text)
-        ok = add_line(&self, text, rd_lines_number(reading->lines), error);
+    while (ok && (ok = rd_table_lines_next(reader->lines, &text, error)) && text)
+        ok = add_line(&self, text, rd_table_lines_number(reader->lines), error);
     return end(&self, ok, error);
 }
 
-static bool add_results(rd_reading *reading, rd_recording_input *input, rd_error *error)
+static bool add_results(rd_table_reader *reader, rd_recording_input *input, rd_error *error)
 {
     rd_recording_select(input->recording, NULL, "result.");
-    results self = begin(reading);
+    results self = begin(reader);
     const Rheodaq__V1__Envelope *envelope;
     bool ok = true;
     for (size_t line = 1;
@@ -169,20 +176,29 @@ static bool add_results(rd_reading *reading, rd_recording_input *input, rd_error
     return end(&self, ok, error);
 }
 
-bool rd_read_recording(rd_reading *reading, const char *path, rd_error *error)
+static bool is_recording(const rd_table_file *file)
+{
+    return file->path && rd_file_is_recording(file->path);
+}
+
+static bool read_recording(rd_table_reader *reader, const rd_table_file *file, rd_error *error)
 {
     static const char *const RESULTS = "result.";
     rd_recording_input input;
     bool ok = rd_recording_input_open(
-        &input, &(rd_recording_request){.path = path, .prefixes = &RESULTS, .prefix_count = 1},
+        &input,
+        &(rd_recording_request){.path = file->path, .prefixes = &RESULTS, .prefix_count = 1},
         error);
-    if (ok && *input.damage.message && reading->request->damage)
-        *reading->request->damage = input.damage;
+    if (ok && *input.damage.message && reader->request->damage)
+        *reader->request->damage = input.damage;
     else if (ok && *input.damage.message)
         ok = rd_fail(error, "%s; `rheodaq export` gives those", input.damage.message);
     if (ok)
         rd_recording_input_note(&input);
-    ok = ok && add_results(reading, &input, error);
+    ok = ok && add_results(reader, &input, error);
     rd_recording_input_close(&input);
     return ok;
 }
+
+const rd_container rd_recording_container = {is_recording, read_recording};
+const rd_container rd_json_lines_container = {is_json_lines, read_json_lines};

@@ -6,30 +6,7 @@
 #include <sys/stat.h>
 
 #include "base/memory.h"
-#include "recording/recording.h"
 #include "tables/container.h"
-#include "tables/results.h"
-#undef reading
-
-static bool is_recording(const rd_table_file *file)
-{
-    return file->path && rd_file_is_recording(file->path);
-}
-static bool read_recording(rd_table_reader *reader, const rd_table_file *file, rd_error *error)
-{
-    return rd_read_recording(reader, file->path, error);
-}
-static bool is_json_lines(const rd_table_file *file)
-{
-    return rd_table_lines_first(file->lines) == '{';
-}
-static bool read_json_lines(rd_table_reader *reader, const rd_table_file *file, rd_error *error)
-{
-    reader->lines = file->lines;
-    return rd_read_json_lines(reader, error);
-}
-const rd_container rd_recording_container = {is_recording, read_recording};
-const rd_container rd_json_lines_container = {is_json_lines, read_json_lines};
 
 /* Those that go by a file's first bytes come first. The last takes any file. */
 static const rd_container *const CONTAINERS[] = {
