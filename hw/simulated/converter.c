@@ -2,36 +2,25 @@
 
 #include <math.h>
 
-#include <gsl/gsl_randist.h>
-
 #include "base/memory.h"
-#include "base/numbers.h"
 #include "hw/backend.h"
+#include "hw/simulated/sensor.h"
 
 #define DEFAULT_SKEW 5e-6
 #define LOGIC_THRESHOLD 1.4
 
 typedef struct {
-    rd_polynomial sensor;
-    double gain, offset, drift, noise, hum;
-    double skew, low, codes_per_volt;
+    rd_simulated_sensor sensor;
+    double low, codes_per_volt;
     bool digital;
 } input;
 
 struct rd_converter {
     gsl_rng *random;
-    double mains; /* rad/s */
     uint32_t max_code;
     size_t count;
     input inputs[RD_MAX_CHANNELS];
 };
-
-static double fault(const rd_settings *settings, const rd_channel *channel, const char *key,
-                    double fallback)
-{
-    double number = rd_settings_number(settings, "simulation.channels.%s.%s", channel->name, key);
-    return rd_either(number, fallback);
-}
 
 static input wire(rd_channel *channel, const rd_settings *settings)
 {
@@ -39,14 +28,6 @@ static input wire(rd_channel *channel, const rd_settings *settings)
                                           : rd_device_range(settings, channel);
     channel->converter = rd_polynomial_spanning(span.low, span.high, channel->max_code);
     return (input){
-        .sensor = rd_channel_untared_sensor(channel, settings),
-        .gain = 1 + fault(settings, channel, "gain_error", 0),
-        .offset = fault(settings, channel, "offset", 0),
-        .drift = fault(settings, channel, "drift", 0),
-        .noise =
-            fault(settings, channel, "noise", rd_settings_number(settings, "simulation.noise")),
-        .hum = fault(settings, channel, "hum", rd_settings_number(settings, "simulation.hum")),
-        .skew = channel->skew,
         .low = span.low,
         .codes_per_volt = channel->max_code / (span.high - span.low),
         .digital = channel->digital,
@@ -91,7 +72,6 @@ rd_converter *rd_converter_create(rd_layout *layout, const rd_settings *settings
     rd_converter *self = rd_allocate(1, sizeof *self);
     self->random = gsl_rng_alloc(gsl_rng_taus2);
     gsl_rng_set(self->random, rd_settings_number(settings, "simulation.seed"));
-    self->mains = 2 * M_PI * rd_settings_number(settings, "simulation.mains");
     self->max_code = exp2(rd_settings_number(settings, "simulation.bits")) - 1;
     self->count = layout->channel_count;
     layout->sample_size = self->max_code > UINT16_MAX ? 4 : 2;
@@ -100,7 +80,8 @@ rd_converter *rd_converter_create(rd_layout *layout, const rd_settings *settings
         channel->max_code = self->max_code;
         channel->skew = channel->digital ? 0 : (double)i * skew;
         self->inputs[i] = wire(channel, settings);
-        offsets[i] = channel->skew - fault(settings, channel, "delay", channel->delay);
+        rd_simulated_sensor_setup(&self->inputs[i].sensor, channel, settings, layout->rate);
+        offsets[i] = channel->skew - self->inputs[i].sensor.delay;
     }
     return self;
 }
@@ -112,14 +93,9 @@ void rd_converter_destroy(rd_converter *self)
     free(self);
 }
 
-static uint32_t convert(rd_converter *self, const input *in, double time, double quantity)
+static uint32_t convert(rd_converter *self, input *in, double time, double quantity)
 {
-    double volts = in->gain * rd_polynomial_solve(&in->sensor, quantity) + in->offset;
-    volts += in->drift * time;
-    if (in->hum > 0)
-        volts += in->hum * sin(self->mains * (time + in->skew));
-    if (in->noise > 0)
-        volts += gsl_ran_gaussian_ziggurat(self->random, in->noise);
+    double volts = rd_simulated_sensor_volts(&in->sensor, self->random, time, quantity);
     if (in->digital)
         return volts > LOGIC_THRESHOLD ? self->max_code : 0;
     /* A quantity beyond the reach of a polynomial sensor is NaN here, and clips. */

@@ -1,4 +1,4 @@
-/* Simulated sensors and their converter: from true quantities to counts, with all their faults. */
+/* A simulated converter, with a sensor on each input: from true quantities to counts. */
 #pragma once
 
 #include "hw/layout.h"

@@ -212,6 +212,63 @@ RD_TEST(the_sample_follows_the_bath_and_softens)
         1e-4);
 }
 
+#define AIR "simulation: {moduli: [0 Pa], relaxation_times: [1 s]}\n"
+
+RD_TEST(in_air_a_motor_meets_its_true_inertia_and_friction)
+{
+    static const char *const MOTORS[][2] = {{"drive.quantity=angle", "drive.gain=0.1 mrad/V"},
+                                            {"drive.quantity=torque", "drive.gain=10 uN.m/V"}};
+    for (size_t i = 0; i < RD_COUNT(MOTORS); i++) {
+        rd_device *device =
+            open_rig(EXACT_CARD AIR OSCILLATION, NULL, "drive.kind=sine", MOTORS[i][0],
+                     MOTORS[i][1], "instrument.inertia=1e-5 kg.m2", "simulation.inertia=2e-5 kg.m2",
+                     "simulation.viscous_friction=1 mN.m.s/rad", NULL);
+        stimulus output = {.amplitude = 8, .frequency = 100};
+        assert_moduli(measure_stiffness(device, 100, &output), -0.2 + 0.1 * I, 2e-4);
+    }
+}
+
+RD_TEST(dry_friction_holds_a_weak_motor_and_slows_a_strong_one)
+{
+    rd_device *device =
+        open_rig(EXACT_CARD ONE_MODE STEADY, NULL, "drive.kind=steady", "drive.quantity=torque",
+                 "drive.gain=1 mN.m/V", "simulation.motor_gain_error=25 %",
+                 "simulation.inertia=2e-5 kg.m2", "simulation.dry_friction=2 mN.m", NULL);
+    static const double CASES[][2] = {{1.5, 0}, {-4, -3e-3}, {1.5, 0}};
+    for (size_t i = 0; i < RD_COUNT(CASES); i++) {
+        stimulus output = {.offset = CASES[i][0]};
+        discard(take(device, 4, &output));
+        recording taken = take(device, 0.1, &output);
+        assert_near(mean(&taken, MOTION), CASES[i][1] / (100 * M_PI * pow(RADIUS, 3) / 2), 1e-3);
+        discard(taken);
+    }
+    rd_device_close(device);
+}
+
+RD_TEST(a_turning_bearing_has_friction_and_run_out)
+{
+    rd_device *device = open_rig(EXACT_CARD AIR STEADY, NULL, "simulation.shear_rate=-50 1/s",
+                                 "simulation.dry_friction=2 mN.m", "simulation.run_out=1 mN.m",
+                                 "simulation.channels.torque.load=5 mN.m", NULL);
+    recording taken = take(device, M_PI, NULL);
+    assert_near(mean(&taken, TORQUE), 3e-3, 1e-6);
+    assert_relative(cabs(phasor(&taken, TORQUE, 2)), 1e-3, 1e-6);
+    discard(taken);
+    rd_device_close(device);
+}
+
+RD_TEST(a_fluid_breaks_down_in_shear_and_stiffens_as_it_cures)
+{
+    rd_device *device = open_rig(EXACT_CARD ONE_MODE STEADY, NULL, "simulation.shear_rate=3 1/s",
+                                 "simulation.thixotropy=20 %", "simulation.thixotropy_time=3 s",
+                                 "simulation.curing=0.01 1/s", NULL);
+    recording taken = take(device, 4, NULL);
+    assert_relative(value_at(&taken, 3000, TORQUE) * 2 / (M_PI * pow(RADIUS, 3)),
+                    300 * (1 + 0.2 * (0.1 + 0.9 / M_E)) * 1.03, 1e-4);
+    discard(taken);
+    rd_device_close(device);
+}
+
 RD_TEST(a_rig_that_cannot_be_simulated_is_refused)
 {
     const char *rig = EXACT_CARD OSCILLATION;
@@ -236,6 +293,10 @@ int main(void)
         cmocka_unit_test(plates_integrate_a_thinning_fluid_over_the_radius),
         cmocka_unit_test(cylinders_follow_the_equation_of_margules),
         cmocka_unit_test(the_sample_follows_the_bath_and_softens),
+        cmocka_unit_test(in_air_a_motor_meets_its_true_inertia_and_friction),
+        cmocka_unit_test(dry_friction_holds_a_weak_motor_and_slows_a_strong_one),
+        cmocka_unit_test(a_turning_bearing_has_friction_and_run_out),
+        cmocka_unit_test(a_fluid_breaks_down_in_shear_and_stiffens_as_it_cures),
         cmocka_unit_test(a_rig_that_cannot_be_simulated_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

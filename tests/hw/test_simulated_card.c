@@ -69,6 +69,54 @@ RD_TEST(hum_is_a_sine_at_the_mains_frequency)
     rd_device_close(device);
 }
 
+RD_TEST(hum_has_harmonics)
+{
+    rd_device *device =
+        open_rig(RIG, NULL, "simulation.hum=2 V", "simulation.hum_harmonics=[0, 0.25]", NULL);
+    recording taken = take(device, 0.1, NULL);
+    assert_near(cabs(phasor(&taken, 0, 2 * M_PI * 100)), 0, STEP);
+    assert_near(cabs(phasor(&taken, 0, 2 * M_PI * 150) - 0.5), 0, STEP);
+    discard(taken);
+    rd_device_close(device);
+}
+
+RD_TEST(a_sensor_has_a_bandwidth)
+{
+    rd_device *device = open_rig(RIG, NULL, "simulation.channels.voltage.bandwidth=20 Hz", NULL);
+    stimulus output = {.amplitude = 4, .frequency = 2 * M_PI * 40};
+    discard(take(device, 0.2, &output));
+    recording taken = take(device, 0.1, &output);
+    assert_relative(cabs(phasor(&taken, 0, output.frequency)), 4 / sqrt(5), 2e-4);
+    discard(taken);
+    rd_device_close(device);
+}
+
+/* Half the mean square of the change over `lag` scans. */
+static double half_square_change(const char *noise, const char *shape, size_t lag)
+{
+    rd_device *device = open_rig(RIG, NULL, noise, shape, NULL);
+    recording taken = take(device, 5, NULL);
+    double sum = 0;
+    for (size_t i = lag; i < taken.count; i++)
+        sum += pow(value_at(&taken, i, 0) - value_at(&taken, i - lag, 0), 2);
+    sum /= 2.0 * (double)(taken.count - lag);
+    discard(taken);
+    rd_device_close(device);
+    return sum;
+}
+
+RD_TEST(each_kind_of_noise_has_its_own_growth_with_time)
+{
+    assert_relative(
+        half_square_change("simulation.noise=0.1 V", "simulation.noise_bandwidth=100 Hz", 10),
+        -0.01 * expm1(-2 * M_PI * 100 * 1e-3), 0.06);
+    assert_relative(half_square_change("simulation.wander=1 V", NULL, 10), 1e-3 / 2, 0.06);
+    /* Five octaves more. */
+    assert_relative(half_square_change("simulation.flicker=0.1 V", NULL, 64) -
+                        half_square_change("simulation.flicker=0.1 V", NULL, 2),
+                    5 * 0.01, 0.1);
+}
+
 RD_TEST(the_output_is_safe_from_the_next_block_on)
 {
     rd_device *device = open_rig(RIG, NULL, NULL);
@@ -106,6 +154,9 @@ int main(void)
         cmocka_unit_test(the_converter_quantises_and_clips),
         cmocka_unit_test(noise_has_its_deviation_and_follows_the_seed),
         cmocka_unit_test(hum_is_a_sine_at_the_mains_frequency),
+        cmocka_unit_test(hum_has_harmonics),
+        cmocka_unit_test(a_sensor_has_a_bandwidth),
+        cmocka_unit_test(each_kind_of_noise_has_its_own_growth_with_time),
         cmocka_unit_test(the_output_is_safe_from_the_next_block_on),
         cmocka_unit_test(a_starved_output_keeps_its_level_and_fails_the_next_write),
         cmocka_unit_test(a_late_reader_gets_what_the_buffer_held_and_then_an_overrun),

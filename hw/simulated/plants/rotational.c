@@ -16,6 +16,7 @@
 #define TEMPERATURE_STEP 1e-3 /* the change that is worth new relaxation times */
 #define GENERATOR_VOLTS 5.0   /* what a monitor shows of an external drive */
 #define NEGLIGIBLE 1e-30      /* keeps a fluid at rest from decaying into slow subnormal numbers */
+#define STANDSTILL 1e-12      /* rad/s */
 enum { TAPS = 4, MAX_HISTORY = 1 << 21 };
 
 typedef enum { ANGLE, VELOCITY, TORQUE, THRUST, TEMPERATURE, COMMAND, SIGNAL_COUNT } signal;
@@ -32,6 +33,7 @@ typedef struct {
     rd_plant plant;
     rd_specimen specimen;
     double step, inertia, compliance;
+    double viscous_friction, dry_friction, run_out;
     size_t steps; /* in a scan */
 
     signal commanded;
@@ -50,6 +52,18 @@ typedef struct {
     probe probes[RD_MAX_CHANNELS];
 } rig;
 
+static double run_out(const rig *self)
+{
+    return self->run_out > 0 ? self->run_out * sin(self->angle) : 0;
+}
+
+/* What the motor loses to its bearing. */
+static double friction(const rig *self, double velocity)
+{
+    double dry = fabs(velocity) > STANDSTILL ? copysign(self->dry_friction, velocity) : 0;
+    return dry + self->viscous_friction * velocity + run_out(self);
+}
+
 /* The motor's turn in the next step. The sample's torque will be `load`'s. */
 static double turn_motor(rig *self, double drive, rd_specimen_forecast load)
 {
@@ -58,11 +72,14 @@ static double turn_motor(rig *self, double drive, rd_specimen_forecast load)
         return drive - self->angle;
     if (self->commanded == VELOCITY)
         return h * (self->drive + drive) / 2;
-    double surplus = self->drive - self->sample_torque + drive - load.relaxed;
-    double turn = (surplus + 4 * self->inertia * self->velocity / h) /
-                  (load.stiffness + 4 * self->inertia / (h * h));
-    self->velocity = 2 * turn / h - self->velocity;
-    return turn;
+    /* Each torque counts twice: at the start of the step, and at its end. */
+    double surplus = self->drive - self->sample_torque + drive - load.relaxed - 2 * run_out(self) +
+                     4 * self->inertia * self->velocity / h;
+    bool sticks = fabs(surplus) < 2 * self->dry_friction;
+    double turn = (surplus - copysign(2 * self->dry_friction, surplus)) /
+                  (load.stiffness + 2 * self->viscous_friction / h + 4 * self->inertia / (h * h));
+    self->velocity = sticks ? 0 : 2 * turn / h - self->velocity;
+    return sticks ? 0 : turn;
 }
 
 /* Only the next turn tells the present velocity and acceleration, so the record is one step old. */
@@ -73,7 +90,9 @@ static void record(rig *self, double turn, double volts)
     double inertial = self->inertia * (turn - self->last_turn) / (h * h);
     past[ANGLE] = self->angle;
     past[VELOCITY] = velocity;
-    past[TORQUE] = self->commanded == TORQUE ? self->drive : self->sample_torque + inertial;
+    past[TORQUE] = self->commanded == TORQUE
+                       ? self->drive
+                       : self->sample_torque + inertial + friction(self, velocity);
     past[THRUST] = self->thrust + self->specimen.inertial_thrust * velocity * velocity;
     past[TEMPERATURE] = self->temperature;
     past[COMMAND] = volts;
@@ -126,11 +145,11 @@ static double sense(const rig *self, const probe *sensor)
     return sum * sensor->scale;
 }
 
-static void scan(rd_plant *plant, __attribute__((unused)) double time, double output,
-                 double *quantities)
+static void scan(rd_plant *plant, double time, double output, double *quantities)
 {
     rig *self = (rig *)plant;
     warm(self);
+    rd_specimen_age(&self->specimen, time, self->last_turn / self->step);
     if (!self->external)
         rd_amplifier_hold(&self->amplifier, output + NEGLIGIBLE);
     for (size_t i = 0; i < self->steps; i++) {
@@ -185,7 +204,10 @@ static bool read_drive(rig *self, const rd_plant_setup *setup, rd_error *error)
     self->commanded = rd_settings_is(settings, "drive.quantity", "torque")  ? TORQUE
                       : rd_settings_is(settings, "drive.quantity", "angle") ? ANGLE
                                                                             : VELOCITY;
-    return rd_settings_require(settings, "drive.gain", &self->gain, error);
+    if (!rd_settings_require(settings, "drive.gain", &self->gain, error))
+        return false;
+    self->gain *= 1 + rd_settings_number(settings, "simulation.motor_gain_error");
+    return true;
 }
 
 static void read_frame_and_bath(rig *self, const rd_settings *settings, double period)
@@ -195,6 +217,9 @@ static void read_frame_and_bath(rig *self, const rd_settings *settings, double p
                                         rd_plant_number(settings, "geometry.inertia", 0));
     self->compliance = rd_plant_number(settings, "simulation.compliance",
                                        rd_plant_number(settings, "instrument.compliance", 0));
+    self->viscous_friction = rd_settings_number(settings, "simulation.viscous_friction");
+    self->dry_friction = rd_settings_number(settings, "simulation.dry_friction");
+    self->run_out = rd_settings_number(settings, "simulation.run_out");
     double lag = rd_settings_number(settings, "simulation.temperature_lag");
     self->warming = lag > 0 ? -expm1(-period / lag) : 1;
     self->set_point = rd_plant_number(settings, "simulation.temperature", ROOM_TEMPERATURE);
@@ -314,6 +339,10 @@ static bool build(rig *self, const rd_plant_setup *setup, rd_error *error)
     if (!rd_specimen_setup(&self->specimen, setup->settings, self->step, error))
         return false;
     read_frame_and_bath(self, setup->settings, period);
+    double resistance =
+        self->inertia + self->viscous_friction + cabs(rd_specimen_stiffness(&self->specimen, 1));
+    if (self->commanded == TORQUE && resistance == 0)
+        return rd_fail(error, "nothing resists the simulated motor: set simulation.inertia");
     int64_t ahead;
     if (!place_probes(self, setup, &ahead, error))
         return false;

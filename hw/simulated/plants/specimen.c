@@ -81,9 +81,14 @@ bool rd_specimen_setup(rd_specimen *self, const rd_settings *settings, double st
                        "simulation.moduli lists %zu and simulation.relaxation_times %zu: "
                        "give one of each for every mode, %d at most",
                        count, time_count, RD_SPECIMEN_MODES);
-    *self = (rd_specimen){.step = step,
-                          .mobility = rd_settings_number(settings, "simulation.mobility"),
-                          .shifts = count == 0};
+    *self =
+        (rd_specimen){.step = step,
+                      .mobility = rd_settings_number(settings, "simulation.mobility"),
+                      .thixotropy = rd_settings_number(settings, "simulation.thixotropy"),
+                      .thixotropy_time = rd_settings_number(settings, "simulation.thixotropy_time"),
+                      .curing = rd_settings_number(settings, "simulation.curing"),
+                      .structure = 1,
+                      .shifts = count == 0};
     if (self->shifts) {
         moduli = SRM_MODULI;
         times = SRM_TIMES;
@@ -103,11 +108,29 @@ static void weigh(rd_specimen_mode *mode, double mobility)
     mode->take = (1 + mode->yy) * damping;
 }
 
+static void stiffen(rd_specimen *self)
+{
+    self->stiffening = self->by_temperature * (1 + self->thixotropy * self->structure) *
+                       (1 + self->curing * self->age);
+}
+
+void rd_specimen_age(rd_specimen *self, double time, double velocity)
+{
+    if (self->thixotropy > 0) {
+        double strain = fabs(velocity) * self->strain_per_radian * self->thixotropy_time;
+        self->structure += expm1((self->age - time) / self->thixotropy_time) *
+                           (self->structure - 1 / (1 + strain));
+    }
+    self->age = time;
+    stiffen(self);
+}
+
 void rd_specimen_set_temperature(rd_specimen *self, double temperature)
 {
     double rise = self->shifts ? temperature - SRM_TEMPERATURE : 0;
     double slowing = exp(-SRM_C1 * rise / (SRM_C2 + rise));
-    self->stiffening = (1 + rise / SRM_TEMPERATURE) * (1 - SRM_EXPANSION * rise);
+    self->by_temperature = (1 + rise / SRM_TEMPERATURE) * (1 - SRM_EXPANSION * rise);
+    stiffen(self);
     for (size_t i = 0; i < self->count; i++) {
         self->modes[i].relaxation = self->step / (2 * slowing * self->modes[i].time);
         weigh(&self->modes[i], self->mobility);

@@ -26,7 +26,9 @@ typedef struct {
     double step, mobility;
     bool shifts, plates;
     double radius, gap, gap_expansion, gap_temperature;
-    double stiffening; /* of the moduli, by the present temperature */
+    double thixotropy, thixotropy_time, curing;
+    double structure, age;             /* the structure is 1 at rest, and 0 once broken down */
+    double by_temperature, stiffening; /* factors on the moduli: its own, and all together */
     double strain_per_radian, torque_per_stress, thrust_per_n1;
     double inertial_thrust; /* per (rad/s)^2 */
     size_t count;
@@ -42,6 +44,9 @@ bool rd_specimen_setup(rd_specimen *self, const rd_settings *settings, double st
                        rd_error *error);
 /* Must come before the first step. */
 void rd_specimen_set_temperature(rd_specimen *self, double temperature);
+
+/* Moves on to `time`, for thixotropy and curing. `velocity` is the fixture's. */
+void rd_specimen_age(rd_specimen *self, double time, double velocity);
 
 /* Torque per radian in small oscillation. */
 double complex rd_specimen_stiffness(const rd_specimen *self, double frequency);
