@@ -8,6 +8,7 @@
 #include "base/dataset.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/roles.h"
 #include "hw/backend.h"
 #include "hw/pacer.h"
 
@@ -176,20 +177,6 @@ static const rd_device_operations OPERATIONS = {
     .start = start, .stop = stop, .read = read_scans, .close = close_player};
 
 /* The choices of channels.*.role are the columns that a sensor could have measured. */
-static bool is_sensor_role(const rd_settings *settings, const char *role)
-{
-    const rd_setting_value *value = NULL;
-    for (size_t i = 0; (value = rd_settings_at(settings, i)); i++)
-        if (strcmp(value->key, "channels.*.role") == 0)
-            break;
-    char *choices = rd_format("|%s|", value ? value->row->unit : ""),
-         *word = rd_format("|%s|", role);
-    bool found = strstr(choices, word) != NULL;
-    free(word);
-    free(choices);
-    return found;
-}
-
 /* A column takes the name, and so the sensor and delay, of the rig's channel with its role. */
 static void name_channel(rd_channel *channel, const char *role, const rd_settings *settings)
 {
@@ -231,7 +218,7 @@ static bool load(player *self, const rd_device_request *request, const rd_grid *
     rd_layout *layout = &self->device.layout;
     const rd_dataset *table = request->waveform;
     for (size_t i = 0; i < table->column_count; i++)
-        if (table->columns[i].numbers && is_sensor_role(request->settings, table->columns[i].role))
+        if (table->columns[i].numbers && rd_channel_role_unit(table->columns[i].role))
             name_channel(&layout->channels[layout->channel_count++], table->columns[i].role,
                          request->settings);
     if (layout->channel_count == 0)
