@@ -1,6 +1,6 @@
 // Fills a report from the messages within it.
-/* global Run, View, budgetTables, card, element, embedded, eventCard, facts, flagCard, grid,
-   groupBy, wordsOf */
+/* global Run, View, budgetTables, card, element, embedded, eventCard, facts, flagCard, fromParts,
+   grid, groupBy, wordsOf */
 
 function inputCard({ inputs }) {
     return card("inputs", "Inputs", inputs.map(({ name, size, sha256 }) => element("p",
@@ -34,11 +34,10 @@ function budgetCards(run) {
 function heading(about, run, runId) {
     const { method, device, version, rate } = run.last("description");
     const time = new Date(about.unix_time * 1000).toISOString();
-    const verdict = run.last("verdict");
     const samples = new Set(run.results.map(({ sample }) => sample).filter(Boolean));
     const title = [[...samples].join(", "), wordsOf(method || "run")].filter(Boolean).join(": ");
     return element("header", element("h1", title), facts([
-        ["Verdict", verdict && (verdict.passed ? "pass" : "fail")],
+        ...fromParts("facts", run),
         ["Run", runId],
         ["Device", device && `${device}, ${rate} scans/s`],
         ["Recorded by", version && `rheodaq ${version}`],

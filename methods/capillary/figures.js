@@ -1,20 +1,6 @@
-// Flow curves of rotational and capillary rigs, Bagley lines, and runs in glass viscometers.
-/* global axisOf, byCondition, clusters, extent, fieldOf, groupBy, inShownUnit, nominal, numberOf,
-   pointFigure, pointsOf, styleAt */
-/* exported flowFigures */
-
-function steadyFigures(results) {
-    const groups = byCondition(results, "temperature");
-    if (results.length > 1 && clusters(results, "shear_rate").length === 1) {
-        const x = groups.size > 1 ? "temperature" : "time";
-        return pointFigure(new Map([["", results]]), x, "viscosity", { size: "large" });
-    }
-    return [
-        ...pointFigure(groups, "shear_rate", "viscosity", { title: "Flow curve", size: "large" }),
-        ...pointFigure(groups, "shear_rate", "stress", { size: "minor" }),
-        ...pointFigure(groups, "shear_rate", "n1", { size: "minor" }),
-    ];
-}
+// Flow curves of melts, and Bagley lines.
+/* global axisOf, byCondition, extent, fieldOf, inShownUnit, nominal, numberOf, pointFigure,
+   pointsOf, register, styleAt */
 
 function meltFigures(points) {
     const groups = byCondition(points, "material", "temperature", "counter_pressure");
@@ -66,64 +52,18 @@ function bagleyFigures(lines) {
     }));
 }
 
-// The field `y` of results in their order, as on a control chart.
-function runFigure(results, y, title, ...conditions) {
-    const series = [...byCondition(results, ...conditions)].map(([name, group], i) => ({
-        name,
-        points: pointsOf(group, y, y).map((point) => ({ ...point, x: point.message.sequence })),
-        ...styleAt(i),
-    }));
-    const [low, high] = extent(series.flatMap(({ points }) => points.map((point) => point.y)));
-    return Number.isFinite(low) ? [{
-        id: `${results[0].type}-${y}`,
-        title,
-        x: { name: "Result", whole: true, span: 2 },
-        y: axisOf(results[0].type, y, { name: title, log: high > 10 * low, span: high / 500 }),
-        series,
-    }] : [];
-}
-
-// How far each run lies from its mean, or from its standard's known viscosity.
-function repeatFigure(results, title) {
-    const field = fieldOf("Repeat", "deviation");
-    // A live mean is given again after each run, with all the runs before.
-    const keyOf = ({ series, liquid, viscometer, repeats: [first] }) =>
-        JSON.stringify([series, liquid, viscometer, first && first.time]);
-    const latest = [...groupBy(results, keyOf).values()].map((all) => all[all.length - 1]);
-    const repeats = latest.flatMap((message) =>
-        message.repeats.map((repeat) => ({ ...repeat, viscometer: message.viscometer })));
-    const groups = groupBy(repeats, ({ viscometer }) => viscometer);
-    return repeats.length > 1 ? [{
-        id: `${results[0].type}-repeats`,
-        title,
-        x: axisOf("Repeat", "time", { name: "Efflux time", span: repeats[0].time / 50 }),
-        y: axisOf("Repeat", "deviation", { symmetric: true, span: 0.02 }),
-        series: [...groups].map(([name, group], i) => ({
-            name: groups.size > 1 && name,
-            points: group.map(({ time, deviation }) =>
-                ({ x: time, y: inShownUnit(field, deviation).value })),
-            ...styleAt(i),
-        })),
-    }] : [];
-}
-
-function flowFigures(run) {
-    const means = run.all("viscosity");
-    const kinematic = runFigure(means, "kinematic_viscosity", "Kinematic viscosity", "liquid");
-    const uncorrected = {
-        title: "Apparent flow curve of each die",
-        size: run.last("capillary") ? "minor" : "large",
-    };
-    return [
-        ...steadyFigures(run.all("steady")),
+register({
+    place: 30,
+    words: { bagley: "Bagley lines", length_ratios: "L/d" },
+    conclusions: { capillary: 50 },
+    bands: (run) => run.all("plateau").map((message) => ({ message })),
+    figures: (run) => [
         ...meltFigures(run.all("capillary")),
         ...bagleyFigures(run.all("bagley")),
         ...pointFigure(byCondition(run.all("plateau"), "cell", "temperature"),
-            "apparent_shear_rate", "apparent_viscosity", uncorrected),
-        ...runFigure(run.all("hths"), "viscosity", "HTHS viscosity", "liquid"),
-        ...kinematic.length ? kinematic : runFigure(means, "viscosity", "Viscosity", "liquid"),
-        ...repeatFigure(means, "Runs about their means"),
-        ...repeatFigure(run.all("calibration"), "Residuals of the calibration"),
-        ...runFigure(run.all("efflux"), "time", "Efflux time", "cell", "liquid"),
-    ];
-}
+            "apparent_shear_rate", "apparent_viscosity", {
+                title: "Apparent flow curve of each die",
+                size: run.last("capillary") ? "minor" : "large",
+            }),
+    ],
+});

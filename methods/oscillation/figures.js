@@ -1,7 +1,6 @@
 // One oscillation result from close by: its cycle, its Lissajous curves and its harmonics.
-/* global BLUE, GREY, VERMILION, extent, fieldOf, inShownUnit, level, nominal, numberOf,
+/* global BLUE, GREY, VERMILION, extent, fieldOf, inShownUnit, level, nominal, numberOf, register,
    roleField, wordsOf */
-/* exported cycleFigures */
 
 // Past this many radians in an interval, the live traces no longer show a cycle's shape.
 const MAX_PHASE_STEP = 0.6;
@@ -115,3 +114,14 @@ function cycleFigures(run, chosen) {
             { title: at("Viscous Lissajous curve"), note, size: "minor" })] : [],
     ];
 }
+
+// A spectrum belongs to the result before it.
+function linkSpectrum(run, message) {
+    const result = message.type === "spectrum" &&
+        run.all("oscillation").slice(-64).reverse().find(({ time }) => time === message.time);
+    if (result) {
+        result.spectrum = message;
+    }
+}
+
+register({ place: 200, figures: cycleFigures, link: linkSpectrum });

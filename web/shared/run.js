@@ -1,11 +1,22 @@
-// The messages of one run, by type.
-/* exported Run */
+// The messages of one run, by type, and the parts that methods add to the page.
+/* exported Run, register, fromParts, entriesOfParts */
+
+const PARTS = [];
+
+// docs/page.md says what a part may hold.
+function register(part) {
+    PARTS.push(part);
+    PARTS.sort((a, b) => a.place - b.place);
+}
+
+const fromParts = (hook, ...given) =>
+    PARTS.flatMap((part) => hook in part ? part[hook](...given) : []);
+const entriesOfParts = (table) => PARTS.flatMap((part) => Object.entries(part[table] || {}));
 
 class Run {
     constructor() {
         this.messages = new Map();
         this.results = [];
-        this.pointsBeforeFit = [];
     }
 
     // A result gains its `sample`, since the name can change during a run.
@@ -17,22 +28,7 @@ class Run {
         if (message.topic.startsWith("result.")) {
             this.results.push(Object.assign(message, { sample: this.setting("sample") }));
         }
-        this.link(message);
-    }
-
-    // A spectrum belongs to the result before it, and a curve's points to the fit after them.
-    link(message) {
-        if (message.type === "spectrum") {
-            const result = this.all("oscillation").slice(-64).reverse()
-                .find((candidate) => candidate.time === message.time);
-            if (result) {
-                result.spectrum = message;
-            }
-        } else if (message.type === "curve_point") {
-            this.pointsBeforeFit.push(message);
-        } else if (message.type === "fit") {
-            message.points = this.pointsBeforeFit.splice(0);
-        }
+        fromParts("link", this, message);
     }
 
     all(type) {

@@ -1,5 +1,5 @@
 // The schema's fields, with their names and units as people write them.
-/* global embedded */
+/* global embedded, entriesOfParts */
 /* exported fieldsOf, fieldOf, wordsOf, symbolOf, titleOf, unitText, roleField, numberOf,
    inShownUnit */
 
@@ -28,24 +28,10 @@ const WORDS = {
     n1: "N₁",
     measured_n1: "Measured N₁",
     model_n1: "Model N₁",
-    hths: "HTHS",
-    anova: "Analysis of variance",
-    steady: "Steady shear",
-    bagley: "Bagley lines",
-    log10_horizontal: "log₁₀ a(T)",
-    curve_point: "Points and model",
-    shift: "Shift factors",
-    horizontal: "a(T)",
-    vertical: "b(T)",
-    model_storage: "Model G′",
-    model_loss: "Model G″",
     reduced_chi_square: "Reduced χ²",
     si_unit: "SI unit",
-    f: "F",
     p99: "99 %",
     p999: "99.9 %",
-    length_ratios: "L/d",
-    p_value: "p",
 };
 
 // `type` is a message's name or a payload's.
@@ -60,8 +46,9 @@ function fieldOf(type, name) {
 
 function wordsOf(name) {
     const key = name.replace(/-/g, "_");
-    return Object.keys(WORDS).includes(key) ? WORDS[key]
-        : key.replace(/_/g, " ").replace(/^./, (letter) => letter.toUpperCase());
+    const [, words] =
+        [...Object.entries(WORDS), ...entriesOfParts("words")].find(([each]) => each === key) || [];
+    return words || key.replace(/_/g, " ").replace(/^./, (letter) => letter.toUpperCase());
 }
 
 function symbolOf(name) {
@@ -84,7 +71,7 @@ function unitText(unit) {
 function roleField(role, size) {
     const si = ROLE_UNITS[role] || "1";
     if (si === "K") {
-        return { ...fieldOf("steady", "temperature"), name: role };
+        return { name: role, si, unit: "degC", scale: 1, offset: 273.15 };
     }
     if (si === "1") {
         return { name: role, unit: "%", scale: 0.01, offset: 0 };

@@ -1,9 +1,8 @@
 // The channels over time, from the previews, with timed and averaged intervals shaded.
-/* global extent, groupBy, inShownUnit, numberOf, plain, roleField, styleAt, wordsOf */
-/* exported cellStates, cellTitle, traceFigures */
+/* global extent, fromParts, groupBy, inShownUnit, register, roleField, styleAt, wordsOf */
+/* exported cellStates, cellTitle, DEFAULT_SECONDS */
 
 const COLUMNS = 600;
-const CYCLES_SHOWN = 3;
 const DEFAULT_SECONDS = 10;
 const WAVEFORM_ROLES = ["angle", "strain", "angular_velocity", "shear_rate", "torque", "stress"];
 
@@ -86,12 +85,11 @@ function traceFigure(previews, traces, [from, to], more) {
 }
 
 function bandsOf(run, cell, now) {
-    const of = (messages) => messages.filter((message) => message.cell === cell);
-    const band = (message, label) => ({ from: message.start, to: message.stop, label, message });
+    const ofCell = (message) => message.cell === cell;
     return [
-        ...of(run.all("efflux")).map((efflux) => band(efflux, `${plain(efflux.time.value, 5)} s`)),
-        ...of(run.all("plateau")).map((plateau) => band(plateau)),
-        ...of(cellStates(run)).filter(({ state }) => state === "timing")
+        ...fromParts("bands", run).filter(({ message }) => ofCell(message))
+            .map((band) => ({ ...band, from: band.message.start, to: band.message.stop })),
+        ...cellStates(run).filter(ofCell).filter(({ state }) => state === "timing")
             .map(({ since }) => ({ from: since, to: now, label: "timing" })),
     ];
 }
@@ -112,22 +110,8 @@ function cellFigure(run, chosen, cell, traces, [first, now]) {
     });
 }
 
-// A few cycles; in steady shear, back to before the last point.
-function secondsToShow(run, now) {
-    const result = run.last("oscillation");
-    if (result) {
-        // A chirp or a multi-sine gives many frequencies at once.
-        const together = run.all("oscillation").filter(({ time }) => time === result.time);
-        const [slowest] = extent(together.map((each) => numberOf(each.angular_frequency)));
-        return CYCLES_SHOWN * 2 * Math.PI / slowest;
-    }
-    const steady = run.all("steady");
-    const beforeLast = steady.length > 1 ? steady[steady.length - 2].time : 0;
-    return Math.max(DEFAULT_SECONDS, run.setting("method") === "steady" && now - beforeLast);
-}
-
 function rotationalFigures(run, traces, [first, now]) {
-    const seconds = secondsToShow(run, now);
+    const seconds = fromParts("seconds", run, now).find(Boolean) || DEFAULT_SECONDS;
     const previews = run.all("preview");
     const from = now - Math.max(seconds, 20 * run.last("preview").interval);
     const isMain = ({ role }) => WAVEFORM_ROLES.includes(role);
@@ -156,3 +140,5 @@ function traceFigures(run, chosen) {
         ...rotationalFigures(run, traces.filter((trace) => !ofCell(trace)), span),
     ];
 }
+
+register({ place: 150, figures: traceFigures });

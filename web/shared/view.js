@@ -1,14 +1,10 @@
 // The figures, the chosen result's budget and the tables: what the live page and a report share.
-/* global Plot, Redrawn, analysisFigures, budgetOf, card, cycleFigures, detailsOf, downloadCsv,
-   element, flowFigures, oscillationFigures, resultTable, traceFigures, wordsOf */
+/* global Plot, Redrawn, budgetOf, card, detailsOf, downloadCsv, element, entriesOfParts, fromParts,
+   resultTable, wordsOf */
 /* exported View */
 
 const LEGEND = "Bars and ± are standard uncertainties (k = 1). A ! marks a flagged result, " +
     "and a ring the one that is shown in detail. ";
-// The tables of these types go first, as they are what the others lead to.
-const CONCLUSIONS = [
-    "verdict", "fit", "shift", "calibration", "capillary", "viscosity", "hths", "anova",
-];
 
 function button(text, action) {
     return Object.assign(element("button", text), { onclick: action });
@@ -80,9 +76,7 @@ class View {
     }
 
     showFigures() {
-        const figures = [
-            oscillationFigures, flowFigures, analysisFigures, traceFigures, cycleFigures,
-        ].flatMap((figuresOf) => figuresOf(this.run, this.current));
+        const figures = fromParts("figures", this.run, this.current);
         for (const [id, plot] of this.plots) {
             if (!figures.some((figure) => figure.id === id)) {
                 plot.remove();
@@ -116,7 +110,8 @@ class View {
             }
         };
         this.tables.set(type, table);
-        const types = new Set([...CONCLUSIONS, ...this.tables.keys()]);
+        const conclusions = entriesOfParts("conclusions").sort((a, b) => a[1] - b[1]);
+        const types = new Set([...conclusions.map(([each]) => each), ...this.tables.keys()]);
         this.tableArea.append(...[...types].filter((each) => this.tables.has(each))
             .map((each) => this.tables.get(each).node));
     }

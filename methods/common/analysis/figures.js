@@ -1,7 +1,7 @@
-// Fits with their residuals, master curves, estimates of N₁, comparisons and means of groups.
-/* global INK, axisOf, byCondition, extent, fieldOf, groupBy, level, modulusSeries, nominal,
-   numberOf, pointFigure, pointsOf, styleAt, titleOf, wordsOf */
-/* exported analysisFigures */
+// Fits with their residuals, and verdicts.
+/* global INK, axisOf, byCondition, fieldOf, modulusSeries, nominal, numberOf, pointFigure,
+   pointsOf, register, styleAt */
+/* exported MAX_FIGURES */
 
 // Of the fits, and of the analyses of variance, only so many are drawn. All are in the tables.
 const MAX_FIGURES = 24;
@@ -91,62 +91,20 @@ function fitFigures(fit) {
     ];
 }
 
-function normalStressFigures(points) {
-    const groups = byCondition(points, "temperature");
-    return points.length ? [{
-        id: "normal-stress",
-        title: "First normal stress difference",
-        note: "Open: estimated by an empirical rule. Filled: measured.",
-        size: "large",
-        x: axisOf("normal_stress", "shear_rate", { log: true }),
-        y: axisOf("normal_stress", "n1", { log: true }),
-        series: [...groups].flatMap(([name, group], i) => [
-            { name, points: pointsOf(group, "shear_rate", "n1"), ...styleAt(i), open: true },
-            { points: pointsOf(group, "shear_rate", "measured_n1"), ...styleAt(i) },
-        ]),
-    }] : [];
+// A curve's points belong to the fit after them.
+function linkPoints(run, message) {
+    if (message.type === "fit") {
+        message.points = run.all("curve_point").slice(run.fittedPoints);
+        run.fittedPoints = run.all("curve_point").length;
+    }
 }
 
-function comparisonFigures(comparisons) {
-    const point = (message) => ({ x: message.sequence, y: message.normalised_error, message });
-    const ends = [0, extent(comparisons.map(({ sequence }) => sequence))[1] + 1];
-    const groups = [...groupBy(comparisons, ({ quantity }) => wordsOf(quantity || ""))];
-    return comparisons.length ? [{
-        id: "comparison",
-        title: "Agreement with the certificate",
-        note: "A result passes between the dashed lines.",
-        size: "large",
-        x: { name: "Comparison", whole: true, min: ends[0], max: ends[1] },
-        y: axisOf("comparison", "normalised_error", { symmetric: true }),
-        series: [
-            ...groups.map(([name, group], i) =>
-                ({ name, points: group.map(point), ...styleAt(i) })),
-            level(-1, ends),
-            level(1, ends),
-        ],
-    }] : [];
-}
-
-function groupFigure({ sequence, factor, quantity, unit, groups }) {
-    const points = groups.map(({ mean }, i) => ({ x: i + 1, y: mean.value, u: mean.u }));
-    const names = ["", ...groups.map(({ name }) => name)];
-    return {
-        id: `anova-${sequence}`,
-        title: `Mean of each ${factor} (analysis #${sequence})`,
-        x: { name: wordsOf(factor), names, whole: true, min: 0.5, max: groups.length + 0.5 },
-        y: { name: titleOf(quantity), unit },
-        series: [{ points, ...styleAt(0) }],
-    };
-}
-
-function analysisFigures(run) {
-    const shiftAxis = axisOf("shift", "log10_horizontal");
-    return [
-        ...run.all("fit").slice(0, MAX_FIGURES).flatMap(fitFigures),
-        ...pointFigure(new Map([["", run.all("shift")]]), "temperature", "log10_horizontal",
-            { title: "Shift factors", y: shiftAxis }),
-        ...normalStressFigures(run.all("normal_stress")),
-        ...comparisonFigures(run.all("comparison")),
-        ...run.all("anova").slice(0, MAX_FIGURES).map(groupFigure),
-    ];
-}
+register({
+    place: 60,
+    words: { curve_point: "Points and model", model_storage: "Model G′", model_loss: "Model G″" },
+    conclusions: { verdict: 10, fit: 20 },
+    facts: (run) => run.all("verdict").slice(-1)
+        .map(({ passed }) => ["Verdict", passed ? "pass" : "fail"]),
+    figures: (run) => run.all("fit").slice(0, MAX_FIGURES).flatMap(fitFigures),
+    link: linkPoints,
+});

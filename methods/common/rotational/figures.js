@@ -1,10 +1,11 @@
 // Moduli against whatever the run varies.
-/* global BLUE, VERMILION, axisOf, byCondition, clusters, fieldOf, nominal, numberOf, pointFigure,
-   pointsOf, styleAt */
-/* exported modulusSeries, oscillationFigures */
+/* global BLUE, VERMILION, axisOf, byCondition, clusters, extent, fieldOf, nominal, numberOf,
+   pointFigure, pointsOf, register, styleAt */
+/* exported modulusSeries */
 
 // Results under one condition make a time sweep once there are this many.
 const TIME_SWEEP_RESULTS = 20;
+const CYCLES_SHOWN = 3;
 
 // G′ filled and G″ open, as is the custom.
 function modulusSeries(groups, x) {
@@ -84,3 +85,13 @@ function oscillationFigures(run) {
     }
     return figures.flat();
 }
+
+function secondsOfCycles(run) {
+    // A chirp or a multi-sine gives many frequencies at once.
+    const together = run.all("oscillation")
+        .filter(({ time }) => time === run.last("oscillation").time);
+    const [slowest] = extent(together.map((each) => numberOf(each.angular_frequency)));
+    return together.length > 0 && CYCLES_SHOWN * 2 * Math.PI / slowest;
+}
+
+register({ place: 10, figures: oscillationFigures, seconds: secondsOfCycles });
