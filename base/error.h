@@ -16,6 +16,8 @@ RD_PRINTF(2) void rd_error_set(rd_error *error, const char *format, ...);
 /* Puts "where: " before the message. */
 RD_PRINTF(2) void rd_error_prefix(rd_error *error, const char *format, ...);
 
+#define RD_OUT_OF_MEMORY "out of memory"
+
 /* For `return rd_fail(error, ...)`. Macros, so that static analysis sees the false. */
 #define rd_fail(...) (rd_error_set(__VA_ARGS__), false)
 #define rd_fail_at(...) (rd_error_prefix(__VA_ARGS__), false)

@@ -12,10 +12,10 @@
 
 enum { CACHE_LINE = 64, LARGE = 4 << 20 };
 
-static void *checked(void *memory)
+void *rd_checked(void *memory)
 {
     if (!memory) {
-        rd_log_error("out of memory");
+        rd_log_error(RD_OUT_OF_MEMORY);
         exit(1);
     }
     return memory;
@@ -36,7 +36,7 @@ static void *in_huge_pages(void *memory, size_t bytes)
 
 void *rd_allocate(size_t count, size_t size)
 {
-    return in_huge_pages(checked(calloc(count ? count : 1, size ? size : 1)), count * size);
+    return in_huge_pages(rd_checked(calloc(count ? count : 1, size ? size : 1)), count * size);
 }
 
 void *rd_allocate_aligned(size_t count, size_t size)
@@ -45,12 +45,12 @@ void *rd_allocate_aligned(size_t count, size_t size)
     void *memory = NULL;
     if (!__builtin_mul_overflow(count, size, &bytes) && posix_memalign(&memory, CACHE_LINE, bytes))
         memory = NULL;
-    return memset(checked(memory), 0, bytes);
+    return memset(rd_checked(memory), 0, bytes);
 }
 
 void *rd_reallocate(void *items, size_t count, size_t size)
 {
-    return in_huge_pages(checked(reallocarray(items, count ? count : 1, size)), count * size);
+    return in_huge_pages(rd_checked(reallocarray(items, count ? count : 1, size)), count * size);
 }
 
 void *rd_reserve(void *items, size_t *capacity, size_t count, size_t size)
@@ -63,7 +63,7 @@ void *rd_reserve(void *items, size_t *capacity, size_t count, size_t size)
 
 char *rd_copy_text(const char *text)
 {
-    return checked(strdup(text));
+    return rd_checked(strdup(text));
 }
 
 char *rd_format(const char *format, ...)
@@ -73,5 +73,5 @@ char *rd_format(const char *format, ...)
     va_start(arguments, format);
     int length = vasprintf(&text, format, arguments);
     va_end(arguments);
-    return checked(length < 0 ? NULL : text);
+    return rd_checked(length < 0 ? NULL : text);
 }

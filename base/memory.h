@@ -1,4 +1,7 @@
-/* Allocation that ends the program, saying so, when memory runs out. Release with free(). */
+/*
+ * Allocation that ends the program, saying so, when memory runs out. Release with free().
+ * What the client library calls must not use it.
+ */
 #pragma once
 
 #include <stddef.h>
@@ -7,6 +10,9 @@
 #include "base/error.h"
 
 #define RD_NEVER_NULL __attribute__((returns_nonnull, warn_unused_result))
+
+/* Returns what another allocator gave, unless that is NULL. */
+RD_NEVER_NULL void *rd_checked(void *memory);
 
 /* Zeroed. */
 RD_NEVER_NULL void *rd_allocate(size_t count, size_t size);

@@ -1,17 +1,18 @@
 #include "transport/rheodaq_client.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/log.h"
-#include "base/memory.h"
 #include "proto/json.h"
 #include "transport/follower.h"
 
 struct rd_client {
     char *server, *stream, *key, *server_key;
     char **prefixes;
-    size_t prefix_count, prefix_capacity;
+    size_t prefix_count;
+    bool lacks_setting; /* memory ran out for one, so connecting would not do what was asked */
 
     rd_follower *follower;
     const rd_arrival *message;
@@ -19,22 +20,30 @@ struct rd_client {
     rd_error error;
 };
 
-static void replace_text(char **text, const char *with)
+/* Stands in where there is no memory for a client. All threads share it, so it never changes. */
+static const rd_client NO_CLIENT = {.lacks_setting = true};
+
+static void replace_text(rd_client *self, char **text, const char *with)
 {
+    if (self->lacks_setting)
+        return;
     free(*text);
-    *text = with ? rd_copy_text(with) : NULL;
+    *text = with ? strdup(with) : NULL;
+    self->lacks_setting = with && !*text;
 }
 
 rd_client *rd_client_create(const char *server)
 {
-    rd_client *self = rd_allocate(1, sizeof *self);
-    replace_text(&self->server, server);
+    rd_client *self = calloc(1, sizeof *self);
+    if (!self)
+        return (rd_client *)&NO_CLIENT;
+    replace_text(self, &self->server, server);
     return self;
 }
 
 void rd_client_destroy(rd_client *self)
 {
-    if (!self)
+    if (!self || self == &NO_CLIENT)
         return;
     rd_follower_destroy(self->follower);
     for (size_t i = 0; i < self->prefix_count; i++)
@@ -50,7 +59,7 @@ void rd_client_destroy(rd_client *self)
 
 const char *rd_client_error(const rd_client *self)
 {
-    return self->error.message;
+    return self->lacks_setting ? RD_OUT_OF_MEMORY : self->error.message;
 }
 
 /* The error may quote a peer. */
@@ -63,20 +72,26 @@ static bool pass_on(rd_client *self, bool succeeded)
 
 void rd_client_use_keys(rd_client *self, const char *key_file, const char *server_key_file)
 {
-    replace_text(&self->key, key_file);
-    replace_text(&self->server_key, server_key_file);
+    replace_text(self, &self->key, key_file);
+    replace_text(self, &self->server_key, server_key_file);
 }
 
 void rd_client_use_stream(rd_client *self, const char *endpoint)
 {
-    replace_text(&self->stream, endpoint);
+    replace_text(self, &self->stream, endpoint);
 }
 
 void rd_client_subscribe(rd_client *self, const char *prefix)
 {
-    self->prefixes = rd_reserve((void *)self->prefixes, &self->prefix_capacity,
-                                self->prefix_count + 1, sizeof *self->prefixes);
-    self->prefixes[self->prefix_count++] = rd_copy_text(prefix);
+    if (self->lacks_setting)
+        return;
+    char **grown = reallocarray((void *)self->prefixes, self->prefix_count + 1, sizeof *grown);
+    self->lacks_setting = !grown;
+    if (!grown)
+        return;
+    self->prefixes = grown;
+    grown[self->prefix_count] = NULL;
+    replace_text(self, &grown[self->prefix_count++], prefix);
 }
 
 static bool find_route(rd_client *self, rd_route *route)
@@ -94,6 +109,8 @@ static void disconnect(rd_client *self)
 
 bool rd_client_connect(rd_client *self, bool from_start)
 {
+    if (self->lacks_setting)
+        return false;
     disconnect(self);
     rd_route route;
     if (find_route(self, &route))
@@ -108,6 +125,8 @@ bool rd_client_connect(rd_client *self, bool from_start)
 
 rd_client_outcome rd_client_next(rd_client *self, int timeout_ms)
 {
+    if (self->lacks_setting)
+        return RD_CLIENT_TROUBLE;
     if (!self->follower) {
         rd_error_set(&self->error, "the client is not connected; call rd_client_connect first");
         return RD_CLIENT_TROUBLE;
@@ -173,8 +192,11 @@ const char *rd_client_text(const rd_client *self, const char *field, size_t inde
 
 const char *rd_client_json(rd_client *self)
 {
+    if (!payload_of(self))
+        return NULL;
     free(self->json);
-    self->json = payload_of(self) ? rd_json_line(payload_of(self), self->message->envelope) : NULL;
+    if (!(self->json = rd_json_try_line(payload_of(self), self->message->envelope)))
+        rd_error_set(&self->error, RD_OUT_OF_MEMORY);
     return self->json;
 }
 
@@ -191,9 +213,11 @@ bool rd_client_order(rd_client *self, const char *order, const char *key, const 
     request.key = (char *)(key ? key : "");
     request.value = (char *)(value ? value : "");
     rd_route route;
-    if (!find_route(self, &route))
+    if (self->lacks_setting)
+        return false;
+    rd_link *link = find_route(self, &route) ? rd_link_create(&route, &self->error) : NULL;
+    if (!link)
         return pass_on(self, false);
-    rd_link *link = rd_link_create(&route);
     Rheodaq__V1__Reply *reply = rd_link_ask(link, &request, RD_ANSWER_MS, &self->error);
     bool done = reply != NULL;
     rheodaq__v1__reply__free_unpacked(reply, NULL);

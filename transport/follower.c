@@ -1,9 +1,10 @@
 #include "transport/follower.h"
 
+#include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/clock.h"
-#include "base/memory.h"
 
 enum {
     /* A status comes each second, so a stream that is quiet for this long is dead. */
@@ -54,11 +55,15 @@ struct rd_follower {
 rd_follower *rd_follower_create(const rd_route *route, const char *const *prefixes, size_t count,
                                 rd_error *error)
 {
-    rd_follower *self = rd_allocate(1, sizeof *self);
+    rd_follower *self = calloc(1, sizeof *self);
+    if (!self) {
+        rd_error_set(error, RD_OUT_OF_MEMORY);
+        return NULL;
+    }
     self->route = *route;
-    self->link = rd_link_create(route);
     self->name = rd_random_number();
-    if (rd_tracker_select(&self->tracker, prefixes, count, error))
+    if (rd_tracker_select(&self->tracker, prefixes, count, error) &&
+        (self->link = rd_link_create(route, error)))
         return self;
     rd_follower_destroy(self);
     return NULL;
@@ -98,7 +103,7 @@ static void subscribe_anew(rd_follower *self)
     for (size_t i = 0; i < tracker->prefix_count; i++)
         zmq_setsockopt(self->stream, ZMQ_SUBSCRIBE, tracker->prefixes[i],
                        strlen(tracker->prefixes[i]));
-    /* If the stream is out of reach, everything still comes in pages. */
+    /* If the stream is out of reach, or has no socket, everything still comes in pages. */
     rd_socket_connect(self->stream, self->stream_endpoint, NULL);
     self->stream_works = false;
     self->heard_at = rd_clock_monotonic();
@@ -189,6 +194,7 @@ bool rd_follower_connect(rd_follower *self, rd_beginning beginning, rd_error *er
     rd_arrival first = {0};
     bool sound = reply->n_entries && rd_arrival_read_entry(&first, reply->entries[0]) &&
                  first.envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS;
+    bool lacks_memory = reply->n_entries && !first.packet && errno == ENOMEM;
     if (sound && !*self->tracker.run_id) {
         begin_run(self, first.envelope->run_id);
         skip_past(self, beginning, first.envelope->status);
@@ -199,6 +205,8 @@ bool rd_follower_connect(rd_follower *self, rd_beginning beginning, rd_error *er
     }
     rd_arrival_clear(&first);
     rheodaq__v1__reply__free_unpacked(reply, NULL);
+    if (lacks_memory)
+        return rd_fail(error, RD_OUT_OF_MEMORY);
     return sound ||
            rd_fail(error, "%s sends no status; check that it is rheodaq's control endpoint",
                    self->route.control);
@@ -217,11 +225,17 @@ static rd_client_outcome deliver(rd_follower *self, rd_arrival *arrival)
     return wanted ? RD_CLIENT_MESSAGE : GO_ON;
 }
 
+static rd_client_outcome lack_memory(rd_follower *self)
+{
+    rd_error_set(&self->trouble, RD_OUT_OF_MEMORY);
+    return RD_CLIENT_TROUBLE;
+}
+
 static rd_client_outcome deliver_gap(rd_follower *self, const char *topic, uint64_t last,
                                      const char *reason)
 {
     rd_arrival gap = rd_tracker_gap(&self->tracker, topic, last, reason);
-    return deliver(self, &gap);
+    return gap.packet ? deliver(self, &gap) : lack_memory(self);
 }
 
 static rd_client_outcome reject(rd_follower *self, const char *endpoint)
@@ -272,7 +286,12 @@ static rd_client_outcome read_page(rd_follower *self)
     if (self->page_index == self->page->n_entries)
         return finish_page(self);
     rd_arrival arrival;
-    if (rd_arrival_read_entry(&arrival, self->page->entries[self->page_index++]) &&
+    if (!rd_arrival_read_entry(&arrival, self->page->entries[self->page_index++]) &&
+        errno == ENOMEM) {
+        ask(self, POLL_MS);
+        return lack_memory(self);
+    }
+    if (arrival.packet &&
         rd_tracker_place(&self->tracker, &arrival.packet->record) == RD_PLACE_NEXT) {
         self->page_helped = true;
         return deliver(self, &arrival);
@@ -287,6 +306,7 @@ static bool peek(rd_follower *self)
     rd_frames got = {0};
     if (self->waiting.packet || !rd_frames_receive(&got, self->stream))
         return true;
+    errno = 0;
     zmq_msg_t *topic = got.frames, *body = rd_frames_last(&got);
     if (got.count == 2)
         rd_arrival_read(&self->waiting, zmq_msg_data(topic), zmq_msg_size(topic),
@@ -309,7 +329,8 @@ static rd_client_outcome await_stream(rd_follower *self, int64_t deadline)
                          ? dead_at
                          : self->asked_at + POLL_MS * RD_NS_PER_MS;
     zmq_pollitem_t item = {self->stream, 0, ZMQ_POLLIN, 0};
-    int ready = zmq_poll(&item, 1, rd_milliseconds_until(deadline < ask_at ? deadline : ask_at));
+    int ready = zmq_poll(&item, self->stream != NULL,
+                         rd_milliseconds_until(deadline < ask_at ? deadline : ask_at));
     if (ready > 0)
         return GO_ON;
     int64_t now = rd_clock_monotonic();
@@ -330,7 +351,7 @@ static rd_client_outcome read_stream(rd_follower *self, int64_t deadline)
         return RD_CLIENT_ENDED;
     }
     if (!peek(self))
-        return reject(self, self->stream_endpoint);
+        return errno == ENOMEM ? lack_memory(self) : reject(self, self->stream_endpoint);
     if (!self->waiting.packet)
         return await_stream(self, deadline);
     rd_place place = rd_tracker_place(&self->tracker, &self->waiting.packet->record);
@@ -364,6 +385,8 @@ static rd_client_outcome close_run(rd_follower *self)
                             : deliver_gap(self, "", 0,
                                           "the run's end was not seen, so any later messages of it "
                                           "are lost");
+    if (outcome == RD_CLIENT_TROUBLE)
+        return outcome;
     begin_run(self, self->page->next_run_id);
     ask(self, strcmp(self->page->next_run_id, self->page->run_id) == 0 ? 0 : POLL_MS);
     return outcome;

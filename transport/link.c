@@ -1,11 +1,12 @@
 #include "transport/link.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/clock.h"
-#include "base/memory.h"
 #include "transport/packet.h"
 
 enum {
@@ -22,7 +23,8 @@ struct rd_link {
     bool greeted; /* a server has completed the handshake since the request was made */
 
     char id[RD_REQUEST_ID_SIZE];
-    ProtobufCBinaryData request;
+    uint8_t request[RD_REQUEST_BYTES];
+    size_t request_size; /* may be more than fits */
     bool in_flight;
     int64_t send_at;
     int patience_ms;
@@ -43,8 +45,8 @@ bool rd_route_init(rd_route *self, const char *control, const char *stream, cons
 
 void *rd_route_socket(const rd_route *self, void *context, int type)
 {
-    void *socket = rd_socket_open(context, type, RD_MESSAGE_BYTES);
-    if (*self->own.secret_key) {
+    void *socket = rd_socket_try_open(context, type, RD_MESSAGE_BYTES);
+    if (socket && *self->own.secret_key) {
         zmq_setsockopt(socket, ZMQ_CURVE_SERVERKEY, self->server.public_key, RD_KEY_TEXT_SIZE);
         zmq_setsockopt(socket, ZMQ_CURVE_PUBLICKEY, self->own.public_key, RD_KEY_TEXT_SIZE);
         zmq_setsockopt(socket, ZMQ_CURVE_SECRETKEY, self->own.secret_key, RD_KEY_TEXT_SIZE);
@@ -60,11 +62,16 @@ void rd_route_stream(const rd_route *self, const Rheodaq__V1__Reply *reply, rd_e
         rd_endpoint_resolve(stream, reply->stream, self->control);
 }
 
-rd_link *rd_link_create(const rd_route *route)
+rd_link *rd_link_create(const rd_route *route, rd_error *error)
 {
-    rd_link *self = rd_allocate(1, sizeof *self);
-    *self = (rd_link){.context = zmq_ctx_new(), .route = *route};
-    return self;
+    rd_link *self = calloc(1, sizeof *self);
+    if (self && (self->context = rd_context_try_open())) {
+        self->route = *route;
+        return self;
+    }
+    rd_fail_to_open_socket(error);
+    free(self);
+    return NULL;
 }
 
 void *rd_link_context(const rd_link *self)
@@ -89,7 +96,6 @@ void rd_link_destroy(rd_link *self)
         return;
     hang_up(self);
     rd_context_close(self->context);
-    free(self->request.data);
     free(self);
 }
 
@@ -98,12 +104,14 @@ static bool dial(rd_link *self, rd_error *error)
     char name[RD_REQUEST_ID_SIZE];
     snprintf(name, sizeof name, "inproc://monitor-%" PRIx64, rd_random_number());
     self->socket = rd_route_socket(&self->route, self->context, ZMQ_DEALER);
+    if (!self->socket || !(self->monitor = rd_socket_try_open(self->context, ZMQ_PAIR, -1)) ||
+        zmq_socket_monitor(self->socket, name,
+                           ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_HANDSHAKE_SUCCEEDED |
+                               ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL |
+                               ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL |
+                               ZMQ_EVENT_HANDSHAKE_FAILED_AUTH) != 0)
+        return rd_fail_to_open_socket(error);
     rd_socket_set(self->socket, ZMQ_RCVHWM, REPLY_QUEUE);
-    zmq_socket_monitor(self->socket, name,
-                       ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_HANDSHAKE_SUCCEEDED |
-                           ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL |
-                           ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL | ZMQ_EVENT_HANDSHAKE_FAILED_AUTH);
-    self->monitor = rd_socket_open(self->context, ZMQ_PAIR, -1);
     zmq_connect(self->monitor, name);
     return rd_socket_connect(self->socket, self->route.control, error);
 }
@@ -125,8 +133,9 @@ void rd_link_send(rd_link *self, Rheodaq__V1__Request *request, int delay_ms)
 {
     snprintf(self->id, sizeof self->id, "%016" PRIx64, rd_random_number());
     request->id = self->id;
-    free(self->request.data);
-    self->request = rd_message_pack(&request->base);
+    self->request_size = rheodaq__v1__request__get_packed_size(request);
+    if (self->request_size <= sizeof self->request)
+        rheodaq__v1__request__pack(request, self->request);
     self->patience_ms = FIRST_PATIENCE_MS;
     self->greeted = self->greeted && self->socket;
     send_after(self, delay_ms, false);
@@ -176,8 +185,14 @@ static rd_link_outcome read_reply(rd_link *self, rd_frames *frames, Rheodaq__V1_
                                   rd_error *error)
 {
     zmq_msg_t *body = rd_frames_last(frames);
+    errno = 0;
     Rheodaq__V1__Reply *read =
         rheodaq__v1__reply__unpack(NULL, zmq_msg_size(body), zmq_msg_data(body));
+    if (!read && errno == ENOMEM) {
+        rd_error_set(error, RD_OUT_OF_MEMORY);
+        send_after(self, RETRY_MS, false);
+        return RD_LINK_TROUBLED;
+    }
     /* A server that cannot read a request cannot repeat its id either. */
     bool ours = read && (strcmp(read->id, self->id) == 0 || (!*read->id && *read->error));
     if (ours && !read->retry) {
@@ -218,9 +233,9 @@ static rd_link_outcome transmit(rd_link *self, rd_error *error)
             self->patience_ms *= 2;
         return RD_LINK_TROUBLED;
     }
-    if (!self->socket && !dial(self, error))
+    if (!rd_request_check_size(self->request_size, error) || (!self->socket && !dial(self, error)))
         return start_over(self, RD_LINK_REFUSED);
-    zmq_send(self->socket, self->request.data, self->request.len, ZMQ_DONTWAIT);
+    zmq_send(self->socket, self->request, self->request_size, ZMQ_DONTWAIT);
     send_after(self, self->patience_ms, true);
     return RD_LINK_WAITING;
 }

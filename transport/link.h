@@ -17,7 +17,7 @@ typedef struct {
 /* Each text may be NULL. The keys are files, and go together. */
 bool rd_route_init(rd_route *self, const char *control, const char *stream, const char *key,
                    const char *server_key, rd_error *error);
-/* A socket with the route's keys, not yet connected. */
+/* A socket with the route's keys, not yet connected; NULL as from rd_socket_try_open. */
 void *rd_route_socket(const rd_route *self, void *context, int type);
 /* Where to subscribe, given what a reply says. */
 void rd_route_stream(const rd_route *self, const Rheodaq__V1__Reply *reply, rd_endpoint stream);
@@ -31,7 +31,7 @@ typedef enum {
     RD_LINK_REFUSED,  /* the same, but only a change of keys can help */
 } rd_link_outcome;
 
-rd_link *rd_link_create(const rd_route *route);
+rd_link *rd_link_create(const rd_route *route, rd_error *error);
 /* Close any other socket of its context first. */
 void rd_link_destroy(rd_link *self);
 void *rd_link_context(const rd_link *self);

@@ -25,30 +25,39 @@ rd_record rd_record_of(const char *topic, const Rheodaq__V1__Envelope *envelope)
 
 static rd_packet *allocate(const rd_record *record)
 {
-    rd_packet *self = rd_reallocate(NULL, 1, sizeof *self + record->size);
+    rd_packet *self = malloc(sizeof *self + record->size);
+    if (!self)
+        return NULL;
     self->record = *record;
     self->record.bytes = self->bytes;
     atomic_init(&self->holders, 1);
     return self;
 }
 
-rd_packet *rd_packet_pack(const char *topic, const Rheodaq__V1__Envelope *envelope)
+static rd_packet *try_pack(const char *topic, const Rheodaq__V1__Envelope *envelope)
 {
     rd_record record = rd_record_of(topic, envelope);
     record.size = rheodaq__v1__envelope__get_packed_size(envelope);
     rd_packet *self = allocate(&record);
-    rheodaq__v1__envelope__pack(envelope, self->bytes);
+    if (self)
+        rheodaq__v1__envelope__pack(envelope, self->bytes);
     return self;
 }
 
-rd_packet *rd_packet_copy(const rd_record *record)
+rd_packet *rd_packet_pack(const char *topic, const Rheodaq__V1__Envelope *envelope)
+{
+    return rd_checked(try_pack(topic, envelope));
+}
+
+rd_packet *rd_packet_try_copy(const rd_record *record)
 {
     rd_packet *self = allocate(record);
-    memcpy(self->bytes, record->bytes, record->size);
+    if (self)
+        memcpy(self->bytes, record->bytes, record->size);
     return self;
 }
 
-rd_packet *rd_packet_gap(const rd_record *lost, int64_t unix_time, const char *reason)
+rd_packet *rd_packet_try_gap(const rd_record *lost, int64_t unix_time, const char *reason)
 {
     Rheodaq__V1__Gap gap = RHEODAQ__V1__GAP__INIT;
     gap.lost_topic = (char *)lost->topic;
@@ -60,7 +69,17 @@ rd_packet *rd_packet_gap(const rd_record *lost, int64_t unix_time, const char *r
     envelope.unix_time_ns = unix_time;
     envelope.monotonic_time_ns = lost->time;
     rd_envelope_set_payload(&envelope, &gap.base);
-    return rd_packet_pack("gap", &envelope);
+    return try_pack("gap", &envelope);
+}
+
+rd_packet *rd_packet_copy(const rd_record *record)
+{
+    return rd_checked(rd_packet_try_copy(record));
+}
+
+rd_packet *rd_packet_gap(const rd_record *lost, int64_t unix_time, const char *reason)
+{
+    return rd_checked(rd_packet_try_gap(lost, unix_time, reason));
 }
 
 rd_packet *rd_packet_hold(rd_packet *self)

@@ -22,6 +22,9 @@ rd_packet *rd_packet_pack(const char *topic, const Rheodaq__V1__Envelope *envelo
 rd_packet *rd_packet_copy(const rd_record *record);
 /* Says that the sequences of `lost` are gone. It is placed in the run at `lost->time`. */
 rd_packet *rd_packet_gap(const rd_record *lost, int64_t unix_time, const char *reason);
+/* The same for the client library: NULL if memory runs out. */
+rd_packet *rd_packet_try_copy(const rd_record *record);
+rd_packet *rd_packet_try_gap(const rd_record *lost, int64_t unix_time, const char *reason);
 
 rd_packet *rd_packet_hold(rd_packet *self);
 void rd_packet_release(rd_packet *self);

@@ -66,7 +66,8 @@ static void follow_stream(rd_relay *self, const Rheodaq__V1__Reply *reply)
 static void dial(rd_relay *self)
 {
     zmq_close(self->requests);
-    self->requests = rd_route_socket(&self->route, self->listener.context, ZMQ_DEALER);
+    self->requests =
+        rd_socket_checked(rd_route_socket(&self->route, self->listener.context, ZMQ_DEALER));
     /* No order may wait here for a server that starts later. */
     rd_socket_set(self->requests, ZMQ_IMMEDIATE, 1);
     rd_socket_connect(self->requests, self->route.control, NULL);
@@ -84,8 +85,8 @@ static Rheodaq__V1__Request status_request(void)
 rd_relay *rd_relay_create(const rd_route *server, const rd_settings *settings, rd_error *error)
 {
     Rheodaq__V1__Request request = status_request();
-    rd_link *link = rd_link_create(server);
-    Rheodaq__V1__Reply *reply = rd_link_ask(link, &request, RD_ANSWER_MS, error);
+    rd_link *link = rd_link_create(server, error);
+    Rheodaq__V1__Reply *reply = link ? rd_link_ask(link, &request, RD_ANSWER_MS, error) : NULL;
     rd_link_destroy(link);
     if (!reply)
         return NULL;
@@ -93,7 +94,7 @@ rd_relay *rd_relay_create(const rd_route *server, const rd_settings *settings, r
     self->route = *server;
     if (rd_listener_open(&self->listener, settings, ZMQ_XPUB, error)) {
         void *context = self->listener.context;
-        self->feed = rd_route_socket(server, context, ZMQ_XSUB);
+        self->feed = rd_socket_checked(rd_route_socket(server, context, ZMQ_XSUB));
         self->steer = rd_socket_open(context, ZMQ_PAIR, -1);
         self->steered = rd_socket_open(context, ZMQ_PAIR, -1);
         zmq_bind(self->steered, STEERING);

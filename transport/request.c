@@ -16,13 +16,18 @@ bool rd_command_is_order(const char *command, rd_order *order)
     return false;
 }
 
+bool rd_request_check_size(size_t size, rd_error *error)
+{
+    return size <= RD_REQUEST_BYTES ||
+           rd_fail(error, "the request has %zu bytes; keep it within %d", size, RD_REQUEST_BYTES);
+}
+
 static bool check(const Rheodaq__V1__Request *request, size_t size, rd_caller caller,
                   rd_error *refusal)
 {
     rd_order order;
-    if (size > RD_REQUEST_BYTES)
-        return rd_fail(refusal, "the request has %zu bytes; keep it within %d", size,
-                       RD_REQUEST_BYTES);
+    if (!rd_request_check_size(size, refusal))
+        return false;
     if (!request)
         return rd_fail(refusal, "the request cannot be read; send a rheodaq.v1.Request, as "
                                 "rheodaq.proto defines it");

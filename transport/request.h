@@ -18,6 +18,7 @@ typedef struct {
 
 /* Whether `command` is one that only an operator may give, and which. */
 bool rd_command_is_order(const char *command, rd_order *order);
+bool rd_request_check_size(size_t size, rd_error *error);
 
 /*
  * Unpacks a request and gives `reply` its id. If it may not be carried out, `reply` also gets the

@@ -3,6 +3,9 @@
  * what the network drops, and follows a server that starts again. Link with -lrheodaq_client.
  *
  * One thread at a time may use a client. No call waits for longer than it says.
+ *
+ * A call that lacks memory or descriptors fails, and may be made again with nothing lost. If that
+ * was rd_client_create or one of the three after it, connecting fails: make a new client.
  */
 #ifndef RHEODAQ_CLIENT_H
 #define RHEODAQ_CLIENT_H
@@ -58,7 +61,7 @@ double rd_client_value(const rd_client *self, const char *field);
 double rd_client_uncertainty(const rd_client *self, const char *field);
 /* A field of text, or one of a list such as "flags"; NULL past the last. */
 const char *rd_client_text(const rd_client *self, const char *field, size_t index);
-/* The line that `rheodaq watch --json` prints; NULL for a payload of a later version. */
+/* The line that `rheodaq watch --json` prints; NULL for a later version's, or without memory. */
 const char *rd_client_json(rd_client *self);
 /* The packed rheodaq.v1.Envelope. */
 const void *rd_client_bytes(const rd_client *self, size_t *size);

@@ -1,9 +1,9 @@
 #include "transport/sequence_tracker.h"
 
+#include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
-
-#include "base/memory.h"
 
 /* Short, and safe to show and to store. */
 static bool is_name(const char *text, size_t length, size_t size)
@@ -31,6 +31,7 @@ bool rd_arrival_read(rd_arrival *self, const char *topic, size_t topic_size, con
                      size_t size)
 {
     *self = (rd_arrival){0};
+    errno = 0;
     if (!is_name(topic, topic_size, RD_TOPIC_SIZE) || !size)
         return false;
     char name[RD_TOPIC_SIZE] = "";
@@ -43,8 +44,10 @@ bool rd_arrival_read(rd_arrival *self, const char *topic, size_t topic_size, con
     rd_record record = rd_record_of(name, self->envelope);
     record.bytes = bytes;
     record.size = size;
-    self->packet = rd_packet_copy(&record);
-    return true;
+    self->packet = rd_packet_try_copy(&record);
+    if (!self->packet)
+        rd_arrival_clear(self);
+    return self->packet;
 }
 
 bool rd_arrival_read_entry(rd_arrival *self, const Rheodaq__V1__Entry *entry)
@@ -69,7 +72,8 @@ bool rd_tracker_select(rd_tracker *self, const char *const *prefixes, size_t cou
             return rd_fail(error, "a gap comes with the topic that has it; name only that topic");
         if (!rd_topic_check(prefixes[i], false, error))
             return false;
-        self->prefixes[self->prefix_count++] = rd_copy_text(prefixes[i]);
+        if (!(self->prefixes[self->prefix_count++] = strdup(prefixes[i])))
+            return rd_fail(error, RD_OUT_OF_MEMORY);
     }
     return true;
 }
@@ -170,6 +174,11 @@ rd_arrival rd_tracker_gap(rd_tracker *self, const char *topic, uint64_t last, co
         .sequence = own ? own->held + 1 : 0, .last_sequence = last, .time = self->time + 1};
     memcpy(lost.run_id, self->run_id, sizeof lost.run_id);
     snprintf(lost.topic, sizeof lost.topic, "%s", topic);
-    rd_packet *gap = rd_packet_gap(&lost, self->unix_time, reason);
-    return (rd_arrival){gap, rheodaq__v1__envelope__unpack(NULL, gap->record.size, gap->bytes)};
+    rd_packet *packet = rd_packet_try_gap(&lost, self->unix_time, reason);
+    rd_arrival gap = {
+        packet,
+        packet ? rheodaq__v1__envelope__unpack(NULL, packet->record.size, packet->bytes) : NULL};
+    if (!gap.envelope)
+        rd_arrival_clear(&gap);
+    return gap;
 }

@@ -10,7 +10,7 @@ typedef struct {
     Rheodaq__V1__Envelope *envelope;
 } rd_arrival;
 
-/* Fails, leaving none, unless the bytes are a sound envelope of that topic. */
+/* Fails, leaving none, unless the bytes are a sound envelope of that topic; or with ENOMEM. */
 bool rd_arrival_read(rd_arrival *self, const char *topic, size_t topic_size, const void *bytes,
                      size_t size);
 bool rd_arrival_read_entry(rd_arrival *self, const Rheodaq__V1__Entry *entry);
@@ -59,5 +59,8 @@ const rd_tracker_topic *rd_tracker_behind(const rd_tracker *self);
 /* Takes what is held for all that is published, since the server has no more. */
 void rd_tracker_settle(rd_tracker *self);
 
-/* A gap over what is not held of `topic` up to `last`; with "", over the run's unknown rest. */
+/*
+ * A gap over what is not held of `topic` up to `last`; with "", over the run's unknown rest. None
+ * if memory runs out.
+ */
 rd_arrival rd_tracker_gap(rd_tracker *self, const char *topic, uint64_t last, const char *reason);

@@ -2,9 +2,12 @@
 
 #include <arpa/inet.h>
 #include <errno.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/eventfd.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -124,13 +127,55 @@ void rd_socket_set(void *socket, int option, int value)
     zmq_setsockopt(socket, option, &value, sizeof value);
 }
 
+bool rd_fail_to_open_socket(rd_error *error)
+{
+    return errno == ENOMEM
+               ? rd_fail(error, RD_OUT_OF_MEMORY)
+               : rd_fail(error, "cannot open a socket: %s; raise the limit on open files",
+                         strerror(errno));
+}
+
+/* libzmq aborts if it lacks a descriptor or a stack for the threads of a context, so try first. */
+void *rd_context_try_open(void)
+{
+    enum { DESCRIPTORS = 9, THREADS = 2, BUFFERS = 4 << 20 };
+    int spare[DESCRIPTORS], count = 0;
+    while (count < DESCRIPTORS && (spare[count] = eventfd(0, EFD_CLOEXEC)) >= 0)
+        count++;
+    bool has_descriptors = count == DESCRIPTORS;
+    while (count > 0)
+        close(spare[--count]);
+    pthread_attr_t usual;
+    size_t stack = 0;
+    pthread_attr_init(&usual);
+    pthread_attr_getstacksize(&usual, &stack);
+    pthread_attr_destroy(&usual);
+    size_t size = THREADS * stack + BUFFERS;
+    void *room = has_descriptors
+                     ? mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
+                     : MAP_FAILED;
+    return room != MAP_FAILED && munmap(room, size) == 0 ? zmq_ctx_new() : NULL;
+}
+
+void *rd_socket_checked(void *socket)
+{
+    rd_error error;
+    if (socket || rd_fail_to_open_socket(&error))
+        return socket;
+    rd_log_error("%s", error.message);
+    exit(1);
+}
+
 void *rd_socket_open(void *context, int type, int64_t frame_limit)
 {
+    return rd_socket_checked(rd_socket_try_open(context, type, frame_limit));
+}
+
+void *rd_socket_try_open(void *context, int type, int64_t frame_limit)
+{
     void *socket = context ? zmq_socket(context, type) : NULL;
-    if (!socket) {
-        rd_log_error("cannot open a socket: %s; raise the limit on open files", strerror(errno));
-        exit(1);
-    }
+    if (!socket)
+        return NULL;
     rd_socket_set(socket, ZMQ_LINGER, 0);
     zmq_setsockopt(socket, ZMQ_MAXMSGSIZE, &frame_limit, sizeof frame_limit);
     /*

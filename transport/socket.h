@@ -20,10 +20,17 @@ void rd_endpoint_beside(rd_endpoint stream, const char *control);
 /* How a client that reached `control` reaches the stream that the server calls `named`. */
 void rd_endpoint_resolve(rd_endpoint stream, const char *named, const char *control);
 
+/* NULL, with errno, unless there are the descriptors and the memory for it and a first socket. */
+void *rd_context_try_open(void);
 /* Waits until what its closed sockets may still send is sent. */
 void rd_context_close(void *context);
 
 /* A socket that takes frames of up to `frame_limit` bytes, and drops what is unsent at closing. */
+void *rd_socket_try_open(void *context, int type, int64_t frame_limit);
+/* Explains the errno with which either of these gave NULL. */
+bool rd_fail_to_open_socket(rd_error *error);
+/* Both end the program rather than give NULL, and so are not for the client library. */
+void *rd_socket_checked(void *socket);
 void *rd_socket_open(void *context, int type, int64_t frame_limit);
 void rd_socket_set(void *socket, int option, int value);
 /* Rewrites `endpoint` as it was bound. `setting` is the one that would change it. */

@@ -185,8 +185,8 @@ static int run(const rd_arguments *arguments, rd_error *error)
     int status = read_call(&self, arguments, error) ? RD_EXIT_FAILED : RD_EXIT_USAGE;
     rd_route route;
     if (status != RD_EXIT_USAGE && rd_remote_route(&route, arguments, self.server, error)) {
-        rd_link *link = rd_link_create(&route);
-        if (converse(&self, link, arguments, error))
+        rd_link *link = rd_link_create(&route, error);
+        if (link && converse(&self, link, arguments, error))
             status = RD_EXIT_OK;
         rd_link_destroy(link);
     }
