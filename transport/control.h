@@ -1,7 +1,7 @@
 /* Answers requests, from bytes to bytes, without a socket. One thread at a time. */
 #pragma once
 
-#include "transport/history_page.h"
+#include "transport/history.h"
 #include "transport/request.h"
 
 typedef struct {

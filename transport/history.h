@@ -1,4 +1,7 @@
-/* The latest messages of each topic, in memory. One thread adds; any thread looks up. */
+/*
+ * The latest messages of each topic, in memory, where one thread adds and any thread looks up; and
+ * pages of past messages, from there and then from the recording, for one thread at a time.
+ */
 #pragma once
 
 #include "transport/packet.h"
@@ -17,5 +20,36 @@ void rd_history_add(rd_history *self, rd_packet *packet, int64_t recorded_until)
 
 /* The topic's first message from `sequence` on, to release; NULL if there is none. */
 rd_packet *rd_history_find(rd_history *self, const char *topic, uint64_t sequence);
-/* The last message of each topic, to release. Returns their count. */
-size_t rd_history_heads(rd_history *self, rd_packet *heads[RD_MAX_TOPICS]);
+
+/* A page ends with the message that reaches either. */
+enum { RD_PAGE_MESSAGES = 1000, RD_PAGE_BYTES = 512 << 10 };
+
+/* All that a server remembers. */
+typedef struct {
+    const char *run_id; /* the present run, which `history` holds */
+    rd_history *history;
+    rd_recording *recording; /* NULL if there is none */
+} rd_archive;
+
+typedef struct {
+    rd_packet *packets[RD_PAGE_MESSAGES];
+    size_t count, bytes;
+    bool more;
+} rd_history_page;
+
+/* Takes over the caller's hold. */
+void rd_history_page_add(rd_history_page *self, rd_packet *packet);
+void rd_history_page_clear(rd_history_page *self);
+
+/* Each answers the command of its name, as Request in the schema says. */
+void rd_history_page_last(rd_history_page *self, const rd_archive *archive,
+                          const Rheodaq__V1__Request *request);
+void rd_history_page_range(rd_history_page *self, const rd_archive *archive,
+                           const Rheodaq__V1__Request *request);
+void rd_history_page_since(rd_history_page *self, const rd_archive *archive,
+                           const Rheodaq__V1__Request *request);
+
+/* "" is the present run. */
+bool rd_archive_has_run(const rd_archive *archive, const char *run_id);
+/* The run that follows `run_id`; "" if that is the present one. */
+const char *rd_archive_next_run(const rd_archive *archive, const char *run_id);

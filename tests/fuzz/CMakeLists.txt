@@ -43,7 +43,7 @@ endfunction()
 rd_instrument(units base/text.c base/number.c base/unit_spelling.c base/units.c)
 rd_instrument(table tables/*.c)
 rd_instrument(rig settings/*.c)
-rd_instrument(control transport/control.c transport/request.c transport/history_page.c transport/history.c)
+rd_instrument(control transport/control.c transport/request.c transport/history.c)
 
 # rd_fuzzer(NAME SEEDS folder... OBJECTS object... [OPTIONS option...])
 function(rd_fuzzer name)

@@ -1,7 +1,7 @@
 #include "tests/support/messages.h"
 #include "tests/support/scratch.h"
 #include "tests/support/testing.h"
-#include "transport/history_page.h"
+#include "transport/history.h"
 
 enum { BLOCK = 10000 };
 
