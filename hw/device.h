@@ -23,6 +23,8 @@ typedef struct {
     size_t count;
     int64_t due;  /* the monotonic time at which the last of them was there to be read */
     int64_t woke; /* the one at which the wait for them ended, before they were fetched */
+    /* When they came, as seen and not as reckoned from the rate. 0 in a backlog, which hides it. */
+    int64_t arrived;
 } rd_reading;
 
 typedef struct rd_device rd_device;
@@ -58,7 +60,8 @@ typedef struct {
 struct rd_device {
     const rd_device_operations *operations;
     rd_layout layout;
-    atomic_bool disarmed; /* a card then starts no output stream */
+    _Atomic uint64_t late_writes; /* of a paced output, which then skipped a level or more */
+    atomic_bool disarmed;         /* a card then starts no output stream */
 };
 
 /* hw/backend.h opens one. */

@@ -10,6 +10,12 @@ enum { RD_MAX_CHANNELS = 32, RD_MAX_TERMS = 6 };
 /* What a digital line reads when it is high. */
 #define RD_LOGIC_HIGH_VOLTS 5.0
 
+/* How far a device's crystal and the host's clock may differ: 100 ppm, and 500 that NTP may slew.
+ */
+#define RD_CLOCK_TOLERANCE 6e-4
+/* The `arrival_jitter` of a device that the host's own clock paces: only rounding. */
+#define RD_HOST_CLOCK_JITTER 1e-6
+
 /* The sum of coefficients[i] * (x - origin)^i */
 typedef struct {
     double origin;
@@ -27,6 +33,7 @@ typedef struct {
     bool digital;            /* a logic line: the codes are 0 and max_code */
     rd_polynomial converter; /* counts to volts */
     double skew;             /* seconds by which it is converted after its scan's time */
+    double jitter;           /* the standard uncertainty of that */
 
     /* From the rig file. */
     rd_polynomial sensor; /* volts to SI */
@@ -41,6 +48,15 @@ typedef struct {
     bool paced;         /* by a clock; if not, a read never waits and nothing is ever overrun */
     double output_rate; /* output samples a second; 0 without an output */
     double output_min, output_max; /* volts */
+    double output_lead;            /* seconds until a level that is written has gone out */
+    bool output_is_paced;          /* one level for each block, and no queue */
+    bool output_may_stream;        /* output.mode is auto, and the driver streams rightly */
+
+    /* Seconds by which a reading's `arrived` may vary on a true clock. 0 leaves it unchecked. */
+    double arrival_jitter;
+    double clock_tolerance;   /* relative; 0 for RD_CLOCK_TOLERANCE */
+    const char *clock_advice; /* what to do about a wrong clock; NULL for the usual */
+
     size_t channel_count;
     rd_channel channels[RD_MAX_CHANNELS];
 } rd_layout;

@@ -20,7 +20,8 @@ static const rd_setting ROWS[] = {
     {"device.path", RD_SETTING_PATH, NULL, NULL, NULL,
      "The card's device file (by default /dev/comedi0), or the file to play back.", RD_FIXED},
     {"device.rate", RD_SETTING_QUANTITY, "Hz", "10 kHz", "[0.001, 1e8]",
-     "Scans a second; a card may round it. Playback keeps the file's own.", RD_FIXED},
+     "Scans a second; a card may round it, and a slower one lowers the default. Playback keeps the "
+     "file's own.", RD_FIXED},
     {"device.block", RD_SETTING_QUANTITY, "s", "1 ms", "[1e-5, 0.1]",
      "The time from one read to the next. Unpaced, the default is 50 ms.", RD_FIXED},
     {"device.buffer", RD_SETTING_QUANTITY, "s", "2 s", "[0.001, 3600]",
@@ -58,8 +59,11 @@ static const rd_setting ROWS[] = {
     {"output.range", RD_SETTING_QUANTITY, "V", "10 V", "(0, 1000]",
      "The output's range: 10 V means from -10 V to 10 V.", RD_FIXED},
     {"output.unipolar", RD_SETTING_FLAG, NULL, "false", NULL, "The range starts at 0 V.", RD_FIXED},
+    {"output.mode", RD_SETTING_CHOICE, "auto|stream|paced", "auto", NULL,
+     "Paced writes one level for each block; a stream runs on the card's clock. Auto streams only "
+     "if the frequency needs it and the driver does it right.", RD_FIXED},
     {"output.rate", RD_SETTING_QUANTITY, "Hz", NULL, "[1, 1e7]",
-     "Output samples a second; by default, the scan rate.", RD_FIXED},
+     "Samples a second of a streamed output; by default, the scan rate.", RD_FIXED},
     {"output.safe_level", RD_SETTING_QUANTITY, "V", "0 V", NULL,
      "The level that leaves the motor harmless. It is held whenever the drive is not running.",
      RD_FIXED},

@@ -9,17 +9,18 @@
 #include "hw/comedi/subdevice.h"
 
 #define RATE_TOLERANCE 0.05
+#define TYPING_TOLERANCE 0.005        /* 667 Hz means a period of 1.5 ms */
 #define LONGEST_CONVERSION_NS 10000.0 /* time enough for a multiplexer to settle */
-#define MAX_WAKE_RATE 12000.0         /* above it, an interrupt for each scan costs too much */
+#define GUESSED_CONVERSION_U 0.15     /* relative, of a time in the table of drivers */
 enum { CLAMPED = 3, ROUNDED = 4, BAD_CHANNEL_LIST = 5, MAX_ROUNDS = 8 };
 
 typedef struct {
     unsigned scan, conversion;
 } timing;
 
-/* A timed conversion comes first for an input, since its skew is then known. */
+/* Timed conversions come first for an input, since their skew is known. */
 static const timing INPUT_TIMINGS[] = {
-    {TRIG_TIMER, TRIG_TIMER}, {TRIG_TIMER, TRIG_NOW}, {TRIG_FOLLOW, TRIG_TIMER}};
+    {TRIG_TIMER, TRIG_TIMER}, {TRIG_FOLLOW, TRIG_TIMER}, {TRIG_TIMER, TRIG_NOW}};
 static const timing OUTPUT_TIMINGS[RD_COUNT(INPUT_TIMINGS)] = {
     {TRIG_TIMER, TRIG_NOW}, {TRIG_TIMER, TRIG_TIMER}, {TRIG_FOLLOW, TRIG_TIMER}};
 
@@ -43,7 +44,7 @@ static comedi_cmd propose(const rd_subdevice *self, timing sources, unsigned sta
                           double rate)
 {
     double period_ns = 1e9 / rate;
-    unsigned wake = rate <= MAX_WAKE_RATE ? CMDF_WAKE_EOS : 0;
+    unsigned wake = rate <= RD_MAX_WAKE_RATE ? CMDF_WAKE_EOS : 0;
     return (comedi_cmd){
         .subdev = self->index,
         .flags = self->is_output ? CMDF_WRITE : wake,
@@ -68,73 +69,114 @@ static int settle(comedi_t *card, comedi_cmd *command)
     return verdict;
 }
 
-static double granted_rate(const comedi_cmd *command)
+/* The argument that sets the rate. */
+static unsigned *timer_of(comedi_cmd *command)
 {
-    return 1e9 / (command->scan_begin_src == TRIG_TIMER
-                      ? command->scan_begin_arg
-                      : (double)command->convert_arg * command->chanlist_len);
+    return command->scan_begin_src == TRIG_TIMER ? &command->scan_begin_arg : &command->convert_arg;
 }
 
-static bool is_near(double granted, double rate)
+static double whole_steps(double period, double step)
 {
-    return fabs(granted / rate - 1) <= RATE_TOLERANCE;
+    return step * floor(period / step + 1e-9);
 }
 
-/* Keeps the first command that comes near the rate, or else the nearest. Returns the last verdict.
- */
-static int try_timings(const rd_subdevice *self, rd_comedi_stream *stream, size_t count,
-                       double rate)
+/* Settles the command that was proposed in `stream`, and works out what the card makes of it. */
+static int agree(const rd_subdevice *self, rd_comedi_stream *stream)
 {
-    comedi_cmd offered;
-    if (comedi_get_cmd_src_mask(self->card, self->index, &offered) < 0)
-        return -1;
-    /* An output must be loaded before it starts. */
-    unsigned start = !self->is_output && (offered.start_src & TRIG_NOW) ? TRIG_NOW : TRIG_INT;
-    const timing *timings = self->is_output ? OUTPUT_TIMINGS : INPUT_TIMINGS;
-    int verdict = -1;
-    for (size_t i = 0; i < RD_COUNT(INPUT_TIMINGS) && !is_near(stream->rate, rate); i++) {
-        if (!(offered.scan_begin_src & timings[i].scan) ||
-            !(offered.convert_src & timings[i].conversion))
-            continue;
-        comedi_cmd command = propose(self, timings[i], start, count, rate);
-        command.chanlist = stream->specs;
-        verdict = settle(self->card, &command);
-        if (verdict == 0 && (stream->rate == 0 ||
-                             fabs(granted_rate(&command) - rate) < fabs(stream->rate - rate))) {
-            stream->command = command;
-            stream->rate = granted_rate(&command);
-        }
+    comedi_cmd *command = &stream->command;
+    unsigned *timer = timer_of(command);
+    double asked = *timer;
+    command->chanlist = stream->list.specs;
+    int verdict = settle(self->card, command);
+    double period = *timer;
+    stream->tolerance = RATE_TOLERANCE;
+    if (verdict == 0 && !self->is_output && self->driver->step) {
+        double step = self->driver->step(stream->list.count);
+        /* A rate that the driver would grant and not keep is refused, and not quietly mended. */
+        if (whole_steps(period, step) < period - 1)
+            stream->tolerance = TYPING_TOLERANCE;
+        *timer = nanoseconds(ceil(step * fmax(1, round(asked / step)) - 1e-6));
+        verdict = settle(self->card, command);
+        period = whole_steps(*timer, step);
+    }
+    bool follows = command->scan_begin_src == TRIG_FOLLOW;
+    stream->rate = 1e9 / period / (follows ? (double)stream->list.count : 1);
+    stream->conversion = 1e-9 * (follows ? period : command->convert_arg);
+    stream->u_conversion = 0;
+    if (command->convert_src == TRIG_NOW) {
+        stream->conversion = self->driver->conversion;
+        stream->u_conversion = GUESSED_CONVERSION_U * stream->conversion;
     }
     return verdict;
 }
 
-bool rd_subdevice_negotiate(const rd_subdevice *self, rd_comedi_stream *stream,
-                            size_t channel_count, double rate, rd_error *error)
+static bool is_near(const rd_comedi_stream *stream, double rate)
+{
+    return fabs(stream->rate / rate - 1) <= stream->tolerance;
+}
+
+/* An unknown skew is put up with only for the sake of the rate that was asked for. */
+static bool is_better(const rd_comedi_stream *trial, const rd_comedi_stream *best, double rate)
+{
+    return is_near(trial, rate) || (trial->command.convert_src != TRIG_NOW &&
+                                    fabs(trial->rate - rate) < fabs(best->rate - rate));
+}
+
+rd_offer rd_subdevice_offer(const rd_subdevice *self, const rd_scan_list *list, double rate,
+                            rd_comedi_stream *stream)
+{
+    comedi_cmd offered;
+    if (!rd_subdevice_streams(self) ||
+        comedi_get_cmd_src_mask(self->card, self->index, &offered) < 0)
+        return RD_OFFER_NO_STREAM;
+    if (!self->is_output && list->count == self->driver->broken_length)
+        return RD_OFFER_BAD_LIST;
+    /* An output must be loaded before it starts. */
+    unsigned start = !self->is_output && (offered.start_src & TRIG_NOW) ? TRIG_NOW : TRIG_INT;
+    const timing *timings = self->is_output ? OUTPUT_TIMINGS : INPUT_TIMINGS;
+    rd_offer offer = RD_OFFER_NO_STREAM;
+    for (size_t i = 0; i < RD_COUNT(INPUT_TIMINGS); i++) {
+        if (!(offered.scan_begin_src & timings[i].scan) ||
+            !(offered.convert_src & timings[i].conversion))
+            continue;
+        rd_comedi_stream trial = {propose(self, timings[i], start, list->count, rate), *list,
+                                  .converts_in_turn = offered.convert_src & TRIG_TIMER};
+        int verdict = agree(self, &trial);
+        if (verdict == BAD_CHANNEL_LIST && offer != RD_OFFER_TAKEN)
+            offer = RD_OFFER_BAD_LIST;
+        if (verdict != 0 || (offer == RD_OFFER_TAKEN && !is_better(&trial, stream, rate)))
+            continue;
+        *stream = trial;
+        stream->command.chanlist = stream->list.specs;
+        offer = RD_OFFER_TAKEN;
+        if (is_near(stream, rate))
+            break;
+    }
+    return offer;
+}
+
+bool rd_subdevice_accept(const rd_subdevice *self, const rd_comedi_stream *stream, double rate,
+                         rd_error *error)
 {
     const char *key = self->is_output ? "output.rate" : "device.rate";
-    stream->rate = 0;
-    int verdict = try_timings(self, stream, channel_count, rate);
-    if (stream->rate == 0 && verdict == BAD_CHANNEL_LIST)
-        return rd_fail(error, "the card cannot scan this list of channels: try consecutive inputs "
-                              "in rising order, with one range and one reference");
-    if (stream->rate == 0)
-        return rd_fail(error, "the driver offers no endless stream on the card's own clock: "
-                              "use another subdevice or card");
-    if (!self->is_output && rd_settings_number(self->settings, "device.conversion_time") * rate *
-                                    (double)channel_count >
-                                1 + 1e-9)
+    size_t count = stream->list.count;
+    bool is_stated = rd_settings_stated(self->settings, "%s", key);
+    double most = 1 / ((is_stated ? rate : stream->rate) * (double)count);
+    if (!self->is_output &&
+        rd_settings_number(self->settings, "device.conversion_time") > most * (1 + 1e-9))
         return rd_fail(
             error,
             "the conversions do not fit in a scan: make device.conversion_time at most %g us",
-            1e6 / (rate * (double)channel_count));
-    if (!is_near(stream->rate, rate))
+            1e6 * most);
+    if (is_stated && !is_near(stream, rate))
         return rd_fail(error,
                        "the card has no rate of %.7g Hz on %zu channel%s: set %s to the nearest, "
                        "%.7g Hz",
-                       rate, channel_count, channel_count == 1 ? "" : "s", key, stream->rate);
+                       rate, count, count == 1 ? "" : "s", key, stream->rate);
     if (fabs(stream->rate / rate - 1) > 1e-6)
         rd_log_note("the card grants %.7g Hz for the %s of %.7g Hz", stream->rate, key, rate);
-    if (stream->command.convert_src == TRIG_TIMER)
-        stream->conversion = 1e-9 * stream->command.convert_arg;
+    if (count > 1 && stream->converts_in_turn && stream->command.convert_src == TRIG_NOW)
+        rd_log_note("at this rate the driver does not say how far apart it converts the inputs: "
+                    "lower device.rate, or measure that with `rheodaq selftest`");
     return true;
 }

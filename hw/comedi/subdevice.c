@@ -58,45 +58,49 @@ static const char *direction(const rd_subdevice *self)
     return self->is_output ? "output" : "input";
 }
 
-static bool streams(const rd_subdevice *self, int index)
+bool rd_subdevice_streams(const rd_subdevice *self)
 {
-    int type = self->is_output ? COMEDI_SUBD_AO : COMEDI_SUBD_AI;
-    int flag = self->is_output ? SDF_CMD_WRITE : SDF_CMD_READ;
-    return comedi_get_subdevice_type(self->card, index) == type &&
-           (comedi_get_subdevice_flags(self->card, index) & flag);
+    return self->flags & (self->is_output ? SDF_CMD_WRITE : SDF_CMD_READ);
 }
 
 static bool find(rd_subdevice *self, rd_error *error)
 {
     const char *key = self->is_output ? "output.subdevice" : "device.subdevice";
     double stated = rd_settings_number(self->settings, "%s", key);
-    for (int i = 0; i < comedi_get_n_subdevices(self->card); i++) {
-        if ((isnan(stated) || i == stated) && streams(self, i)) {
-            self->index = i;
-            return true;
+    int type = self->is_output ? COMEDI_SUBD_AO : COMEDI_SUBD_AI;
+    for (int must_stream = 1; must_stream >= 0; must_stream--) {
+        for (self->index = 0; (int)self->index < comedi_get_n_subdevices(self->card);
+             self->index++) {
+            self->flags = comedi_get_subdevice_flags(self->card, self->index);
+            if ((isnan(stated) || self->index == stated) &&
+                comedi_get_subdevice_type(self->card, self->index) == type &&
+                (!must_stream || rd_subdevice_streams(self)))
+                return true;
         }
     }
     if (!isnan(stated))
-        return rd_fail(error,
-                       "subdevice %g is no analog %s that can stream: take %s from "
-                       "`rheodaq devices`",
+        return rd_fail(error, "subdevice %g is no analog %s: take %s from `rheodaq devices`",
                        stated, direction(self), key);
-    return rd_fail(error, "the card has no analog %s that can stream: use another card%s",
-                   direction(self), self->is_output ? ", or an external drive" : "");
+    return rd_fail(error, "the card has no analog %s: use another card%s", direction(self),
+                   self->is_output ? ", or an external drive" : "");
 }
 
 bool rd_subdevice_claim(rd_subdevice *self, rd_error *error)
 {
     if (!find(self, error))
         return false;
-    self->flags = comedi_get_subdevice_flags(self->card, self->index);
+    self->driver = rd_comedi_driver_find(comedi_get_driver_name(self->card));
     self->sample_size = self->flags & SDF_LSAMPL ? sizeof(lsampl_t) : sizeof(sampl_t);
+    /* Only a subdevice that streams has reason to set that flag. */
+    if (!rd_subdevice_streams(self) && comedi_get_maxdata(self->card, self->index, 0) > UINT16_MAX)
+        self->sample_size = sizeof(lsampl_t);
     if (comedi_lock(self->card, self->index) < 0)
         return rd_fail(error,
                        "the analog %s is busy: stop the program that is using it, such as "
                        "another rheodaq",
                        direction(self));
-    if ((self->is_output ? comedi_set_write_subdevice(self->card, self->index)
+    if (rd_subdevice_streams(self) &&
+        (self->is_output ? comedi_set_write_subdevice(self->card, self->index)
                          : comedi_set_read_subdevice(self->card, self->index)) < 0)
         return rd_fail(error, "subdevice %u cannot be selected (%s): choose another", self->index,
                        comedi_strerror(comedi_errno()));

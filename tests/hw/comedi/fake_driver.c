@@ -38,11 +38,17 @@ static bool round_to_tick(unsigned *value)
 int fake_test_command(comedi_cmd *command)
 {
     const fake_subdevice *self = &fake.subdevices[command->subdev];
+    if (!(self->flags & (SDF_CMD_READ | SDF_CMD_WRITE)))
+        return -EIO;
     int wrong_sources = narrow(&command->start_src, self->starts) +
                         narrow(&command->scan_begin_src, self->scans) +
                         narrow(&command->convert_src, self->conversions);
     if (wrong_sources)
         return 1;
+    /* Without a list, the library only asks which sources there are. */
+    int own = self == INPUT && fake.test_input && command->chanlist ? fake.test_input(command) : 0;
+    if (own != 0 && own != 5)
+        return own;
     if (command->convert_src == TRIG_TIMER &&
         raise_to(&command->convert_arg, fake.fastest_conversion))
         return 3;
@@ -52,10 +58,7 @@ int fake_test_command(comedi_cmd *command)
     if (command->scan_begin_src == TRIG_TIMER &&
         (round_to_tick(&command->scan_begin_arg) || raise_to(&command->scan_begin_arg, shortest)))
         return 4;
-    for (unsigned i = 1; fake.needs_rising_channels && i < command->chanlist_len; i++)
-        if (CR_CHAN(command->chanlist[i]) != CR_CHAN(command->chanlist[0]) + i)
-            return 5;
-    return 0;
+    return own;
 }
 
 int fake_command(comedi_cmd *command)
@@ -65,6 +68,8 @@ int fake_command(comedi_cmd *command)
         return -EBUSY;
     if (fake_test_command(command) != 0)
         return -EAGAIN;
+    if (self == OUTPUT && fake.command_output && fake.command_output() < 0)
+        return fake.command_output();
     self->command = *command;
     memcpy(self->specs, command->chanlist, command->chanlist_len * sizeof *self->specs);
     self->busy = true;
@@ -75,29 +80,41 @@ int fake_command(comedi_cmd *command)
     return command->start_src == TRIG_NOW ? fake_trigger(self) : 0;
 }
 
-int fake_trigger(fake_subdevice *self)
-{
-    if (!self->busy || self->running || (self == OUTPUT && self->bytes == 0))
-        return -EAGAIN;
-    self->running = true;
-    self->started = fake_now;
-    return 0;
-}
-
 static size_t sample_size(const fake_subdevice *self)
 {
     return self->flags & SDF_LSAMPL ? 4 : 2;
 }
 
-static int64_t period(const comedi_cmd *command)
+int fake_trigger(fake_subdevice *self)
+{
+    if (!self->busy || self->running || (self == OUTPUT && self->bytes == 0))
+        return -EAGAIN;
+    self->synced = 0;
+    self->allotted = self->bytes / sample_size(self);
+    if (self->allotted < self->least_preload)
+        return -EPIPE;
+    self->running = true;
+    self->started = fake_now;
+    return 0;
+}
+
+static double conversion(const comedi_cmd *command)
+{
+    return fake.true_conversion               ? fake.true_conversion(command)
+           : command->convert_src == TRIG_NOW ? fake.untimed_conversion
+                                              : command->convert_arg;
+}
+
+static double period(const comedi_cmd *command)
 {
     return command->scan_begin_src == TRIG_TIMER ? command->scan_begin_arg
-                                                 : command->convert_arg * command->chanlist_len;
+                                                 : conversion(command) * command->chanlist_len;
 }
 
 static uint64_t samples_made(const fake_subdevice *self)
 {
-    return (fake_now - self->started) / period(&self->command) * self->command.chanlist_len;
+    uint64_t scans = (double)(fake_now - self->started) / period(&self->command);
+    return scans * self->command.chanlist_len;
 }
 
 static void fail(fake_subdevice *self)
@@ -128,29 +145,59 @@ void fake_flush(void)
         deliver(samples_made(INPUT));
 }
 
+/* The samples that have left the driver's buffer, as far as the driver knows. */
+static uint64_t samples_taken(void)
+{
+    uint64_t taken = samples_made(OUTPUT) + OUTPUT->fifo;
+    uint64_t written = OUTPUT->bytes / sample_size(OUTPUT);
+    return OUTPUT->page                            ? taken / OUTPUT->page * OUTPUT->page
+           : OUTPUT->hides_fifo && taken > written ? written
+                                                   : taken;
+}
+
+static void play(void)
+{
+    uint64_t played = samples_made(OUTPUT), written = OUTPUT->bytes / sample_size(OUTPUT);
+    if (!OUTPUT->page) {
+        if (played + (OUTPUT->hides_fifo ? 0 : OUTPUT->fifo) >= written)
+            fail(OUTPUT);
+        fake.level = fake.written[(played < written ? played : written - 1) % FAKE_QUEUE];
+        return;
+    }
+    /* DMA goes on regardless, and the driver learns of an underrun only at the page's end. */
+    fake.played_unwritten |= played >= written;
+    fake.level = fake.written[played % FAKE_QUEUE];
+    if (samples_taken() == OUTPUT->synced)
+        return;
+    OUTPUT->synced = samples_taken();
+    if (OUTPUT->synced >= OUTPUT->allotted)
+        fail(OUTPUT);
+    OUTPUT->allotted = written;
+}
+
 void fake_catch_up(void)
 {
-    bool wakes = INPUT->command.flags & CMDF_WAKE_EOS;
+    bool wakes = INPUT->command.flags & CMDF_WAKE_EOS && !fake.never_wakes;
     unsigned burst = wakes || !INPUT->fifo ? 1 : INPUT->fifo / 2;
     if (INPUT->running)
         deliver(samples_made(INPUT) / burst * burst);
-    if (!OUTPUT->running)
-        return;
-    uint64_t played = samples_made(OUTPUT), written = OUTPUT->bytes / sample_size(OUTPUT);
-    if (played + OUTPUT->fifo >= written)
-        fail(OUTPUT);
-    fake.level = fake.written[(played < written ? played : written - 1) % FAKE_QUEUE];
+    if (OUTPUT->running)
+        play();
+}
+
+uint32_t fake_convert(unsigned spec, double time)
+{
+    const comedi_krange *range = &FAKE_RANGES[CR_RANGE(spec)];
+    double share = (1e6 * fake.volts(CR_CHAN(spec), time) - range->min) / (range->max - range->min);
+    return llround(fmin(fmax(share, 0), 1) * INPUT->max_code);
 }
 
 static uint32_t convert(uint64_t sample)
 {
     const comedi_cmd *command = &INPUT->command;
     uint64_t scan = sample / command->chanlist_len, position = sample % command->chanlist_len;
-    unsigned spec = INPUT->specs[position];
-    double time = 1e-9 * (double)(scan * period(command) + position * command->convert_arg);
-    const comedi_krange *range = &FAKE_RANGES[CR_RANGE(spec)];
-    double share = (1e6 * fake.volts(CR_CHAN(spec), time) - range->min) / (range->max - range->min);
-    return llround(fmin(fmax(share, 0), 1) * INPUT->max_code);
+    return fake_convert(INPUT->specs[position], 1e-9 * ((double)scan * period(command) +
+                                                        (double)position * conversion(command)));
 }
 
 bool fake_is_readable(void)
@@ -176,8 +223,7 @@ int fake_output_counts(comedi_bufinfo *counts)
     if (OUTPUT->failed)
         return tell_failure(OUTPUT);
     counts->buf_write_count = OUTPUT->bytes;
-    counts->buf_read_count =
-        OUTPUT->running ? (samples_made(OUTPUT) + OUTPUT->fifo) * sample_size(OUTPUT) : 0;
+    counts->buf_read_count = OUTPUT->running ? samples_taken() * sample_size(OUTPUT) : 0;
     return 0;
 }
 

@@ -15,6 +15,7 @@ int fake_trigger(fake_subdevice *self);
 /* Brings both streams up to the present. */
 void fake_catch_up(void);
 void fake_flush(void);
+uint32_t fake_convert(unsigned spec, double time);
 bool fake_is_readable(void);
 long fake_read(char *bytes, size_t size);
 long fake_write(const char *bytes, size_t size);

@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <signal.h>
 #include <stdarg.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/syscall.h>
 #include <time.h>
@@ -31,7 +32,9 @@ int fake_plug_in(__attribute__((unused)) void **state)
                        {COMEDI_SUBD_AO, SDF_CMD_WRITE | SDF_GROUND, UINT16_MAX, TRIG_INT,
                         TRIG_TIMER, TRIG_NOW, .buffer_size = PAGE},
                        {.type = COMEDI_SUBD_DIO, .max_code = 1}},
+        .driver = "fake_driver",
         .tick = 1000,
+        .call_time = 4e-6,
         .fastest_conversion = 4000,
         .max_buffer_size = 20 << 20,
         .longest_read = UINT32_MAX,
@@ -55,10 +58,10 @@ static int describe_card(comedi_devinfo *card)
 {
     *card = (comedi_devinfo){.version_code = 0x74c,
                              .n_subdevs = FAKE_SUBDEVICES,
-                             .driver_name = "fake_driver",
                              .board_name = "fake-6251",
                              .read_subdevice = FAKE_INPUT,
                              .write_subdevice = FAKE_OUTPUT};
+    snprintf(card->driver_name, sizeof card->driver_name, "%s", fake.driver);
     return -fake.open_error;
 }
 
@@ -88,27 +91,52 @@ static int configure_buffer(comedi_bufconfig *request)
     return 0;
 }
 
+static void convert_once(const comedi_insn *instruction)
+{
+    fake_pass(fake.call_time / 2);
+    if (instruction->insn == INSN_READ)
+        *instruction->data = fake_convert(instruction->chanspec, 1e-9 * (double)fake_now);
+    else
+        fake.level = *instruction->data;
+    fake_pass(fake.call_time / 2);
+}
+
 static int instruct(const comedi_insn *instruction)
 {
     if (instruction->insn == INSN_GTOD)
         return 2;
+    if (instruction->insn == INSN_WAIT)
+        fake_pass(1e-9 * *instruction->data);
+    if (instruction->insn == INSN_WAIT || instruction->n == 0)
+        return instruction->n;
     fake_subdevice *self = &fake.subdevices[instruction->subdev];
     lsampl_t *data = instruction->data;
     if (instruction->insn == INSN_INTTRIG)
         return fake_trigger(self);
     if (self->busy)
         return -EBUSY;
-    if (instruction->insn == INSN_WRITE && data[0] <= self->max_code)
-        fake.level = data[0];
+    if (instruction->insn == INSN_READ ||
+        (instruction->insn == INSN_WRITE && data[0] <= self->max_code))
+        convert_once(instruction);
     else if (instruction->insn == INSN_BITS)
         data[1] = fake.lines(fake_seconds(fake_now));
     else if (instruction->insn == INSN_CONFIG && data[0] == INSN_CONFIG_DIO_INPUT)
         fake.input_lines |= 1U << CR_CHAN(instruction->chanspec);
-    else if (instruction->insn == INSN_CONFIG && self->fifo)
+    else if (instruction->insn == INSN_CONFIG && self->fifo && !self->hides_fifo)
         data[2] = self->fifo * sizeof(sampl_t);
     else
         return -EINVAL;
     return instruction->n;
+}
+
+static int instruct_all(const comedi_insnlist *list)
+{
+    for (unsigned i = 0; i < list->n_insns; i++) {
+        int result = instruct(&list->insns[i]);
+        if (result < 0)
+            return result;
+    }
+    return list->n_insns;
 }
 
 static int control(unsigned request, void *argument)
@@ -130,9 +158,9 @@ static int control(unsigned request, void *argument)
         fake.subdevices[index].busy = fake.subdevices[index].running = false;
         return 0;
     case COMEDI_POLL:
-        if (fake.can_flush)
+        if (fake.poll == FAKE_POLL_FLUSHES)
             fake_flush();
-        return fake.can_flush ? 0 : -EINVAL;
+        return fake.poll == FAKE_POLL_FAILS ? -EINVAL : 0;
     case COMEDI_CMDTEST:
         return fake_test_command(argument);
     case COMEDI_CMD:
@@ -144,7 +172,7 @@ static int control(unsigned request, void *argument)
     case COMEDI_INSN:
         return instruct(argument);
     case COMEDI_INSNLIST:
-        return instruct(((comedi_insnlist *)argument)->insns) < 0 ? -EINVAL : 1;
+        return instruct_all(argument);
     default:
         return -ENOTTY;
     }

@@ -105,7 +105,8 @@ RD_TEST(each_channel_has_its_own_input_range_and_reference)
                  "channels.c.unipolar=true", "channels.d.reference=differential", NULL);
     unsigned specs[] = {CR_PACK(7, 0, AREF_GROUND), CR_PACK(1, 1, AREF_GROUND),
                         CR_PACK(2, 2, AREF_GROUND), CR_PACK(3, 0, AREF_DIFF)};
-    assert_memory_equal(INPUT->specs, specs, sizeof specs);
+    for (size_t i = 0; i < CHANNELS; i++)
+        assert_int_equal(INPUT->specs[(i + CHANNELS - 1) % CHANNELS], specs[i]);
     recording taken = take(device, 0.001, NULL);
     for (size_t i = 0; i < CHANNELS; i++)
         assert_near(mean(&taken, i), CR_CHAN(specs[i]), STEP / 2);
@@ -196,7 +197,7 @@ RD_TEST(a_backlog_comes_in_blocks_that_show_how_late_they_are)
 RD_TEST(a_fifo_is_flushed_where_the_rate_forbids_waking)
 {
     INPUT->fifo = 4096;
-    fake.can_flush = true;
+    fake.poll = FAKE_POLL_FLUSHES;
     rd_device *device = open_rig(RIG, NULL, "device.rate=20 kHz", NULL);
     assert_int_equal(INPUT->command.flags, 0);
     assert_true(fake_seconds(next_scans(device).woke) <= 0.001);
@@ -248,7 +249,7 @@ RD_TEST(what_the_card_lacks_is_refused)
         {"channels.b.range=1 V", "channels.b: the card has no range of -1 to 1 V"},
         {"channels.b.range=2 V", "one of -10 to 10 V, -5 to 5 V, 0 to 10 V"},
         {"channels.b.reference=common", "channels.b: the card has no common reference"},
-        {"channels.b.input=8", "no analog input 8: use one from 0 to 7"},
+        {"channels.b.input=16", "no analog input 16: use one from 0 to 15"},
         {"channels.e.role=voltage", "channels.e: it is wired to nothing"},
         {"device.subdevice=1", "subdevice 1 is no analog input"},
     };
@@ -256,12 +257,8 @@ RD_TEST(what_the_card_lacks_is_refused)
         assert_contains(refusal(RIG, NULL, CASES[i][0], NULL), CASES[i][1]);
     assert_contains(refusal(RIG "  upper_gate: {input: 4}\n  lower_gate: {input: 4}\n", NULL, NULL),
                     "input 4 is already upper_gate's");
-    fake.needs_rising_channels = true;
-    assert_contains(refusal(RIG, NULL, "channels.a.input=7", NULL), "in rising order");
-    INPUT->scans = TRIG_EXT;
-    assert_contains(refusal(RIG, NULL, NULL), "no endless stream on the card's own clock");
-    INPUT->flags = 0;
-    assert_contains(refusal(RIG, NULL, NULL), "no analog input that can stream");
+    INPUT->type = COMEDI_SUBD_COUNTER;
+    assert_contains(refusal(RIG, NULL, NULL), "the card has no analog input");
 }
 
 int main(void)

@@ -84,8 +84,8 @@ RD_TEST(a_pause_is_an_overrun_only_if_it_is_long_and_hides_an_edge)
 
 RD_TEST(a_line_that_the_card_lacks_is_refused)
 {
-    assert_contains(refusal(RIG, NULL, "channels.lower_gate.line=8", NULL),
-                    "channels.lower_gate: the card has no digital line 8");
+    assert_contains(refusal(RIG, NULL, "channels.lower_gate.line=16", NULL),
+                    "channels.lower_gate: the card has no digital line 16");
     assert_contains(refusal(RIG, NULL, "channels.lower_gate.line=2", NULL),
                     "line 2 is already upper_gate's");
     assert_contains(refusal(RIG, NULL, "device.digital_subdevice=0", NULL),

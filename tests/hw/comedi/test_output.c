@@ -1,12 +1,12 @@
 #include <errno.h>
 
 #include "tests/hw/bench_rig.h"
-#include "tests/hw/comedi/fake_kernel.h"
+#include "tests/hw/comedi/fake_driver.h"
 
 #define RIG                                                                                        \
     FAKE_DEVICE "channels: {voltage: {input: 0}}\n"                                                \
                 "drive: {kind: sine}\n"                                                            \
-                "output: {channel: 1, safe_level: 2 V}\n"
+                "output: {mode: stream, channel: 1, safe_level: 2 V}\n"
 
 static fake_subdevice *const OUTPUT = &fake.subdevices[FAKE_OUTPUT];
 
@@ -144,10 +144,57 @@ RD_TEST(a_change_is_out_within_the_lead_despite_the_fifo)
     rd_device_close(device);
 }
 
+RD_TEST(a_paced_level_is_out_at_once_and_on_the_cards_own_blocks)
+{
+    static const char *const RATES[] = {"device.rate=10 kHz", "device.rate=7 kHz",
+                                        "device.rate=1 kHz", "device.rate=250 Hz"};
+    for (size_t i = 0; i < RD_COUNT(RATES); i++) {
+        rd_device *device = open_rig(RIG, NULL, "output.mode=paced", RATES[i], NULL);
+        double period = 1 / device->layout.output_rate;
+        for (int level = 0; level < 2000;) {
+            if (device->operations->output_room(device) > 0) {
+                assert_near(fake_seconds(fake_now), level * period, 1.5e-4);
+                assert_true(write_one(device, level % 9));
+                assert_level(level++ % 9);
+            }
+            assert_int_equal(device->operations->read(device, &(rd_reading){0}), RD_READ_OK);
+        }
+        assert_false(OUTPUT->busy);
+        assert_int_equal(device->late_writes, 0);
+        rd_device_close(device);
+        assert_level(2);
+    }
+}
+
+RD_TEST(a_late_write_is_counted_and_skips_ahead_and_a_long_pause_is_an_underrun)
+{
+    rd_device *device = open_rig(RIG, NULL, "output.mode=paced", NULL);
+    drive(device, 0.01, 7);
+    fake_pass(0.002);
+    assert_int_equal(device->operations->output_room(device), 3);
+    assert_true(write_one(device, 1) && write_one(device, 3));
+    assert_level(7);
+    assert_true(write_one(device, 5));
+    assert_level(5);
+    assert_int_equal(device->late_writes, 1);
+    fake_pass(0.11);
+    assert_true(device->operations->output_room(device) > 0);
+    assert_false(write_one(device, -7));
+    assert_int_equal(errno, EPIPE);
+    assert_true(device->operations->output_safe(device));
+    assert_level(2);
+    drive(device, 0.01, -3);
+    assert_level(-3);
+    rd_device_disarm(device);
+    assert_false(write_one(device, 7));
+    assert_level(2);
+    rd_device_close(device);
+}
+
 RD_TEST(an_output_that_cannot_work_is_refused)
 {
     static const char *const CASES[][2] = {
-        {"output.channel=8", "output: the card has no analog output 8"},
+        {"output.channel=16", "output: the card has no analog output 16"},
         {"output.range=3 V", "output: the card has no range of -3 to 3 V"},
         {"output.rate=5 MHz", "set output.rate to the nearest, 1000000 Hz"},
         {"output.safe_level=12 V", "outside the output's range"},
@@ -159,11 +206,11 @@ RD_TEST(an_output_that_cannot_work_is_refused)
     fake.max_buffer_size = 4096;
     assert_contains(refusal(RIG, NULL, "output.lead=1 s", NULL), "cannot queue 1 s");
     OUTPUT->fifo = 8191;
-    assert_contains(refusal(RIG, NULL, NULL),
+    assert_contains(refusal(RIG, NULL, "output.lead=0.1 s", NULL),
                     "at least 1639 ms, or output.rate at least 163820 Hz");
     OUTPUT->locked_by_another = true;
     assert_contains(refusal(RIG, NULL, NULL), "the analog output is busy");
-    OUTPUT->flags = 0;
+    OUTPUT->type = COMEDI_SUBD_UNUSED;
     assert_contains(refusal(RIG, NULL, NULL), "or an external drive");
 }
 
@@ -179,6 +226,8 @@ int main(void)
         FAKE_TEST(a_drive_that_outlives_the_last_resort_cannot_start_the_motor_again),
         FAKE_TEST(an_underrun_fails_the_write_whichever_call_meets_it),
         FAKE_TEST(a_change_is_out_within_the_lead_despite_the_fifo),
+        FAKE_TEST(a_paced_level_is_out_at_once_and_on_the_cards_own_blocks),
+        FAKE_TEST(a_late_write_is_counted_and_skips_ahead_and_a_long_pause_is_an_underrun),
         FAKE_TEST(an_output_that_cannot_work_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
