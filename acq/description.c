@@ -26,6 +26,7 @@ static Rheodaq__V1__Channel *build_channel(rd_builder *builder, const rd_channel
     message->digital = channel->digital;
     message->converter = build_polynomial(builder, &channel->converter);
     message->skew = channel->skew;
+    message->jitter = channel->jitter;
     message->sensor = build_polynomial(builder, &channel->sensor);
     message->delay = channel->delay;
     return message;
@@ -87,6 +88,7 @@ static bool read_channel(const Rheodaq__V1__Channel *message, rd_channel *channe
     channel->max_code = message->max_code;
     channel->digital = message->digital;
     channel->skew = message->skew;
+    channel->jitter = message->jitter;
     channel->delay = message->delay;
     return *channel->name && !strchr(channel->name, '.') &&
            read_polynomial(message->converter, &channel->converter) &&

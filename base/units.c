@@ -167,3 +167,9 @@ bool rd_quantity_parse(const char *text, const char *si_unit, double *value, boo
     free(copy);
     return parsed;
 }
+
+bool rd_quantity_has_unit_of(const char *text, const char *si_unit)
+{
+    bool has_unit = false;
+    return rd_quantity_parse(text, si_unit, &(double){0}, &has_unit, NULL) && has_unit;
+}

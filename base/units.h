@@ -28,6 +28,9 @@ bool rd_unit_is_known(const char *text);
 bool rd_quantity_parse(const char *text, const char *si_unit, double *value, bool *has_unit,
                        rd_error *error);
 
+/* Whether `text` is a number with a unit that measures what `si_unit` does. */
+bool rd_quantity_has_unit_of(const char *text, const char *si_unit);
+
 /* Turns a unit as people write it into the ASCII that UDUNITS-2 parses. Any thread. */
 enum { RD_UNIT_SIZE = 64, RD_SPELLING_SIZE = 16 * RD_UNIT_SIZE };
 

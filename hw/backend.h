@@ -56,6 +56,7 @@ rd_device *rd_device_open(const rd_device_request *request, rd_error *error);
 
 typedef struct {
     double low, high;
+    bool is_current; /* the card itself must measure it, and these are mA */
 } rd_volt_range;
 
 /* The volts that `range` and `unipolar` ask for: a channel's, or with NULL the output's. */

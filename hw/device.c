@@ -59,8 +59,14 @@ rd_volt_range rd_device_range(const rd_settings *settings, const rd_channel *cha
 {
     const char *parent = channel ? "channels." : "output", *name = channel ? channel->name : "";
     double high = rd_settings_number(settings, "%s%s.range", parent, name);
-    return (rd_volt_range){rd_settings_flag(settings, "%s%s.unipolar", parent, name) ? 0 : -high,
-                           high};
+    bool is_unipolar = rd_settings_flag(settings, "%s%s.unipolar", parent, name);
+    bool is_loop = channel && rd_settings_stated(settings, "channels.%s.loop", name);
+    bool in_amperes = channel && rd_channel_range_is_current(channel, settings);
+    if (in_amperes)
+        high *= rd_channel_shunt(channel, settings);
+    if (is_loop && !rd_settings_stated(settings, "channels.%s.shunt", name))
+        return (rd_volt_range){0, in_amperes ? high : 20, .is_current = true};
+    return (rd_volt_range){is_unipolar ? 0 : -high, high};
 }
 
 bool rd_output_plan_read(rd_output_plan *self, const rd_settings *settings, const rd_layout *layout,

@@ -6,6 +6,7 @@
 
 #include "base/numbers.h"
 #include "base/roles.h"
+#include "base/units.h"
 
 static bool states(const rd_settings *settings, const rd_channel *channel, const char *key)
 {
@@ -36,6 +37,42 @@ static bool read_polynomial(rd_channel *channel, const rd_settings *settings, rd
     return true;
 }
 
+double rd_channel_shunt(const rd_channel *self, const rd_settings *settings)
+{
+    return number_or(settings, self, "shunt", 1000);
+}
+
+bool rd_channel_range_is_current(const rd_channel *self, const rd_settings *settings)
+{
+    return rd_quantity_has_unit_of(rd_settings_text(settings, "channels.%s.range", self->name),
+                                   "A");
+}
+
+static bool read_loop(rd_channel *channel, const rd_settings *settings, rd_error *error)
+{
+    static const double LOW = 4e-3, HIGH = 20e-3, BROKEN = 3.6e-3; /* amperes, as in NAMUR NE 43 */
+    const char *name = channel->name;
+    size_t count;
+    const double *ends = rd_settings_list(settings, &count, "channels.%s.loop", name);
+    if (states(settings, channel, "gain") || states(settings, channel, "at_zero_volts") ||
+        states(settings, channel, "polynomial"))
+        return rd_fail(error,
+                       "channels.%s.loop is the whole calibration: leave out its gain, "
+                       "at_zero_volts and polynomial",
+                       name);
+    if (count != 2 || ends[0] == ends[1])
+        return rd_fail(error,
+                       "channels.%s.loop takes two values, the quantity at 4 mA and at 20 mA: "
+                       "such as [0, 350 bar]",
+                       name);
+    double shunt = rd_channel_shunt(channel, settings);
+    channel->sensor.origin += LOW * shunt;
+    channel->sensor.coefficients[0] = ends[0];
+    channel->sensor.coefficients[1] = (ends[1] - ends[0]) / ((HIGH - LOW) * shunt);
+    channel->broken_below = BROKEN * shunt;
+    return true;
+}
+
 static bool read_sensor(rd_channel *channel, const rd_settings *settings, rd_error *error)
 {
     rd_polynomial *sensor = &channel->sensor;
@@ -44,6 +81,8 @@ static bool read_sensor(rd_channel *channel, const rd_settings *settings, rd_err
         {number_or(settings, channel, "at_zero_volts", 0), number_or(settings, channel, "gain", 1)},
         2};
     if (states(settings, channel, "polynomial") && !read_polynomial(channel, settings, error))
+        return false;
+    if (states(settings, channel, "loop") && !read_loop(channel, settings, error))
         return false;
     if (sensor->coefficients[1] == 0)
         return rd_fail(error, "channels.%s has a gain of zero: state its quantity per volt",
@@ -54,8 +93,8 @@ static bool read_sensor(rd_channel *channel, const rd_settings *settings, rd_err
 
 bool rd_layout_calibrate(rd_layout *self, const rd_settings *settings, rd_error *error)
 {
-    static const char *const SENSOR_KEYS[] = {"gain", "polynomial", "offset", "at_zero_volts",
-                                              "tare"};
+    static const char *const SENSOR_KEYS[] = {"gain",          "polynomial", "offset",
+                                              "at_zero_volts", "tare",       "loop"};
     for (size_t i = 0; i < self->channel_count; i++) {
         rd_channel *channel = &self->channels[i];
         bool stated = channel->sensor.count == 0;
@@ -90,7 +129,14 @@ static bool check_sensor_is_stated(const rd_channel *channel, const rd_settings 
     if (channel->digital && !in_volts)
         return rd_fail(error, "channels.%s is a digital line: give it a gate's role, or voltage",
                        name);
-    if (in_volts || states(settings, channel, "polynomial"))
+    bool is_current =
+        states(settings, channel, "shunt") || rd_channel_range_is_current(channel, settings);
+    if (is_current && !states(settings, channel, "loop"))
+        return rd_fail(error,
+                       "channels.%s is a current: state its `loop`, the quantity at 4 mA and at "
+                       "20 mA",
+                       name);
+    if (in_volts || states(settings, channel, "polynomial") || states(settings, channel, "loop"))
         return true;
     if (!states(settings, channel, "gain"))
         return rd_fail(error,

@@ -10,8 +10,7 @@ enum { RD_MAX_CHANNELS = 32, RD_MAX_TERMS = 6 };
 /* What a digital line reads when it is high. */
 #define RD_LOGIC_HIGH_VOLTS 5.0
 
-/* How far a device's crystal and the host's clock may differ: 100 ppm, and 500 that NTP may slew.
- */
+/* How far a crystal and the host's clock may differ: 100 ppm, and 500 that NTP may slew. */
 #define RD_CLOCK_TOLERANCE 6e-4
 /* The `arrival_jitter` of a device that the host's own clock paces: only rounding. */
 #define RD_HOST_CLOCK_JITTER 1e-6
@@ -38,6 +37,7 @@ typedef struct {
     /* From the rig file. */
     rd_polynomial sensor; /* volts to SI */
     double delay;         /* seconds by which the signal lags the quantity */
+    double broken_below;  /* the volts under which a current loop is broken; 0 if it is none */
 } rd_channel;
 
 typedef struct {
@@ -67,6 +67,11 @@ bool rd_layout_declare(rd_layout *self, const rd_settings *settings, rd_error *e
 bool rd_layout_calibrate(rd_layout *self, const rd_settings *settings, rd_error *error);
 /* A calibrated channel's sensor as it is built, before any tare. */
 rd_polynomial rd_channel_untared_sensor(const rd_channel *self, const rd_settings *settings);
+
+/* Across which a channel's current is read. A card's range in mA acts as 1 kohm, 1 V for 1 mA. */
+double rd_channel_shunt(const rd_channel *self, const rd_settings *settings);
+/* Whether its `range` is typed in amperes. */
+bool rd_channel_range_is_current(const rd_channel *self, const rd_settings *settings);
 
 /* The rest are real-time safe. */
 

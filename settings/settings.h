@@ -29,6 +29,7 @@ enum {
     RD_CALIBRATION_FILE = 8, /* it names a file whose settings replace the rig file's */
     RD_FORMAT_VERSION = 16,  /* of such a file: one out of range needs a newer program */
     RD_ANY_CASE = 32,        /* a rig file may spell the value as loosely as a key */
+    RD_OR_CURRENT = 64,      /* a voltage that may be typed as a current, and is then in amperes */
 };
 
 /* One row of the table of settings. */

@@ -225,7 +225,8 @@ static bool parse(rd_setting_value *value, const char *role_unit, rd_error *erro
         return parse_integer(row, value->text, value->numbers, error);
     if (row->kind == RD_SETTING_FLAG)
         return parse_flag(value->text, value->numbers, error);
-    return parse_quantity(row, unit, value->text, value->numbers, error);
+    bool is_current = row->flags & RD_OR_CURRENT && rd_quantity_has_unit_of(value->text, "A");
+    return parse_quantity(row, is_current ? "A" : unit, value->text, value->numbers, error);
 }
 
 bool rd_setting_value_put(rd_settings *settings, const rd_setting *row, const char *key,

@@ -7,6 +7,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "base/log.h"
 #include "base/memory.h"
 
 const rd_reference RD_REFERENCES[] = {{"ground", SDF_GROUND, AREF_GROUND},
@@ -107,15 +108,42 @@ bool rd_subdevice_claim(rd_subdevice *self, rd_error *error)
     return true;
 }
 
+/* The narrowest that reaches `most` mA. One that shows a broken wire, under 4 mA, goes first. */
+static bool find_current_range(const rd_subdevice *self, unsigned channel, double most,
+                               unsigned *index, rd_error *error)
+{
+    static const double BLIND = 1e6;
+    double best = INFINITY;
+    for (int i = 0; i < comedi_get_n_ranges(self->card, self->index, channel); i++) {
+        const comedi_range *range = comedi_get_range(self->card, self->index, channel, i);
+        if (!range || range->unit != UNIT_mA || range->min > 4 || range->max < 0.999 * most)
+            continue;
+        double cost = range->max - range->min + (range->min > 3.5 ? BLIND : 0);
+        if (cost < best) {
+            best = cost;
+            *index = i;
+        }
+    }
+    if (isinf(best))
+        return rd_fail(error,
+                       "the card has no range from 4 to %g mA: pass the current through a "
+                       "resistor, and state that as the channel's shunt",
+                       most);
+    if (best >= BLIND)
+        rd_log_note("the card's range starts at 4 mA, so a broken wire shows only as clipping");
+    return true;
+}
+
 static bool find_range(const rd_subdevice *self, unsigned channel, rd_volt_range span,
                        unsigned *index, rd_error *error)
 {
+    if (span.is_current)
+        return find_current_range(self, channel, span.high, index, error);
     char offered[400] = "";
     double slack = 1e-3 * (span.high - span.low);
     for (int i = 0; i < comedi_get_n_ranges(self->card, self->index, channel); i++) {
         const comedi_range *range = comedi_get_range(self->card, self->index, channel, i);
-        /* A range on an external reference gives only a multiple of a voltage that we don't know.
-         */
+        /* A range on an external reference is only a multiple of some unknown voltage. */
         if (!range || range->unit != UNIT_volt)
             continue;
         if (fabs(range->min - span.low) < slack && fabs(range->max - span.high) < slack) {
@@ -215,7 +243,7 @@ bool rd_subdevice_terminal(const rd_subdevice *self, unsigned channel, rd_volt_r
     if ((int)channel >= count)
         return rd_fail(error, "the card has no analog %s %u: use one from 0 to %d", direction(self),
                        channel, count - 1);
-    unsigned range, reference_code;
+    unsigned range = 0, reference_code = 0;
     if (!find_range(self, channel, span, &range, error) ||
         !find_reference(self, reference, &reference_code, error))
         return false;

@@ -29,8 +29,7 @@ typedef struct {
     size_t sample_size;
 } rd_subdevice;
 
-/* Finds the analog subdevice, by preference one that streams, and locks it against other programs.
- */
+/* Finds the analog subdevice, by preference one that streams, and locks others out of it. */
 bool rd_subdevice_claim(rd_subdevice *self, rd_error *error);
 bool rd_subdevice_streams(const rd_subdevice *self);
 

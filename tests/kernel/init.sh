@@ -1,6 +1,6 @@
 #!/bin/busybox sh
 # shellcheck shell=sh
-# The guest's first process: loads the driver, and gives the test a shell on the second serial port.
+# The guest's first process: gives the test a shell on the second serial port.
 /bin/busybox --install -s /bin
 mkdir -p /dev /proc /sys /tmp /etc
 mount -t devtmpfs none /dev
@@ -8,8 +8,6 @@ mount -t proc none /proc
 mount -t sysfs none /sys
 echo 'nobody:x:65534:65534::/:/bin/sh' >/etc/passwd
 ip link set lo up
-insmod /comedi.ko
-insmod /comedi_test.ko amplitude=2000000 period=50000
 exec </dev/ttyS1 >/dev/ttyS1 2>&1
 stty raw -echo
 echo ready

@@ -1,20 +1,16 @@
 """The program on a real Comedi driver. Emulation proves behaviour; its timings mean nothing."""
 
 import math
-import platform
 
 import numpy
 import pytest
 
-from guest import Guest, command
-from harness import parse
+from guest import TOOLS, Guest, command, needs_x86
+from harness import EXAMPLES, parse
 
-pytestmark = [
-    pytest.mark.xdist_group("kernel"),  # so that it boots once
-    pytest.mark.skipif(platform.machine() != "x86_64", reason="the guest is an x86-64 machine"),
-]
+pytestmark = [pytest.mark.xdist_group("kernel"), needs_x86]  # a group, so that it boots once
 
-# comedi_test as init.sh loads it, in examples/comedi.yaml.
+# comedi_test as it is loaded here, in examples/comedi.yaml.
 VOLTS, PERIOD, SCANS_PER_CYCLE = 2, 0.05, 500
 STRAIN_PER_VOLT = 1e-3 * 0.025 / 0.001
 STRESS_PER_VOLT = 2e-3 * 2 / (math.pi * 0.025**3)
@@ -32,12 +28,14 @@ DRIVE = "sleep 1"
 
 @pytest.fixture(scope="module")
 def guest(tmp_path_factory):
-    machine = Guest(tmp_path_factory.mktemp("guest"))
-    try:
-        machine.until("ready")
+    with Guest(tmp_path_factory.mktemp("guest"), [TOOLS / "kernel" / "read_output"],
+               {"rig.yaml": EXAMPLES / "comedi.yaml"}) as machine:
+        machine.load("comedi", "comedi_test amplitude=2000000 period=50000")
         yield machine
-    finally:
-        machine.power_off()
+
+
+def output_volts(guest):
+    return -10 + 20 * int(guest.run("read_output")) / 65535
 
 
 def watch(topic, count):
@@ -90,14 +88,15 @@ def test_the_rate_and_skew_are_the_drivers(guest):
     description, raw = guest.beside_server(
         command("control", "describe", "--json") + "\n" + watch("raw", 1),
         {"device.rate": "7 kHz", "device.conversion_time": "40.4 us",
-         "channels.voltage.input": 0, "channels.voltage.range": "5 V"})
+         "channels.voltage.input": 0, "channels.voltage.range": "10 V"})
     assert description["rate"] == pytest.approx(1 / 143e-6, rel=1e-12)
-    assert description["channels"][2]["skew"] == pytest.approx(80e-6, rel=1e-12)
+    # Inputs are scanned in rising order, so the second look at input 0 comes before input 1.
+    assert [each["skew"] for each in description["channels"]] == pytest.approx([0, 80e-6, 40e-6])
     # The sawtooth is a clock: its slope tells when each sample was really taken.
     counts = numpy.frombuffer(bytes.fromhex(raw["counts"]), "<u2").reshape(-1, 3)
-    times = counts * (10 / 65535) / (2 * VOLTS / PERIOD)
+    times = (counts / 65535 - 0.5) * [10, 10, 20] / (2 * VOLTS / PERIOD)
     assert numpy.median(numpy.diff(times[:, 0])) == pytest.approx(143e-6, abs=2e-6)
-    assert numpy.median(times[:, 2] - times[:, 0]) == pytest.approx(80e-6, abs=2e-6)
+    assert numpy.median(times[:, 2] - times[:, 0]) == pytest.approx(40e-6, abs=3e-6)
 
 
 def test_an_overrun_is_told_and_results_resume(guest):
@@ -118,33 +117,38 @@ def test_an_overrun_is_told_and_results_resume(guest):
         assert_closed_form(result)
 
 
-def test_the_output_is_streamed_and_only_sigkill_leaves_it_live(guest):
-    guest.beside_server(DRIVE, DRIVEN)
-    assert guest.output_volts() == pytest.approx(SAFE + LEVEL, abs=OUTPUT_STEP)
+@pytest.fixture(params=["paced", "stream"])
+def driven(request):
+    return DRIVEN | {"output.mode": request.param}
+
+
+def test_the_output_is_driven_and_only_sigkill_leaves_it_live(guest, driven):
+    guest.beside_server(DRIVE, driven)
+    assert output_volts(guest) == pytest.approx(SAFE + LEVEL, abs=OUTPUT_STEP)
 
 
 @pytest.mark.parametrize("name, status", [("TERM", 0), ("ABRT", 128 + 6)])
-def test_the_output_is_safe_after_a_signal(guest, name, status):
+def test_the_output_is_safe_after_a_signal(guest, driven, name, status):
     assert guest.beside_server(f"""
         {DRIVE}; kill -{name} $server
         status=0; wait $server 2>/dev/null || status=$?
-        echo '{{"status":' $status '}}'""", DRIVEN) == [{"status": status}]
-    assert guest.output_volts() == pytest.approx(SAFE, abs=OUTPUT_STEP)
+        echo '{{"status":' $status '}}'""", driven) == [{"status": status}]
+    assert output_volts(guest) == pytest.approx(SAFE, abs=OUTPUT_STEP)
 
 
 @pytest.mark.parametrize("fault, cause", [
     (command("control", "set", "limits.torque=3 mN.m") + " >/dev/null", "torque"),
     ("kill -STOP $server; sleep 0.5; kill -CONT $server", "underr"),
 ], ids=["limit", "underrun"])
-def test_the_output_is_safe_after_a_trip(guest, fault, cause):
+def test_the_output_is_safe_after_a_trip(guest, driven, fault, cause):
     """The server ends by SIGKILL, so that nothing but the trip can have set the level."""
     running, tripped = guest.beside_server(f"""
         {DRIVE}; rheodaq control status --json
         {fault}
-        sleep 0.5; rheodaq control status --json""", DRIVEN)
+        sleep 0.5; rheodaq control status --json""", driven)
     assert (running["state"], tripped["state"]) == ("running", "tripped")
     assert cause in tripped["trip"]
-    assert guest.output_volts() == pytest.approx(SAFE, abs=OUTPUT_STEP)
+    assert output_volts(guest) == pytest.approx(SAFE, abs=OUTPUT_STEP)
 
 
 @pytest.mark.parametrize("key, value, message", [

@@ -4,10 +4,10 @@
 #include <math.h>
 #include <string.h>
 
-const comedi_krange FAKE_RANGES[] = {{-10000000, 10000000, UNIT_volt},
-                                     {-5000000, 5000000, UNIT_volt},
-                                     {0, 10000000, UNIT_volt},
-                                     {-1000000, 1000000, UNIT_none | RF_EXTERNAL}};
+const comedi_krange FAKE_RANGES[] = {
+    {-10000000, 10000000, UNIT_volt}, {-5000000, 5000000, UNIT_volt},
+    {0, 10000000, UNIT_volt},         {-1000000, 1000000, UNIT_none | RF_EXTERNAL},
+    {4000000, 20000000, UNIT_mA},     {0, 20000000, UNIT_mA}};
 
 static fake_subdevice *const INPUT = &fake.subdevices[FAKE_INPUT];
 static fake_subdevice *const OUTPUT = &fake.subdevices[FAKE_OUTPUT];

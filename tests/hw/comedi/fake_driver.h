@@ -6,7 +6,7 @@
 #include "tests/hw/comedi/fake_kernel.h"
 
 extern int64_t fake_now;
-extern const comedi_krange FAKE_RANGES[4];
+extern const comedi_krange FAKE_RANGES[6];
 
 int fake_test_command(comedi_cmd *command);
 int fake_command(comedi_cmd *command);

@@ -11,7 +11,7 @@
     FAKE_DEVICE "channels:\n  a: {role: voltage, input: %u}\n  b: {role: voltage, input: %u}\n"
 #define THIRD "  c: {role: voltage, input: %u}\n"
 #define DRIVE "drive: {kind: sine}\n"
-#define FREQUENCY (2 * M_PI * 10)
+#define FREQUENCY (2 * M_PI * 11) /* shares no factor with a rate, so rounding averages out */
 
 static fake_subdevice *const INPUT = &fake.subdevices[FAKE_INPUT];
 static fake_subdevice *const OUTPUT = &fake.subdevices[FAKE_OUTPUT];
@@ -42,7 +42,7 @@ static void assert_measures_sines(rd_device *device, const unsigned *inputs)
     recording taken = take(device, 1, NULL);
     const rd_layout *layout = &device->layout;
     assert_true(taken.count >= layout->rate);
-    double tolerance = 10.0 / INPUT->max_code / (INPUT->max_code > 4096 ? 1 : 2);
+    double tolerance = 10.0 / INPUT->max_code; /* half a count */
     double complex first = phasor(&taken, 0, FREQUENCY), turn = conj(first) / cabs(first);
     for (size_t i = 0; i < layout->channel_count; i++)
         assert_near(cabs(turn * phasor(&taken, i, FREQUENCY) - (inputs[i] + 2)), 0, tolerance);

@@ -188,7 +188,8 @@ RD_TEST(a_backlog_comes_in_blocks_that_show_how_late_they_are)
     for (int block = 0; block < 20; block++) {
         rd_reading reading = next_scans(device);
         assert_int_equal(reading.count, 10);
-        assert_near(fake_seconds(reading.due), 1e-4 * (scans += reading.count), 1e-5);
+        assert_near(fake_seconds(reading.due), 1e-4 * (scans += reading.count),
+                    0.021 * RD_CLOCK_TOLERANCE);
         assert_int_equal(reading.woke, rd_clock_monotonic());
     }
     rd_device_close(device);
@@ -261,6 +262,32 @@ RD_TEST(what_the_card_lacks_is_refused)
     assert_contains(refusal(RIG, NULL, NULL), "the card has no analog input");
 }
 
+RD_TEST(a_current_loop_is_read_across_a_shunt_or_on_a_range_in_milliamperes)
+{
+    /* Input 8 carries 8 V or 8 mA: a quarter of the way from 4 to 20 mA, or at 500 ohm 3/4. */
+    static const char LOOP[] = FAKE_DEVICE "channels: {pressure: {input: 8, loop: [1, 5 bar]}}\n";
+    static const struct {
+        const char *setting;
+        double pressure, broken_below;
+    } CASES[] = {{NULL, 2e5, 3.6},
+                 {"channels.pressure.range=20 mA", 2e5, 3.6},
+                 {"channels.pressure.shunt=500 ohm", 4e5, 1.8}};
+    for (size_t i = 0; i < RD_COUNT(CASES); i++) {
+        fake_plug_in(NULL);
+        rd_device *device = open_rig(LOOP, NULL, CASES[i].setting, NULL);
+        recording taken = take(device, 0.001, NULL);
+        assert_relative(mean(&taken, 0), CASES[i].pressure, 1e-4);
+        assert_relative(device->layout.channels[0].broken_below, CASES[i].broken_below, 1e-12);
+        assert_int_equal(CR_RANGE(INPUT->specs[0]), i < 2 ? 5 : 0);
+        discard(taken);
+        rd_device_close(device);
+    }
+    assert_contains(refusal(LOOP, NULL, "channels.pressure.range=50 mA", NULL), "shunt");
+    assert_contains(refusal(LOOP, NULL, "channels.pressure.loop=5 bar", NULL), "two values");
+    assert_contains(refusal(LOOP, NULL, "channels.pressure.gain=1 bar/V", NULL), "leave out");
+    assert_contains(refusal(RIG, NULL, "channels.a.range=20 mA", NULL), "state its `loop`");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -283,6 +310,7 @@ int main(void)
         FAKE_TEST(a_card_that_is_pulled_out_fails_the_read),
         FAKE_TEST(a_device_that_cannot_be_had_names_the_mend),
         FAKE_TEST(what_the_card_lacks_is_refused),
+        FAKE_TEST(a_current_loop_is_read_across_a_shunt_or_on_a_range_in_milliamperes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
