@@ -5,13 +5,14 @@
 #include <string.h>
 #include <sys/eventfd.h>
 
+#include "acq/output.h"
 #include "base/clock.h"
 #include "base/memory.h"
 
 /* Records leave this much of the ring to the notices that must never be lost. */
-enum { NOTICE_HEADROOM = 64 << 10, OUTPUT_BATCH = 512 };
+enum { NOTICE_HEADROOM = 64 << 10, LAST_SAFE_ATTEMPTS = 200 };
 
-static const int64_t STOPPED_NAP = 5 * RD_NS_PER_MS;
+static const int64_t NAP = 5 * RD_NS_PER_MS;
 
 struct rd_acquisition {
     rd_outbox outbox;
@@ -21,12 +22,15 @@ struct rd_acquisition {
     int64_t stall;
 
     rd_setup *setup, *pending;
-    bool running, tripped, ended, has_news;
+    bool running, tripped, unsafe, ended, has_news;
     uint64_t next_scan;
-    int64_t due;        /* of the last scan read; 0 before the first */
-    int64_t last_heard; /* from the input */
-    rd_chunk *chunk;    /* reserved in the ring, and being filled */
-    rd_stimulus stimulus;
+    int64_t due;          /* of the last scan read; 0 before the first */
+    int64_t last_checked; /* when a scan last met the limits; 0 while that does not matter */
+    bool overruns_on;     /* no scan has come since the last overrun */
+    uint64_t untold_loss; /* in those that followed it */
+    rd_chunk *chunk;      /* reserved in the ring, and being filled */
+    rd_output output;
+    rd_sensor_check sensor;
 };
 
 static bool post(rd_acquisition *self, const rd_notice *notice, const void *record, size_t size)
@@ -96,11 +100,18 @@ static void keep_counts(rd_acquisition *self, rd_block block)
     }
 }
 
+/* Every step tries again until it has worked. */
 static void make_safe(rd_acquisition *self)
 {
-    if (self->device->layout.output_rate > 0)
-        self->device->operations->output_safe(self->device);
-    self->stimulus = (rd_stimulus){0};
+    bool was_unsafe = self->unsafe;
+    self->unsafe = !rd_output_make_safe(&self->output);
+    self->sensor = (rd_sensor_check){.rest_code = self->sensor.rest_code};
+    if (self->unsafe != was_unsafe)
+        post(self,
+             &(rd_notice){.kind = self->unsafe ? RD_NOTICE_UNSAFE : RD_NOTICE_SAFE,
+                          .scan = self->next_scan,
+                          .error_number = errno},
+             NULL, 0);
 }
 
 static void trip(rd_acquisition *self, rd_notice notice)
@@ -116,19 +127,10 @@ static void trip(rd_acquisition *self, rd_notice notice)
 
 static void drive(rd_acquisition *self)
 {
-    if (self->tripped || !self->running || self->stimulus.plan.kind == RD_STIMULUS_NONE)
-        return;
-    const rd_device_operations *operations = self->device->operations;
-    for (size_t room = operations->output_room(self->device); room > 0;) {
-        double volts[OUTPUT_BATCH];
-        size_t count = room < OUTPUT_BATCH ? room : OUTPUT_BATCH;
-        rd_stimulus_generate(&self->stimulus, volts, count);
-        if (!operations->output_write(self->device, volts, count)) {
-            trip(self, (rd_notice){.cause = RD_TRIP_OUTPUT, .error_number = errno});
-            return;
-        }
-        room -= count;
-    }
+    if (self->unsafe)
+        make_safe(self);
+    else if (!rd_output_fill(&self->output, self->next_scan))
+        trip(self, (rd_notice){.cause = RD_TRIP_OUTPUT, .error_number = errno});
 }
 
 static void interrupt_meter(rd_acquisition *self)
@@ -141,9 +143,13 @@ static void install_pending(rd_acquisition *self, uint64_t scan)
 {
     rd_setup *setup = self->setup = self->pending;
     self->pending = NULL;
+    self->exchange->wants_setup = false;
+    if (setup->drive.kind && !self->tripped) {
+        double origin = rd_output_follow(&self->output, &setup->drive.stimulus, self->next_scan);
+        rd_setup_hold_off(setup, (uint64_t)fmin(fmax(0, ceil(origin) - (double)scan), 0x1p62));
+        self->output.stimulus.now.layout = &setup->layout;
+    }
     rd_setup_begin(setup, scan);
-    if (!self->tripped)
-        rd_stimulus_follow(&self->stimulus, &setup->drive.stimulus);
     if (self->device->operations->set_temperature && !isnan(setup->temperature))
         self->device->operations->set_temperature(self->device, setup->temperature);
     post(self, &(rd_notice){.kind = RD_NOTICE_SETUP, .scan = scan, .setup = setup}, NULL, 0);
@@ -156,18 +162,35 @@ static void replace_pending(rd_acquisition *self, rd_setup *setup)
     self->pending = setup;
 }
 
+static void tell_overruns(rd_acquisition *self)
+{
+    rd_notice notice = {
+        .kind = RD_NOTICE_OVERRUN, .scan = self->next_scan, .lost = self->untold_loss};
+    if (notice.lost > 0)
+        post(self, &notice, NULL, 0);
+    self->untold_loss = 0;
+}
+
 static void stop_stream(rd_acquisition *self)
 {
     make_safe(self);
+    if (self->unsafe)
+        trip(self, (rd_notice){.cause = RD_TRIP_OUTPUT, .error_number = errno});
     if (self->running)
         self->device->operations->stop(self->device);
     self->running = false;
+    tell_overruns(self);
     close_chunk(self);
 }
 
 static void end(rd_acquisition *self, int error_number)
 {
     stop_stream(self);
+    for (size_t i = 0; self->unsafe && i < LAST_SAFE_ATTEMPTS; i++) {
+        wake_publisher(self);
+        rd_clock_sleep_until(rd_clock_monotonic() + NAP);
+        make_safe(self);
+    }
     replace_pending(self, NULL);
     self->ended = true;
     post(self,
@@ -184,13 +207,13 @@ static uint64_t start_stream(rd_acquisition *self)
         end(self, errno);
         return 0;
     }
-    self->last_heard = rd_clock_monotonic();
     if (self->next_scan == 0)
         return 0;
-    double pause = layout->paced ? 1e-9 * (double)(self->last_heard - self->due) : 0;
+    int64_t now = rd_clock_monotonic();
+    double pause = layout->paced ? 1e-9 * (double)(now - self->due) : 0;
     uint64_t lost = (uint64_t)fmax(1, round(pause * layout->rate));
     self->next_scan += lost;
-    self->due = self->last_heard;
+    self->due = now;
     return lost;
 }
 
@@ -203,46 +226,70 @@ static void obey(rd_acquisition *self, const rd_request *request)
     }
     if (request->kind == RD_CLEAR) {
         self->tripped = false;
-        self->last_heard = rd_clock_monotonic();
+        self->last_checked = 0;
         post(self, &(rd_notice){.kind = RD_NOTICE_CLEARED, .scan = self->next_scan}, NULL, 0);
         return;
     }
     replace_pending(self, request->setup);
     if (request->kind == RD_CHANGE)
         return;
-    if (!self->running)
+    if (!self->running) {
+        self->last_checked = 0;
         start_stream(self);
+    }
     if (!self->ended)
         install_pending(self, self->next_scan);
 }
 
+/* Overruns with no scan between them are told as one, and must not take a whole processor. */
 static void recover_from_overrun(rd_acquisition *self)
 {
     self->exchange->overruns++;
     close_chunk(self);
     self->device->operations->stop(self->device);
+    if (self->overruns_on && self->device->layout.paced)
+        rd_clock_sleep_until(rd_clock_monotonic() + NAP);
     uint64_t lost = start_stream(self);
     if (self->ended)
         return;
-    post(self, &(rd_notice){.kind = RD_NOTICE_OVERRUN, .scan = self->next_scan, .lost = lost}, NULL,
-         0);
+    self->untold_loss += lost;
+    if (!self->overruns_on)
+        tell_overruns(self);
+    self->overruns_on = true;
     interrupt_meter(self);
-    /* A chirp or a steady round begins again, as its meter does. */
-    if (!self->tripped && self->stimulus.plan.kind != RD_STIMULUS_TONES)
-        rd_stimulus_follow(&self->stimulus, &self->setup->drive.stimulus);
+    const rd_stimulus_plan *plan = &self->output.stimulus.plan;
+    self->output.is_misplaced = plan->shape;
+    if (plan->shape && plan->timing != RD_STIMULUS_PERIODIC) {
+        self->setup->measure_from = UINT64_MAX;
+        self->exchange->wants_setup = self->has_news = true;
+    }
+}
+
+static void check(rd_acquisition *self, rd_block block)
+{
+    /* A new limit does not wait for the window's end, as the rest of its setup does. */
+    const rd_setup *newest = self->pending ? self->pending : self->setup, *setup = self->setup;
+    rd_breach breach;
+    if (rd_limits_breached(&newest->limits, &newest->layout, block.scans, block.count, &breach))
+        trip(self, (rd_notice){.cause = RD_TRIP_LIMIT, .breach = breach});
+    else if (rd_sensor_check_fails(&self->sensor, &setup->drive.sensor, &self->output.stimulus,
+                                   &setup->layout, block))
+        trip(self,
+             (rd_notice){.cause = RD_TRIP_SENSOR, .breach.channel = setup->drive.sensor.channel});
 }
 
 static void process(rd_acquisition *self, const rd_reading *reading)
 {
+    tell_overruns(self);
+    self->overruns_on = false;
     uint64_t left = self->last_scan > self->next_scan ? self->last_scan - self->next_scan : 0;
     rd_block block = {reading->scans, reading->count < left ? reading->count : left,
                       self->next_scan};
     self->next_scan += block.count;
     self->due = reading->due;
-    rd_breach breach;
-    if (!self->tripped && rd_limits_breached(&self->setup->limits, &self->setup->layout,
-                                             block.scans, block.count, &breach))
-        trip(self, (rd_notice){.cause = RD_TRIP_LIMIT, .breach = breach});
+    self->output.stimulus.now.inputs = block;
+    if (!self->tripped)
+        check(self, block);
     for (rd_block rest = block; rest.count > 0;) {
         if (self->pending && self->setup->method->meter->between_windows(self->setup->meter))
             install_pending(self, rest.first_scan);
@@ -267,23 +314,41 @@ static void time_stages(rd_acquisition *self, const rd_reading *reading, int64_t
         self->exchange->missed_deadlines++;
 }
 
+/* Whatever the cause: a silent card, one that only overruns, or a pause of this very thread. */
+static void check_for_stall(rd_acquisition *self, bool has_scans, int64_t now)
+{
+    const rd_layout *layout = &self->device->layout;
+    int64_t unchecked = self->last_checked ? now - self->last_checked : 0;
+    if (has_scans || !self->last_checked)
+        self->last_checked = layout->paced || !has_scans ? now : 0;
+    /* With nothing driven, a pause that is over has done no harm. */
+    if (unchecked <= self->stall || (has_scans && !self->output.stimulus.plan.shape))
+        return;
+    trip(self, (rd_notice){.cause = RD_TRIP_STALL});
+    /* The card's clock has stopped, so the host's must end the run. */
+    double missed = 1e-9 * (double)(self->overruns_on && self->next_scan ? 0 : unchecked);
+    if (!has_scans && (double)self->next_scan + missed * layout->rate >= (double)self->last_scan)
+        end(self, 0);
+}
+
 static void acquire(rd_acquisition *self)
 {
     rd_reading reading = {0};
+    self->output.stimulus.now.inputs.count = 0;
     rd_read_status status = self->device->operations->read(self->device, &reading);
-    int error_number = errno;
+    if (status == RD_READ_END || status == RD_READ_FAILED) {
+        end(self, status == RD_READ_END ? 0 : errno);
+        return;
+    }
     int64_t now = rd_clock_monotonic();
-    if (status == RD_READ_OVERRUN) {
+    bool has_scans = status == RD_READ_OK && reading.count > 0;
+    check_for_stall(self, has_scans, now);
+    if (status == RD_READ_OVERRUN && !self->ended) {
         recover_from_overrun(self);
-    } else if (status != RD_READ_OK) {
-        end(self, status == RD_READ_END ? 0 : error_number);
-    } else if (reading.count > 0) {
-        self->last_heard = now;
+    } else if (has_scans) {
         process(self, &reading);
         if (self->device->layout.paced)
             time_stages(self, &reading, now);
-    } else if (now - self->last_heard > self->stall) {
-        trip(self, (rd_notice){.cause = RD_TRIP_STALL});
     }
 }
 
@@ -296,13 +361,15 @@ bool rd_acquisition_step(rd_acquisition *self)
     while (!self->ended && (request = rd_ring_peek(self->exchange->requests, &size))) {
         obey(self, request);
         rd_ring_release(self->exchange->requests);
+        self->exchange->requests_obeyed++;
     }
-    drive(self);
+    if (!self->ended)
+        drive(self);
     wake_publisher(self);
     if (self->running)
         acquire(self);
     else if (!self->ended && self->device->layout.paced)
-        rd_clock_sleep_until(rd_clock_monotonic() + STOPPED_NAP);
+        rd_clock_sleep_until(rd_clock_monotonic() + NAP);
     wake_publisher(self);
     return !self->ended;
 }
@@ -317,7 +384,9 @@ rd_acquisition *rd_acquisition_create(rd_device *device, rd_exchange *exchange,
                         2 * (double)layout->block_scans / layout->rate);
     rd_acquisition *self = rd_allocate_aligned(1, sizeof *self);
     self->outbox.post = post_record;
-    self->device = device;
+    self->device = self->output.device = device;
+    self->output.safe_level = rd_settings_number(settings, "output.safe_level");
+    self->sensor.rest_code = NAN;
     self->exchange = exchange;
     self->last_scan = scans < 0x1p63 ? (uint64_t)scans : UINT64_MAX;
     self->stall = (int64_t)(1e9 * stall);

@@ -63,6 +63,7 @@ void rd_description_emit(const rd_setup *setup, rd_sink *sink)
     description.rate = layout->rate;
     description.sample_size = (uint32_t)layout->sample_size;
     description.kernel = (char *)setup->kernel;
+    description.hold_off = setup->hold_off;
     description.channels = channels;
     description.n_channels = layout->channel_count;
     for (size_t i = 0; i < layout->channel_count; i++)

@@ -1,11 +1,41 @@
 /* What the drive is asked for, and the stimulus that should give it. */
 #pragma once
 
-#include "acq/stimulus.h"
-#include "hw/layout.h"
+#include "acq/sensor_check.h"
 
+typedef struct rd_drive rd_drive;
+
+/* What a programme's step may sweep. */
 typedef struct {
+    const char *name;    /* the step's key */
+    const char *setting; /* that it states for each point */
+    bool is_amplitude;   /* it takes the place of any that the rig file states */
+} rd_sweep;
+
+/* A word of drive.kind. A method supplies those that it measures. */
+typedef struct {
+    const char *name;
+    rd_stimulus_timing timing;
+    const char *quantity;     /* the motion that it can command, besides a torque */
+    const char *motion;       /* the setting that asks for a motion, as drive.stress does a load */
+    bool motion_is_rate;      /* and no strain */
+    bool commands_speed_too;  /* a speed drive can give its strain */
+    const char *motion_field; /* of its results, for adjustment; NULL if it is not adjusted */
+    const char *load_field;
+    const rd_sweep *sweeps; /* the one that changes least often comes first; ends with {0} */
+    /* Gives the stimulus its shape, and the drive its times. */
+    bool (*plan)(rd_drive *drive, const rd_settings *settings, double scan_rate, rd_error *error);
+} rd_drive_kind;
+
+struct rd_drive {
+    const rd_drive_kind *kind; /* NULL for an external drive */
     rd_stimulus_plan stimulus;
+    rd_sensor_check_plan sensor;
+
+    /* Seconds, or 0 where there is no such time. */
+    double period;       /* after which the stimulus repeats */
+    double skip, window; /* that its meter takes before the first result, and for each */
+    double highest;      /* rad/s */
 
     /* The result's field that shall reach `target`; NULL where nothing is adjusted. */
     const char *measured;
@@ -13,11 +43,16 @@ typedef struct {
     const char *commanded;
     double target;
     double ceiling; /* volts: the greatest amplitude that adjustment may choose */
-} rd_drive;
+};
+
+/* Those of all the methods; NULL past the last. */
+const rd_drive_kind *rd_drive_kind_at(size_t index);
+/* NULL for an external drive. */
+const rd_drive_kind *rd_drive_kind_of(const rd_settings *settings);
 
 /* Fails if the stimulus would pass the output's range, its Nyquist frequency, or a limit. */
 bool rd_drive_plan(rd_drive *self, const rd_settings *settings, const rd_layout *layout,
                    rd_error *error);
 
-/* Seconds after a change of stimulus in which the signal is not yet fit to measure. */
+/* The least number of seconds after a change of stimulus that are not measured. */
 double rd_drive_hold_off(const rd_settings *settings);

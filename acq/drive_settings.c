@@ -33,7 +33,7 @@ static const rd_setting ROWS[] = {
     {"drive.level", RD_SETTING_QUANTITY, "V", NULL, "(0, inf)",
      "The output's amplitude, in the place of those three. Adjustment records its choice here."},
     {"drive.ramp", RD_SETTING_QUANTITY, "s", "0.2 s", "[0, 3600]",
-     "The time over which an amplitude or a rate changes."},
+     "The least time over which an amplitude, a frequency or a rate changes; 0 for a step."},
     {"drive.tolerance", RD_SETTING_QUANTITY, "1", "1 %", "[0, 1]",
      "The output is adjusted until the measured amplitude is this near; 0 for no adjustment."},
     {"drive.max_adjustment", RD_SETTING_QUANTITY, "1", "10", "[1, 1e6]",
@@ -44,7 +44,7 @@ static const rd_setting ROWS[] = {
     LIMIT("normal_force", "N", "a normal force"),
     LIMIT("pressure", "Pa", "a pressure"),
     {"limits.stall", RD_SETTING_QUANTITY, "s", "1 s", "(0, 3600]",
-     "The drive trips if the input gives nothing for this long.", RD_FIXED},
+     "The drive trips if no scan could be checked against the limits for this long.", RD_FIXED},
 
     {"programme.*.name", RD_SETTING_TEXT, NULL, NULL, NULL, "The step's name, shown as it runs.",
      RD_FIXED},

@@ -13,6 +13,7 @@ static void release(rd_engine *self)
     rd_setup_destroy(self->first);
     rd_setup_destroy(self->setup);
     rd_monitor_destroy(self->monitor);
+    rd_tare_destroy(self->tare);
     rd_acquisition_destroy(self->acquisition);
     rd_exchange_destroy(self->exchange);
     rd_sequencer_release(&self->sequencer);
@@ -40,6 +41,7 @@ rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_s
     }
     self->acquisition = rd_acquisition_create(device, self->exchange, settings);
     self->monitor = rd_monitor_create(settings, layout, stream);
+    self->tare = rd_tare_create();
     return self;
 }
 
@@ -115,6 +117,8 @@ bool rd_engine_end(rd_engine *self, rd_error *error)
         rd_crash_guard_set(NULL);
         rd_engine_drain(self);
     }
+    if (*self->unsafe.message)
+        return rd_fail(error, "%s", self->unsafe.message);
     if (*self->failure.message)
         return rd_fail(error, "%s", self->failure.message);
     return !*self->trip.message || rd_fail(error, "the run ended tripped: %s", self->trip.message);
@@ -158,7 +162,8 @@ void rd_engine_status(rd_engine *self, Rheodaq__V1__Status *status)
     status->priority = (uint32_t)self->realtime.priority;
     status->memory_locked = self->realtime.memory_locked;
     status->missed_deadlines = self->exchange->missed_deadlines;
-    status->trip = self->trip.message;
+    status->output_unsafe = *self->unsafe.message;
+    status->trip = status->output_unsafe ? self->unsafe.message : self->trip.message;
     status->version = RD_VERSION;
     status->sample = (char *)(sample ? sample : "");
     if (rd_sequencer_progress(&self->sequencer, self->rig, (double)self->scan / layout->rate,

@@ -26,19 +26,20 @@ int rd_engine_descriptor(const rd_engine *self);
 bool rd_engine_work(rd_engine *self);
 bool rd_engine_has_ended(const rd_engine *self);
 
-/* Ends the run and publishes the rest. Fails if the device failed or a trip is still latched. */
+/* Ends the run and publishes the rest. Fails if the device failed, or the drive is tripped. */
 bool rd_engine_end(rd_engine *self, rd_error *error);
 void rd_engine_destroy(rd_engine *self);
 
 /* An operator's orders. */
 bool rd_engine_start(rd_engine *self, rd_error *error);
+/* Waits for the real-time thread, and succeeds only if the output is at its safe level. */
 bool rd_engine_stop(rd_engine *self, rd_error *error);
 bool rd_engine_clear(rd_engine *self, rd_error *error);
 /* Takes `settings`, in which `key` differs from rd_engine_settings. They hold from the next window.
  */
 bool rd_engine_change(rd_engine *self, rd_settings *settings, const char *key, rd_error *error);
-/* Makes a channel read zero now; with "", every channel that measures a load. */
-bool rd_engine_tare(rd_engine *self, const char *channel, rd_error *error);
+/* Makes a channel read zero; with "", all that measure a load. `answer` gets the tares too. */
+bool rd_engine_tare(rd_engine *self, const char *channel, rd_error *answer);
 
 const rd_settings *rd_engine_settings(const rd_engine *self);
 /* Its pointers hold until the next call to the engine. */

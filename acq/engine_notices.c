@@ -24,7 +24,7 @@ static double seconds(const rd_engine *self, uint64_t scan)
 
 static rd_decision decide(rd_engine *self, const ProtobufCMessage *result, const rd_notice *notice)
 {
-    bool driven = self->setup->drive.stimulus.kind != RD_STIMULUS_NONE;
+    bool driven = self->setup->drive.kind;
     bool has_programme = self->sequencer.programme.count > 0;
     /* A window in which the drive was cut measures nothing. */
     if ((driven || has_programme) && self->setup_is_cut)
@@ -65,6 +65,18 @@ static void publish_progress(rd_engine *self)
     self->stream->publish(self->stream, &progress.base, self->scan, 0);
 }
 
+static void quit(rd_engine *self)
+{
+    self->newest = NULL;
+    self->exchange->quit = true;
+}
+
+static void set_up_again(rd_engine *self)
+{
+    if (!rd_engine_request(self, RD_RUN, &self->failure))
+        quit(self);
+}
+
 static void report(rd_engine *self, const rd_notice *notice, size_t size)
 {
     int64_t taken = notice->posted ? rd_clock_monotonic() : 0;
@@ -75,12 +87,10 @@ static void report(rd_engine *self, const rd_notice *notice, size_t size)
         rd_histogram_add(&self->exchange->latency[RD_STAGE_HAND_OVER], taken - notice->posted);
         rd_histogram_add(&self->exchange->latency[RD_STAGE_PUBLISH], between.published - taken);
     }
-    if (between.decision.then == RD_THEN_END ||
-        (between.decision.then == RD_THEN_SET_UP &&
-         !rd_engine_request(self, RD_RUN, &self->failure))) {
-        self->newest = NULL;
-        self->exchange->quit = true;
-    }
+    if (between.decision.then == RD_THEN_END)
+        quit(self);
+    else if (between.decision.then == RD_THEN_SET_UP)
+        set_up_again(self);
     if (between.has_decided)
         publish_progress(self);
 }
@@ -99,7 +109,7 @@ static void take_setup(rd_engine *self, const rd_notice *notice, rd_sink *sink)
 static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
 {
     const rd_breach *breach = &notice->breach;
-    const rd_limit *limit = &self->setup->limits.channels[breach->channel];
+    const rd_limit *limit = &breach->limit;
     const char *channel = self->setup->layout.channels[breach->channel].name;
     if (notice->cause == RD_TRIP_LIMIT && breach->clipped)
         rd_error_set(&self->trip, "%s is clipped, so %s cannot be kept", channel, limit->setting);
@@ -107,15 +117,22 @@ static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
         rd_error_set(&self->trip, "%s reached %.4g %s, beyond %s", channel, breach->value,
                      limit->unit, limit->setting);
     else if (notice->cause == RD_TRIP_STALL)
-        rd_error_set(&self->trip, "the input stalled");
+        rd_error_set(&self->trip, "the input stalled: no scan could be checked for limits.stall");
+    else if (notice->cause == RD_TRIP_SENSOR)
+        rd_error_set(&self->trip,
+                     "%s does not answer the drive: check the sensor, the motor and their wires",
+                     channel);
     else if (notice->error_number == EPIPE)
         rd_error_set(&self->trip, "an underrun stopped the output: raise output.lead");
     else
         rd_error_set(&self->trip, "the output failed: %s", strerror(notice->error_number));
     self->setup_is_cut = true;
+    const char *output = *self->unsafe.message ? "The output is NOT SAFE; "
+                         : self->device->layout.output_rate > 0
+                             ? "The output is at its safe level; "
+                             : "";
     rd_emit_event(sink, "trip", "tripped: %s. %s`rheodaq control clear` resumes",
-                  self->trip.message,
-                  self->device->layout.output_rate > 0 ? "The output is at its safe level; " : "");
+                  self->trip.message, output);
 }
 
 /* Takes one chunk at a time, so that a backlog of counts never holds a result up for long. */
@@ -126,6 +143,7 @@ static bool take_chunk(rd_engine *self)
     if (!chunk)
         return false;
     rd_monitor_take(self->monitor, chunk, &self->setup->layout);
+    rd_tare_add(self->tare, self->setup, (rd_block){chunk->scans, chunk->count, chunk->first_scan});
     if (chunk->first_scan + chunk->count > self->scan)
         self->scan = chunk->first_scan + chunk->count;
     rd_ring_release(self->exchange->chunks);
@@ -149,7 +167,9 @@ static void take_end(rd_engine *self, const rd_notice *notice, rd_sink *sink)
                       self->sequencer.point, self->sequencer.programme.count);
     if (*self->failure.message)
         rd_emit_event(sink, "failed", "%s", self->failure.message);
-    else
+    if (*self->unsafe.message)
+        rd_emit_event(sink, "failed", "%s", self->unsafe.message);
+    else if (!*self->failure.message)
         rd_emit_event(sink, "ended", "the run has ended");
 }
 
@@ -182,6 +202,14 @@ static void take_notice(rd_engine *self, const rd_notice *notice, size_t size)
         self->clearing = false;
         rd_emit_event(&place.sink, "cleared", "the trip is cleared");
         break;
+    case RD_NOTICE_UNSAFE:
+        rd_error_set(&self->unsafe, RD_UNSAFE_OUTPUT " (%s)", strerror(notice->error_number));
+        rd_emit_event(&place.sink, "output_unsafe", "%s", self->unsafe.message);
+        break;
+    case RD_NOTICE_SAFE:
+        self->unsafe.message[0] = '\0';
+        rd_emit_event(&place.sink, "output_safe", "the output has now taken its safe level");
+        break;
     case RD_NOTICE_END:
         take_end(self, notice, &place.sink);
         break;
@@ -213,6 +241,9 @@ void rd_engine_drain(rd_engine *self)
         has_more = notice || take_chunk(self);
     }
     self->is_behind = has_more;
+    if (self->exchange->wants_setup && self->running && self->setup == self->newest &&
+        !self->setup_is_cut)
+        set_up_again(self);
     tell_loss(self, self->exchange->lost_records, &self->told_lost_records, "results");
     tell_loss(self, self->exchange->lost_chunks, &self->told_lost_chunks, "blocks of raw counts");
 }

@@ -3,6 +3,10 @@
 #include <string.h>
 
 #include "acq/engine_state.h"
+#include "base/clock.h"
+#include "base/memory.h"
+#include "base/numbers.h"
+#include "base/roles.h"
 #include "settings/table.h"
 
 static const char *const LOAD_ROLES[] = {"torque", "stress", "normal_force", "n1"};
@@ -18,10 +22,11 @@ static bool send(rd_engine *self, rd_request request, rd_error *error)
     rd_request *slot = rd_ring_reserve(self->exchange->requests, sizeof request);
     if (!slot) {
         rd_setup_destroy(request.setup);
-        return rd_fail(error, "too many orders are waiting: try again");
+        return rd_fail(error, "too many orders are waiting: wait" RD_TRY_AGAIN);
     }
     *slot = request;
     rd_ring_commit(self->exchange->requests);
+    self->requests++;
     self->newest = request.setup;
     return true;
 }
@@ -55,20 +60,44 @@ bool rd_engine_start(rd_engine *self, rd_error *error)
     return true;
 }
 
+static bool is_safe(const rd_engine *self, rd_error *error)
+{
+    return !*self->unsafe.message || rd_fail(error, "%s", self->unsafe.message);
+}
+
+/* Until the real-time thread has obeyed all, and what it had to say of that is published. */
+static bool await_requests(rd_engine *self, rd_error *error)
+{
+    static const int64_t PATIENCE = 3 * RD_NS_PER_S / 2;
+    int64_t deadline = rd_clock_monotonic() + PATIENCE;
+    while (self->exchange->requests_obeyed < self->requests && !self->ended) {
+        if (rd_clock_monotonic() > deadline)
+            return rd_fail(error, "SWITCH THE MOTOR OFF: the real-time thread does not answer");
+        if (self->has_thread)
+            rd_clock_sleep_until(rd_clock_monotonic() + RD_NS_PER_MS);
+        rd_engine_work(self);
+    }
+    do
+        rd_engine_drain(self);
+    while (self->is_behind);
+    return true;
+}
+
 bool rd_engine_stop(rd_engine *self, rd_error *error)
 {
     if (!self->running)
-        return true;
+        return is_safe(self, error);
     if (!send(self, (rd_request){RD_STOP, NULL}, error))
         return false;
     self->running = false;
     EVENT(self, "stopped", "acquisition stopped");
-    return true;
+    return self->device->layout.output_rate == 0 ||
+           (await_requests(self, error) && is_safe(self, error));
 }
 
 bool rd_engine_clear(rd_engine *self, rd_error *error)
 {
-    if (!is_live(self, error))
+    if (!is_live(self, error) || !is_safe(self, error))
         return false;
     if (!*self->trip.message || self->clearing)
         return true;
@@ -86,16 +115,20 @@ static bool adopt(rd_engine *self, rd_settings *settings, rd_error *error)
     rd_sequencer restarted = self->sequencer;
     rd_sequencer_restart(&restarted);
     rd_setup *setup = NULL;
+    double *times = NULL;
     bool ok =
-        is_live(self, error) && rd_programme_check(&restarted.programme, settings, layout, error) &&
+        is_live(self, error) &&
+        (times = rd_programme_check(&restarted.programme, settings, layout, error)) &&
         (setup = rd_setup_create_live(rd_sequencer_settings(&restarted, settings), layout, error));
     if (ok && self->running)
         ok = send(self, (rd_request){RD_CHANGE, setup}, error);
     else
         rd_setup_destroy(setup);
     rd_settings_destroy(ok ? self->rig : settings);
+    free(ok ? restarted.programme.least_times : times);
     if (ok) {
         self->rig = settings;
+        restarted.programme.least_times = times;
         self->sequencer = restarted;
     }
     return ok;
@@ -125,32 +158,45 @@ static bool is_tared(const rd_channel *channel, const char *name)
     return strcmp(channel->name, name) == 0;
 }
 
-bool rd_engine_tare(rd_engine *self, const char *name, rd_error *error)
+/* States the channel's tare, and adds it to the list in `told`. */
+static bool tare_channel(rd_engine *self, size_t index, rd_settings *settings, rd_error *told,
+                         rd_error *error)
 {
-    if (!self->running || !self->setup || isnan(rd_monitor_mean_code(self->monitor, 0)))
-        return rd_fail(error, "a tare needs counts: start acquiring, with publish.raw or "
-                              "publish.preview on");
-    rd_settings *settings = rd_settings_copy(self->rig);
-    const rd_layout *layout = &self->setup->layout;
-    size_t count = 0;
-    for (size_t i = 0; i < layout->channel_count; i++) {
-        const rd_channel *channel = &layout->channels[i];
-        if (!is_tared(channel, name))
-            continue;
-        char key[2 * RD_NAME_SIZE];
-        snprintf(key, sizeof key, "channels.%s.tare", channel->name);
-        double before = rd_settings_number(self->setup->settings, "%s", key);
-        double reading = rd_channel_value(channel, rd_monitor_mean_code(self->monitor, i));
-        rd_settings_put_number(settings, key, (isnan(before) ? 0 : before) + reading);
-        count++;
-    }
-    if (count == 0) {
-        rd_settings_destroy(settings);
-        return *name ? rd_fail(error, "there is no channel \"%s\"", name)
-                     : rd_fail(error, "no channel measures a torque or a force: name one");
-    }
-    if (!adopt(self, settings, error))
+    const rd_channel *channel = &self->setup->layout.channels[index];
+    double code = 0;
+    if (!rd_tare_mean_code(self->tare, self->setup, index, &code, error))
         return false;
-    EVENT(self, "tare", "tared %s", *name ? name : "the torque and force channels");
+    char key[2 * RD_NAME_SIZE];
+    snprintf(key, sizeof key, "channels.%s.tare", channel->name);
+    double before = rd_settings_number(self->setup->settings, "%s", key);
+    double tare = rd_either(before, 0) + rd_channel_value(channel, code);
+    rd_settings_put_number(settings, key, tare);
+    rd_error_set(told, "%s%s %s at %.6g %s", told->message, *told->message ? "," : "tared",
+                 channel->name, tare, rd_channel_role_unit(channel->role));
+    return true;
+}
+
+bool rd_engine_tare(rd_engine *self, const char *name, rd_error *answer)
+{
+    if (!self->running || self->exchange->chunk_scans == 0)
+        return rd_fail(answer, "a tare needs counts: start acquiring, with publish.raw or "
+                               "publish.preview on");
+    if (!self->setup)
+        return rd_fail(answer, "a tare needs counts: wait" RD_TRY_AGAIN);
+    rd_settings *settings = rd_settings_copy(self->rig);
+    rd_error told = {""};
+    bool ok = true;
+    for (size_t i = 0; ok && i < self->setup->layout.channel_count; i++)
+        ok = !is_tared(&self->setup->layout.channels[i], name) ||
+             tare_channel(self, i, settings, &told, answer);
+    if (ok && !*told.message)
+        ok = *name ? rd_fail(answer, "there is no channel \"%s\"", name)
+                   : rd_fail(answer, "no channel measures a torque or a force: name one");
+    if (!ok)
+        rd_settings_destroy(settings);
+    if (!ok || !adopt(self, settings, answer))
+        return false;
+    EVENT(self, "tare", "%s", told.message);
+    rd_error_set(answer, "%s", told.message);
     return true;
 }

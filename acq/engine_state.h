@@ -5,6 +5,7 @@
 #include "acq/engine.h"
 #include "acq/monitor.h"
 #include "acq/sequencer.h"
+#include "acq/tare.h"
 
 struct rd_engine {
     rd_settings *rig; /* with the operator's changes, and without the programme's */
@@ -13,6 +14,7 @@ struct rd_engine {
     rd_exchange *exchange;
     rd_acquisition *acquisition;
     rd_monitor *monitor;
+    rd_tare *tare;
     rd_sequencer sequencer;
     rd_realtime realtime;
     bool launched, has_thread, spins;
@@ -23,11 +25,12 @@ struct rd_engine {
     bool running, ended;
     uint64_t scan;          /* the latest that a notice or a chunk has named */
     rd_error trip, failure; /* "" if there is none */
+    rd_error unsafe;        /* "" unless the output has yet to take its safe level */
     bool clearing;          /* the order to clear the trip is on its way */
     bool setup_is_cut;      /* a trip has stopped the drive since the setup began */
     bool is_behind;         /* the rings held more than one drain takes */
 
-    uint64_t results, told_lost_records, told_lost_chunks;
+    uint64_t requests, results, told_lost_records, told_lost_chunks;
     uint32_t told_point;
     const char *told_activity;
     Rheodaq__V1__Progress progress;

@@ -18,7 +18,7 @@ typedef struct {
     rd_setup *setup;
 } rd_request;
 
-typedef enum { RD_TRIP_LIMIT, RD_TRIP_STALL, RD_TRIP_OUTPUT } rd_trip_cause;
+typedef enum { RD_TRIP_LIMIT, RD_TRIP_STALL, RD_TRIP_OUTPUT, RD_TRIP_SENSOR } rd_trip_cause;
 
 /* From the real-time thread, in the order in which things happened. */
 typedef struct {
@@ -29,7 +29,9 @@ typedef struct {
         RD_NOTICE_OVERRUN,    /* `lost` scans are missing before `scan` */
         RD_NOTICE_TRIP,
         RD_NOTICE_CLEARED,
-        RD_NOTICE_END, /* the last notice; `error_number` is 0 unless the device failed */
+        RD_NOTICE_UNSAFE, /* the safe level was not written, for `error_number`; it is retried */
+        RD_NOTICE_SAFE,   /* it has been now */
+        RD_NOTICE_END,    /* the last notice; `error_number` is 0 unless the device failed */
     } kind;
     uint64_t scan;
     uint64_t block_end; /* the scan after the last one read */
@@ -67,6 +69,8 @@ typedef struct {
     int wakeup;         /* an eventfd, rung when there is something to take */
 
     atomic_bool quit;
+    atomic_bool wants_setup; /* an overrun has put the meter out of step with its drive */
+    _Atomic uint64_t requests_obeyed;
     _Atomic uint64_t scans, overruns, lost_records, lost_chunks, missed_deadlines;
     rd_histogram latency[RD_STAGE_COUNT];
 } rd_exchange;

@@ -50,7 +50,7 @@ bool rd_limits_breached(const rd_limits *self, const rd_layout *layout, const vo
         const rd_channel *channel = &layout->channels[c];
         const uint32_t codes[] = {extremes.highest[c], extremes.lowest[c]};
         for (size_t i = 0; self->channels[c].setting && i < RD_COUNT(codes); i++) {
-            *breach = (rd_breach){c, rd_channel_value(channel, codes[i]),
+            *breach = (rd_breach){c, self->channels[c], rd_channel_value(channel, codes[i]),
                                   codes[i] == 0 || codes[i] >= channel->max_code};
             /* A sensor that reads only upwards rests on its lowest code. */
             breach->clipped &=

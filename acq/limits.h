@@ -16,6 +16,7 @@ typedef struct {
 
 typedef struct {
     size_t channel;
+    rd_limit limit;
     double value;
     bool clipped; /* the true value may be anywhere beyond `value` */
 } rd_breach;

@@ -1,17 +1,11 @@
 /* A measurement method: how samples or a user's tables become results. */
 #pragma once
 
+#include "acq/drive.h"
 #include "base/dataset.h"
 #include "hw/layout.h"
 #include "proto/builder.h"
 #include "settings/settings.h"
-
-/* Consecutive scans. */
-typedef struct {
-    const void *scans;
-    size_t count;
-    uint64_t first_scan;
-} rd_block;
 
 /* Carries a meter's records from the real-time thread to its `report`, in order. */
 typedef struct rd_outbox rd_outbox;
@@ -57,6 +51,7 @@ typedef struct {
     bool (*analyze)(const rd_settings *settings, const rd_datasets *tables, rd_sink *sink,
                     rd_error *error);
     const rd_meter_operations *meter; /* NULL for a method that only works on files */
+    const rd_drive_kind *drives;      /* NULL, or the stimuli that it supplies, ending with {0} */
     rd_settings_section settings;     /* those that no other method reads */
     const char *simulated_rig;        /* the default of simulation.rig */
     const unsigned char *starter_rig; /* the text that `init` writes */

@@ -5,16 +5,14 @@
 #include "base/memory.h"
 #include "dsp/extremes.h"
 
-/* A mean is taken from a bounded number of scans of each chunk, over the last chunks. */
-enum { MEAN_CHUNKS = 25, MEAN_SCANS = 64, MAX_INTERVALS = 1000 };
+enum { MAX_INTERVALS = 1000 };
 
 static const double PREVIEW_SECONDS = 0.1;
 
 struct rd_monitor {
     rd_stream *stream;
     bool publishes_raw;
-    uint64_t next_scan, chunks;
-    double means[MEAN_CHUNKS][RD_MAX_CHANNELS];
+    uint64_t next_scan;
 
     uint64_t interval_scans; /* 0 without a preview */
     size_t capacity;         /* intervals in a message */
@@ -102,18 +100,6 @@ static void add_to_preview(rd_monitor *self, const rd_chunk *chunk, const rd_lay
     }
 }
 
-static void add_to_means(rd_monitor *self, const rd_chunk *chunk, const rd_layout *layout)
-{
-    double *means = self->means[self->chunks++ % MEAN_CHUNKS];
-    size_t count = chunk->count < MEAN_SCANS ? chunk->count : MEAN_SCANS;
-    for (size_t channel = 0; channel < layout->channel_count; channel++) {
-        uint64_t sum = 0;
-        for (size_t i = 0; i < count; i++)
-            sum += rd_layout_code(layout, chunk->scans, i * chunk->count / count, channel);
-        means[channel] = (double)sum / (double)count;
-    }
-}
-
 void rd_monitor_take(rd_monitor *self, const rd_chunk *chunk, const rd_layout *layout)
 {
     bool after_break = chunk->first_scan != self->next_scan;
@@ -128,20 +114,8 @@ void rd_monitor_take(rd_monitor *self, const rd_chunk *chunk, const rd_layout *l
         raw.after_break = after_break;
         self->stream->publish(self->stream, &raw.base, chunk->first_scan, chunk->due);
     }
-    if (after_break) {
+    if (after_break)
         rd_monitor_flush(self, layout);
-        self->chunks = 0;
-    }
     if (self->interval_scans)
         add_to_preview(self, chunk, layout);
-    add_to_means(self, chunk, layout);
-}
-
-double rd_monitor_mean_code(const rd_monitor *self, size_t channel)
-{
-    size_t count = self->chunks < MEAN_CHUNKS ? self->chunks : MEAN_CHUNKS;
-    double sum = 0;
-    for (size_t i = 0; i < count; i++)
-        sum += self->means[i][channel];
-    return count ? sum / (double)count : NAN;
 }

@@ -1,4 +1,4 @@
-/* The counts on the publisher thread: the raw stream, the min/max preview, and recent means. */
+/* The counts on the publisher thread: the raw stream, and the min/max preview. */
 #pragma once
 
 #include "acq/exchange.h"
@@ -14,6 +14,3 @@ void rd_monitor_destroy(rd_monitor *self);
 void rd_monitor_take(rd_monitor *self, const rd_chunk *chunk, const rd_layout *layout);
 /* Publishes a preview that is not yet full. */
 void rd_monitor_flush(rd_monitor *self, const rd_layout *layout);
-
-/* A channel's mean code over the last half second or so; NaN if no scans have come. */
-double rd_monitor_mean_code(const rd_monitor *self, size_t channel);

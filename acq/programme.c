@@ -9,16 +9,6 @@
 
 enum { MAX_STEPS = 1000, MAX_POINTS = 10000 };
 
-static const struct {
-    const char *name, *setting;
-} SWEPT[RD_SWEPT_COUNT] = {
-    [RD_SWEPT_TEMPERATURE] = {"temperature", "temperature"},
-    [RD_SWEPT_STRAIN] = {"strain", "drive.strain"},
-    [RD_SWEPT_STRESS] = {"stress", "drive.stress"},
-    [RD_SWEPT_FREQUENCY] = {"frequency", "frequency"},
-    [RD_SWEPT_SHEAR_RATE] = {"shear_rate", "drive.shear_rate"},
-};
-
 /* One quantity's values in one step. */
 typedef struct {
     const double *list; /* NULL for a sweep, and for a quantity that the step leaves alone */
@@ -40,14 +30,13 @@ static double step_number(const rd_settings *settings, unsigned step, const char
     return rd_settings_number(settings, "programme.%u.%s", step, name);
 }
 
-static bool read_axis(axis *self, const rd_settings *settings, unsigned step, rd_swept swept,
+static bool read_axis(axis *self, const rd_settings *settings, unsigned step, const char *name,
                       rd_error *error)
 {
-    const char *name = SWEPT[swept].name;
     const char *spacing = rd_settings_text(settings, "programme.%u.spacing", step);
     self->from = rd_settings_number(settings, "programme.%u.%s.from", step, name);
     self->to = rd_settings_number(settings, "programme.%u.%s.to", step, name);
-    self->linear = spacing ? strcmp(spacing, "linear") == 0 : swept == RD_SWEPT_TEMPERATURE;
+    self->linear = spacing ? strcmp(spacing, "linear") == 0 : strcmp(name, "temperature") == 0;
     self->list = rd_settings_list(settings, &self->count, "programme.%u.%s", step, name);
     bool is_sweep = !isnan(self->from) || !isnan(self->to);
     if (self->count > 0)
@@ -71,19 +60,48 @@ static double axis_value(const axis *self, size_t index)
                         : self->from * pow(self->to / self->from, share);
 }
 
+static bool declares(const rd_sweep *sweeps, const char *name)
+{
+    while (sweeps->name && strcmp(sweeps->name, name) != 0)
+        sweeps++;
+    return sweeps->name;
+}
+
+static bool check_sweeps(const rd_sweep *own, const rd_settings *settings, unsigned step,
+                         rd_error *error)
+{
+    const rd_drive_kind *kind = NULL;
+    for (size_t i = 0; (kind = rd_drive_kind_at(i)); i++) {
+        for (const rd_sweep *sweep = kind->sweeps; sweep->name; sweep++) {
+            axis stated;
+            if (!read_axis(&stated, settings, step, sweep->name, error))
+                return false;
+            if (!isnan(axis_value(&stated, 0)) && !declares(own, sweep->name))
+                return rd_fail(error, "drive.kind is %s, which cannot set a %s",
+                               rd_settings_text(settings, "drive.kind"), sweep->name);
+        }
+    }
+    return true;
+}
+
 static bool add_step(rd_programme *self, const rd_settings *settings, unsigned step,
                      rd_error *error)
 {
-    axis axes[RD_SWEPT_COUNT];
-    size_t count = 1;
-    for (rd_swept swept = 0; swept < RD_SWEPT_COUNT; swept++) {
-        if (!read_axis(&axes[swept], settings, step, swept, error))
+    static const rd_sweep NONE[] = {{0}};
+    const rd_drive_kind *kind = rd_drive_kind_of(settings);
+    const rd_sweep *sweeps = kind ? kind->sweeps : NONE;
+    /* The temperature comes first, since it changes least often. */
+    axis axes[1 + RD_MAX_SWEEPS];
+    size_t count = 1, axis_count = 0;
+    for (const char *name = "temperature"; name; name = sweeps[axis_count++].name) {
+        if (!read_axis(&axes[axis_count], settings, step, name, error))
             return false;
-        if (self->count + (count *= axes[swept].count) > MAX_POINTS)
+        if (self->count + (count *= axes[axis_count].count) > MAX_POINTS)
             return rd_fail(error, "the programme is past the limit of %d points", MAX_POINTS);
     }
     rd_programme_point point = {
         .step = step,
+        .sweeps = sweeps,
         .results = step_number(settings, step, "results"),
         .duration = step_number(settings, step, "duration"),
         .wait = step_number(settings, step, "wait"),
@@ -94,53 +112,40 @@ static bool add_step(rd_programme *self, const rd_settings *settings, unsigned s
     };
     self->points = rd_reallocate(self->points, self->count + count, sizeof point);
     for (size_t i = 0; i < count; i++) {
-        for (size_t swept = RD_SWEPT_COUNT, rest = i; swept-- > 0; rest /= axes[swept].count)
-            point.values[swept] = axis_value(&axes[swept], rest % axes[swept].count);
+        for (size_t each = axis_count, rest = i; each-- > 0; rest /= axes[each].count)
+            *(each ? &point.values[each - 1] : &point.temperature) =
+                axis_value(&axes[each], rest % axes[each].count);
         point.is_first = self->count == 0;
         self->points[self->count++] = point;
     }
-    return true;
+    return check_sweeps(sweeps, settings, step, error);
+}
+
+static void clear_amplitudes(rd_settings *settings)
+{
+    const rd_drive_kind *kind = NULL;
+    for (size_t i = 0; (kind = rd_drive_kind_at(i)); i++)
+        rd_settings_clear(settings, kind->motion);
+    rd_settings_clear(settings, "drive.stress");
+    rd_settings_clear(settings, "drive.level");
 }
 
 rd_settings *rd_programme_point_settings(const rd_programme_point *self, const rd_settings *rig)
 {
-    static const rd_swept AMPLITUDES[] = {RD_SWEPT_STRAIN, RD_SWEPT_STRESS, RD_SWEPT_SHEAR_RATE};
     rd_settings *settings = self->is_first ? rd_settings_copy(rig) : step_settings(rig, self->step);
-    bool states_amplitude = false;
-    for (size_t i = 0; i < RD_COUNT(AMPLITUDES); i++)
-        states_amplitude |= !isnan(self->values[AMPLITUDES[i]]);
-    for (size_t i = 0; states_amplitude && i < RD_COUNT(AMPLITUDES); i++)
-        rd_settings_clear(settings, SWEPT[AMPLITUDES[i]].setting);
-    if (states_amplitude)
-        rd_settings_clear(settings, "drive.level");
-    for (rd_swept swept = 0; swept < RD_SWEPT_COUNT; swept++)
-        if (!isnan(self->values[swept]))
-            rd_settings_put_number(settings, SWEPT[swept].setting, self->values[swept]);
+    for (size_t i = 0; self->sweeps[i].name; i++)
+        if (self->sweeps[i].is_amplitude && !isnan(self->values[i]))
+            clear_amplitudes(settings);
+    for (size_t i = 0; self->sweeps[i].name; i++)
+        if (!isnan(self->values[i]))
+            rd_settings_put_number(settings, self->sweeps[i].setting, self->values[i]);
+    if (!isnan(self->temperature))
+        rd_settings_put_number(settings, "temperature", self->temperature);
     return settings;
-}
-
-static bool drive_can_sweep(const rd_stimulus_plan *plan, rd_swept swept)
-{
-    switch (swept) {
-    case RD_SWEPT_STRAIN:
-        return plan->kind == RD_STIMULUS_TONES || plan->kind == RD_STIMULUS_CHIRP;
-    case RD_SWEPT_STRESS:
-        return plan->kind != RD_STIMULUS_NONE;
-    case RD_SWEPT_FREQUENCY:
-        return plan->kind == RD_STIMULUS_TONES;
-    case RD_SWEPT_SHEAR_RATE:
-        return plan->kind == RD_STIMULUS_STEADY;
-    default:
-        return true;
-    }
 }
 
 static bool check_point(const rd_programme_point *point, const rd_setup *setup, rd_error *error)
 {
-    for (rd_swept swept = 0; swept < RD_SWEPT_COUNT; swept++)
-        if (!isnan(point->values[swept]) && !drive_can_sweep(&setup->drive.stimulus, swept))
-            return rd_fail(error, "drive.kind is %s, which cannot set a %s",
-                           rd_settings_text(setup->settings, "drive.kind"), SWEPT[swept].name);
     if (isnan(point->hold_within))
         return point->hold_for == 0 || rd_fail(error, "hold.for needs hold.within");
     if (rd_layout_find(&setup->layout, "temperature", 1) < 0)
@@ -150,19 +155,8 @@ static bool check_point(const rd_programme_point *point, const rd_setup *setup, 
 
 static double least_time(const rd_programme_point *point, const rd_setup *setup)
 {
-    const rd_settings *settings = setup->settings;
-    const rd_stimulus_plan *plan = &setup->drive.stimulus;
-    double before = rd_drive_hold_off(settings), window = 0;
-    if (plan->kind == RD_STIMULUS_TONES) {
-        double period = 2 * M_PI / plan->frequency, cycles = rd_settings_number(settings, "cycles");
-        before += period * rd_settings_number(settings, "skip_cycles");
-        window = period * (isnan(cycles) ? 2 : cycles);
-    } else if (plan->kind == RD_STIMULUS_CHIRP) {
-        window = plan->duration + plan->rest;
-    } else if (plan->kind == RD_STIMULUS_STEADY) {
-        window = (plan->reversal > 0 ? 2 : 1) * (rd_settings_number(settings, "steady.settle") +
-                                                 rd_settings_number(settings, "steady.average"));
-    }
+    double before = rd_drive_hold_off(setup->settings) + setup->drive.skip;
+    double window = setup->drive.window;
     before += isnan(point->settle) ? 0 : window;
     return fmax(before, fmax(point->wait, point->hold_for)) +
            fmax(point->duration, point->results * window);
@@ -175,22 +169,26 @@ static bool fail_in_step(const rd_settings *settings, unsigned step, rd_error *e
                 : rd_fail_at(error, "programme step %u", step);
 }
 
-bool rd_programme_check(const rd_programme *self, const rd_settings *settings,
-                        const rd_layout *layout, rd_error *error)
+double *rd_programme_check(const rd_programme *self, const rd_settings *settings,
+                           const rd_layout *layout, rd_error *error)
 {
-    for (rd_programme_point *point = self->points; point < self->points + self->count; point++) {
+    double *times = rd_allocate(self->count + 1, sizeof *times);
+    for (size_t i = 0; i < self->count; i++) {
+        const rd_programme_point *point = &self->points[i];
         rd_setup *setup =
             rd_setup_create_live(rd_programme_point_settings(point, settings), layout, error);
         bool ok = setup && check_point(point, setup, error);
-        if (ok)
-            point->least_time = least_time(point, setup);
+        times[i] = ok ? least_time(point, setup) : NAN;
         rd_setup_destroy(setup);
-        if (!ok)
-            return fail_in_step(settings, point->step, error);
+        if (!ok) {
+            fail_in_step(settings, point->step, error);
+            free(times);
+            return NULL;
+        }
     }
-    for (size_t i = self->count; i-- > 1;)
-        self->points[i - 1].least_time += self->points[i].least_time;
-    return true;
+    for (size_t i = self->count; i-- > 0;)
+        times[i] += times[i + 1];
+    return times;
 }
 
 static bool count_steps(rd_programme *self, const rd_settings *settings, rd_error *error)
@@ -227,11 +225,12 @@ bool rd_programme_read(rd_programme *self, const rd_settings *settings, const rd
         if (!ok)
             return fail_in_step(settings, step, error);
     }
-    return self->count == 0 || rd_programme_check(self, settings, layout, error);
+    return (self->least_times = rd_programme_check(self, settings, layout, error));
 }
 
 void rd_programme_release(rd_programme *self)
 {
     free(self->points);
+    free(self->least_times);
     *self = (rd_programme){0};
 }

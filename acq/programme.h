@@ -1,39 +1,33 @@
 /* A rig file's programme, as a list of points. */
 #pragma once
 
-#include "hw/layout.h"
+#include "acq/drive.h"
 
-typedef enum {
-    RD_SWEPT_TEMPERATURE, /* changes least often, where a step has several lists */
-    RD_SWEPT_STRAIN,
-    RD_SWEPT_STRESS,
-    RD_SWEPT_FREQUENCY,
-    RD_SWEPT_SHEAR_RATE,
-    RD_SWEPT_COUNT,
-} rd_swept;
+enum { RD_MAX_SWEEPS = 8 };
 
 /* What a step does not state is NaN. Times are in seconds. */
 typedef struct {
     unsigned step; /* from 1 */
     bool is_first;
-    double values[RD_SWEPT_COUNT];
+    const rd_sweep *sweeps; /* that its drive declares */
+    double temperature, values[RD_MAX_SWEEPS];
     double results, duration;
     double wait, settle, hold_within, hold_for, timeout;
-    double least_time; /* that this point and all after it take */
 } rd_programme_point;
 
 typedef struct {
     rd_programme_point *points;
     size_t count; /* 0 if the rig has no programme */
     unsigned step_count;
+    double *least_times; /* that each point and all after it take */
 } rd_programme;
 
 /* Fails, naming the step, unless every point can run on this device. */
 bool rd_programme_read(rd_programme *self, const rd_settings *settings, const rd_layout *layout,
                        rd_error *error);
-/* The same check alone, for settings that have changed. */
-bool rd_programme_check(const rd_programme *self, const rd_settings *settings,
-                        const rd_layout *layout, rd_error *error);
+/* The same check alone, for settings that have changed. Gives new `least_times`, or NULL. */
+double *rd_programme_check(const rd_programme *self, const rd_settings *settings,
+                           const rd_layout *layout, rd_error *error);
 void rd_programme_release(rd_programme *self);
 
 /*

@@ -154,7 +154,7 @@ static void move_on(rd_sequencer *self, const rd_setup *setup, rd_decision *deci
     decision->then = next ? RD_THEN_SET_UP : RD_THEN_END;
     /* A temperature that has held need not prove itself again at each frequency. */
     if (next && next->step == next[-1].step &&
-        !(fabs(next->values[RD_SWEPT_TEMPERATURE] - setup->temperature) > 0)) {
+        !(fabs(next->temperature - setup->temperature) > 0)) {
         self->temperature_held_from = held_from;
         self->activity = activity_of(next->wait == 0, true, isnan(next->settle));
     }
@@ -213,9 +213,9 @@ bool rd_sequencer_progress(const rd_sequencer *self, const rd_settings *rig, dou
     const char *name = rd_settings_text(rig, "programme.%u.name", progress->step);
     progress->name = (char *)(name ? name : "");
     if (point) {
-        double later = self->point + 1 < programme->count ? point[1].least_time : 0;
+        const double *least = &programme->least_times[self->point];
         double spent = isnan(self->point_began) ? 0 : time - self->point_began;
-        progress->time_left = ceil(fmax(later, point->least_time - spent));
+        progress->time_left = ceil(fmax(least[1], least[0] - spent));
     }
     return true;
 }

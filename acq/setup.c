@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "dsp/correlator.h"
 
 rd_setup *rd_setup_create(rd_settings *settings, const rd_layout *layout, rd_error *error)
@@ -24,8 +25,11 @@ rd_setup *rd_setup_create_live(rd_settings *settings, const rd_layout *layout, r
 {
     rd_setup *self = rd_setup_create(settings, layout, error);
     if (self && rd_limits_read(&self->limits, self->settings, &self->layout, error) &&
-        rd_drive_plan(&self->drive, self->settings, &self->layout, error))
+        rd_drive_plan(&self->drive, self->settings, &self->layout, error)) {
+        double cycle = 2 * M_PI / rd_settings_number(self->settings, "frequency");
+        self->period = self->drive.kind ? self->drive.period : rd_either(cycle, 0);
         return self;
+    }
     rd_setup_destroy(self);
     return NULL;
 }
@@ -51,6 +55,11 @@ void rd_setup_finish(rd_setup *self, rd_sink *sink)
 {
     if (self && self->method->meter->finish)
         self->method->meter->finish(self->meter, sink);
+}
+
+void rd_setup_hold_off(rd_setup *self, uint64_t scans)
+{
+    self->hold_off = scans > self->hold_off ? scans : self->hold_off;
 }
 
 void rd_setup_begin(rd_setup *self, uint64_t first_scan)

@@ -18,8 +18,10 @@ typedef struct {
     rd_drive drive;
     rd_limits limits;
     double temperature; /* the set point, or NaN */
+    double period;      /* seconds after which the motion repeats; 0 if that is not known */
 
-    uint64_t hold_off;     /* scans that the meter is spared while the stimulus ramps */
+    /* Scans that the meter is spared while the stimulus changes; settled as the setup begins. */
+    uint64_t hold_off;
     uint64_t measure_from; /* the real-time thread's own */
 } rd_setup;
 
@@ -35,6 +37,8 @@ void rd_setup_finish(rd_setup *self, rd_sink *sink);
 
 /* The rest are real-time safe. */
 
+/* Lengthens the hold-off to at least this. */
+void rd_setup_hold_off(rd_setup *self, uint64_t scans);
 void rd_setup_begin(rd_setup *self, uint64_t first_scan);
 /* Gives the meter scans up to the end of its window, and takes them off the front of `block`. */
 void rd_setup_measure(rd_setup *self, rd_block *block, rd_outbox *outbox);

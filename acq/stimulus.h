@@ -1,49 +1,70 @@
-/* The samples of the drive's output. All of it is real-time safe. */
+/*
+ * The drive's level at each scan: a method's shape, and the way from one plan to the next. Time is
+ * the scan index, as it is for the meter, so the two cannot drift apart. All is real-time safe.
+ */
 #pragma once
 
-#include <stddef.h>
-#include <stdint.h>
+#include <stdalign.h>
 
-enum { RD_MAX_DRIVE_TONES = 64 };
+#include "hw/layout.h"
+
+/* Consecutive scans. */
+typedef struct {
+    const void *scans;
+    size_t count;
+    uint64_t first_scan;
+} rd_block;
+
+/* What a shape may go by. */
+typedef struct {
+    double scan;  /* counted from the first that its meter sees */
+    double phase; /* of a periodic shape, from 0 to 2 pi */
+    const rd_layout *layout;
+    rd_block inputs; /* the latest; empty before the first */
+} rd_moment;
 
 typedef enum {
-    RD_STIMULUS_NONE,
-    RD_STIMULUS_TONES, /* a sine or a multi-sine */
-    RD_STIMULUS_CHIRP,
-    RD_STIMULUS_STEADY,
-} rd_stimulus_kind;
+    RD_STIMULUS_LEVEL,    /* ramps in once its meter's schedule has begun */
+    RD_STIMULUS_BURST,    /* oscillates on its meter's schedule, and starts from rest by itself */
+    RD_STIMULUS_PERIODIC, /* its meter may begin at any phase */
+} rd_stimulus_timing;
+
+/* Times are in scans. It holds no pointer to data, so that it can outlive its setup. */
+typedef struct {
+    /* From -1 to 1. NULL if nothing is driven. */
+    double (*shape)(const void *parameters, const rd_moment *moment);
+    alignas(double) unsigned char parameters[1088];
+    rd_stimulus_timing timing;
+    double amplitude; /* volts; its sign is the gain's */
+    double frequency; /* radians a scan: a periodic shape's own, or the middle of a burst's band */
+    double ramp;      /* the least time that a change takes */
+    double rest;      /* that the sample needs after another plan, before this one */
+    bool is_sine;
+} rd_stimulus_plan;
 
 typedef struct {
-    rd_stimulus_kind kind;
-    double rate;      /* samples a second */
-    double centre;    /* volts at rest */
-    double amplitude; /* volts from the centre to the highest peak; its sign is the gain's */
-    double ramp;      /* seconds */
-
-    double frequency; /* rad/s: the tones' fundamental, or the chirp's first */
-    size_t tone_count;
-    double orders[RD_MAX_DRIVE_TONES], phases[RD_MAX_DRIVE_TONES];
-    double tone_weight; /* of each, so that their sum peaks at 1 */
-
-    double last_frequency, duration, taper, rest; /* of a chirp */
-
-    double reversal; /* seconds from one change of a steady direction to the next; 0 for never */
-} rd_stimulus_plan;
+    double scan, amplitude, frequency, phase;
+} rd_stimulus_knot;
 
 /* Starts zeroed, which is at rest. */
 typedef struct {
-    rd_stimulus_plan plan;
-    uint64_t sample;  /* since the plan began */
-    double phase;     /* of the fundamental, which runs on from plan to plan */
-    double amplitude; /* at the last sample */
-    double ramp_from; /* the amplitude at which the plan began */
-    double level;     /* the last sample, less the centre */
-    double fading;    /* what a new plan would have jumped by, let go over the ramp */
+    rd_stimulus_plan old, plan;
+    double old_origin, origin; /* the scans at which their schedules begin */
+    /* Between these, the old shape falls, the frequency glides, and the new shape rises. */
+    rd_stimulus_knot knots[4];
+    double held;   /* what an old level stood at; it is let go over the ramp */
+    rd_moment now; /* the caller keeps its layout and inputs up to date */
 } rd_stimulus;
 
-/* Gives the tones Schroeder's phases, which keep the sum's peak low, and their weight. */
-void rd_stimulus_spread_tones(rd_stimulus_plan *plan);
+/*
+ * Goes over to `plan`, from `scan` on. Neither the level nor an oscillation's rate of change passes
+ * 1.5 times the greater of the two plans' own peaks. Returns the scan at which the meter may begin.
+ */
+double rd_stimulus_follow(rd_stimulus *self, const rd_stimulus_plan *plan, double scan);
+/* In volts from the safe level, at any scan since the last rd_stimulus_follow. */
+double rd_stimulus_level(const rd_stimulus *self, double scan);
+/* Puts the whole stimulus off by this many scans. */
+void rd_stimulus_delay(rd_stimulus *self, double scans);
 
-/* Goes over to a plan with no jump in phase, amplitude or level. */
-void rd_stimulus_follow(rd_stimulus *self, const rd_stimulus_plan *plan);
-void rd_stimulus_generate(rd_stimulus *self, double *volts, size_t count);
+/* A half cosine from 0 to 1, over `length`. */
+double rd_ease(double time, double length);

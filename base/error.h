@@ -10,6 +10,9 @@ typedef struct {
     char message[768];
 } rd_error;
 
+/* Ends the message of an order that did nothing, and may succeed in a moment. */
+#define RD_TRY_AGAIN ", and try again"
+
 /* Any thread but the real-time one. `error` may be NULL. */
 RD_PRINTF(2) void rd_error_set(rd_error *error, const char *format, ...);
 

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/utf8.h"
 
 enum { CHUNK_SIZE = 1 << 16, UTF8_GROWTH = 3 };
 
@@ -134,24 +135,7 @@ static bool refill(rd_text_reader *self, rd_error *error)
 
 static bool is_utf8(const char *text)
 {
-    static const uint32_t SMALLEST[] = {0, 0x80, 0x800, 0x10000};
-    for (const unsigned char *c = (const unsigned char *)text; *c;) {
-        uint32_t code = *c++;
-        if (code < 0x80)
-            continue;
-        if (code < 0xc0 || code >= 0xf8)
-            return false;
-        int more = code >= 0xf0 ? 3 : code >= 0xe0 ? 2 : 1;
-        code &= 0x3fU >> more;
-        for (int i = 0; i < more; i++, c++) {
-            if ((*c & 0xc0) != 0x80)
-                return false;
-            code = code << 6 | (*c & 0x3fU);
-        }
-        if (code < SMALLEST[more] || code > 0x10ffff || (code >= 0xd800 && code < 0xe000))
-            return false;
-    }
-    return true;
+    return !text[rd_utf8_span(text, strlen(text))];
 }
 
 /* Windows-1252 holds every printable character of Latin-1, so it serves for both. */

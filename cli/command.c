@@ -162,10 +162,7 @@ bool rd_arguments_apply(const rd_arguments *self, rd_settings *settings, rd_erro
 {
     size_t count = 0;
     const char *const *assignments = rd_argument_list(self, "set", &count);
-    for (size_t i = 0; i < count; i++)
-        if (!rd_rig_assign(settings, assignments[i], error))
-            return rd_fail_at(error, "--set");
-    return true;
+    return rd_rig_assign_all(settings, assignments, count, error) || rd_fail_at(error, "--set");
 }
 
 rd_settings *rd_arguments_settings(const rd_arguments *self, const char *rig, rd_error *error)

@@ -33,6 +33,12 @@ static int64_t time_of(const rd_pacer *self, uint64_t scans)
     return self->origin + llround((double)scans / self->layout->rate * RD_NS_PER_S);
 }
 
+double rd_pacer_backlog(const rd_pacer *self)
+{
+    int64_t late = self->layout->paced ? rd_clock_monotonic() - time_of(self, self->taken) : 0;
+    return 1e-9 * (double)late * self->layout->rate;
+}
+
 static uint64_t smaller(uint64_t a, uint64_t b)
 {
     return a < b ? a : b;

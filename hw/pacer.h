@@ -14,6 +14,8 @@ typedef struct {
 /* Fills the layout's `paced` and `block_scans` from its rate. A block is at most `longest` s. */
 void rd_pacer_setup(rd_pacer *self, rd_layout *layout, const rd_settings *settings, double longest);
 void rd_pacer_start(rd_pacer *self);
+/* The scans that are made, and not yet taken. */
+double rd_pacer_backlog(const rd_pacer *self);
 
 /*
  * Waits for the next block, of at most `most` scans, and fills the reading's `count` and times. As

@@ -4,12 +4,53 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/utf8.h"
 #include "proto/reflection.h"
+
+static uint64_t take_varint(uint8_t **bytes)
+{
+    uint64_t value = 0;
+    for (unsigned shift = 0;; shift += 7) {
+        uint8_t byte = *(*bytes)++;
+        value |= (uint64_t)(byte & 0x7f) << shift;
+        if (byte < 0x80)
+            return value;
+    }
+}
+
+static void mend_text(const ProtobufCMessageDescriptor *descriptor, uint8_t *bytes, size_t size)
+{
+    for (const uint8_t *end = bytes + size; bytes < end;) {
+        uint64_t tag = take_varint(&bytes), type = tag & 7;
+        if (type == PROTOBUF_C_WIRE_TYPE_64BIT || type == PROTOBUF_C_WIRE_TYPE_32BIT) {
+            bytes += type == PROTOBUF_C_WIRE_TYPE_64BIT ? 8 : 4;
+            continue;
+        }
+        size_t length = take_varint(&bytes);
+        if (type == PROTOBUF_C_WIRE_TYPE_VARINT)
+            continue;
+        const ProtobufCFieldDescriptor *field =
+            protobuf_c_message_descriptor_get_field(descriptor, tag >> 3);
+        if (field && field->type == PROTOBUF_C_TYPE_MESSAGE)
+            mend_text(field->descriptor, bytes, length);
+        for (size_t good = 0; field && field->type == PROTOBUF_C_TYPE_STRING &&
+                              (good += rd_utf8_span((char *)bytes + good, length - good)) < length;)
+            bytes[good] = '?';
+        bytes += length;
+    }
+}
+
+size_t rd_message_pack_into(const ProtobufCMessage *message, uint8_t *bytes)
+{
+    size_t size = protobuf_c_message_pack(message, bytes);
+    mend_text(message->descriptor, bytes, size);
+    return size;
+}
 
 ProtobufCBinaryData rd_message_pack(const ProtobufCMessage *message)
 {
     uint8_t *bytes = rd_reallocate(NULL, protobuf_c_message_get_packed_size(message), 1);
-    return (ProtobufCBinaryData){protobuf_c_message_pack(message, bytes), bytes};
+    return (ProtobufCBinaryData){rd_message_pack_into(message, bytes), bytes};
 }
 
 void *rd_message_copy(const ProtobufCMessage *message)

@@ -102,7 +102,7 @@ static char *make_uri(const char *path, const char *options)
     sqlite3_str *uri = sqlite3_str_new(NULL);
     sqlite3_str_appendall(uri, *path == '/' ? "file://" : "file:./");
     for (const char *c = path; *c; c++)
-        sqlite3_str_appendf(uri, strchr("%?#", *c) ? "%%%02x" : "%c", *c);
+        sqlite3_str_appendf(uri, strchr("%?#", *c) || *c & 0x80 ? "%%%02x" : "%c", *c & 0xff);
     sqlite3_str_appendall(uri, options);
     return sqlite3_str_finish(uri);
 }

@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "base/roles.h"
 #include "base/text.h"
+#include "base/utf8.h"
 #include "settings/rig_yaml.h"
 #include "settings/table.h"
 #include "settings/value.h"
@@ -105,21 +106,45 @@ static bool explain_unknown(const rd_settings *settings, const char *key, rd_err
     return false;
 }
 
-bool rd_rig_set(rd_settings *settings, const char *key, const char *text, rd_error *error)
+static bool is_role(const rd_settings *settings, const char *key)
+{
+    return has_flag(settings, key, RD_UNIT_OF_CHANNEL | RD_UNIT_OF_DRIVE);
+}
+
+/* A terminal or a script may speak Latin-1, as a file may. To free(). */
+static char *as_utf8(const char *text)
+{
+    size_t length = strlen(text);
+    char *decoded =
+        text[rd_utf8_span(text, length)] ? rd_text_decode(text, length, &length, NULL) : NULL;
+    if (decoded && length > 0)
+        decoded[length - 1] = '\0'; /* the line's end */
+    return decoded ? decoded : rd_copy_text(text);
+}
+
+/* Leaves it to the caller to read again what depends on a role. */
+static bool state(rd_settings *settings, const char *key, const char *typed, rd_error *error)
 {
     const rd_setting *row = check_names(key, error) ? rd_settings_row(settings, key, error) : NULL;
     if (!row)
         return explain_unknown(settings, key, error);
-    if (!*text && row->kind != RD_SETTING_TEXT)
+    if (!*typed && row->kind != RD_SETTING_TEXT)
         return rd_fail(error, "%s has no value: give one, or leave it out. %s", key, row->help);
-    if (depends_on_role(row))
-        return set_by_role(settings, row, key, text, error);
-    bool is_role = row->flags & (RD_UNIT_OF_CHANNEL | RD_UNIT_OF_DRIVE);
-    return rd_setting_value_put(settings, row, key, text, NULL, true, error) &&
-           (!is_role || read_again_by_role(settings, error));
+    char *text = row->kind == RD_SETTING_PATH ? rd_copy_text(typed) : as_utf8(typed);
+    bool ok = depends_on_role(row)
+                  ? set_by_role(settings, row, key, text, error)
+                  : rd_setting_value_put(settings, row, key, text, NULL, true, error);
+    free(text);
+    return ok;
 }
 
-bool rd_rig_assign(rd_settings *settings, const char *assignment, rd_error *error)
+bool rd_rig_set(rd_settings *settings, const char *key, const char *text, rd_error *error)
+{
+    return state(settings, key, text, error) &&
+           (!is_role(settings, key) || read_again_by_role(settings, error));
+}
+
+static bool assign(rd_settings *settings, const char *assignment, bool only_roles, rd_error *error)
 {
     const char *equals = strchr(assignment, '=');
     if (!equals)
@@ -128,11 +153,28 @@ bool rd_rig_assign(rd_settings *settings, const char *assignment, rd_error *erro
     char *key = rd_rig_key(assignment, equals - assignment);
     char *text = rd_rig_value(equals + 1);
     bool ok =
-        rd_rig_set(settings, key, text, error) &&
-        (!has_flag(settings, key, RD_CALIBRATION_FILE) || parse_file(settings, text, true, error));
+        (only_roles && !is_role(settings, key)) ||
+        (state(settings, key, text, error) && (!has_flag(settings, key, RD_CALIBRATION_FILE) ||
+                                               parse_file(settings, text, true, error)));
     free(text);
     free(key);
     return ok;
+}
+
+bool rd_rig_assign_all(rd_settings *settings, const char *const *assignments, size_t count,
+                       rd_error *error)
+{
+    /* Roles go first, since they give the units of other settings. */
+    for (int only_roles = 1; only_roles >= 0; only_roles--)
+        for (size_t i = 0; i < count; i++)
+            if (!assign(settings, assignments[i], only_roles, error))
+                return false;
+    return read_again_by_role(settings, error);
+}
+
+bool rd_rig_assign(rd_settings *settings, const char *assignment, rd_error *error)
+{
+    return rd_rig_assign_all(settings, &assignment, 1, error);
 }
 
 static char *anchored(const char *text, const char *rig_path)
@@ -168,7 +210,7 @@ static bool state_entry(rd_settings *settings, const rd_rig_entries *entries,
     bool is_path = row && row->kind == RD_SETTING_PATH;
     char *text = row && row->flags & RD_ANY_CASE ? rd_rig_key(entry->text, strlen(entry->text))
                                                  : anchored(entry->text, is_path ? path : "");
-    bool ok = rd_rig_set(settings, entry->key, text, error);
+    bool ok = state(settings, entry->key, text, error);
     free(text);
     if (!ok && row && row->flags & RD_FORMAT_VERSION)
         rd_error_set(error, "a calibration of format \"%.20s\" needs a newer rheodaq", entry->text);
@@ -207,7 +249,8 @@ static bool parse_bytes(rd_settings *settings, const char *bytes, size_t size, c
     bool ok = rd_rig_flatten(text, path, &entries, error);
     for (size_t i = 0; ok && i < entries.count; i++)
         ok = state_entry(settings, &entries, &entries.items[i], path, error);
-    ok = ok && read_calibrations(settings, &entries, path, is_calibration, error);
+    ok = ok && read_calibrations(settings, &entries, path, is_calibration, error) &&
+         (is_calibration || read_again_by_role(settings, error) || rd_fail_at(error, "%s", path));
     rd_rig_entries_release(&entries);
     free(text);
     return ok;

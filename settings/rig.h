@@ -7,6 +7,9 @@
 bool rd_rig_set(rd_settings *settings, const char *key, const char *text, rd_error *error);
 /* The same, from "KEY=VALUE". */
 bool rd_rig_assign(rd_settings *settings, const char *assignment, rd_error *error);
+/* Several of those, which need make sense only together. */
+bool rd_rig_assign_all(rd_settings *settings, const char *const *assignments, size_t count,
+                       rd_error *error);
 
 /* States what a YAML file holds: a rig file, or a calibration that one names. */
 bool rd_rig_read(rd_settings *settings, const char *path, rd_error *error);

@@ -11,7 +11,8 @@ enum { REMEMBERED_ORDERS = 1024, MAX_FOLLOWERS = 4096 };
 typedef struct {
     char id[RD_REQUEST_ID_SIZE];
     char *order; /* its command, key and value */
-    char *error; /* "" if it was carried out */
+    bool done;
+    char *answer; /* what it did, or why not */
 } past_order;
 
 struct rd_control {
@@ -22,6 +23,7 @@ struct rd_control {
     size_t follower_count;
     _Atomic int64_t last_followed;
 
+    rd_error answer;
     rd_history_page page;
     Rheodaq__V1__Entry entries[RD_PAGE_MESSAGES], *entry_list[RD_PAGE_MESSAGES];
 };
@@ -36,7 +38,7 @@ rd_control *rd_control_create(const rd_control_config *config)
 static void forget(past_order *order)
 {
     free(order->order);
-    free(order->error);
+    free(order->answer);
 }
 
 void rd_control_destroy(rd_control *self)
@@ -56,23 +58,40 @@ static const past_order *recall(const rd_control *self, const char *id)
     return NULL;
 }
 
-static const char *obey_once(rd_control *self, rd_order order, const Rheodaq__V1__Request *request)
+static const char *answer_as(const past_order *order, Rheodaq__V1__Reply *reply)
+{
+    reply->text = order->done ? order->answer : "";
+    return order->done ? "" : order->answer;
+}
+
+static const char *obey_once(rd_control *self, rd_order order, const Rheodaq__V1__Request *request,
+                             Rheodaq__V1__Reply *reply)
 {
     char *text = rd_format("%s %s=%s", request->command, request->key, request->value);
     const past_order *earlier = recall(self, request->id);
     if (earlier) {
         bool same = strcmp(earlier->order, text) == 0;
         free(text);
-        return same ? earlier->error : "another order has had this id; give each a new one";
+        return same ? answer_as(earlier, reply)
+                    : "another order has had this id; give each a new one";
     }
-    rd_error error = {"the order was refused"};
+    rd_error *answer = &self->answer;
+    answer->message[0] = '\0';
     bool done =
-        self->config.obey(self->config.context, order, request->key, request->value, &error);
+        self->config.obey(self->config.context, order, request->key, request->value, answer);
+    if (!done && strstr(answer->message, RD_TRY_AGAIN)) {
+        free(text);
+        reply->retry = true;
+        return answer->message;
+    }
     past_order *entry = &self->orders[self->order_count++ % REMEMBERED_ORDERS];
     forget(entry);
-    *entry = (past_order){.order = text, .error = rd_copy_text(done ? "" : error.message)};
+    bool has_words = done || *answer->message;
+    *entry = (past_order){.order = text,
+                          .done = done,
+                          .answer = rd_copy_text(has_words ? answer->message : "it was refused")};
     snprintf(entry->id, sizeof entry->id, "%s", request->id);
-    return entry->error;
+    return answer_as(entry, reply);
 }
 
 static void note_follower(rd_control *self, uint64_t follower, bool stays)
@@ -96,13 +115,14 @@ int64_t rd_control_last_followed(const rd_control *self)
 }
 
 /* Fills the page. Returns the reply's error. */
-static const char *carry_out(rd_control *self, const Rheodaq__V1__Request *request)
+static const char *carry_out(rd_control *self, const Rheodaq__V1__Request *request,
+                             Rheodaq__V1__Reply *reply)
 {
     const rd_archive *archive = &self->config.archive;
     const char *command = request->command;
     rd_order order;
     if (rd_command_is_order(command, &order))
-        return obey_once(self, order, request);
+        return obey_once(self, order, request, reply);
     /* A follower learns from `next_run_id` where to go on. */
     if (strcmp(command, "since") != 0 && !rd_archive_has_run(archive, request->run_id))
         return "the server has no such run, live or in its recording; leave the run out to ask "
@@ -151,7 +171,7 @@ ProtobufCBinaryData rd_control_answer(rd_control *self, const void *bytes, size_
     rd_error refusal;
     Rheodaq__V1__Request *request = rd_request_admit(bytes, size, caller, &reply, &refusal);
     if (!*reply.error) {
-        reply.error = (char *)carry_out(self, request);
+        reply.error = (char *)carry_out(self, request, &reply);
         reply.run_id = (char *)self->config.archive.run_id;
         reply.stream = (char *)self->config.stream;
         reply.next_run_id = (char *)rd_archive_next_run(&self->config.archive, request->run_id);

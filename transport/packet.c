@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "proto/message.h"
 
 static void copy_text(char *target, size_t size, const char *text)
 {
@@ -40,7 +41,7 @@ static rd_packet *try_pack(const char *topic, const Rheodaq__V1__Envelope *envel
     record.size = rheodaq__v1__envelope__get_packed_size(envelope);
     rd_packet *self = allocate(&record);
     if (self)
-        rheodaq__v1__envelope__pack(envelope, self->bytes);
+        rd_message_pack_into(&envelope->base, self->bytes);
     return self;
 }
 

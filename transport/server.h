@@ -18,6 +18,7 @@ typedef struct {
     void *context;
     /* Fills the engine's part of a status, whose pointers hold until the next call. */
     void (*status)(void *context, Rheodaq__V1__Status *status);
+    /* On success, it may leave a line for the operator in `error`. */
     bool (*obey)(void *context, rd_order order, const char *key, const char *value,
                  rd_error *error);
 } rd_server_engine;

@@ -141,6 +141,11 @@ static void print_details(rd_printer *printer, const Rheodaq__V1__Envelope *enve
 static bool print_reply(const Rheodaq__V1__Reply *reply, Rheodaq__V1__Request *request,
                         rd_printer *printer, bool in_full, rd_error *error)
 {
+    Rheodaq__V1__Event event = RHEODAQ__V1__EVENT__INIT;
+    event.kind = request->command;
+    event.text = reply->text;
+    if (*event.text)
+        rd_printer_print(printer, &event.base, NULL);
     for (size_t i = 0; i < reply->n_entries; i++) {
         rd_arrival message;
         if (!rd_arrival_read_entry(&message, reply->entries[i]))

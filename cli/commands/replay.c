@@ -113,7 +113,9 @@ static bool next_setup(rd_setup_source *source, rd_setup **setup, uint64_t *firs
         rd_settings_destroy(settings);
         return false;
     }
-    return (*setup = rd_setup_create(settings, &layout, error));
+    if ((*setup = rd_setup_create(settings, &layout, error)))
+        rd_setup_hold_off(*setup, envelope->description->hold_off);
+    return *setup;
 }
 
 static bool is_gap_of(const Rheodaq__V1__Envelope *envelope, const char *topic)

@@ -122,7 +122,11 @@ static size_t output_room(rd_device *device)
 
 static bool output_write(rd_device *device, const double *volts, size_t count)
 {
-    return rd_simulated_output_write(&((card *)device)->output, volts, count);
+    card *self = (card *)device;
+    /* The output plays on while the program is paused, though its scans are computed later. */
+    if (rd_pacer_backlog(&self->pacer) * self->output.samples_per_scan > (double)self->output.count)
+        rd_simulated_output_starve(&self->output);
+    return rd_simulated_output_write(&self->output, volts, count);
 }
 
 static bool output_safe(rd_device *device)
@@ -184,17 +188,27 @@ static bool prepare_scans(card *self, const rd_settings *settings, rd_error *err
     return true;
 }
 
+/* A card counts ticks of its clock. A loop must hold whole cycles, so it keeps the rate exact. */
+static double granted(double rate, const rd_settings *settings)
+{
+    double ticks = 1 / rd_settings_number(settings, "simulation.tick");
+    if (rate == 0 || isinf(ticks) || rd_settings_stated(settings, "simulation.loop"))
+        return rate;
+    double rounded = ticks / fmax(1, round(ticks / rate));
+    return fabs(rounded / rate - 1) < 1e-12 ? rate : rounded;
+}
+
 static bool build(card *self, const rd_device_request *request, rd_error *error)
 {
     const rd_settings *settings = request->settings;
     rd_layout *layout = &self->device.layout;
     snprintf(layout->name, sizeof layout->name, "simulated rig");
-    layout->rate = rd_settings_number(settings, "device.rate");
+    layout->rate = granted(rd_settings_number(settings, "device.rate"), settings);
     rd_output_plan plan;
     if (!rd_layout_declare(layout, settings, error) ||
         !rd_output_plan_read(&plan, settings, layout, error))
         return false;
-    layout->output_rate = plan.rate;
+    layout->output_rate = plan.rate = granted(plan.rate, settings);
     layout->output_min = plan.span.low;
     layout->output_max = plan.span.high;
     rd_simulated_output_setup(&self->output, &plan, layout->rate);

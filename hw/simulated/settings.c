@@ -7,6 +7,8 @@ static const rd_setting ROWS[] = {
      "The same seed gives the same noise.", RD_FIXED},
     {"simulation.bits", RD_SETTING_INTEGER, NULL, "16", "[8, 32]", "The converter's resolution.",
      RD_FIXED},
+    {"simulation.tick", RD_SETTING_QUANTITY, "s", "50 ns", "[0, 1]",
+     "The card rounds the time between scans to a multiple of this; 0 for no rounding.", RD_FIXED},
     {"simulation.skew", RD_SETTING_QUANTITY, "s", NULL, "[0, 1]",
      "The time from one channel's conversion to the next; by default 5 us, if the scan has room.",
      RD_FIXED},

@@ -5,6 +5,7 @@
 #include "base/numbers.h"
 #include "chirp_rig.inc"
 #include "dsp/broadband.h"
+#include "methods/chirp/drive.h"
 #include "methods/common/rotational/modulus_result.h"
 #include "methods/common/rotational/series.h"
 
@@ -209,12 +210,13 @@ static bool plan_records(meter *self, const rd_settings *settings, double rate, 
         double skip = rd_settings_number(settings, "skip_cycles") / plan->frequency;
         set_periods(plan, rd_either(cycles, DEFAULT_PERIODS));
         self->skip_scans = rd_scans_in(skip, rate);
+        self->record_scans = rd_scans_in(plan->request.duration, rate);
     } else {
         if (!rd_settings_require(settings, "chirp.duration", &plan->request.duration, error))
             return false;
         plan->request.duration += rd_settings_number(settings, "chirp.rest");
+        self->record_scans = rd_chirp_scans(settings, rate);
     }
-    self->record_scans = rd_scans_in(plan->request.duration, rate);
     double top_cycles = fmax(plan->request.highest, plan->frequency) * plan->request.duration;
     if (self->record_scans == 0)
         return rd_fail(error, "the record is shorter than one scan: lengthen it, or sample faster");
@@ -327,6 +329,7 @@ const rd_method rd_method_chirp = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
+    .drives = rd_chirp_drives,
     .settings = {"Chirps and multi-sines", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "rotational",
     .starter_rig = CHIRP_RIG,

@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "base/log.h"
+#include "methods/common/rotational/tones.h"
 #include "methods/oscillation/hum.h"
 #include "oscillation_rig.inc"
 
@@ -99,6 +100,25 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
     return rd_each_table(settings, tables, analyze_table, sink, error);
 }
 
+static bool plan_sine(rd_drive *drive, const rd_settings *settings, double scan_rate,
+                      rd_error *error)
+{
+    return rd_tones_plan(drive, &(double){1}, 1, settings, scan_rate, error);
+}
+
+static const rd_drive_kind DRIVES[] = {
+    {.name = "sine",
+     .timing = RD_STIMULUS_PERIODIC,
+     .quantity = "angle",
+     .motion = "drive.strain",
+     .commands_speed_too = true,
+     .motion_field = "strain_amplitude",
+     .load_field = "stress_amplitude",
+     .sweeps = rd_tones_sweeps,
+     .plan = plan_sine},
+    {0},
+};
+
 static const rd_setting SETTINGS[] = {
     {"track_frequency", RD_SETTING_FLAG, NULL, "false", NULL,
      "Take `frequency` as a first guess only, and follow the signal's own."},
@@ -124,6 +144,7 @@ const rd_method rd_method_oscillation = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &rd_oscillation_meter,
+    .drives = DRIVES,
     .settings = {"Oscillation", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "rotational",
     .starter_rig = OSCILLATION_RIG,

@@ -38,9 +38,10 @@ static void *create(const rd_settings *settings, const rd_layout *layout, rd_err
 {
     double settle = rd_settings_number(settings, "steady.settle");
     double average = rd_settings_number(settings, "steady.average");
+    rd_steady_leg scans = rd_steady_leg_of(settings, layout->rate);
     meter planned = {
-        .settle_scans = rd_scans_in(settle, layout->rate),
-        .average_scans = rd_scans_in(average, layout->rate),
+        .settle_scans = scans.settle,
+        .average_scans = scans.average,
         .leg_duration = settle + average,
         .both_directions = rd_settings_flag(settings, "steady.both_directions"),
         .driven = rd_settings_is(settings, "drive.kind", "steady"),
@@ -183,6 +184,7 @@ const rd_method rd_method_steady = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
+    .drives = rd_steady_drives,
     .settings = {"Steady shear", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "rotational",
     .starter_rig = STEADY_RIG,

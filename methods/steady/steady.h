@@ -1,8 +1,18 @@
 /* The `steady` method's parts. Not for the real-time thread. */
 #pragma once
 
+#include "acq/drive.h"
 #include "methods/common/rotational/series.h"
 #include "rheo/regression.h"
+
+extern const rd_drive_kind rd_steady_drives[];
+
+/* The scans of one direction, for the drive and the meter alike. */
+typedef struct {
+    uint64_t settle, average;
+} rd_steady_leg;
+
+rd_steady_leg rd_steady_leg_of(const rd_settings *settings, double scan_rate);
 
 typedef struct {
     rd_rotational_setup setup;

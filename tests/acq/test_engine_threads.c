@@ -23,8 +23,11 @@ RD_TEST(orders_reach_the_real_time_thread_while_it_runs)
     watched_rig_change(&rig, "frequency", "120 rad/s");
     watched_rig_change(&rig, "frequency", "150 rad/s");
     expect_maxwell(&rig, 150);
-    assert_succeeds(rd_engine_tare(rig.engine, "", &error) && rd_engine_stop(rig.engine, &error),
-                    &error);
+    while (!rd_engine_tare(rig.engine, "", &error)) {
+        assert_contains(error.message, RD_TRY_AGAIN);
+        watched_rig_await_results(&rig, 1);
+    }
+    assert_succeeds(rd_engine_stop(rig.engine, &error), &error);
     watched_rig_change(&rig, "frequency", "200 rad/s");
     assert_succeeds(rd_engine_start(rig.engine, &error), &error);
     expect_maxwell(&rig, 200);

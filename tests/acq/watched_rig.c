@@ -1,8 +1,10 @@
 #include "tests/acq/watched_rig.h"
 
+#include <errno.h>
 #include <poll.h>
 #include <stdio.h>
 
+#include "base/clock.h"
 #include "settings/rig.h"
 
 static const char RIG[] =
@@ -16,7 +18,7 @@ static const char RIG[] =
     "drive: {kind: sine, gain: 0.2 mrad/V, strain: 2 %, ramp: 0.05 s}\n"
     "simulation: {moduli: [30 kPa], relaxation_times: [0.01 s]}\n";
 
-enum { TORQUE = 1, MOST_TURNS = 100000 };
+enum { TORQUE = 1, MOST_TURNS = 10000000 };
 
 /* The operations get no context but the device, so there is one rig at a time. */
 static watched_rig *watched;
@@ -28,17 +30,32 @@ static rd_read_status read_scans(rd_device *device, rd_reading *reading)
     if (++watched->reads == watched->spike_at_read)
         ((uint16_t *)reading->scans)[3 * device->layout.channel_count + TORQUE] =
             watched->spike_code;
-    return status;
+    if (watched->reads == watched->pause_at_read)
+        rd_clock_sleep_until(rd_clock_monotonic() + 50 * RD_NS_PER_MS);
+    for (size_t i = 0; watched->reads > watched->dead_from_read - 1 && i < reading->count; i++)
+        ((uint16_t *)reading->scans)[i * device->layout.channel_count] = 32767 + i % 2;
+    return watched->reads > watched->overrun_from_read - 1 ? RD_READ_OVERRUN : status;
 }
 
 static bool output_write(rd_device *device, const double *volts, size_t count)
 {
     watched->is_driven = true;
+    for (size_t i = 0; i < count; watched->last_level = volts[i++]) {
+        double slope = fabs(volts[i] - watched->last_level) * device->layout.output_rate;
+        watched->greatest_level = fmax(watched->greatest_level, fabs(volts[i]));
+        watched->greatest_slope = fmax(watched->greatest_slope, slope);
+    }
     return real->output_write(device, volts, count);
 }
 
 static bool output_safe(rd_device *device)
 {
+    if (watched->refused_safe_levels > 0) {
+        watched->refused_safe_levels--;
+        errno = EIO;
+        return false;
+    }
+    watched->last_level = 0;
     if (watched->is_driven)
         watched->reads_when_made_safe = watched->reads;
     watched->is_driven = false;
@@ -48,8 +65,8 @@ static bool output_safe(rd_device *device)
 static void note_result(watched_rig *self, const Rheodaq__V1__Oscillation *result)
 {
     self->results++;
-    self->strain = result->strain_amplitude->value;
-    self->frequency = result->angular_frequency->value;
+    self->strain = result->strain_amplitude ? result->strain_amplitude->value : NAN;
+    self->frequency = result->angular_frequency ? result->angular_frequency->value : NAN;
     self->storage = result->storage_modulus ? result->storage_modulus->value : NAN;
     self->loss = result->loss_modulus ? result->loss_modulus->value : NAN;
     self->flags = result->n_flags;
@@ -69,6 +86,14 @@ static void publish(rd_stream *stream, const ProtobufCMessage *payload, uint64_t
     } else if (payload->descriptor == &rheodaq__v1__oscillation__descriptor) {
         note_result(self, (const Rheodaq__V1__Oscillation *)payload);
         self->result_scan = first_scan;
+    } else if (payload->descriptor == &rheodaq__v1__steady__descriptor) {
+        const Rheodaq__V1__Steady *result = (const Rheodaq__V1__Steady *)payload;
+        self->results++;
+        self->viscosity = result->viscosity ? result->viscosity->value : NAN;
+    } else if (payload->descriptor == &rheodaq__v1__description__descriptor) {
+        self->descriptions++;
+    } else if (payload->descriptor == &rheodaq__v1__progress__descriptor) {
+        self->point = ((const Rheodaq__V1__Progress *)payload)->point;
     } else if (payload->descriptor == &rheodaq__v1__raw__descriptor) {
         const Rheodaq__V1__Raw *raw = (const Rheodaq__V1__Raw *)payload;
         self->raw_scans += raw->scan_count;
@@ -85,8 +110,10 @@ void watched_rig_launch(watched_rig *self, const char *const *more)
     static rd_device_operations operations;
     rd_error error = {""};
     *self = (watched_rig){.stream = {publish}, .settings = rd_test_settings(RIG)};
-    for (; *more; more++)
-        assert_succeeds(rd_rig_assign(self->settings, *more, &error), &error);
+    size_t count = 0;
+    while (more[count])
+        count++;
+    assert_succeeds(rd_rig_assign_all(self->settings, more, count, &error), &error);
     self->device = rd_test_device(self->settings, NULL, &error);
     assert_succeeds(self->device, &error);
     watched = self;
@@ -100,13 +127,22 @@ void watched_rig_launch(watched_rig *self, const char *const *more)
     assert_succeeds(self->engine && rd_engine_launch(self->engine, &error), &error);
 }
 
+static bool change(watched_rig *self, const char *key, const char *value, rd_error *error)
+{
+    rd_settings *settings = rd_settings_copy(rd_engine_settings(self->engine));
+    assert_succeeds(rd_rig_set(settings, key, value, error), error);
+    return rd_engine_change(self->engine, settings, key, error);
+}
+
+bool watched_rig_try_change(watched_rig *self, const char *key, const char *value)
+{
+    return change(self, key, value, &(rd_error){""});
+}
+
 void watched_rig_change(watched_rig *self, const char *key, const char *value)
 {
     rd_error error = {""};
-    rd_settings *settings = rd_settings_copy(rd_engine_settings(self->engine));
-    assert_succeeds(rd_rig_set(settings, key, value, &error) &&
-                        rd_engine_change(self->engine, settings, key, &error),
-                    &error);
+    assert_succeeds(change(self, key, value, &error), &error);
 }
 
 static void turn(watched_rig *self, size_t *turns)

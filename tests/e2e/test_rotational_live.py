@@ -9,7 +9,7 @@ from rotational_tools import (edited, error, flags, giesekus, maxwell, modulus, 
                               spectrum_error, value)
 
 CHIRP = {"duration": "12.1 s"}
-MULTISINE = {"duration": "9 s"}
+MULTISINE = {"duration": "10 s"}
 # examples/oscillation.yaml, with the other examples' fluid: 0.5 mN.m, or 0.25 V, at 100 rad/s.
 MAXWELL = {"simulation.moduli": "[1000 Pa]", "simulation.relaxation_times": "[0.1 s]",
            "simulation.channels.torque.noise": "0.3 mV", "duration": "1 s"}
