@@ -54,8 +54,8 @@ function(rd_embed target name)
     target_sources(${target} PRIVATE ${output})
 endfunction()
 
-foreach(folder base settings proto dsp rheo hw acq methods recording tables transport web cli
-               packaging)
+set(RD_FOLDERS base settings proto dsp rheo hw acq methods recording tables transport web cli)
+foreach(folder ${RD_FOLDERS} packaging)
     add_subdirectory(${folder})
 endforeach()
 if(RHEODAQ_TESTS)

@@ -206,8 +206,8 @@ static void lay_out(rd_correlator *self)
     self->strips = self->row_scans * channels / RD_LANES;
     self->block_scans = self->row_scans * 2 * RD_BLOCK_PAIRS;
 
-    self->references.even = rd_allocate_aligned(terms, sizeof(rd_weights));
-    self->references.odd = rd_allocate_aligned(terms, sizeof(rd_weights));
+    self->references.even = rd_allocate_aligned(terms, sizeof(rd_kernel_weights));
+    self->references.odd = rd_allocate_aligned(terms, sizeof(rd_kernel_weights));
     self->row_shifts = rd_allocate(self->row_scans * terms, sizeof(rd_shift));
     self->pivot_scan = rd_allocate(1, self->scan_size);
     self->stage = rd_allocate_aligned(self->block_scans, self->scan_size);

@@ -34,11 +34,11 @@ typedef struct {
 /* A term's weights for each pair of rows, from the centre outwards. */
 typedef struct {
     double at[RD_BLOCK_PAIRS];
-} rd_weights;
+} rd_kernel_weights;
 
 /* Term 0 has ones and times, which are 1, 3, 5... times the first. The rest: cosines and sines. */
 typedef struct {
-    rd_weights *even, *odd;
+    rd_kernel_weights *even, *odd;
     size_t terms;
 } rd_references;
 

@@ -145,7 +145,7 @@ KERNEL void fold_wide(rd_rows rows, size_t v, rd_extent *extent, half *evens, ha
 }
 
 INLINE void project_group(const half *folded, bool is_narrow, size_t pairs,
-                          const rd_weights *weights, size_t terms, rd_lanes *sums)
+                          const rd_kernel_weights *weights, size_t terms, rd_lanes *sums)
 {
     __m256d totals[GROUP][VECTORS] = {{{0}}};
     for (size_t pair = 0; pair < pairs; pair++) {
@@ -162,7 +162,7 @@ INLINE void project_group(const half *folded, bool is_narrow, size_t pairs,
             store(&sums[term], v, totals[term][v]);
 }
 
-KERNEL void project(const half *folded, const rd_rows *rows, const rd_weights *weights,
+KERNEL void project(const half *folded, const rd_rows *rows, const rd_kernel_weights *weights,
                     size_t terms, rd_lanes *sums)
 {
     for (size_t done = 0, group; done < terms; done += group) {

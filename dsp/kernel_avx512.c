@@ -85,7 +85,7 @@ INLINE void fold_wide(const rd_rows *rows, size_t pair, parity half, const rd_la
 
 /* Sums one half of the fold with a group of terms, and surveys it. */
 INLINE survey pass(rd_rows rows, bool is_narrow, parity half, const rd_lanes *pivot,
-                   const rd_weights *weights, size_t terms, rd_lanes *sums)
+                   const rd_kernel_weights *weights, size_t terms, rd_lanes *sums)
 {
     __m512i narrow_pivot =
         _mm512_inserti64x4(_mm512_castsi256_si512(_mm512_cvtpd_epi32(load(pivot, 0))),
@@ -138,8 +138,9 @@ INLINE void keep_survey(survey seen, parity half, size_t pairs, double first_tim
     }
 }
 
-INLINE void sum_half(const rd_rows *rows, bool is_narrow, parity half, const rd_weights *weights,
-                     size_t terms, rd_extent *extent, rd_lanes *sums)
+INLINE void sum_half(const rd_rows *rows, bool is_narrow, parity half,
+                     const rd_kernel_weights *weights, size_t terms, rd_extent *extent,
+                     rd_lanes *sums)
 {
     for (size_t done = 1, group; done < terms; done += group) {
         group = rd_next_group(terms - done, GROUP);

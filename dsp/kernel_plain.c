@@ -30,8 +30,8 @@ static void fold(const rd_rows *rows, rd_extent *extent, rd_lanes *even, rd_lane
         extent->squares.at[lane] += squares.at[lane];
 }
 
-static void project(const rd_lanes *half, size_t pairs, const rd_weights *weights, size_t terms,
-                    rd_lanes *sums)
+static void project(const rd_lanes *half, size_t pairs, const rd_kernel_weights *weights,
+                    size_t terms, rd_lanes *sums)
 {
     for (size_t term = 0; term < terms; term++) {
         rd_lanes total = {{0}};

@@ -18,7 +18,7 @@ typedef struct {
 } member;
 
 struct rd_access {
-    rd_key key; /* empty without encryption */
+    rd_curve_key key; /* empty without encryption */
     rd_permission anyone;
     member *members;
     size_t member_count, member_capacity;
@@ -41,7 +41,7 @@ static bool read_members(rd_access *self, const rd_settings *settings, rd_error 
         bool operates = rd_setting_matches("transport.operators.*", value->key);
         if (!value->text || (!operates && !rd_setting_matches("transport.watchers.*", value->key)))
             continue;
-        rd_key key;
+        rd_curve_key key;
         if (!rd_key_read_public(&key, value->text, error))
             return rd_fail_at(error, "%s", value->key);
         self->members = rd_reserve(self->members, &self->member_capacity, self->member_count + 1,

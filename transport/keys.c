@@ -10,7 +10,7 @@
 
 enum { MAX_FILE_SIZE = 4096 };
 
-static bool write_key(const rd_key *key, bool secret, const char *path, rd_error *error)
+static bool write_key(const rd_curve_key *key, bool secret, const char *path, rd_error *error)
 {
     rd_staging staging;
     if (!rd_staging_begin(&staging, path, 0600, error))
@@ -31,7 +31,7 @@ bool rd_key_generate(const char *secret_path, const char *public_path, rd_error 
         if (access(paths[i], F_OK) == 0)
             return rd_fail(error, "%s exists, and a key is never overwritten; choose another name",
                            paths[i]);
-    rd_key key;
+    rd_curve_key key;
     if (zmq_curve_keypair(key.public_key, key.secret_key) != 0)
         return rd_fail(error, "this libzmq cannot make keys; install one that has CURVE");
     if (!write_key(&key, true, secret_path, error))
@@ -52,7 +52,7 @@ static void find_key(const char *text, const char *name, char key[RD_KEY_TEXT_SI
         *key = '\0';
 }
 
-bool rd_key_read_public(rd_key *key, const char *path, rd_error *error)
+bool rd_key_read_public(rd_curve_key *key, const char *path, rd_error *error)
 {
     FILE *file = fopen(path, "re");
     if (!file)
@@ -67,7 +67,7 @@ bool rd_key_read_public(rd_key *key, const char *path, rd_error *error)
            rd_fail(error, "%s holds no key; name a file from `rheodaq keygen`", path);
 }
 
-bool rd_key_read_secret(rd_key *key, const char *path, rd_error *error)
+bool rd_key_read_secret(rd_curve_key *key, const char *path, rd_error *error)
 {
     if (!rd_key_read_public(key, path, error))
         return false;

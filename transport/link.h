@@ -10,8 +10,8 @@ enum { RD_ANSWER_MS = 2500, RD_MESSAGE_BYTES = 16 << 20 };
 /* How to reach a server. */
 typedef struct {
     rd_endpoint control;
-    rd_endpoint stream; /* "" to use the one that the server names */
-    rd_key own, server; /* empty without encryption */
+    rd_endpoint stream;       /* "" to use the one that the server names */
+    rd_curve_key own, server; /* empty without encryption */
 } rd_route;
 
 /* Each text may be NULL. The keys are files, and go together. */
