@@ -43,10 +43,15 @@ bool rd_recording_fail(sqlite3 *database, const char *verb, const char *path, rd
 {
     int code = sqlite3_errcode(database) & 0xff, cause = sqlite3_system_errno(database);
     const char *mend = "check the disk and the permissions of the file and its folder";
+    if (code == SQLITE_BUSY)
+        return rd_fail(error,
+                       "cannot %s %s: another program holds it locked; end that program's "
+                       "transaction, or close it",
+                       verb, path);
     if (code == SQLITE_FULL || (code == SQLITE_IOERR && strcmp(verb, "write") == 0))
         mend = "free some space, or choose another disk";
     else if (code == SQLITE_CORRUPT || code == SQLITE_ERROR || code == SQLITE_NOTADB)
-        mend = "copy it again, with its -wal file if it has one, or try `.recover` in sqlite3";
+        mend = "`rheodaq export` gives what can be read; record to a new file";
     bool has_cause = cause && (code == SQLITE_IOERR || code == SQLITE_CANTOPEN);
     return rd_fail(error, "cannot %s %s: %s; %s", verb, path,
                    has_cause ? strerror(cause) : sqlite3_errmsg(database), mend);
@@ -134,14 +139,19 @@ static sqlite3 *connect_with(const char *path, const char *options, rd_error *er
     return database;
 }
 
-static bool has_log(const char *path)
+char *rd_recording_log_name(const char *path)
 {
-    char *resolved = realpath(path, NULL);
-    char *log = rd_format("%s-wal", resolved ? resolved : path);
+    char *resolved = realpath(path, NULL), *log = rd_format("%s-wal", resolved ? resolved : path);
+    free(resolved);
+    return log;
+}
+
+bool rd_recording_has_log(const char *path)
+{
+    char *log = rd_recording_log_name(path);
     struct stat status;
     bool found = stat(log, &status) == 0 && status.st_size > 0;
     free(log);
-    free(resolved);
     return found;
 }
 
@@ -156,14 +166,14 @@ sqlite3 *rd_recording_connect(const char *path, bool to_write, rd_error *error)
     }
     sqlite3 *database = connect_with(path, "", error);
     /* A full or read-only disk has no room for the log's index, which a finished file can spare. */
-    if (!database && !to_write && !has_log(path))
+    if (!database && !to_write && !rd_recording_has_log(path))
         database = connect_with(path, "?immutable=1", error);
     return database;
 }
 
 bool rd_recording_make_whole(const char *path)
 {
-    if (has_log(path))
+    if (rd_recording_has_log(path))
         rd_recording_disconnect(rd_recording_connect(path, false, NULL));
-    return !has_log(path);
+    return !rd_recording_has_log(path);
 }

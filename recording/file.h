@@ -10,6 +10,10 @@ enum { RD_RECORDING_APPLICATION = 0x52444151 /* "RDAQ" */, RD_RECORDING_VERSION 
 /* Connects to an existing file. Leaves it untouched unless it is a recording that we can read. */
 sqlite3 *rd_recording_connect(const char *path, bool to_write, rd_error *error);
 
+/* The name of its -wal file, to free(), and whether that holds anything. */
+char *rd_recording_log_name(const char *path);
+bool rd_recording_has_log(const char *path);
+
 bool rd_recording_prepare(sqlite3 *database, const char *sql, sqlite3_stmt **statement);
 /* The first value that a query gives; -1 if it fails. */
 sqlite3_int64 rd_recording_number(sqlite3 *database, const char *sql);

@@ -159,22 +159,13 @@ static sqlite3 *connect_without_writing(const char *path, int *code)
     return NULL;
 }
 
-static bool has_log(const char *path)
-{
-    struct stat status;
-    char *log = rd_recording_log_name(path);
-    bool found = stat(log, &status) == 0 && status.st_size > 0;
-    free(log);
-    return found;
-}
-
 /* SQLite reads the missing part of a last page as zeros. */
 static bool ends_within_a_page(sqlite3 *database, const char *path)
 {
     struct stat status;
     sqlite3_int64 page_size = rd_recording_number(database, "PRAGMA page_size");
     return page_size > 0 && stat(path, &status) == 0 && status.st_size % page_size != 0 &&
-           !has_log(path);
+           !rd_recording_has_log(path);
 }
 
 bool rd_recording_input_open(rd_recording_input *self, const rd_recording_request *request,
@@ -187,7 +178,7 @@ bool rd_recording_input_open(rd_recording_input *self, const rd_recording_reques
     if (!database && rd_recording_is_salvageable(path)) {
         /* Without a log there is nothing that the first attempt has not tried. */
         code = SQLITE_CORRUPT;
-        if (has_log(path))
+        if (rd_recording_has_log(path))
             database = connect_without_writing(path, &code);
     }
     if (!database && code != SQLITE_CORRUPT)

@@ -70,9 +70,26 @@ typedef struct rd_recording_writer rd_recording_writer;
 
 /* Creates the file, or adds to a recording. Refuses any other file, and one that has a writer. */
 rd_recording_writer *rd_recording_writer_open(const char *path, rd_error *error);
-/* Leaves a record that is already there as it is. */
+/* Leaves a record that is already there as it is. A failure drops all that is not committed. */
 bool rd_recording_writer_add(rd_recording_writer *self, const rd_record *record, rd_error *error);
-/* Returns once all that was added is on the disk. */
+/* Returns once all that was added is on the disk: in the file's log, FILE-wal. */
 bool rd_recording_writer_commit(rd_recording_writer *self, rd_error *error);
-/* Drops what is not committed. Close this process's readers of the file first. */
+/* Whether the last failure of those two came from a lock that another program holds. */
+bool rd_recording_writer_is_locked_out(const rd_recording_writer *self);
+/* Copies all that is committed into the file itself or, if a reader is in the way, nothing. */
+bool rd_recording_writer_fold(rd_recording_writer *self, rd_error *error);
+
+typedef enum {
+    RD_RECORDING_IN_PLACE,
+    RD_RECORDING_MOVED,       /* and the writer has followed it */
+    RD_RECORDING_WITHOUT_LOG, /* only a fold can save what is committed; then open it anew */
+    RD_RECORDING_GONE,        /* deleted, emptied, replaced, or moved to another disk */
+} rd_recording_place;
+
+/* Finds out what has become of the file since the last call. */
+rd_recording_place rd_recording_writer_follow(rd_recording_writer *self);
+/* The file's latest name. It holds until the next call of rd_recording_writer_follow. */
+const char *rd_recording_writer_path(const rd_recording_writer *self);
+
+/* Drops what is not committed, and folds. Close this process's readers of the file first. */
 void rd_recording_writer_close(rd_recording_writer *self);

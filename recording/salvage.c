@@ -336,13 +336,6 @@ static bool copy_pages(salvage *self, bool (*proceed)(double done), rd_error *er
                    sqlite3_errmsg(self->copy));
 }
 
-char *rd_recording_log_name(const char *path)
-{
-    char *resolved = realpath(path, NULL), *log = rd_format("%s-wal", resolved ? resolved : path);
-    free(resolved);
-    return log;
-}
-
 bool rd_recording_is_salvageable(const char *path)
 {
     uint8_t version[4];

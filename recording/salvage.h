@@ -6,8 +6,6 @@
 #include "base/error.h"
 #include "proto/rheodaq.pb-c.h"
 
-/* The name of its -wal file, to free(). */
-char *rd_recording_log_name(const char *path);
 /* Whether the file's header, at least, is that of a recording of a known version. */
 bool rd_recording_is_salvageable(const char *path);
 

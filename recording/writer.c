@@ -1,15 +1,14 @@
 #include "recording/recording.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <string.h>
-#include <sys/file.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
+#include "base/clock.h"
 #include "base/memory.h"
-#include "base/staging.h"
+#include "recording/claim.h"
 #include "recording/file.h"
+
+/* How long a write waits for another program's lock, and a fold for its readers. */
+enum { LOCK_WAIT_MS = 1000, FOLD_WAIT_MS = 100, FOLD_STEP_MS = 10 };
 
 /* The header's two bytes that say that a file is in WAL mode. */
 enum { JOURNAL_MODE_AT = 18, WAL_MODE = 2 };
@@ -23,8 +22,9 @@ enum { JOURNAL_MODE_AT = 18, WAL_MODE = 2 };
     "CREATE INDEX messages_in_order ON messages (run, monotonic_time_ns, topic);"
 
 struct rd_recording_writer {
-    char *path;
-    int lock;
+    char *path; /* as the user knows it */
+    rd_claim claim;
+    bool has_moved, is_locked_out;
     sqlite3 *database;
     sqlite3_stmt *add_run, *add_message;
     char run_id[RD_RUN_ID_SIZE]; /* the last that was added in this transaction */
@@ -45,45 +45,27 @@ static uint8_t *empty_recording(sqlite3_int64 *size)
     return image;
 }
 
-/* The file appears whole or not at all, so that a crash at any moment leaves one that opens. */
-static bool create_if_absent(const char *path, rd_error *error)
+static bool take_file(rd_recording_writer *self, rd_error *error)
 {
-    struct stat status;
-    bool exists = stat(path, &status) == 0;
-    if (exists && status.st_size > 0)
-        return true;
-    rd_staging staging;
-    if (!rd_staging_begin(&staging, path, 0666, error))
-        return false;
-    /* The log of a deleted recording would be taken for this one's. */
-    char *log = rd_format("%s-wal", staging.target);
-    unlink(log);
-    free(log);
-
     sqlite3_int64 size = 0;
     uint8_t *image = empty_recording(&size);
-    bool written = image && fwrite(image, size, 1, staging.file) == 1;
-    written = written ? rd_staging_commit(&staging, exists, error) : rd_fail_to_write(path, error);
-    rd_staging_abandon(&staging);
+    bool taken = image ? rd_claim_take(&self->claim, self->path, image, size, error)
+                       : rd_fail(error, "cannot write %s: out of memory", self->path);
     sqlite3_free(image);
-    return written;
+    return taken;
 }
 
-static bool take_lock(rd_recording_writer *self, rd_error *error)
+static bool fail(rd_recording_writer *self, rd_error *error)
 {
-    self->lock = open(self->path, O_RDWR | O_CLOEXEC);
-    if (self->lock < 0)
-        return rd_fail_to_write(self->path, error);
-    if (flock(self->lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
-        return rd_fail(error, "another program is recording to %s; stop it, or name another file",
-                       self->path);
-    return true;
+    self->is_locked_out = (sqlite3_errcode(self->database) & 0xff) == SQLITE_BUSY;
+    rd_recording_fail(self->database, "write", self->path, error);
+    sqlite3_exec(self->database, "ROLLBACK", NULL, NULL, NULL);
+    return false;
 }
 
 static bool execute(rd_recording_writer *self, const char *sql, rd_error *error)
 {
-    return sqlite3_exec(self->database, sql, NULL, NULL, NULL) == SQLITE_OK ||
-           rd_recording_fail(self->database, "write", self->path, error);
+    return sqlite3_exec(self->database, sql, NULL, NULL, NULL) == SQLITE_OK || fail(self, error);
 }
 
 static bool prepare(rd_recording_writer *self, rd_error *error)
@@ -95,29 +77,40 @@ static bool prepare(rd_recording_writer *self, rd_error *error)
                               " monotonic_time_ns, envelope)"
                               " VALUES ((SELECT id FROM runs WHERE run_id = ?), ?, ?, ?, ?, ?)",
                               &self->add_message))
-        return rd_recording_fail(self->database, "write", self->path, error);
+        return fail(self, error);
+    sqlite3_busy_timeout(self->database, LOCK_WAIT_MS);
     return execute(self,
                    "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                   "PRAGMA journal_size_limit = 67108864",
+                   "PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = 67108864;"
+                   "SELECT count(*) FROM runs" /* which opens the log */,
                    error);
+}
+
+static void destroy(rd_recording_writer *self)
+{
+    rd_recording_disconnect(self->database);
+    rd_claim_release(&self->claim);
+    free(self->path);
+    free(self);
 }
 
 rd_recording_writer *rd_recording_writer_open(const char *path, rd_error *error)
 {
     rd_recording_writer *self = rd_allocate(1, sizeof *self);
-    *self = (rd_recording_writer){.path = rd_copy_text(path), .lock = -1};
-    if (create_if_absent(path, error) && take_lock(self, error))
+    *self = (rd_recording_writer){.path = rd_copy_text(path), .claim.descriptor = -1};
+    if (take_file(self, error))
         self->database = rd_recording_connect(path, true, error);
-    if (self->database && prepare(self, error))
-        return self;
-    rd_recording_writer_close(self);
-    return NULL;
+    if (!self->database || !prepare(self, error)) {
+        destroy(self);
+        return NULL;
+    }
+    rd_claim_note_companions(&self->claim);
+    return self;
 }
 
 static bool step(rd_recording_writer *self, sqlite3_stmt *statement, rd_error *error)
 {
-    bool done = sqlite3_step(statement) == SQLITE_DONE ||
-                rd_recording_fail(self->database, "write", self->path, error);
+    bool done = sqlite3_step(statement) == SQLITE_DONE || fail(self, error);
     sqlite3_reset(statement);
     sqlite3_clear_bindings(statement);
     return done;
@@ -150,13 +143,77 @@ bool rd_recording_writer_commit(rd_recording_writer *self, rd_error *error)
     return sqlite3_get_autocommit(self->database) || execute(self, "COMMIT", error);
 }
 
+bool rd_recording_writer_is_locked_out(const rd_recording_writer *self)
+{
+    return self->is_locked_out;
+}
+
+/*
+ * Left to itself, a checkpoint that meets a reader copies some pages and not others, after which
+ * the file is malformed without its log. Interrupted here, it stops before the first page.
+ */
+static int give_up(void *database, __attribute__((unused)) int count)
+{
+    sqlite3_interrupt(database);
+    return 0;
+}
+
+static int checkpoint(rd_recording_writer *self, int mode)
+{
+    sqlite3_busy_handler(self->database, give_up, self->database);
+    int code = sqlite3_wal_checkpoint_v2(self->database, "main", mode, NULL, NULL);
+    sqlite3_busy_timeout(self->database, LOCK_WAIT_MS);
+    return code & 0xff;
+}
+
+bool rd_recording_writer_fold(rd_recording_writer *self, rd_error *error)
+{
+    /* A disk that fills half way through would leave the file malformed too. */
+    sqlite3_int64 size = rd_recording_number(self->database, "PRAGMA page_count") *
+                         rd_recording_number(self->database, "PRAGMA page_size");
+    if (!rd_claim_reserve(&self->claim, size, error))
+        return false;
+    for (int waited = 0; waited < FOLD_WAIT_MS; waited += FOLD_STEP_MS) {
+        int code = checkpoint(self, SQLITE_CHECKPOINT_FULL);
+        if (code != SQLITE_BUSY && code != SQLITE_INTERRUPT)
+            return code == SQLITE_OK || fail(self, error);
+        rd_clock_sleep_until(rd_clock_monotonic() + FOLD_STEP_MS * RD_NS_PER_MS);
+    }
+    return rd_fail(error, "another program is using the file; let it finish, or close it");
+}
+
+rd_recording_place rd_recording_writer_follow(rd_recording_writer *self)
+{
+    rd_recording_place place = rd_claim_follow(&self->claim);
+    if (place == RD_RECORDING_MOVED) {
+        self->has_moved = true;
+        free(self->path);
+        self->path = rd_copy_text(self->claim.path);
+    }
+    return place;
+}
+
+const char *rd_recording_writer_path(const rd_recording_writer *self)
+{
+    return self->path;
+}
+
 void rd_recording_writer_close(rd_recording_writer *self)
 {
     if (!self)
         return;
+    sqlite3_exec(self->database, "ROLLBACK", NULL, NULL, NULL);
+    rd_recording_place place = rd_recording_writer_follow(self);
+    bool folded = place != RD_RECORDING_GONE && rd_recording_writer_fold(self, NULL);
+    /* A reader keeps the log from being removed. Empty, it can harm no later file of this name. */
+    if (folded)
+        checkpoint(self, SQLITE_CHECKPOINT_TRUNCATE);
+    sqlite3_db_config(self->database, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, !folded, NULL);
     rd_recording_disconnect(self->database);
-    if (self->lock >= 0)
-        close(self->lock);
-    free(self->path);
-    free(self);
+    self->database = NULL;
+    if (place == RD_RECORDING_GONE || place == RD_RECORDING_WITHOUT_LOG)
+        rd_claim_remove_companions(&self->claim);
+    else if (folded && self->has_moved) /* SQLite clears up only under the name that it opened. */
+        rd_recording_disconnect(rd_recording_connect(self->path, true, NULL));
+    destroy(self);
 }

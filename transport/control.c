@@ -164,12 +164,22 @@ static void attach_page(rd_control *self, Rheodaq__V1__Reply *reply)
     reply->more = self->page.more;
 }
 
+/* An order, above all `stop`, does not wait while the recorder opens its file anew. */
+static bool needs_recording(const Rheodaq__V1__Request *request)
+{
+    return *request->run_id || (!rd_command_is_order(request->command, &(rd_order){0}) &&
+                                strcmp(request->command, "status") != 0);
+}
+
 ProtobufCBinaryData rd_control_answer(rd_control *self, const void *bytes, size_t size,
                                       rd_caller caller)
 {
     Rheodaq__V1__Reply reply = RHEODAQ__V1__REPLY__INIT;
     rd_error refusal;
     Rheodaq__V1__Request *request = rd_request_admit(bytes, size, caller, &reply, &refusal);
+    rd_recorder *lender = !*reply.error && needs_recording(request) ? self->config.recorder : NULL;
+    if (lender)
+        self->config.archive.recording = rd_recorder_borrow(lender);
     if (!*reply.error) {
         reply.error = (char *)carry_out(self, request, &reply);
         reply.run_id = (char *)self->config.archive.run_id;
@@ -178,6 +188,10 @@ ProtobufCBinaryData rd_control_answer(rd_control *self, const void *bytes, size_
         attach_page(self, &reply);
     }
     ProtobufCBinaryData packed = rd_message_pack(&reply.base);
+    if (lender) {
+        self->config.archive.recording = NULL;
+        rd_recorder_give_back(lender);
+    }
     rd_history_page_clear(&self->page);
     rheodaq__v1__request__free_unpacked(request, NULL);
     return packed;

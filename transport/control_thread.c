@@ -91,8 +91,8 @@ rd_control_thread *rd_control_thread_create(rd_listener *listener, const rd_cont
     rd_control_thread *self = rd_allocate(1, sizeof *self);
     self->listener = listener;
     self->engine = *config;
-    self->control = rd_control_create(
-        &(rd_control_config){config->archive, config->stream, self, fetch_status, pass_order});
+    self->control = rd_control_create(&(rd_control_config){
+        config->archive, config->stream, self, fetch_status, pass_order, config->recorder});
     self->bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     self->quit = eventfd(0, EFD_CLOEXEC);
     sem_init(&self->done, 0, 0);

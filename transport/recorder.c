@@ -7,182 +7,183 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "recording/export.h"
-#include "transport/thread.h"
+#include "transport/recorder_state.h"
 
-enum {
-    COMMIT_MS = 100,
-    EARLY_COMMIT_BYTES = RD_RECORDER_BACKLOG / 16,
-    BEHIND_BYTES = RD_RECORDER_BACKLOG / 4,
-};
+enum { BEHIND_BYTES = RD_RECORDER_BACKLOG / 4 };
 
-typedef struct {
-    rd_packet **packets;
-    size_t count, capacity, bytes;
-    rd_record gaps[RD_MAX_TOPICS];
-    size_t gap_count;
-} batch;
-
-struct rd_recorder {
-    char *path;
-    rd_recording_writer *writer;
-    pthread_t thread;
-    uint64_t dropped;
-
-    pthread_mutex_t mutex;
-    pthread_cond_t wake;
-    batch batches[2], *filling;
-    bool closing;
-
-    atomic_size_t backlog;
-    _Atomic int64_t recorded_until;
-    atomic_bool failed;
-    rd_error failure; /* complete before `failed` is set */
-};
-
-static bool write_batch(rd_recorder *self, const batch *work)
+static void destroy(rd_recorder *self)
 {
-    bool written = true;
-    for (size_t i = 0; written && i < work->count; i++)
-        written = rd_recording_writer_add(self->writer, &work->packets[i]->record, &self->failure);
-    for (size_t i = 0; written && i < work->gap_count; i++) {
-        rd_packet *gap = rd_packet_gap(&work->gaps[i], rd_clock_unix(), "the disk was too slow");
-        written = rd_recording_writer_add(self->writer, &gap->record, &self->failure);
-        rd_packet_release(gap);
-    }
-    return written && rd_recording_writer_commit(self->writer, &self->failure);
+    rd_recorder_release(self);
+    pthread_cond_destroy(&self->wake);
+    pthread_mutex_destroy(&self->mutex);
+    pthread_mutex_destroy(&self->reader_mutex);
+    free(self->path);
+    free(self);
 }
 
-static void finish_batch(rd_recorder *self, batch *work)
+rd_recorder *rd_recorder_create(const char *path, const char *run_id, rd_history *history,
+                                rd_error *error)
 {
-    if (!self->failed && !write_batch(self, work))
-        self->failed = true;
-    if (work->count)
-        self->recorded_until = work->packets[work->count - 1]->record.time;
-    for (size_t i = 0; i < work->count; i++)
-        rd_packet_release(work->packets[i]);
-    self->backlog -= work->bytes;
-    work->count = work->bytes = work->gap_count = 0;
-}
-
-static void *write_batches(void *argument)
-{
-    rd_recorder *self = argument;
-    int64_t taken = rd_clock_monotonic();
-    for (bool closing = false; !closing;) {
-        int64_t due = taken + COMMIT_MS * RD_NS_PER_MS;
-        struct timespec until = {due / RD_NS_PER_S, due % RD_NS_PER_S};
-        pthread_mutex_lock(&self->mutex);
-        while (!self->closing && self->filling->bytes < EARLY_COMMIT_BYTES &&
-               pthread_cond_clockwait(&self->wake, &self->mutex, CLOCK_MONOTONIC, &until) == 0)
-            continue;
-        batch *work = self->filling;
-        self->filling = &self->batches[work == self->batches];
-        closing = self->closing;
-        pthread_mutex_unlock(&self->mutex);
-        taken = rd_clock_monotonic();
-        finish_batch(self, work);
-    }
-    return NULL;
-}
-
-rd_recorder *rd_recorder_create(const char *path, rd_error *error)
-{
-    rd_recording_writer *writer = rd_recording_writer_open(path, error);
-    if (!writer)
+    rd_recorder *self = rd_allocate(1, sizeof *self);
+    self->source = (rd_archive){.run_id = run_id, .history = history};
+    self->path = rd_copy_text(path);
+    rd_error_set(&self->state, "%s", path);
+    rd_mutex_init(&self->mutex);
+    rd_mutex_init(&self->reader_mutex);
+    pthread_cond_init(&self->wake, NULL);
+    if (!rd_recorder_open_file(self, error)) {
+        destroy(self);
         return NULL;
+    }
     if (rd_export_check_name(path, NULL))
         rd_log_note("%s is a recording, in SQLite, whatever its name; `rheodaq export` writes "
                     "other formats from it",
                     path);
-    rd_recorder *self = rd_allocate(1, sizeof *self);
-    self->path = rd_copy_text(path);
-    self->writer = writer;
-    self->filling = self->batches;
-    rd_mutex_init(&self->mutex);
-    pthread_cond_init(&self->wake, NULL);
-    self->thread = rd_thread_start("recorder", write_batches, self);
+    self->thread = rd_thread_start("recorder", rd_recorder_run, self);
     return self;
 }
 
-static rd_record *gap_of(batch *work, const char *topic)
+static uint64_t backlog(const rd_recorder *self)
 {
-    for (size_t i = 0; i < work->gap_count; i++)
-        if (strcmp(work->gaps[i].topic, topic) == 0)
-            return &work->gaps[i];
-    return NULL;
+    uint64_t written = self->bytes_written, added = self->bytes_added;
+    return added > written ? added - written : 0;
 }
 
-void rd_recorder_add(rd_recorder *self, rd_packet *packet)
+void rd_recorder_expect(rd_recorder *self, const rd_packet *packet)
 {
-    if (self->failed)
-        return;
+    bool was_little = backlog(self) < COMMIT_BYTES;
+    self->bytes_added += rd_packet_cost(packet);
+    if (was_little && backlog(self) >= COMMIT_BYTES) {
+        pthread_mutex_lock(&self->mutex);
+        pthread_cond_signal(&self->wake);
+        pthread_mutex_unlock(&self->mutex);
+    }
+}
+
+bool rd_recorder_add(rd_recorder *self, rd_packet *packet)
+{
     pthread_mutex_lock(&self->mutex);
-    batch *work = self->filling;
-    /* Once a topic has a gap in this batch, the gap grows, so that one for each topic will do. */
-    rd_record *gap = gap_of(work, packet->record.topic);
-    if (!gap && self->backlog > RD_RECORDER_BACKLOG) {
-        gap = &work->gaps[work->gap_count++];
-        *gap = packet->record;
+    if (!self->source.history && backlog(self) > RD_RECORDER_BACKLOG)
+        self->intake = REFUSING;
+    bool accepted = self->intake == ACCEPTING;
+    if (accepted) {
+        batch *own = &self->filling;
+        own->packets =
+            rd_reserve((void *)own->packets, &own->capacity, own->count + 1, sizeof(void *));
+        own->packets[own->count++] = rd_packet_hold(packet);
+        self->bytes_added += rd_packet_cost(packet);
+        self->run_has_ended = false;
     }
-    if (gap) {
-        gap->last_sequence = packet->record.last_sequence;
-        self->dropped++;
-    } else {
-        work->packets =
-            rd_reserve((void *)work->packets, &work->capacity, work->count + 1, sizeof(void *));
-        work->packets[work->count++] = rd_packet_hold(packet);
-        work->bytes += rd_packet_cost(packet);
-        self->backlog += rd_packet_cost(packet);
-    }
-    if (work->bytes >= EARLY_COMMIT_BYTES)
+    if (backlog(self) >= COMMIT_BYTES)
         pthread_cond_signal(&self->wake);
     pthread_mutex_unlock(&self->mutex);
+    return accepted;
+}
+
+bool rd_recorder_resume(rd_recorder *self)
+{
+    pthread_mutex_lock(&self->mutex);
+    bool ready = self->intake == READY_TO_RESUME;
+    if (ready)
+        self->intake = ACCEPTING;
+    pthread_mutex_unlock(&self->mutex);
+    return ready;
 }
 
 bool rd_recorder_is_behind(const rd_recorder *self)
 {
-    return self->backlog > BEHIND_BYTES;
+    /* A logger that waited out a lock might miss the end of its server. */
+    health now = self->health;
+    return backlog(self) > BEHIND_BYTES &&
+           (now == WRITING || (now == LOCKED_OUT && self->source.history));
 }
 
 int64_t rd_recorder_recorded_until(const rd_recorder *self)
 {
-    return self->failed ? INT64_MAX : self->recorded_until;
+    return self->recorded_until;
 }
 
-const char *rd_recorder_failure(const rd_recorder *self)
+void rd_recorder_flush(rd_recorder *self, bool run_has_ended)
 {
-    return self->failed ? self->failure.message : NULL;
+    pthread_mutex_lock(&self->mutex);
+    self->flushes_asked++;
+    self->run_has_ended |= run_has_ended && self->intake == ACCEPTING;
+    pthread_cond_signal(&self->wake);
+    pthread_mutex_unlock(&self->mutex);
 }
 
-uint64_t rd_recorder_dropped(const rd_recorder *self)
+bool rd_recorder_is_flushed(const rd_recorder *self)
 {
-    return self->dropped;
+    return self->flushes_done == self->flushes_asked;
+}
+
+const char *rd_recorder_state(rd_recorder *self)
+{
+    pthread_mutex_lock(&self->mutex);
+    self->shown_state = self->state;
+    pthread_mutex_unlock(&self->mutex);
+    return self->shown_state.message;
+}
+
+bool rd_recorder_next_event(rd_recorder *self, rd_recorder_event *event)
+{
+    if (!self->has_events)
+        return false;
+    pthread_mutex_lock(&self->mutex);
+    *event = self->events[0];
+    memmove(self->events, self->events + 1, --self->event_count * sizeof *event);
+    self->has_events = self->event_count > 0;
+    pthread_mutex_unlock(&self->mutex);
+    return true;
+}
+
+rd_recording *rd_recorder_borrow(rd_recorder *self)
+{
+    pthread_mutex_lock(&self->reader_mutex);
+    return self->reader;
+}
+
+void rd_recorder_give_back(rd_recorder *self)
+{
+    pthread_mutex_unlock(&self->reader_mutex);
+}
+
+static bool judge(const rd_recorder *self, rd_error *error)
+{
+    if (self->health != WRITING)
+        return rd_fail(error, "the recording ends early: %s", self->failure.message);
+    if (self->has_vanished)
+        return rd_fail(error,
+                       "%s vanished during the run, and was begun again from what the server "
+                       "still had; leave a recording in place until its run has ended",
+                       self->path);
+    if (self->intake != ACCEPTING)
+        return rd_fail(error, "the recording ends early; give the same command again to catch up");
+    return !self->held.lost ||
+           rd_fail(error,
+                   "%s has gap records for %" PRIu64 " messages, since it could not be written in "
+                   "time; use a faster disk, a lower rate or a larger transport.history_megabytes",
+                   self->path, self->held.lost);
 }
 
 bool rd_recorder_close(rd_recorder *self, rd_error *error)
 {
     if (!self)
         return true;
+    rd_recorder_flush(self, false);
+    while (!rd_recorder_is_flushed(self))
+        rd_clock_sleep_until(rd_clock_monotonic() + RD_NS_PER_MS);
     pthread_mutex_lock(&self->mutex);
     self->closing = true;
     pthread_cond_signal(&self->wake);
     pthread_mutex_unlock(&self->mutex);
     pthread_join(self->thread, NULL);
-    rd_recording_writer_close(self->writer);
 
-    bool whole = !self->failed && !self->dropped;
-    if (self->failed)
-        rd_error_set(error, "the recording ends early: %s", self->failure.message);
-    else if (self->dropped)
-        rd_error_set(error,
-                     "%s has gap records for %" PRIu64 " messages, since the disk was too slow; "
-                     "record to a faster one, or lower the rate",
-                     self->path, self->dropped);
-    pthread_cond_destroy(&self->wake);
-    pthread_mutex_destroy(&self->mutex);
-    free((void *)self->batches[0].packets);
-    free((void *)self->batches[1].packets);
-    free(self->path);
-    free(self);
+    for (rd_recorder_event event; rd_recorder_next_event(self, &event);)
+        rd_log_info("%s", event.text.message);
+    if (self->health == LOCKED_OUT)
+        rd_recorder_save_the_rest(self);
+    bool whole = judge(self, error);
+    destroy(self);
     return whole;
 }

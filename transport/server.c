@@ -12,7 +12,7 @@
 #include "transport/control_thread.h"
 #include "transport/recorder.h"
 
-enum { MAX_DESCRIPTORS = 8, LINGER_STEP_MS = 10, LINGERS_AT_MOST = 20 };
+enum { MAX_DESCRIPTORS = 8, FLUSH_STEP_MS = 1, LINGER_STEP_MS = 10, LINGERS_AT_MOST = 20 };
 
 typedef struct {
     const ProtobufCMessageDescriptor *kind;
@@ -28,8 +28,8 @@ struct rd_server {
     rd_control_thread *control_thread;
     rd_archive archive;
     rd_recorder *recorder;
-    char *recording;
-    bool told_of_failure, told_of_drops;
+    char *farewell; /* the text of the event "ended", which waits for the recording */
+    uint64_t farewell_scan;
 
     char run_id[RD_RUN_ID_SIZE];
     topic topics[RD_MAX_TOPICS];
@@ -37,7 +37,7 @@ struct rd_server {
     size_t topic_count;
     int64_t began, last_time, status_due, linger;
     uint64_t scans; /* as of the last status */
-    bool has_results, ended;
+    bool has_results, closing, ended;
 };
 
 static topic *topic_of(rd_server *self, const ProtobufCMessage *payload)
@@ -89,20 +89,44 @@ static void send_packet(void *socket, rd_packet *packet)
     zmq_msg_close(&body);
 }
 
-void rd_server_publish(rd_server *self, const ProtobufCMessage *payload, uint64_t first_scan,
-                       int64_t due)
+static Rheodaq__V1__Envelope number(rd_server *self, const ProtobufCMessage *payload,
+                                    uint64_t first_scan)
 {
-    topic *own = topic_of(self, payload);
     Rheodaq__V1__Envelope envelope = wrap(self, payload, first_scan);
-    envelope.sequence = ++own->head.sequence;
-    envelope.due_monotonic_ns = due;
-    rd_packet *packet = rd_packet_pack(own->name, &envelope);
+    envelope.sequence = ++topic_of(self, payload)->head.sequence;
+    return envelope;
+}
+
+static void keep_and_send(rd_server *self, rd_packet *packet)
+{
     /* Before it is sent, so that the history has whatever a client has heard of. */
     rd_history_add(self->archive.history, packet,
                    self->recorder ? rd_recorder_recorded_until(self->recorder) : INT64_MAX);
     send_packet(self->listener.stream, packet);
+}
+
+static bool hold_back_farewell(rd_server *self, const ProtobufCMessage *payload, uint64_t scan)
+{
+    const Rheodaq__V1__Event *event = (const Rheodaq__V1__Event *)payload;
+    if (!self->recorder || self->farewell ||
+        payload->descriptor != &rheodaq__v1__event__descriptor || strcmp(event->kind, "ended") != 0)
+        return false;
+    self->farewell = rd_copy_text(event->text);
+    self->farewell_scan = scan;
+    return true;
+}
+
+void rd_server_publish(rd_server *self, const ProtobufCMessage *payload, uint64_t first_scan,
+                       int64_t due)
+{
+    if (hold_back_farewell(self, payload, first_scan))
+        return;
+    Rheodaq__V1__Envelope envelope = number(self, payload, first_scan);
+    envelope.due_monotonic_ns = due;
+    rd_packet *packet = rd_packet_pack(topic_of(self, payload)->name, &envelope);
+    keep_and_send(self, packet);
     if (self->recorder)
-        rd_recorder_add(self->recorder, packet);
+        rd_recorder_expect(self->recorder, packet);
     rd_packet_release(packet);
     if (self->observer)
         self->observer(self->observer_context, &envelope);
@@ -119,47 +143,35 @@ static Rheodaq__V1__Status gather_status(rd_server *self)
     Rheodaq__V1__Status status = RHEODAQ__V1__STATUS__INIT;
     self->engine.status(self->engine.context, &status);
     /* Clients take "ended" as the promise that nothing follows. */
-    if (self->ended || strcmp(status.state, "ended") == 0)
+    if (self->closing || strcmp(status.state, "ended") == 0)
         status.state = self->ended ? "ended" : "stopped";
     status.stream = self->listener.stream_endpoint;
     status.heads = self->heads;
     status.n_heads = self->topic_count;
-    if (self->recorder) {
-        const char *failure = rd_recorder_failure(self->recorder);
-        status.recording = failure ? (char *)failure : self->recording;
-    }
+    if (self->recorder)
+        status.recording = (char *)rd_recorder_state(self->recorder);
     self->scans = status.scans;
     return status;
 }
 
-static void publish_event(rd_server *self, const char *kind, const char *text)
+static Rheodaq__V1__Event event_of(const char *kind, const char *text)
 {
     Rheodaq__V1__Event event = RHEODAQ__V1__EVENT__INIT;
     event.kind = (char *)kind;
     event.text = (char *)text;
-    rd_server_publish(self, &event.base, self->scans, 0);
+    return event;
 }
 
 static void report_recorder(rd_server *self)
 {
-    if (!self->recorder)
-        return;
-    if (!self->told_of_failure && rd_recorder_failure(self->recorder)) {
-        self->told_of_failure = true;
-        char *text = rd_format("recording has stopped, and the run goes on: %s",
-                               rd_recorder_failure(self->recorder));
-        publish_event(self, "recording_failed", text);
-        free(text);
-    }
-    if (!self->told_of_drops && rd_recorder_dropped(self->recorder)) {
-        self->told_of_drops = true;
-        publish_event(self, "recording_gap", "the disk is too slow, so the recording has gaps");
+    for (rd_recorder_event news; self->recorder && rd_recorder_next_event(self->recorder, &news);) {
+        Rheodaq__V1__Event event = event_of(news.kind, news.text.message);
+        rd_server_publish(self, &event.base, self->scans, 0);
     }
 }
 
 static void publish_status(rd_server *self)
 {
-    report_recorder(self);
     Rheodaq__V1__Status status = gather_status(self);
     rd_server_publish(self, &status.base, status.scans, 0);
 }
@@ -175,27 +187,24 @@ static rd_packet *answer_status(void *context)
 static bool obey(void *context, rd_order order, const char *key, const char *value, rd_error *error)
 {
     rd_server *self = context;
-    if (self->ended)
+    if (self->closing)
         return rd_fail(error, "the run has ended; start the server again");
     return self->engine.obey(self->engine.context, order, key, value, error);
 }
 
 static bool start_recording(rd_server *self, const char *path, rd_error *error)
 {
-    self->recording = rd_copy_text(path);
-    self->recorder = rd_recorder_create(path, error);
-    self->archive.recording = self->recorder ? rd_recording_open(path, error) : NULL;
-    return self->archive.recording;
+    self->recorder = rd_recorder_create(path, self->run_id, self->archive.history, error);
+    return self->recorder;
 }
 
 static bool destroy(rd_server *self, rd_error *error)
 {
     rd_control_thread_destroy(self->control_thread);
     rd_listener_close(&self->listener);
-    rd_recording_close(self->archive.recording);
     bool whole = rd_recorder_close(self->recorder, error);
     rd_history_destroy(self->archive.history);
-    free(self->recording);
+    free(self->farewell);
     free(self);
     return whole;
 }
@@ -226,12 +235,14 @@ rd_server *rd_server_create(const rd_settings *settings, const char *recording,
     self->began = self->status_due = rd_clock_monotonic();
     self->control_thread = rd_control_thread_create(
         &self->listener, &(rd_control_config){self->archive, self->listener.stream_endpoint, self,
-                                              answer_status, obey});
+                                              answer_status, obey, self->recorder});
     return self;
 }
 
 static void do_what_is_due(rd_server *self, int64_t now)
 {
+    if (self->status_due != INT64_MAX)
+        report_recorder(self);
     if (now >= self->status_due) {
         self->status_due = now + RD_NS_PER_S - (now - self->status_due) % RD_NS_PER_S;
         publish_status(self);
@@ -284,13 +295,55 @@ static bool should_linger(const rd_server *self, int64_t ended, int64_t now)
            now - ended < LINGERS_AT_MOST * self->linger;
 }
 
+static void flush_recording(rd_server *self, bool run_has_ended)
+{
+    if (!self->recorder)
+        return;
+    rd_recorder_flush(self->recorder, run_has_ended);
+    while (!rd_recorder_is_flushed(self->recorder))
+        rd_server_wait(self, NULL, 0, FLUSH_STEP_MS);
+}
+
+/* Whoever hears that the run has ended may copy the file, so that gets the last messages first. */
+static void publish_end(rd_server *self)
+{
+    flush_recording(self, false);
+    report_recorder(self);
+    self->status_due = INT64_MAX;
+
+    rd_packet *last[2];
+    size_t count = 0;
+    if (self->farewell) {
+        Rheodaq__V1__Event event = event_of("ended", self->farewell);
+        Rheodaq__V1__Envelope envelope = number(self, &event.base, self->farewell_scan);
+        last[count++] = rd_packet_pack("event", &envelope);
+    }
+    Rheodaq__V1__Status status = gather_status(self);
+    status.state = "ended";
+    Rheodaq__V1__Envelope envelope = number(self, &status.base, status.scans);
+    last[count++] = rd_packet_pack("status", &envelope);
+    for (size_t i = 0; self->recorder && i < count; i++)
+        rd_recorder_add(self->recorder, last[i]);
+    flush_recording(self, true);
+
+    self->ended = true;
+    for (size_t i = 0; i < count; i++) {
+        keep_and_send(self, last[i]);
+        Rheodaq__V1__Envelope *sent =
+            rheodaq__v1__envelope__unpack(NULL, last[i]->record.size, last[i]->bytes);
+        if (sent && self->observer)
+            self->observer(self->observer_context, sent);
+        rheodaq__v1__envelope__free_unpacked(sent, NULL);
+        rd_packet_release(last[i]);
+    }
+}
+
 bool rd_server_close(rd_server *self, rd_error *error)
 {
     if (!self)
         return true;
-    self->ended = true;
-    self->status_due = INT64_MAX;
-    publish_status(self);
+    self->closing = true;
+    publish_end(self);
     int64_t ended = rd_clock_monotonic();
     for (int64_t now = ended; should_linger(self, ended, now); now = rd_clock_monotonic()) {
         if (now - ended > RD_NS_PER_S)

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import os
 import random
 import signal
 import subprocess
@@ -199,15 +200,15 @@ def test_an_outage_that_outlasts_the_history_leaves_a_gap_with_its_exact_range(t
 
 def small_disk(folder):
     """What to run a program under so that it can write 1 MB, and then copies `folder` out."""
-    script = (f"mount -t tmpfs -o size=1m none {folder}/disk && \"$@\"; status=$?; "
-              f"cp {folder}/disk/* {folder}; exit $status")
+    script = (f"mount -t tmpfs -o size=1m none {folder}/disk && trap : TERM && \"$@\"; "
+              f"status=$?; cp {folder}/disk/* {folder}; exit $status")
     (folder / "disk").mkdir()
     if subprocess.run(["unshare", "-rm", "mount", "-t", "tmpfs", "none", folder]).returncode == 0:
         return ["unshare", "-rm", "sh", "-c", script, "sh"]
     return ["prlimit", "--fsize=500000", "sh", "-c", script.partition("&& ")[2], "sh"]
 
 
-def test_a_full_disk_ends_the_recording_and_not_the_run(tmp_path):
+def test_a_disk_that_stays_full_ends_the_recording_and_not_the_run(tmp_path):
     settings = {"duration": "3 s", "device.rate": "50 kHz"}
     with Rig("--record", tmp_path / "disk" / "own", settings=settings,
              prefix=small_disk(tmp_path)) as server:
@@ -224,9 +225,10 @@ def test_a_full_disk_ends_the_recording_and_not_the_run(tmp_path):
 def test_a_logger_whose_disk_fills_says_so_and_can_go_on_later(tmp_path):
     with Rig(settings={"device.rate": "100 kHz"}) as server:
         with Process("record", server.control, "--output", tmp_path / "disk" / "log",
-                     prefix=small_disk(tmp_path)) as logger:
+                     prefix=small_disk(tmp_path), start_new_session=True) as logger:
+            logger.says("free some space")
+            os.killpg(logger.process.pid, signal.SIGTERM)
             assert logger.wait() == 1
-            assert "free some space" in logger.stderr.text()
         with Logger(server.control, tmp_path / "log", "--until-end") as logger:
             assert "another program is recording" in refusal(
                 "record", server.control, "--output", tmp_path / "log")

@@ -44,6 +44,14 @@ def part(original, tmp_path):
     return shutil.copyfile(original, tmp_path / "run.rheodaq")
 
 
+def test_an_interrupted_programme_ends_with_an_event_that_says_how_far_it_came(original):
+    def said(path):
+        return [row["text"] for row in exported(path, "--topic", "event")[1]
+                if row["kind"] == "interrupted"]
+    assert said(original) == ["the programme was interrupted after 4 of 11 points"]
+    assert said(original.with_name("whole")) == []
+
+
 def test_a_programme_is_carried_on_twice_and_is_then_whole(part, browser):
     said, table = exported(part)
     assert "4 of 11 points" in said and {row["incomplete"] for row in table} == {"4 of 11 points"}

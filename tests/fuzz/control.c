@@ -45,8 +45,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     static rd_history *history;
     history = history ? history : make_history();
     rd_caller caller;
-    rd_control *control = rd_control_create(
-        &(rd_control_config){{RUN_ID, history, NULL}, "inproc://stream", &caller, status, obey});
+    rd_control *control = rd_control_create(&(rd_control_config){
+        {RUN_ID, history, NULL}, "inproc://stream", &caller, status, obey, NULL});
     /* Each request follows a byte for its caller and one for its length (0 for all the rest). */
     while (size >= 2) {
         size_t length = data[1] && data[1] < size - 2 ? data[1] : size - 2;

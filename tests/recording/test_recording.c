@@ -1,7 +1,9 @@
-#include <sqlite3.h>
+#include <fcntl.h>
 #include <stdio.h>
+#include <sys/file.h>
 #include <unistd.h>
 
+#include "recording/file.h"
 #include "tests/support/messages.h"
 #include "tests/support/scratch.h"
 #include "tests/support/testing.h"
@@ -114,6 +116,53 @@ RD_TEST(a_reader_of_a_growing_file_gets_what_was_committed_when_it_opened)
     rd_recording_writer_close(writer);
 }
 
+/* The rows of the file without its log; -1 if it is malformed. */
+static int rows_in_file_alone(const char *uri)
+{
+    sqlite3 *database = NULL;
+    sqlite3_open_v2(uri, &database, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI, NULL);
+    int rows = (int)rd_recording_number(
+        database,
+        "SELECT count(*) FROM messages"
+        " HAVING (SELECT group_concat(integrity_check) FROM pragma_integrity_check) = 'ok'");
+    sqlite3_close(database);
+    return rows;
+}
+
+static void write_blocks(rd_recording_writer *writer, int first, int last)
+{
+    for (int i = first; i <= last; i++)
+        rd_test_write(writer, rd_test_packet("run", i, i, 3000));
+    commit(writer);
+}
+
+RD_TEST(a_fold_that_meets_a_reader_leaves_the_file_sound)
+{
+    rd_recording_writer *writer = open_writer("run");
+    write_blocks(writer, 1, 100);
+    assert_succeeds(rd_recording_writer_fold(writer, &error), &error);
+    write_blocks(writer, 101, 400);
+    rd_recording *recording = open_reader("run");
+    next(recording);
+    write_blocks(writer, 401, 800);
+    assert_false(rd_recording_writer_fold(writer, &error));
+    assert_int_equal(rows_in_file_alone("file:run?immutable=1"), 100);
+    rd_recording_close(recording);
+    assert_succeeds(rd_recording_writer_fold(writer, &error), &error);
+    assert_int_equal(rows_in_file_alone("file:run?immutable=1"), 800);
+    rd_recording_writer_close(writer);
+}
+
+/* NFS turns flock() into a lock on every byte, which SQLite then takes for another program's. */
+RD_TEST(a_writer_takes_no_lock_on_the_whole_file)
+{
+    rd_recording_writer *writer = open_writer("run");
+    int descriptor = open("run", O_RDWR | O_CLOEXEC);
+    assert_int_equal(flock(descriptor, LOCK_EX | LOCK_NB), 0);
+    rd_recording_writer_close(writer);
+    close(descriptor);
+}
+
 RD_TEST(one_writer_at_a_time_may_take_an_empty_file)
 {
     fclose(fopen("run", "w"));
@@ -147,6 +196,8 @@ int main(void)
         rd_test_in_scratch(messages_come_once_by_run_and_in_the_order_of_publishing),
         rd_test_in_scratch(look_ups_pass_over_gaps_and_find_each_topics_end),
         rd_test_in_scratch(a_reader_of_a_growing_file_gets_what_was_committed_when_it_opened),
+        rd_test_in_scratch(a_fold_that_meets_a_reader_leaves_the_file_sound),
+        rd_test_in_scratch(a_writer_takes_no_lock_on_the_whole_file),
         rd_test_in_scratch(one_writer_at_a_time_may_take_an_empty_file),
         rd_test_in_scratch(a_payload_of_a_later_version_is_passed_over),
     };

@@ -148,27 +148,99 @@ RD_TEST(without_a_recording_gaps_account_for_the_rest)
     pthread_join(server, NULL);
 }
 
-RD_TEST(what_a_slow_disk_cannot_take_is_recorded_as_a_gap)
+static sqlite3 *lock(const char *path)
 {
-    enum { BLOCKS = 5 };
-    rd_error error;
-    rd_recorder *recorder = rd_recorder_create("run", &error);
     sqlite3 *obstacle = NULL;
-    sqlite3_open("run", &obstacle);
+    sqlite3_open(path, &obstacle);
+    sqlite3_busy_timeout(obstacle, 60000);
     assert_int_equal(sqlite3_exec(obstacle, "BEGIN IMMEDIATE", NULL, NULL, NULL), SQLITE_OK);
-    for (int i = 1; i <= BLOCKS; i++) {
-        rd_packet *packet = rd_test_packet("run", i, i, i == 2 ? RD_RECORDER_BACKLOG : 2);
-        rd_recorder_add(recorder, packet);
-        rd_packet_release(packet);
-    }
-    sqlite3_close(obstacle);
-    assert_false(rd_recorder_close(recorder, &error));
-    assert_contains(error.message, "gap records for 3 messages");
+    return obstacle;
+}
 
-    rd_recording *recording = rd_recording_open("run", &error);
-    const rd_record *last = rd_recording_next_head(recording, "run", "");
-    assert_true(last->is_gap && last->sequence >= 3 && last->last_sequence == BLOCKS);
+static void flush(rd_recorder *recorder)
+{
+    rd_recorder_flush(recorder, false);
+    while (!rd_recorder_is_flushed(recorder))
+        rd_clock_sleep_until(rd_clock_monotonic() + RD_NS_PER_MS);
+}
+
+static void await_event(rd_recorder *recorder, const char *kind)
+{
+    rd_recorder_event event;
+    while (!rd_recorder_next_event(recorder, &event))
+        rd_clock_sleep_until(rd_clock_monotonic() + RD_NS_PER_MS);
+    assert_string_equal(event.kind, kind);
+}
+
+static void keep(rd_recorder *recorder, rd_history *history, rd_packet *packet)
+{
+    rd_history_add(history, packet, rd_recorder_recorded_until(recorder));
+    rd_recorder_expect(recorder, packet);
+    rd_packet_release(packet);
+}
+
+static const char *contents(const char *path)
+{
+    static char text[256];
+    *text = '\0';
+    rd_recording *recording = rd_recording_open(path, NULL);
+    for (const Rheodaq__V1__Envelope *envelope;
+         rd_recording_next(recording, &envelope, NULL) && envelope;) {
+        char topic[RD_TOPIC_SIZE];
+        rd_payload_topic(rd_envelope_payload(envelope), topic);
+        rd_record record = rd_record_of(topic, envelope);
+        rd_test_describe(text, sizeof text, &record);
+    }
     rd_recording_close(recording);
+    return text;
+}
+
+RD_TEST(what_leaves_the_history_while_the_file_waits_is_recorded_as_a_gap)
+{
+    rd_error error;
+    rd_history *history = rd_history_create(1000);
+    rd_recorder *recorder = rd_recorder_create("run", "run", history, &error);
+    keep(recorder, history, rd_test_packet("run", 1, 10, 2));
+    flush(recorder);
+    sqlite3 *obstacle = lock("run");
+    keep(recorder, history, rd_test_packet("run", 1, 20, 0));
+    await_event(recorder, "recording_locked");
+    keep(recorder, history, rd_test_packet("run", 2, 30, 2));
+    keep(recorder, history, rd_test_packet("run", 3, 40, RD_RECORDER_BACKLOG + 1000));
+    keep(recorder, history, rd_test_packet("run", 4, 50, 2));
+    keep(recorder, history, rd_test_packet("run", 2, 60, 0));
+    sqlite3_close(obstacle);
+    await_event(recorder, "recording_resumed");
+    await_event(recorder, "recording_gap");
+    assert_false(rd_recorder_close(recorder, &error));
+    assert_contains(error.message, "gap records for 2 messages");
+    assert_string_equal(contents("run"), "raw 1, event 1, raw 2-3 lost, raw 4, event 2");
+    rd_history_destroy(history);
+}
+
+static bool add(rd_recorder *recorder, uint64_t sequence, size_t bytes)
+{
+    rd_packet *packet = rd_test_packet("run", sequence, (int64_t)sequence, bytes);
+    bool accepted = rd_recorder_add(recorder, packet);
+    rd_packet_release(packet);
+    return accepted;
+}
+
+RD_TEST(a_logger_whose_backlog_is_full_goes_on_from_the_end_of_its_file)
+{
+    rd_error error;
+    rd_recorder *recorder = rd_recorder_create("run", NULL, NULL, &error);
+    sqlite3 *obstacle = lock("run");
+    assert_true(add(recorder, 1, RD_RECORDER_BACKLOG));
+    assert_false(add(recorder, 2, 2));
+    assert_false(rd_recorder_resume(recorder));
+    sqlite3_close(obstacle);
+    flush(recorder);
+    assert_false(add(recorder, 3, 2));
+    assert_true(rd_recorder_resume(recorder));
+    assert_true(add(recorder, 2, 2));
+    assert_succeeds(rd_recorder_close(recorder, &error), &error);
+    assert_string_equal(contents("run"), "raw 1, raw 2");
 }
 
 int main(void)
@@ -176,7 +248,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         rd_test_in_scratch(a_slow_client_behind_a_relay_gets_everything_from_the_recording),
         rd_test_in_scratch(without_a_recording_gaps_account_for_the_rest),
-        rd_test_in_scratch(what_a_slow_disk_cannot_take_is_recorded_as_a_gap),
+        rd_test_in_scratch(what_leaves_the_history_while_the_file_waits_is_recorded_as_a_gap),
+        rd_test_in_scratch(a_logger_whose_backlog_is_full_goes_on_from_the_end_of_its_file),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
