@@ -5,6 +5,7 @@
 #include <string.h>
 #include <sys/eventfd.h>
 
+#include "acq/input_watch.h"
 #include "acq/output.h"
 #include "base/clock.h"
 #include "base/memory.h"
@@ -31,6 +32,7 @@ struct rd_acquisition {
     rd_chunk *chunk;      /* reserved in the ring, and being filled */
     rd_output output;
     rd_sensor_check sensor;
+    rd_input_watch watch;
 };
 
 static bool post(rd_acquisition *self, const rd_notice *notice, const void *record, size_t size)
@@ -55,15 +57,16 @@ static bool post(rd_acquisition *self, const rd_notice *notice, const void *reco
 static void post_record(rd_outbox *outbox, uint64_t first_scan, const void *record, size_t size)
 {
     rd_acquisition *self = (rd_acquisition *)outbox;
+    self->watch.awaited = self->next_scan;
     if (!post(self, &(rd_notice){.kind = RD_NOTICE_RECORD, .scan = first_scan}, record, size))
         self->exchange->lost_records++;
 }
 
 static void wake_publisher(rd_acquisition *self)
 {
-    if (self->has_news && self->device->layout.paced)
+    if ((self->has_news || self->watch.has_news) && self->device->layout.paced)
         eventfd_write(self->exchange->wakeup, 1);
-    self->has_news = false;
+    self->has_news = self->watch.has_news = false;
 }
 
 static void close_chunk(rd_acquisition *self)
@@ -116,6 +119,7 @@ static void make_safe(rd_acquisition *self)
 
 static void trip(rd_acquisition *self, rd_notice notice)
 {
+    rd_input_watch_conclude(&self->watch, self->next_scan); /* its notice must not wait */
     if (self->tripped)
         return;
     make_safe(self);
@@ -179,12 +183,15 @@ static void stop_stream(rd_acquisition *self)
     if (self->running)
         self->device->operations->stop(self->device);
     self->running = false;
+    rd_input_watch_conclude(&self->watch, self->next_scan);
     tell_overruns(self);
     close_chunk(self);
 }
 
 static void end(rd_acquisition *self, int error_number)
 {
+    if (error_number)
+        trip(self, (rd_notice){.cause = RD_TRIP_DEVICE, .error_number = error_number});
     stop_stream(self);
     for (size_t i = 0; self->unsafe && i < LAST_SAFE_ATTEMPTS; i++) {
         wake_publisher(self);
@@ -207,13 +214,14 @@ static uint64_t start_stream(rd_acquisition *self)
         end(self, errno);
         return 0;
     }
-    if (self->next_scan == 0)
-        return 0;
-    int64_t now = rd_clock_monotonic();
-    double pause = layout->paced ? 1e-9 * (double)(now - self->due) : 0;
-    uint64_t lost = (uint64_t)fmax(1, round(pause * layout->rate));
-    self->next_scan += lost;
-    self->due = now;
+    uint64_t lost = 0;
+    if (self->next_scan > 0) {
+        int64_t now = rd_clock_monotonic();
+        double pause = layout->paced ? 1e-9 * (double)(now - self->due) : 0;
+        lost = (uint64_t)fmax(1, round(pause * layout->rate));
+        self->due = now;
+    }
+    rd_input_watch_start(&self->watch, self->next_scan += lost);
     return lost;
 }
 
@@ -245,6 +253,7 @@ static void obey(rd_acquisition *self, const rd_request *request)
 static void recover_from_overrun(rd_acquisition *self)
 {
     self->exchange->overruns++;
+    rd_input_watch_conclude(&self->watch, self->next_scan);
     close_chunk(self);
     self->device->operations->stop(self->device);
     if (self->overruns_on && self->device->layout.paced)
@@ -346,9 +355,14 @@ static void acquire(rd_acquisition *self)
     if (status == RD_READ_OVERRUN && !self->ended) {
         recover_from_overrun(self);
     } else if (has_scans) {
+        rd_block block = {reading.scans, reading.count, self->next_scan};
+        bool is_whole =
+            rd_input_watch_check(&self->watch, block, reading.arrived, &self->setup->layout);
         process(self, &reading);
         if (self->device->layout.paced)
             time_stages(self, &reading, now);
+        if (!is_whole && !self->ended)
+            recover_from_overrun(self);
     }
 }
 
@@ -387,7 +401,8 @@ rd_acquisition *rd_acquisition_create(rd_device *device, rd_exchange *exchange,
     self->device = self->output.device = device;
     self->output.safe_level = rd_settings_number(settings, "output.safe_level");
     self->sensor.rest_code = NAN;
-    self->exchange = exchange;
+    self->exchange = self->watch.exchange = exchange;
+    self->watch.layout = layout;
     self->last_scan = scans < 0x1p63 ? (uint64_t)scans : UINT64_MAX;
     self->stall = (int64_t)(1e9 * stall);
     return self;

@@ -40,7 +40,8 @@ void rd_clock_check_restart(rd_clock_check *self, uint64_t scan)
 }
 
 /* 1 if `to` is later than the clocks and the jitter explain, -1 if earlier, and else 0. */
-static int deviation(const rd_clock_check *self, const rd_arrival *from, const rd_arrival *to)
+static int deviation(const rd_clock_check *self, const rd_clock_arrival *from,
+                     const rd_clock_arrival *to)
 {
     double allowed = self->jitter + self->tolerance * (to->time - from->time);
     return (to->lag - from->lag > allowed) - (to->lag - from->lag < -allowed);
@@ -48,7 +49,7 @@ static int deviation(const rd_clock_check *self, const rd_arrival *from, const r
 
 static bool is_on_time(const rd_clock_check *self)
 {
-    const rd_arrival *trusted =
+    const rd_clock_arrival *trusted =
         self->previous.lag < self->before.lag ? &self->previous : &self->before;
     return deviation(self, trusted, &self->latest) <= 0 &&
            deviation(self, &self->reference, &self->latest) == 0;
@@ -61,7 +62,7 @@ static void measure_rate(rd_clock_check *self)
         self->rate = (double)(self->promptest.scans - self->base.scans) / span;
 }
 
-static rd_clock_finding find_wrong(rd_clock_check *self, rd_arrival since)
+static rd_clock_finding find_wrong(rd_clock_check *self, rd_clock_arrival since)
 {
     bool is_news = !self->is_wrong;
     if (is_news)
@@ -76,7 +77,7 @@ static rd_clock_finding find_wrong(rd_clock_check *self, rd_arrival since)
 
 static rd_clock_finding find_right(rd_clock_check *self)
 {
-    const rd_arrival *now = &self->promptest;
+    const rd_clock_arrival *now = &self->promptest;
     double age = now->time - self->reference.time;
     double drift = fabs(now->lag - self->reference.lag);
     self->is_confirmed |= age >= LONGEST_FIRST_LOOK ||
@@ -97,7 +98,7 @@ static rd_clock_finding find_right(rd_clock_check *self)
 /* One slice may be late as a whole, so each finding rests on two. */
 static rd_clock_finding judge_slices(rd_clock_check *self)
 {
-    const rd_arrival *a = &self->before, *b = &self->previous, *c = &self->promptest;
+    const rd_clock_arrival *a = &self->before, *b = &self->previous, *c = &self->promptest;
     int step = deviation(self, a, b);
     if (step != 0 && deviation(self, a, c) == step) {
         bool stays = (c->lag - b->lag) / (b->lag - a->lag) < 0.5;
@@ -143,11 +144,11 @@ rd_clock_finding rd_clock_check_observe(rd_clock_check *self, uint64_t scan, int
     if (self->epoch == 0) {
         self->epoch = arrived;
         self->first_scan = scan;
-        self->before = self->previous = self->reference = (rd_arrival){.scans = scan};
+        self->before = self->previous = self->reference = (rd_clock_arrival){.scans = scan};
     }
     double time = 1e-9 * (double)(arrived - self->epoch);
     self->latest =
-        (rd_arrival){scan, time, time - (double)(scan - self->first_scan) / self->nominal};
+        (rd_clock_arrival){scan, time, time - (double)(scan - self->first_scan) / self->nominal};
     rd_clock_finding finding = add_to_slice(self);
     if (self->is_wrong ||
         (finding.kind != RD_CLOCK_LOST_SCANS && self->is_confirmed && is_on_time(self)))

@@ -23,7 +23,7 @@ typedef struct {
 typedef struct {
     uint64_t scans;
     double time, lag;
-} rd_arrival;
+} rd_clock_arrival;
 
 typedef struct {
     uint64_t judged; /* no finding will start before this scan */
@@ -35,9 +35,9 @@ typedef struct {
 
     int64_t epoch; /* the first arrival since the restart; 0 before it */
     uint64_t first_scan;
-    rd_arrival latest;
-    rd_arrival promptest, previous, before; /* of the open slice, and of the two before it */
-    rd_arrival reference, base;             /* from which the drift and the rate are measured */
+    rd_clock_arrival latest;
+    rd_clock_arrival promptest, previous, before; /* of the open slice, and of the two before it */
+    rd_clock_arrival reference, base; /* from which the drift and the rate are measured */
     double slice_began;
     size_t slice_arrivals, slices;
 } rd_clock_check;

@@ -11,6 +11,8 @@ static const double CAUTIOUS_START = 0.01;
 /* Adjustment stays this far inside a limit, so that it never trips the drive by itself. */
 static const double LIMIT_MARGIN = 0.95;
 static const double MIN_SAMPLES_PER_CYCLE = 4;
+/* A staircase of so many steps loses 0.4 % of its amplitude, and has overtones of 5 %. */
+static const double MIN_PACED_LEVELS_PER_CYCLE = 20;
 
 const rd_drive_kind *rd_drive_kind_at(size_t index)
 {
@@ -43,6 +45,13 @@ static bool plan_shape(rd_drive *self, const rd_settings *settings, const rd_lay
     if (!kind->plan(self, settings, layout->rate, error))
         return false;
     double highest = self->highest / (2 * M_PI);
+    double most = layout->output_rate / MIN_PACED_LEVELS_PER_CYCLE;
+    if (layout->output_is_paced && highest > most * (1 + 1e-9))
+        return rd_fail(error,
+                       "%g Hz is above the %g Hz that a paced output of %g levels a second can "
+                       "give: lower it, %s, or " RD_ADVICE_TO_STREAM,
+                       highest, most, layout->output_rate,
+                       layout->block_scans > 1 ? "shorten device.block" : "raise device.rate");
     return highest * MIN_SAMPLES_PER_CYCLE <= layout->output_rate ||
            rd_fail(error,
                    "%g Hz is too near or above the Nyquist frequency of the output, which "

@@ -3,6 +3,9 @@
 
 #include "acq/sensor_check.h"
 
+/* Ends the refusal of a frequency that only a stream can give. */
+#define RD_ADVICE_TO_STREAM "set output.mode to stream"
+
 typedef struct rd_drive rd_drive;
 
 /* What a programme's step may sweep. */

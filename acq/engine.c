@@ -3,6 +3,7 @@
 #include "acq/crash_guard.h"
 #include "acq/engine_state.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "base/version.h"
 
 static const char *const STAGE_NAMES[RD_STAGE_COUNT] = {"wake-up", "read", "processing",
@@ -13,6 +14,7 @@ static void release(rd_engine *self)
     rd_setup_destroy(self->first);
     rd_setup_destroy(self->setup);
     rd_monitor_destroy(self->monitor);
+    rd_doubts_destroy(self->doubts);
     rd_tare_destroy(self->tare);
     rd_acquisition_destroy(self->acquisition);
     rd_exchange_destroy(self->exchange);
@@ -30,8 +32,9 @@ rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_s
     rd_engine *self = rd_allocate(1, sizeof *self);
     *self = (rd_engine){.rig = rd_settings_copy(settings),
                         .device = device,
-                        .stream = stream,
+                        .doubts = rd_doubts_create(stream),
                         .spins = rd_settings_flag(settings, "realtime.spin")};
+    self->stream = rd_doubts_stream(self->doubts);
     if (!rd_sequencer_init(&self->sequencer, settings, layout, error) ||
         !(self->first = rd_setup_create_live(rd_sequencer_settings(&self->sequencer, settings),
                                              layout, error)) ||
@@ -154,6 +157,8 @@ void rd_engine_status(rd_engine *self, Rheodaq__V1__Status *status)
     status->method = (char *)setup->method->name;
     status->device = (char *)layout->name;
     status->rate = layout->rate;
+    status->measured_rate = rd_either(self->exchange->measured_rate, 0);
+    status->late_writes = self->device->late_writes;
     status->kernel = (char *)setup->kernel;
     status->scans = self->exchange->scans;
     status->results = self->results;

@@ -79,6 +79,8 @@ static void set_up_again(rd_engine *self)
 
 static void report(rd_engine *self, const rd_notice *notice, size_t size)
 {
+    if (!rd_doubts_consider(self->doubts, notice->scan, notice->block_end))
+        return;
     int64_t taken = notice->posted ? rd_clock_monotonic() : 0;
     gate between = {.sink = {pass}, .engine = self, .notice = notice};
     self->setup->method->meter->report(self->setup->meter, notice->record, size - sizeof *notice,
@@ -110,8 +112,14 @@ static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
 {
     const rd_breach *breach = &notice->breach;
     const rd_limit *limit = &breach->limit;
-    const char *channel = self->setup->layout.channels[breach->channel].name;
-    if (notice->cause == RD_TRIP_LIMIT && breach->clipped)
+    const char *channel = self->device->layout.channels[breach->channel].name;
+    if (notice->cause == RD_TRIP_DEVICE)
+        rd_error_set(&self->trip, "the device failed or was unplugged (%s)",
+                     strerror(notice->error_number));
+    else if (notice->cause == RD_TRIP_LIMIT && breach->broken)
+        rd_error_set(&self->trip, "the wire of %s is broken, so %s cannot be kept", channel,
+                     limit->setting);
+    else if (notice->cause == RD_TRIP_LIMIT && breach->clipped)
         rd_error_set(&self->trip, "%s is clipped, so %s cannot be kept", channel, limit->setting);
     else if (notice->cause == RD_TRIP_LIMIT)
         rd_error_set(&self->trip, "%s reached %.4g %s, beyond %s", channel, breach->value,
@@ -131,8 +139,9 @@ static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
                          : self->device->layout.output_rate > 0
                              ? "The output is at its safe level; "
                              : "";
-    rd_emit_event(sink, "trip", "tripped: %s. %s`rheodaq control clear` resumes",
-                  self->trip.message, output);
+    rd_emit_event(sink, "trip", "tripped: %s. %s%s", self->trip.message, output,
+                  notice->cause == RD_TRIP_DEVICE ? "the run ends"
+                                                  : "`rheodaq control clear` resumes");
 }
 
 /* Takes one chunk at a time, so that a backlog of counts never holds a result up for long. */
@@ -156,6 +165,7 @@ static void take_end(rd_engine *self, const rd_notice *notice, rd_sink *sink)
         continue;
     if (self->setup)
         rd_monitor_flush(self->monitor, &self->setup->layout);
+    rd_doubts_consider(self->doubts, 0, UINT64_MAX);
     rd_setup_finish(self->setup, sink);
     self->ended = true;
     self->running = false;
@@ -226,6 +236,18 @@ static void tell_loss(rd_engine *self, uint64_t lost, uint64_t *told, const char
     *told = lost;
 }
 
+/* NULL while the next is a record whose scans have yet to be judged. */
+static const rd_notice *next_notice(rd_engine *self, size_t *size)
+{
+    rd_exchange *exchange = self->exchange;
+    const rd_notice *notice = rd_ring_peek(exchange->notices, size);
+    uint64_t judged = exchange->judged;
+    for (const rd_finding *finding; (finding = rd_ring_peek(exchange->findings, &(size_t){0}));
+         rd_ring_release(exchange->findings))
+        rd_doubts_tell(self->doubts, finding, &self->device->layout);
+    return notice && notice->kind == RD_NOTICE_RECORD && notice->block_end > judged ? NULL : notice;
+}
+
 void rd_engine_drain(rd_engine *self)
 {
     /* Bounded, so that the control socket is answered even when publishing cannot keep up. */
@@ -233,7 +255,7 @@ void rd_engine_drain(rd_engine *self)
     bool has_more = true;
     for (size_t i = 0; has_more && (i < MOST || !self->has_thread); i++) {
         size_t size = 0;
-        const rd_notice *notice = rd_ring_peek(self->exchange->notices, &size);
+        const rd_notice *notice = next_notice(self, &size);
         if (notice) {
             take_notice(self, notice, size);
             rd_ring_release(self->exchange->notices);

@@ -10,7 +10,8 @@
 struct rd_engine {
     rd_settings *rig; /* with the operator's changes, and without the programme's */
     rd_device *device;
-    rd_stream *stream;
+    rd_doubts *doubts;
+    rd_stream *stream; /* through the doubts */
     rd_exchange *exchange;
     rd_acquisition *acquisition;
     rd_monitor *monitor;

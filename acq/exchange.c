@@ -9,6 +9,7 @@
 #include "base/memory.h"
 
 enum { REQUEST_BYTES = 4096, NOTICE_BYTES = 3 * RD_MAX_RECORD_SIZE, CHUNK_BYTES = 60 << 10 };
+enum { FINDING_BYTES = 64 << 10 };
 
 static const double CHUNK_SECONDS = 0.02, BACKLOG_SECONDS = 3;
 static const double MIN_BACKLOG_BYTES = 1 << 19, MAX_BACKLOG_BYTES = 24 << 20;
@@ -31,6 +32,7 @@ rd_exchange *rd_exchange_create(const rd_layout *layout, bool wants_chunks, rd_e
     self->wakeup = wakeup;
     self->requests = rd_ring_create(REQUEST_BYTES);
     self->notices = rd_ring_create(NOTICE_BYTES);
+    self->findings = rd_ring_create(FINDING_BYTES);
     self->chunks =
         rd_ring_create((size_t)fmax(backlog, 3 * scan_size * (double)layout->block_scans));
     self->chunk_scans = wants_chunks ? (size_t)chunk_scans : 0;
@@ -47,6 +49,7 @@ void rd_exchange_destroy(rd_exchange *self)
         rd_setup_destroy(request->setup);
     rd_ring_destroy(self->requests);
     rd_ring_destroy(self->notices);
+    rd_ring_destroy(self->findings);
     rd_ring_destroy(self->chunks);
     close(self->wakeup);
     free(self);

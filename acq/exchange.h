@@ -1,8 +1,9 @@
-/* All that the real-time thread and the publisher thread share: three rings and some counters. */
+/* All that the real-time thread and the publisher thread share: four rings and some counters. */
 #pragma once
 
 #include <stdalign.h>
 
+#include "acq/doubts.h"
 #include "acq/histogram.h"
 #include "acq/ring.h"
 #include "acq/setup.h"
@@ -18,7 +19,13 @@ typedef struct {
     rd_setup *setup;
 } rd_request;
 
-typedef enum { RD_TRIP_LIMIT, RD_TRIP_STALL, RD_TRIP_OUTPUT, RD_TRIP_SENSOR } rd_trip_cause;
+typedef enum {
+    RD_TRIP_LIMIT,
+    RD_TRIP_STALL,
+    RD_TRIP_OUTPUT,
+    RD_TRIP_SENSOR,
+    RD_TRIP_DEVICE
+} rd_trip_cause;
 
 /* From the real-time thread, in the order in which things happened. */
 typedef struct {
@@ -64,6 +71,7 @@ typedef enum {
 
 typedef struct {
     rd_ring *requests, *notices;
+    rd_ring *findings;  /* they overtake the records that wait for `judged` */
     rd_ring *chunks;    /* a ring of their own, so that a flood of counts costs no result */
     size_t chunk_scans; /* the most in one chunk; 0 if none are wanted */
     int wakeup;         /* an eventfd, rung when there is something to take */
@@ -71,6 +79,8 @@ typedef struct {
     atomic_bool quit;
     atomic_bool wants_setup; /* an overrun has put the meter out of step with its drive */
     _Atomic uint64_t requests_obeyed;
+    _Atomic uint64_t judged; /* no finding will start before this scan */
+    _Atomic double measured_rate;
     _Atomic uint64_t scans, overruns, lost_records, lost_chunks, missed_deadlines;
     rd_histogram latency[RD_STAGE_COUNT];
 } rd_exchange;

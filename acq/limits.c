@@ -51,11 +51,12 @@ bool rd_limits_breached(const rd_limits *self, const rd_layout *layout, const vo
         const uint32_t codes[] = {extremes.highest[c], extremes.lowest[c]};
         for (size_t i = 0; self->channels[c].setting && i < RD_COUNT(codes); i++) {
             *breach = (rd_breach){c, self->channels[c], rd_channel_value(channel, codes[i]),
-                                  codes[i] == 0 || codes[i] >= channel->max_code};
+                                  codes[i] == 0 || codes[i] >= channel->max_code,
+                                  rd_channel_is_broken(channel, codes[i])};
             /* A sensor that reads only upwards rests on its lowest code. */
             breach->clipped &=
                 fabs(breach->value) >= fabs(rd_channel_value(channel, channel->max_code / 2.0));
-            if (breach->clipped || fabs(breach->value) > self->channels[c].bound)
+            if (breach->clipped || breach->broken || fabs(breach->value) > self->channels[c].bound)
                 return true;
         }
     }

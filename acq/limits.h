@@ -19,6 +19,7 @@ typedef struct {
     rd_limit limit;
     double value;
     bool clipped; /* the true value may be anywhere beyond `value` */
+    bool broken;  /* it is a current loop that carries too little to mean anything */
 } rd_breach;
 
 /* Fails if a stated limit has no channel that could show its breach. */

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "acq/doubts.h"
 #include "acq/sequencer.h"
 #include "base/memory.h"
 #include "proto/reflection.h"
@@ -14,7 +15,9 @@ typedef struct {
 struct rd_replay {
     rd_outbox outbox;
     rd_setup_source *source;
-    rd_stream *stream;
+    rd_doubts *doubts;
+    rd_stream *stream; /* through the doubts */
+    uint64_t fed;      /* the scan after those that the meter is being given */
     rd_setup *setup, *upcoming;
     uint64_t setup_first, setup_end, next_scan;
     bool is_sequenced;
@@ -76,7 +79,8 @@ static void report(rd_outbox *outbox, uint64_t first_scan, const void *record, s
 {
     rd_replay *self = (rd_replay *)outbox;
     gate between = {{pass}, self, first_scan};
-    self->setup->method->meter->report(self->setup->meter, record, size, &between.sink);
+    if (rd_doubts_consider(self->doubts, first_scan, self->fed))
+        self->setup->method->meter->report(self->setup->meter, record, size, &between.sink);
 }
 
 static bool look_ahead(rd_replay *self, rd_error *error)
@@ -91,7 +95,7 @@ rd_replay *rd_replay_create(rd_setup_source *source, rd_stream *stream, rd_error
     rd_replay *self = rd_allocate(1, sizeof *self);
     self->outbox.post = report;
     self->source = source;
-    self->stream = stream;
+    self->stream = rd_doubts_stream(self->doubts = rd_doubts_create(stream));
     bool ok = false;
     while ((ok = look_ahead(self, error)) && !self->upcoming && self->setup_end != UINT64_MAX)
         continue;
@@ -114,6 +118,7 @@ void rd_replay_destroy(rd_replay *self)
         return;
     rd_setup_destroy(self->setup);
     rd_setup_destroy(self->upcoming);
+    rd_doubts_destroy(self->doubts);
     free(self->kept);
     free(self);
 }
@@ -136,10 +141,16 @@ void rd_replay_recall(rd_replay *self, const ProtobufCMessage *result, uint64_t 
     rd_sequencer_flags_of(result, kept->flags);
 }
 
+void rd_replay_recall_event(rd_replay *self, const Rheodaq__V1__Event *event, uint64_t first_scan)
+{
+    rd_doubts_learn(self->doubts, event, first_scan);
+}
+
 static void reach(rd_replay *self, uint64_t scan)
 {
     if (scan <= self->next_scan)
         return;
+    self->fed = scan;
     if (self->setup)
         self->setup->method->meter->interrupt(self->setup->meter, &self->outbox);
     self->is_broken = true;
@@ -194,9 +205,11 @@ bool rd_replay_feed(rd_replay *self, const Rheodaq__V1__Raw *raw, uint64_t first
         }
         if (!fits(raw, &self->setup->layout))
             return rd_fail(error, "it is damaged: its counts do not fit its description");
-        uint64_t room = self->setup_end - rest.first_scan;
+        uint64_t edge = rd_doubts_next_edge(self->doubts, rest.first_scan);
+        uint64_t room = (edge < self->setup_end ? edge : self->setup_end) - rest.first_scan;
         size_t later = rest.count > room ? rest.count - room : 0;
         rest.count -= later;
+        self->fed = rest.first_scan + rest.count;
         rd_setup_measure(self->setup, &rest, &self->outbox);
         rest.count += later;
         self->next_scan = rest.first_scan;
@@ -207,5 +220,6 @@ bool rd_replay_feed(rd_replay *self, const Rheodaq__V1__Raw *raw, uint64_t first
 void rd_replay_finish(rd_replay *self)
 {
     rd_stream_place place = rd_stream_at(self->stream, self->next_scan, 0);
+    rd_doubts_consider(self->doubts, 0, UINT64_MAX);
     rd_setup_finish(self->setup, &place.sink);
 }

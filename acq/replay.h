@@ -24,6 +24,8 @@ void rd_replay_destroy(rd_replay *self);
 /* If so, it must be told of every result of the live run before it is fed. */
 bool rd_replay_is_sequenced(const rd_replay *self);
 void rd_replay_recall(rd_replay *self, const ProtobufCMessage *result, uint64_t first_scan);
+/* Every replay must be told of the run's events, for those that flag results. */
+void rd_replay_recall_event(rd_replay *self, const Rheodaq__V1__Event *event, uint64_t first_scan);
 
 /* Fails if the counts do not fit the run's description, or run backwards. */
 bool rd_replay_feed(rd_replay *self, const Rheodaq__V1__Raw *raw, uint64_t first_scan,

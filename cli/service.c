@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "acq/drive.h"
 #include "acq/method.h"
 #include "base/memory.h"
 #include "hw/backend.h"
@@ -59,11 +60,28 @@ static void publish(rd_stream *stream, const ProtobufCMessage *payload, uint64_t
     rd_server_publish(((rd_service *)stream)->server, payload, first_scan, due);
 }
 
-bool rd_service_open(rd_service *self, const rd_settings *settings, rd_error *error)
+static bool open_parts(rd_service *self, const rd_settings *settings, rd_error *error)
 {
     *self = (rd_service){.stream = {publish}};
     return (self->device = open_device(settings, error)) &&
            (self->engine = rd_engine_create(settings, self->device, &self->stream, error));
+}
+
+/* Only the plan of every point shows whether a frequency needs the output to stream. */
+bool rd_service_open(rd_service *self, const rd_settings *settings, rd_error *error)
+{
+    if (open_parts(self, settings, error))
+        return true;
+    if (!self->device || !self->device->layout.output_may_stream ||
+        !strstr(error->message, RD_ADVICE_TO_STREAM))
+        return false;
+    rd_device_close(self->device);
+    self->device = NULL;
+    rd_settings *streamed = rd_settings_copy(settings);
+    bool ok =
+        rd_rig_set(streamed, "output.mode", "stream", error) && open_parts(self, streamed, error);
+    rd_settings_destroy(streamed);
+    return ok;
 }
 
 static void fill_status(void *engine, Rheodaq__V1__Status *status)

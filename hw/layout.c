@@ -261,6 +261,12 @@ bool rd_channel_is_linear(const rd_channel *self)
     return self->converter.count <= 2 && self->sensor.count <= 2;
 }
 
+bool rd_channel_is_broken(const rd_channel *self, uint32_t code)
+{
+    return self->broken_below > 0 &&
+           rd_polynomial_value(&self->converter, code) < self->broken_below;
+}
+
 double rd_channel_time_offset(const rd_channel *self)
 {
     return self->skew - self->delay;

@@ -105,5 +105,7 @@ rd_polynomial rd_polynomial_spanning(double low, double high, uint32_t max_code)
 double rd_channel_value(const rd_channel *self, double code);
 double rd_channel_slope(const rd_channel *self, double code);
 bool rd_channel_is_linear(const rd_channel *self);
+/* Whether it is a current loop, and this code is too low for a whole one. */
+bool rd_channel_is_broken(const rd_channel *self, uint32_t code);
 /* Seconds after its scan's time at which the quantity had a sample's value. */
 double rd_channel_time_offset(const rd_channel *self);

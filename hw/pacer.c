@@ -16,9 +16,11 @@ void rd_pacer_setup(rd_pacer *self, rd_layout *layout, const rd_settings *settin
                        : UNPACED_BLOCK;
     layout->block_scans =
         fmax(1, fmin(round(fmin(block, longest) * layout->rate), MAX_BLOCK_SCANS));
+    layout->arrival_jitter = RD_HOST_CLOCK_JITTER;
     double buffer = rd_settings_number(settings, "device.buffer") * layout->rate;
-    *self =
-        (rd_pacer){.layout = layout, .buffer_scans = fmax(buffer, 2 * (double)layout->block_scans)};
+    *self = (rd_pacer){.layout = layout,
+                       .rate = layout->rate,
+                       .buffer_scans = fmax(buffer, 2 * (double)layout->block_scans)};
 }
 
 void rd_pacer_start(rd_pacer *self)
@@ -30,13 +32,13 @@ void rd_pacer_start(rd_pacer *self)
 
 static int64_t time_of(const rd_pacer *self, uint64_t scans)
 {
-    return self->origin + llround((double)scans / self->layout->rate * RD_NS_PER_S);
+    return self->origin + llround((double)scans / self->rate * RD_NS_PER_S);
 }
 
 double rd_pacer_backlog(const rd_pacer *self)
 {
     int64_t late = self->layout->paced ? rd_clock_monotonic() - time_of(self, self->taken) : 0;
-    return 1e-9 * (double)late * self->layout->rate;
+    return 1e-9 * (double)late * self->rate;
 }
 
 static uint64_t smaller(uint64_t a, uint64_t b)
@@ -67,6 +69,7 @@ rd_read_status rd_pacer_take(rd_pacer *self, uint64_t most, rd_reading *reading)
         rd_clock_sleep_until(reading->due);
         reading->woke = rd_clock_monotonic();
     }
+    reading->arrived = reading->due;
     self->taken += reading->count;
     return RD_READ_OK;
 }

@@ -5,13 +5,14 @@
 
 typedef struct {
     const rd_layout *layout;
+    double rate; /* the true one, which starts as the layout's */
     uint64_t buffer_scans;
     int64_t origin;
     uint64_t taken;      /* since the start */
     uint64_t overrun_at; /* the first scan that found the buffer full */
 } rd_pacer;
 
-/* Fills the layout's `paced` and `block_scans` from its rate. A block is at most `longest` s. */
+/* Fills the layout's part from its rate. A block is at most `longest` s. */
 void rd_pacer_setup(rd_pacer *self, rd_layout *layout, const rd_settings *settings, double longest);
 void rd_pacer_start(rd_pacer *self);
 /* The scans that are made, and not yet taken. */

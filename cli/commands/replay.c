@@ -156,15 +156,17 @@ static void print(rd_stream *stream, const ProtobufCMessage *payload, uint64_t f
     rd_printer_print(self->printer, payload, &self->envelope);
 }
 
-static bool recall_results(rd_replay *replay, rd_recording *recording, const char *run,
-                           rd_error *error)
+static bool recall(rd_replay *replay, rd_recording *recording, const char *run, const char *topic,
+                   rd_error *error)
 {
     const Rheodaq__V1__Envelope *envelope = NULL;
-    rd_recording_select(recording, run, "result.");
+    rd_recording_select(recording, run, topic);
     while (rd_recording_next(recording, &envelope, error)) {
         if (!envelope)
             return true;
-        if (rd_payload_is_result(rd_envelope_payload(envelope)))
+        if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_EVENT)
+            rd_replay_recall_event(replay, envelope->event, envelope->first_scan);
+        else if (rd_payload_is_result(rd_envelope_payload(envelope)))
             rd_replay_recall(replay, rd_envelope_payload(envelope), envelope->first_scan);
     }
     return false;
@@ -210,9 +212,10 @@ static bool replay_run(const char *run, rd_recording_input *input, const rd_argu
     rd_replay *replay = read_descriptions(&setups, recording, run, error)
                             ? rd_replay_create(&setups.source, &results->stream, error)
                             : NULL;
-    bool ok = replay &&
-              (!rd_replay_is_sequenced(replay) || recall_results(replay, recording, run, error)) &&
-              feed_counts(replay, recording, results, error);
+    bool ok =
+        replay && recall(replay, recording, run, "event", error) &&
+        (!rd_replay_is_sequenced(replay) || recall(replay, recording, run, "result.", error)) &&
+        feed_counts(replay, recording, results, error);
     if (ok)
         rd_replay_finish(replay);
     rd_replay_destroy(replay);

@@ -14,7 +14,7 @@
 #define STALLED_WAIT (10 * RD_NS_PER_MS)
 #define MAX_LOOP_BYTES 1e9
 
-enum { OVERRUN, STALL, UNDERRUN, FAULT_COUNT };
+enum { OVERRUN, STALL, UNDERRUN, LOSS, FAULT_COUNT };
 
 typedef struct {
     rd_device device;
@@ -31,15 +31,14 @@ typedef struct {
 
 static void feel(card *self, double output, double *quantities)
 {
-    self->plant->scan(self->plant, (double)self->scan++ / self->device.layout.rate, output,
-                      quantities);
+    self->plant->scan(self->plant, (double)self->scan++ / self->pacer.rate, output, quantities);
 }
 
 static void compute(card *self, size_t count)
 {
     const rd_layout *layout = &self->device.layout;
     for (size_t i = 0; i < count; i++) {
-        double quantities[RD_MAX_CHANNELS], time = (double)self->scan / layout->rate;
+        double quantities[RD_MAX_CHANNELS], time = (double)self->scan / self->pacer.rate;
         feel(self, rd_simulated_output_next(&self->output), quantities);
         rd_converter_scan(self->converter, time, quantities,
                           self->scans + i * rd_layout_scan_size(layout));
@@ -94,6 +93,10 @@ static rd_read_status read_scans(rd_device *device, rd_reading *reading)
     self->stalled |= strikes(self, STALL);
     if (strikes(self, UNDERRUN))
         rd_simulated_output_starve(&self->output);
+    if (strikes(self, LOSS)) {
+        lose_scans(self);
+        self->pacer.origin += llround(LOST_IN_OVERRUN * RD_NS_PER_S);
+    }
 
     *reading = (rd_reading){.scans = self->scans};
     if (self->stalled) {
@@ -159,7 +162,7 @@ static const rd_device_operations OPERATIONS = {
 
 static void plan_faults(card *self, const rd_settings *settings)
 {
-    static const char *const NAMES[FAULT_COUNT] = {"overrun", "stall", "underrun"};
+    static const char *const NAMES[FAULT_COUNT] = {"overrun", "stall", "underrun", "loss"};
     for (size_t i = 0; i < FAULT_COUNT; i++) {
         double time = rd_settings_number(settings, "simulation.%s_at", NAMES[i]);
         double scan = round(time * self->device.layout.rate);
@@ -213,13 +216,16 @@ static bool build(card *self, const rd_device_request *request, rd_error *error)
     layout->output_max = plan.span.high;
     rd_simulated_output_setup(&self->output, &plan, layout->rate);
     rd_pacer_setup(&self->pacer, layout, settings, plan.rate > 0 ? plan.lead / 2 : INFINITY);
+    self->pacer.rate *= 1 + rd_settings_number(settings, "simulation.clock_error");
     plan_faults(self, settings);
 
     double offsets[RD_MAX_CHANNELS];
     self->converter = rd_converter_create(layout, settings, offsets, error);
+    rd_layout truth = *layout;
+    truth.rate = self->pacer.rate;
     if (self->converter)
         self->plant = rd_plant_create(request->simulated_rig,
-                                      &(rd_plant_setup){settings, layout, offsets}, error);
+                                      &(rd_plant_setup){settings, &truth, offsets}, error);
     return self->plant && prepare_scans(self, settings, error);
 }
 

@@ -186,3 +186,11 @@ def test_latency_runs_and_gets_its_priority(guest, source):
     assert (report["lost_results"], report["overruns"]) == (0, 0)
     assert all(stage["count"] >= 199 for stage in report["stages"])
     assert report["stages"][-1]["name"] == "whole way"
+
+
+def test_auto_streams_the_output_only_where_the_frequency_needs_it(guest):
+    sine = {"drive.kind": "sine", "drive.level": "1 V", "frequency": "100 Hz"}
+    check = ["serve", "/rig.yaml", "--check"]
+    assert "can run" in guest.run(command(*check, settings=sine))
+    assert "above the 50 Hz that a paced output" in guest.run(
+        command(*check, settings=sine | {"output.mode": "paced"}), status=1)
