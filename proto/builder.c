@@ -66,24 +66,29 @@ static void *grown(rd_builder *self, void *list, size_t count)
     return count ? memcpy(larger, list, count * sizeof(void *)) : larger;
 }
 
-Rheodaq__V1__Quantity *rd_builder_estimate(rd_builder *self, rd_estimate estimate)
+Rheodaq__V1__Quantity *rd_builder_interval(rd_builder *self, double value, double u, double u95)
 {
-    if (!isfinite(estimate.value))
+    if (!isfinite(value))
         return NULL;
     Rheodaq__V1__Quantity *quantity = RD_NEW_MESSAGE(self, quantity);
-    quantity->value = estimate.value;
-    if (isfinite(estimate.u) && estimate.u > 0) {
+    quantity->value = value;
+    if (isfinite(u) && u > 0) {
         quantity->uncertainty_case = RHEODAQ__V1__QUANTITY__UNCERTAINTY_U;
-        quantity->u = estimate.u;
+        quantity->u = u;
         quantity->interval_case = RHEODAQ__V1__QUANTITY__INTERVAL_U95;
-        quantity->u95 = rd_u95(estimate);
+        quantity->u95 = u95 > 0 ? u95 : u * rd_coverage_factor(0);
     }
     return quantity;
 }
 
+Rheodaq__V1__Quantity *rd_builder_estimate(rd_builder *self, rd_estimate estimate)
+{
+    return rd_builder_interval(self, estimate.value, estimate.u, rd_u95(estimate));
+}
+
 Rheodaq__V1__Quantity *rd_builder_quantity(rd_builder *self, double value, double u)
 {
-    return rd_builder_estimate(self, (rd_estimate){value, u, 0});
+    return rd_builder_interval(self, value, u, NAN);
 }
 
 static void insert_largest_first(Rheodaq__V1__Budget *budget, Rheodaq__V1__Component *component)

@@ -37,6 +37,8 @@ RD_PRINTF(2) char *rd_builder_text(rd_builder *self, const char *format, ...);
 Rheodaq__V1__Quantity *rd_builder_estimate(rd_builder *self, rd_estimate estimate);
 /* The same, for a `u` that does not come from a few readings' scatter. */
 Rheodaq__V1__Quantity *rd_builder_quantity(rd_builder *self, double value, double u);
+/* The same, where u95 is known apart from u. One that is NaN follows from u. */
+Rheodaq__V1__Quantity *rd_builder_interval(rd_builder *self, double value, double u, double u95);
 
 /* A quantity whose u is its components in quadrature; they become the budget of `field`. */
 Rheodaq__V1__Quantity *rd_builder_budgeted(rd_builder *self, const char *field, double value,

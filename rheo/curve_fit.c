@@ -6,6 +6,9 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/memory.h"
+#include "base/numbers.h"
+
 enum { MAX_ITERATIONS = 500, MAX_ROUNDS = 40, CALM_ITERATIONS = 3 };
 
 static const double STEP = 1e-5;        /* of central differences, in coordinates */
@@ -85,15 +88,20 @@ static problem pose(const rd_fit *fit, const rd_curve *curve, const bool *pinned
     return self;
 }
 
+static double residual_from(const problem *self, const rd_point *point, double log_model)
+{
+    rd_weights weights = self->curve->weights;
+    double divisor = weights == RD_WEIGHTS_PLAIN ? self->largest_value : point->u;
+    double result = weights == RD_WEIGHTS_LOG ? log_model - log(point->value)
+                                              : (exp(log_model) - point->value) / divisor;
+    return fabs(result) < WALL ? result : WALL;
+}
+
 static double residual(const problem *self, const double *values, size_t index)
 {
     const rd_curve *curve = self->curve;
     const rd_point *point = &curve->points.items[index];
-    double log_model = curve->model(values, point, curve->context);
-    double divisor = curve->weights == RD_WEIGHTS_PLAIN ? self->largest_value : point->u;
-    double result = curve->weights == RD_WEIGHTS_LOG ? log_model - log(point->value)
-                                                     : (exp(log_model) - point->value) / divisor;
-    return fabs(result) < WALL ? result : WALL;
+    return residual_from(self, point, curve->model(values, point, curve->context));
 }
 
 static double sum_of_squares(const problem *self, const double *values)
@@ -293,11 +301,11 @@ void rd_fit_assess(rd_fit *self, const rd_curve *curve)
     gsl_matrix_free(inverse);
 }
 
-double rd_fit_propagate(const rd_fit *self,
-                        double (*function)(const double *values, const void *context),
-                        const void *context)
+void rd_fit_gradient(const rd_fit *self, rd_fit_function *function, const void *context,
+                     double gradient[RD_MAX_PARAMETERS])
 {
-    double values[RD_MAX_PARAMETERS], gradient[RD_MAX_PARAMETERS] = {0}, variance = 0;
+    double values[RD_MAX_PARAMETERS];
+    memset(gradient, 0, RD_MAX_PARAMETERS * sizeof *gradient);
     for (size_t i = 0; i < self->count; i++) {
         if (self->parameters[i].fixed)
             continue;
@@ -305,14 +313,44 @@ double rd_fit_propagate(const rd_fit *self,
         values[i] = moved(&self->parameters[i], self->values[i], STEP);
         double above = function(values, context);
         values[i] = moved(&self->parameters[i], self->values[i], -STEP);
-        gradient[i] =
-            (above - function(values, context)) / (2 * STEP * change_per_coordinate(self, i));
+        gradient[i] = (above - function(values, context)) / (2 * STEP);
     }
+}
+
+double rd_fit_propagate(const rd_fit *self, rd_fit_function *function, const void *context)
+{
+    double gradient[RD_MAX_PARAMETERS], variance = 0;
+    rd_fit_gradient(self, function, context, gradient);
     for (size_t i = 0; i < self->count; i++)
         for (size_t j = 0; j < self->count; j++)
             if (gradient[i] != 0 && gradient[j] != 0)
-                variance += gradient[i] * self->covariance[i][j] * gradient[j];
+                variance += gradient[i] / change_per_coordinate(self, i) * self->covariance[i][j] *
+                            gradient[j] / change_per_coordinate(self, j);
     return sqrt(variance);
+}
+
+rd_fit_linear rd_fit_linearise(const rd_fit *self, const rd_curve *curve)
+{
+    problem solved = pose(self, curve, NULL);
+    size_t rows = curve->points.count, columns = RD_FIT_SHARED_COLUMNS + solved.count + 1;
+    rd_fit_linear linear = {solved.count, .rows = rd_allocate(rows * columns, sizeof(double))};
+    memcpy(linear.varied, solved.varied, sizeof linear.varied);
+    if (solved.count > 0) {
+        gsl_matrix_view jacobian = gsl_matrix_view_array_with_tda(
+            linear.rows + RD_FIT_SHARED_COLUMNS, rows, solved.count, columns);
+        differentiate(&solved, self->values, &jacobian.matrix);
+    }
+    for (size_t i = 0; i < rows; i++) {
+        rd_point point = curve->points.items[i];
+        double *row = &linear.rows[i * columns];
+        double log_model = curve->model(self->values, &point, curve->context);
+        row[columns - 1] = residual_from(&solved, &point, log_model);
+        row[0] = (residual_from(&solved, &point, log_model + STEP) - row[columns - 1]) / STEP;
+        point.temperature += STEP;
+        double warmer = curve->model(self->values, &point, curve->context);
+        row[1] = rd_either(row[0] * (warmer - log_model) / STEP, 0);
+    }
+    return linear;
 }
 
 double rd_fit_correlation(const rd_fit *self, size_t first, size_t second)

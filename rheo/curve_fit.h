@@ -34,6 +34,7 @@ typedef struct {
     double scale;
     bool fixed;
     rd_determination determination;
+    double u95; /* from rd_fit_errors_create */
 } rd_parameter;
 
 typedef struct {
@@ -63,11 +64,27 @@ void rd_fit_solve(rd_fit *self, const rd_curve *curve);
  */
 void rd_fit_assess(rd_fit *self, const rd_curve *curve);
 
+typedef double rd_fit_function(const double *values, const void *context);
+
 /* The standard uncertainty of a function of the parameters; NaN if it is unknown. */
-double rd_fit_propagate(const rd_fit *self,
-                        double (*function)(const double *values, const void *context),
-                        const void *context);
+double rd_fit_propagate(const rd_fit *self, rd_fit_function *function, const void *context);
+/* Its slopes, for a change of each parameter by its `scale` or by a factor of e. */
+void rd_fit_gradient(const rd_fit *self, rd_fit_function *function, const void *context,
+                     double gradient[RD_MAX_PARAMETERS]);
 double rd_fit_correlation(const rd_fit *self, size_t first, size_t second);
+
+enum { RD_FIT_SHARED_COLUMNS = 2 };
+
+/*
+ * A row for each point: the slopes of its residual with the logarithm of its level, with its
+ * temperature and, as in a gradient, with each free parameter; and then the residual itself.
+ */
+typedef struct {
+    size_t count, varied[RD_MAX_PARAMETERS]; /* the free parameters */
+    double *rows;                            /* to free() */
+} rd_fit_linear;
+
+rd_fit_linear rd_fit_linearise(const rd_fit *self, const rd_curve *curve);
 
 /* Root mean squares of ln(measured / model). */
 typedef struct {

@@ -30,7 +30,7 @@ typedef struct {
 /* A quantity that follows from the parameters. */
 typedef struct {
     const char *name, *unit, *note;
-    double (*value)(const double *values, const void *context);
+    rd_fit_function *value;
 } rd_derived;
 
 typedef enum {
@@ -49,6 +49,7 @@ typedef struct {
     const rd_parameter *parameters[8]; /* ends with NULL */
     const rd_derived *derived;         /* NULL if it has none */
     const char *spellings;             /* other names, each after a "="; may be NULL */
+    const char *wider; /* a model that holds this one as a special case; may be NULL */
 } rd_model;
 
 /* NULL past the last. */

@@ -3,6 +3,7 @@
 #include <gsl/gsl_blas.h>
 #include <gsl/gsl_linalg.h>
 #include <math.h>
+#include <string.h>
 
 #include "base/memory.h"
 
@@ -137,4 +138,68 @@ bool rd_nnls(const double *matrix, const double *target, size_t rows, size_t col
     free(self.trial);
     free(lengths);
     return rounds_left > 0;
+}
+
+/* A reduced problem with one more row, which pulls a weighted sum of x towards a goal. */
+typedef struct {
+    double *matrix, *target, *x;
+    size_t rows, columns;
+    double stiffness;
+} pulled;
+
+/* Returns the sum of squares of the other rows, and gives the weighted sum that was reached. */
+static double pull(pulled *self, double goal, bool engaged, double *sum)
+{
+    self->target[self->rows] = self->stiffness * goal;
+    rd_nnls(self->matrix, self->target, self->rows + engaged, self->columns, self->x);
+    double squares = 0;
+    for (size_t i = 0; i <= self->rows; i++) {
+        double value = 0;
+        for (size_t j = 0; j < self->columns; j++)
+            value += self->matrix[i * self->columns + j] * self->x[j];
+        squares += i < self->rows ? pow(value - self->target[i], 2) : 0;
+        *sum = value / self->stiffness;
+    }
+    return squares;
+}
+
+void rd_nnls_range(const double *matrix, const double *target, size_t rows, size_t columns,
+                   const double *weights, double allowance, double step, double range[2])
+{
+    problem reduced = {0};
+    double *lengths = rd_allocate(columns, sizeof(double));
+    reduce(&reduced, matrix, target, rows, columns, lengths);
+    size_t kept = reduced.target->size;
+    pulled self = {rd_allocate((kept + 1) * columns, sizeof(double)),
+                   rd_allocate(kept + 1, sizeof(double)),
+                   rd_allocate(columns, sizeof(double)),
+                   kept,
+                   columns,
+                   10 * sqrt(allowance) / step};
+    memcpy(self.matrix, reduced.matrix->data, kept * columns * sizeof(double));
+    memcpy(self.target, reduced.target->data, kept * sizeof(double));
+    for (size_t j = 0; j < columns; j++)
+        self.matrix[kept * columns + j] = self.stiffness * weights[j] / lengths[j];
+
+    double best, least = pull(&self, 0, false, &best);
+    for (int side = 0; side < 2; side++) {
+        /* The excess grows about as the square of the distance, so a few rounds find the limit. */
+        double distance = side ? step : -step, inside = 0, outside = INFINITY;
+        for (int round = 0; round < 12; round++) {
+            double excess = pull(&self, best + distance, true, &range[side]) - least;
+            double factor = sqrt(allowance / fmax(excess, allowance / 100));
+            if (fabs(factor - 1) < 0.03)
+                break;
+            *(factor > 1 ? &inside : &outside) = fabs(distance);
+            double next = fabs(distance) * factor;
+            distance =
+                copysign(next < outside && next > inside ? next : (inside + outside) / 2, distance);
+        }
+    }
+    gsl_matrix_free(reduced.matrix);
+    gsl_vector_free(reduced.target);
+    free(self.matrix);
+    free(self.target);
+    free(self.x);
+    free(lengths);
 }

@@ -23,6 +23,7 @@ typedef struct {
     double value, u;
     size_t table, row; /* where it came from */
     size_t group;      /* the same for the points of one curve */
+    double u95;        /* not above 0 if it is unknown */
 } rd_point;
 
 typedef struct {

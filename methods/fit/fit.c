@@ -10,6 +10,10 @@
 
 /* Misfits, as root mean squares, past which a fit is flagged. */
 static const double SYSTEMATIC_LIMIT = 0.05, TOTAL_LIMIT = 0.25;
+/* No few parameters follow a whole family of curves exactly, so a slight pattern is not flagged. */
+static const double FAMILY_LIMIT = 0.02;
+/* The chance that scatter passes for a wrong shape, and a misfit that is only rounding. */
+static const double FALSE_ALARM = 0.025, ROUNDING = 1e-5;
 static const double CUSTOMARY_A3 = 51.6;
 
 typedef struct {
@@ -23,10 +27,11 @@ typedef struct {
     bool a3_assumed;
 } job;
 
-static Rheodaq__V1__Fit *build_fit(rd_builder *builder, const job *self, const rd_curve *curve)
+static Rheodaq__V1__Fit *build_fit(rd_builder *builder, const job *self, const rd_curve *curve,
+                                   const rd_fit_errors *errors)
 {
     rd_emit_points(self->settings, curve, self->fit.values, NULL, self->sink);
-    Rheodaq__V1__Fit *message = rd_build_fit(builder, self->settings, curve, &self->fit);
+    Rheodaq__V1__Fit *message = rd_build_fit(builder, self->settings, curve, &self->fit, errors);
     message->model = (char *)self->model->name;
     message->equation = (char *)self->model->equation;
     rd_flag_outliers(builder, curve, &self->fit);
@@ -80,6 +85,45 @@ static void hold_surplus_of_cross_wlf(job *self, rd_points points)
         hold(&self->fit, "a3", CUSTOMARY_A3);
 }
 
+/* One more parameter shows a wrong shape far sooner than the residuals' pattern does. */
+static bool flag_narrow_model(rd_builder *builder, const job *self, const rd_curve *curve)
+{
+    const rd_fit *own = &self->fit;
+    const rd_model *model = self->model->wider ? rd_model_find(self->model->wider) : NULL;
+    if (!model || own->degrees_of_freedom < 2 || rd_fit_free_count(own) < own->count)
+        return false;
+    rd_fit wider;
+    rd_model_prepare(model, &wider);
+    rd_model_fit(model, &self->reference, curve->points, curve->weights, &wider);
+    double freedom = (double)wider.degrees_of_freedom;
+    double gain = fmax(own->sum_of_squares - wider.sum_of_squares, 0);
+    rd_estimate change = {sqrt(gain), sqrt(wider.sum_of_squares / freedom), freedom};
+    if (!(rd_estimate_p_value(change) < FALSE_ALARM))
+        return false;
+    rd_builder_flag(builder,
+                    "the model misses the shape of the data, or their errors are correlated: the "
+                    "residuals follow a pattern, and %s fits better",
+                    model->name);
+    return true;
+}
+
+/* u95 allows for correlated errors, but nothing can allow for a wrong model. */
+static void flag_pattern(rd_builder *builder, const job *self, const rd_curve *curve,
+                         const rd_fit_errors *errors)
+{
+    rd_misfit misfit = rd_curve_misfit(curve, self->fit.values);
+    /* In plain squares a few high values rule, and any scatter of theirs looks like a pattern. */
+    if (curve->weights == RD_WEIGHTS_PLAIN || misfit.total < ROUNDING ||
+        flag_narrow_model(builder, self, curve) || misfit.systematic > SYSTEMATIC_LIMIT)
+        return;
+    if (rd_fit_errors_follow_a_pattern(errors) &&
+        (self->model->kind == RD_ISOTHERMAL || misfit.systematic > FAMILY_LIMIT))
+        rd_builder_flag(builder,
+                        "the residuals of %.2g %% follow a pattern: the model misses the shape of "
+                        "the data, or their errors are correlated",
+                        100 * misfit.total);
+}
+
 /* Fits `self->model`, from the parameters that `self->fit` holds. */
 static bool fit_and_emit(job *self, rd_points points, rd_error *error)
 {
@@ -98,9 +142,13 @@ static bool fit_and_emit(job *self, rd_points points, rd_error *error)
                        "bounds, and their units, against %s",
                        model->name, model->equation);
     rd_builder builder = {0};
-    Rheodaq__V1__Fit *message = build_fit(&builder, self, &curve);
+    rd_fit_errors *errors = rd_fit_errors_create(&self->fit, &curve);
+    Rheodaq__V1__Fit *message = build_fit(&builder, self, &curve, errors);
+    flag_pattern(&builder, self, &curve, errors);
     if (model->derived)
-        rd_build_derived(&builder, message, &self->fit, model->derived, NULL);
+        rd_build_derived(&builder, message, &self->fit, model->derived, NULL,
+                         rd_fit_errors_u95(errors, model->derived->value, NULL));
+    rd_fit_errors_destroy(errors);
     if (self->a3_assumed)
         rd_builder_flag(&builder,
                         "no data can tell a3 and d2 apart, so a3 is held at %g K: set fix.a3, "
@@ -179,14 +227,21 @@ static bool fit_modes(void *context, rd_points points, rd_error *error)
 
     rd_builder builder = {0};
     rd_curve curve = {rd_maxwell_model, &self->fit, points, self->weights};
-    Rheodaq__V1__Fit *message = build_fit(&builder, self, &curve);
+    rd_fit_errors *errors = rd_fit_errors_create(&self->fit, &curve);
+    Rheodaq__V1__Fit *message = build_fit(&builder, self, &curve, errors);
     /* Moments of the spectrum mean something only if the data reach the terminal zone. */
     rd_point storage = {.property = RD_STORAGE_MODULUS, .rate = frequencies.least};
     rd_point loss = {.property = RD_LOSS_MODULUS, .rate = storage.rate};
     double loss_tangent = exp(rd_maxwell_model(self->fit.values, &loss, &self->fit) -
                               rd_maxwell_model(self->fit.values, &storage, &self->fit));
-    for (size_t i = 0; i < RD_COUNT(rd_maxwell_derived) && loss_tangent > 5; i++)
-        rd_build_derived(&builder, message, &self->fit, &rd_maxwell_derived[i], &self->fit);
+    for (size_t i = 0; i < RD_COUNT(rd_maxwell_derived) && loss_tangent > 5; i++) {
+        const rd_derived *moment = &rd_maxwell_derived[i];
+        double u95 = rd_maxwell_u95(points, self->weights, times, &self->fit, moment);
+        if (isnan(u95) || rd_fit_errors_follow_a_pattern(errors))
+            u95 = fmax(u95, rd_fit_errors_u95(errors, moment->value, &self->fit));
+        rd_build_derived(&builder, message, &self->fit, moment, &self->fit, u95);
+    }
+    rd_fit_errors_destroy(errors);
     rd_builder_emit(&builder, &message->base, self->sink);
     return true;
 }

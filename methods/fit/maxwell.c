@@ -4,10 +4,15 @@
 #include <stdio.h>
 
 #include "base/memory.h"
+#include "base/uncertainty.h"
 #include "rheo/nnls.h"
 
 /* A mode that adds less than this share to every point is rounding's work. */
 static const double NEGLIGIBLE = 1e-7;
+/* Modes a decade that are enough to stand for any spectrum. */
+static const double FINE = 4;
+/* No data refute a weak mode that is slow enough, so the search ends this far past the slowest. */
+static const double BEYOND = 2;
 
 /* What a mode of unit modulus adds to a point. */
 static double kernel(double time, const rd_point *point)
@@ -69,26 +74,38 @@ static void add_mode(rd_fit *fit, double time, double modulus)
     rd_fit_add(fit, &g, modulus);
 }
 
-/* Returns the misfit. */
-static double fit_modes(rd_points points, rd_weights weights, size_t count, rd_span span,
-                        rd_fit *fit)
+/* Modes evenly spaced in logarithm, as a linear problem. */
+typedef struct {
+    double times[RD_MAX_MODES];
+    double *matrix, *target; /* to free() */
+} design;
+
+static design make_design(rd_points points, rd_weights weights, size_t count, rd_span span)
 {
-    double times[RD_MAX_MODES], moduli[RD_MAX_MODES];
+    design self = {.matrix = rd_allocate(points.count * count, sizeof(double)),
+                   .target = rd_allocate(points.count, sizeof(double))};
     for (size_t j = 0; j < count; j++)
-        times[j] = span.least *
-                   pow(span.most / span.least, count > 1 ? (double)j / (double)(count - 1) : 0.5);
-    double *matrix = rd_allocate(points.count * count, sizeof(double));
-    double *target = rd_allocate(points.count, sizeof(double));
+        self.times[j] = span.least * pow(span.most / span.least,
+                                         count > 1 ? (double)j / (double)(count - 1) : 0.5);
     for (size_t i = 0; i < points.count; i++) {
         const rd_point *point = &points.items[i];
         /* A relative difference is the linear form of a difference of logarithms. */
         double divisor = weights == RD_WEIGHTS_LOG     ? point->value
                          : weights == RD_WEIGHTS_PLAIN ? 1
                                                        : point->u;
-        target[i] = point->value / divisor;
+        self.target[i] = point->value / divisor;
         for (size_t j = 0; j < count; j++)
-            matrix[i * count + j] = kernel(times[j], point) / divisor;
+            self.matrix[i * count + j] = kernel(self.times[j], point) / divisor;
     }
+    return self;
+}
+
+/* Returns the misfit. */
+static double fit_modes(rd_points points, rd_weights weights, size_t count, rd_span span,
+                        rd_fit *fit)
+{
+    design modes = make_design(points, weights, count, span);
+    double *matrix = modes.matrix, *target = modes.target, moduli[RD_MAX_MODES];
     fit->converged = rd_nnls(matrix, target, points.count, count, moduli);
     fit->count = 0;
     for (size_t j = 0; j < count; j++) {
@@ -96,7 +113,7 @@ static double fit_modes(rd_points points, rd_weights weights, size_t count, rd_s
         for (size_t i = 0; i < points.count; i++)
             share = fmax(share, moduli[j] * matrix[i * count + j] / target[i]);
         if (share > NEGLIGIBLE)
-            add_mode(fit, times[j], moduli[j]);
+            add_mode(fit, modes.times[j], moduli[j]);
     }
     free(matrix);
     free(target);
@@ -126,4 +143,42 @@ void rd_maxwell_fit(rd_points points, rd_weights weights, size_t count, rd_span 
         count = choose_count(points, weights, times, fit);
     fit_modes(points, weights, count, times, fit);
     rd_fit_assess(fit, &(rd_curve){rd_maxwell_model, fit, points, weights});
+    /* Neighbouring modes always trade with one another. That is no fault, and u shows it. */
+    for (size_t i = 0; i < fit->count; i++)
+        if (fit->parameters[i].determination == RD_POORLY_DETERMINED)
+            fit->parameters[i].determination = RD_WELL_DETERMINED;
+}
+
+double rd_maxwell_u95(rd_points points, rd_weights weights, rd_span times, const rd_fit *fit,
+                      const rd_derived *derived)
+{
+    if (fit->count > 0)
+        times.most = fmin(times.most, BEYOND * fit->values[fit->count - 2]);
+    size_t count = (size_t)fmin(round(FINE * log10(times.most / times.least)) + 1, RD_MAX_MODES);
+    design fine = make_design(points, weights, count, times);
+    double moduli[RD_MAX_MODES], shares[RD_MAX_MODES], squares = 0, range[2] = {NAN, NAN};
+    rd_nnls(fine.matrix, fine.target, points.count, count, moduli);
+    double freedom = (double)points.count;
+    const rd_fit one_mode = {.count = 2};
+    for (size_t j = 0; j < count; j++) {
+        shares[j] = derived->value((const double[]){fine.times[j], 1}, &one_mode);
+        freedom -= moduli[j] > 0;
+    }
+    for (size_t i = 0; i < points.count; i++) {
+        double residual = -fine.target[i];
+        for (size_t j = 0; j < count; j++)
+            residual += fine.matrix[i * count + j] * moduli[j];
+        squares += residual * residual;
+    }
+    double allowance = pow(rd_coverage_factor(freedom), 2) * squares / freedom;
+    if (weights == RD_WEIGHTS_UNCERTAINTY)
+        allowance = fmax(allowance, pow(rd_coverage_factor(0), 2));
+    double step = 2 * rd_fit_propagate(fit, derived->value, fit);
+    if (freedom > 0 && allowance > 0 && step > 0)
+        rd_nnls_range(fine.matrix, fine.target, points.count, count, shares, allowance, step,
+                      range);
+    free(fine.matrix);
+    free(fine.target);
+    double value = derived->value(fit->values, fit);
+    return fmax(value - range[0], range[1] - value);
 }

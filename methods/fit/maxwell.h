@@ -18,3 +18,11 @@ rd_span rd_maxwell_times(rd_points points, rd_span times);
 /* The context of these is the fit. */
 rd_log_model rd_maxwell_model;
 extern const rd_derived rd_maxwell_derived[2];
+
+/*
+ * How far one of those may lie from the fit's value, among all spectra within `times` that the
+ * points do not refute at the 95 % level. The fit's own covariance knows only the modes that it
+ * happened to fill. NaN if the points are too few to tell.
+ */
+double rd_maxwell_u95(rd_points points, rd_weights weights, rd_span times, const rd_fit *fit,
+                      const rd_derived *derived);

@@ -18,6 +18,7 @@ typedef struct {
     rd_points points;
     rd_weights weights;
     rd_master_curve curve, flexible;
+    rd_fit_errors *errors; /* of `curve` */
 } job;
 
 static rd_misfit misfit_of(const rd_master_curve *curve, rd_points points)
@@ -32,9 +33,10 @@ static rd_points shifted_copy(const rd_master_curve *curve, rd_points points)
     for (size_t i = 0; i < shifted.count; i++) {
         rd_point *point = &shifted.items[i];
         double vertical = rd_vertical_shift(&curve->reference, point->temperature);
-        point->rate *= exp(rd_master_curve_log_shift(curve, point->temperature, NULL));
+        point->rate *= exp(rd_master_curve_log_shift(curve, point->temperature));
         point->value /= vertical;
         point->u /= vertical;
+        point->u95 /= vertical;
         point->temperature = curve->reference.temperature;
     }
     return shifted;
@@ -59,10 +61,12 @@ static void emit_shift(const job *self, rd_points isotherm, rd_builder *fit_buil
     rd_builder builder = {0};
     Rheodaq__V1__Shift shift = RHEODAQ__V1__SHIFT__INIT;
     shift.temperature = rd_build_temperature(&builder, self->settings, isotherm);
-    double temperature = shift.temperature->value, u;
-    double log_shift = rd_master_curve_log_shift(&self->curve, temperature, &u);
-    shift.horizontal = rd_builder_quantity(&builder, exp(log_shift), u * exp(log_shift));
-    shift.log10_horizontal = rd_builder_quantity(&builder, log_shift / M_LN10, u / M_LN10);
+    double temperature = shift.temperature->value, u, u95;
+    double log_shift = rd_master_curve_log_shift(&self->curve, temperature), a = exp(log_shift);
+    rd_master_curve_shift_u(&self->curve, self->errors, temperature, &u, &u95);
+    shift.horizontal = rd_builder_interval(&builder, a, u * a, u95 * a);
+    shift.log10_horizontal =
+        rd_builder_interval(&builder, log_shift / M_LN10, u / M_LN10, u95 / M_LN10);
     shift.vertical =
         rd_builder_quantity(&builder, rd_vertical_shift(&self->curve.reference, temperature), NAN);
     shift.deviation = misfit_of(&self->curve, isotherm).total;
@@ -73,7 +77,7 @@ static void emit_shift(const job *self, rd_points isotherm, rd_builder *fit_buil
         rd_builder_flag(&builder, "does not superpose: %.0f %% off", 100 * misfit.total);
         rd_builder_flag(fit_builder, "the data do not superpose under this shift law");
     }
-    double error = log_shift - rd_master_curve_log_shift(&self->flexible, temperature, NULL);
+    double error = log_shift - rd_master_curve_log_shift(&self->flexible, temperature);
     if (fabs(error) > SHIFT_LIMIT * M_LN10 &&
         misfit_of(&self->curve, self->points).systematic > 0) {
         rd_builder_flag(&builder, "%.2f decade off, as the degree is too low",
@@ -88,8 +92,8 @@ static void emit_fit(const job *self, rd_builder *builder, rd_sink *sink)
 {
     const rd_master_curve *curve = &self->curve;
     const rd_curve data = {rd_master_curve_model, curve, self->points, self->weights};
-    rd_fit fit = rd_master_curve_in_powers(curve);
-    Rheodaq__V1__Fit *message = rd_build_fit(builder, self->settings, &data, &fit);
+    rd_fit fit = rd_master_curve_in_powers(curve, self->errors);
+    Rheodaq__V1__Fit *message = rd_build_fit(builder, self->settings, &data, &fit, self->errors);
     rd_flag_outliers(builder, &data, &curve->fit);
     message->model = (char *)curve->law->name;
     message->equation = rd_builder_text(
@@ -97,7 +101,8 @@ static void emit_fit(const job *self, rd_builder *builder, rd_sink *sink)
         curve->law->equation);
     rd_build_reference(builder, message, &curve->reference);
     if (curve->law->derived)
-        rd_build_derived(builder, message, &fit, curve->law->derived, NULL);
+        rd_build_derived(builder, message, &fit, curve->law->derived, NULL,
+                         rd_fit_errors_u95(self->errors, curve->law->derived->value, NULL));
     rd_misfit misfit = misfit_of(curve, self->points);
     message->deviation = misfit.total;
     if (misfit.systematic > SYSTEMATIC_LIMIT &&
@@ -169,6 +174,8 @@ static bool superpose(job *self, rd_error *error)
                        "the shift has no value at some temperatures: check "
                        "reference_temperature and the fixed parameters against %s",
                        curve->law->equation);
+    self->errors = rd_fit_errors_create(
+        &curve->fit, &(rd_curve){rd_master_curve_model, curve, self->points, self->weights});
     return true;
 }
 
@@ -179,6 +186,7 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
     bool done = superpose(&self, error);
     if (done)
         emit_results(&self, sink);
+    rd_fit_errors_destroy(self.errors);
     free(self.points.items);
     return done;
 }

@@ -39,12 +39,18 @@ static double log_shift(const double *values, const void *context)
     return query->curve->law->log_value(values, &query->point, &query->curve->reference);
 }
 
-double rd_master_curve_log_shift(const rd_master_curve *self, double temperature, double *u)
+double rd_master_curve_log_shift(const rd_master_curve *self, double temperature)
 {
     shift_query query = {self, {.temperature = temperature}};
-    if (u)
-        *u = rd_fit_propagate(&self->fit, log_shift, &query);
     return log_shift(self->fit.values, &query) + 0.0; /* never -0 */
+}
+
+void rd_master_curve_shift_u(const rd_master_curve *self, const rd_fit_errors *errors,
+                             double temperature, double *u, double *u95)
+{
+    shift_query query = {self, {.temperature = temperature}};
+    *u = rd_fit_propagate(&self->fit, log_shift, &query);
+    *u95 = rd_fit_errors_u95(errors, log_shift, &query);
 }
 
 static rd_span shifted_domain(const rd_master_curve *self, rd_points points)
@@ -52,7 +58,7 @@ static rd_span shifted_domain(const rd_master_curve *self, rd_points points)
     rd_span domain = {NAN, NAN};
     for (size_t i = 0; i < points.count; i++) {
         const rd_point *point = &points.items[i];
-        double x = rd_master_curve_log_shift(self, point->temperature, NULL) + log(point->rate);
+        double x = rd_master_curve_log_shift(self, point->temperature) + log(point->rate);
         domain = (rd_span){fmin(domain.least, x), fmax(domain.most, x)};
     }
     domain.most = fmax(domain.most, domain.least + 1);
@@ -134,7 +140,15 @@ static void combine(rd_fit *fit, size_t target, double own, size_t source, doubl
             own * fit->covariance[j][target] + share * fit->covariance[j][source];
 }
 
-rd_fit rd_master_curve_in_powers(const rd_master_curve *self)
+static double weighted_sum(const double *values, const void *weights)
+{
+    double sum = 0;
+    for (size_t i = 0; i < RD_MAX_PARAMETERS; i++)
+        sum += ((const double *)weights)[i] != 0 ? ((const double *)weights)[i] * values[i] : 0;
+    return sum;
+}
+
+rd_fit rd_master_curve_in_powers(const rd_master_curve *self, const rd_fit_errors *errors)
 {
     /* powers[k][i] is the coefficient of x^i in the k-th Chebyshev polynomial on the domain. */
     double slope = 2 / (self->domain.most - self->domain.least);
@@ -150,8 +164,13 @@ rd_fit rd_master_curve_in_powers(const rd_master_curve *self)
     /* Each term adds to the lower powers alone, so rising through them in place is safe. */
     rd_fit fit = self->fit;
     for (size_t first = law_count(self); first < fit.count; first += terms)
-        for (size_t i = 0; i < terms; i++)
-            for (size_t k = i; k < terms; k++)
+        for (size_t i = 0; i < terms; i++) {
+            double weights[RD_MAX_PARAMETERS] = {0};
+            for (size_t k = i; k < terms; k++) {
                 combine(&fit, first + i, k == i ? 0 : 1, first + k, powers[k][i]);
+                weights[first + k] = powers[k][i];
+            }
+            fit.parameters[first + i].u95 = rd_fit_errors_u95(errors, weighted_sum, weights);
+        }
     return fit;
 }

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "rheo/fit_errors.h"
 #include "rheo/models.h"
 
 enum { RD_MAX_MASTER_DEGREE = 20 };
@@ -30,8 +31,11 @@ size_t rd_master_curve_highest_degree(rd_points points, size_t law_count);
 /* ln G at a point's own temperature and frequency. Its context is the master curve. */
 rd_log_model rd_master_curve_model;
 
-/* ln a(T). `u` may be NULL. */
-double rd_master_curve_log_shift(const rd_master_curve *self, double temperature, double *u);
+/* ln a(T). */
+double rd_master_curve_log_shift(const rd_master_curve *self, double temperature);
+/* Its u and u95. `errors` are those of `self->fit`. */
+void rd_master_curve_shift_u(const rd_master_curve *self, const rd_fit_errors *errors,
+                             double temperature, double *u, double *u95);
 
 /* The fit with p and q, the coefficients of the powers of ln(a omega), as they are published. */
-rd_fit rd_master_curve_in_powers(const rd_master_curve *self);
+rd_fit rd_master_curve_in_powers(const rd_master_curve *self, const rd_fit_errors *errors);

@@ -108,7 +108,7 @@ bool rd_read_parameters(const rd_settings *settings, const rd_model *model, rd_f
 
 static Rheodaq__V1__Parameter *add_parameter(rd_builder *builder, Rheodaq__V1__Fit *message,
                                              const char *name, const char *unit, double value,
-                                             double u)
+                                             double u, double u95)
 {
     Rheodaq__V1__Parameter *parameter = RD_NEW_MESSAGE(builder, parameter);
     parameter->name = rd_builder_text(builder, "%s", name);
@@ -117,6 +117,8 @@ static Rheodaq__V1__Parameter *add_parameter(rd_builder *builder, Rheodaq__V1__F
     if (isfinite(u) && u > 0) {
         parameter->uncertainty_case = RHEODAQ__V1__PARAMETER__UNCERTAINTY_U;
         parameter->u = u;
+        parameter->interval_case = RHEODAQ__V1__PARAMETER__INTERVAL_U95;
+        parameter->u95 = fmax(u95, u * rd_coverage_factor(0));
     }
     return message->parameters[message->n_parameters++] = parameter;
 }
@@ -127,8 +129,8 @@ static void add_parameters(rd_builder *builder, Rheodaq__V1__Fit *message, const
     for (size_t i = 0; i < fit->count; i++) {
         const rd_parameter *own = &fit->parameters[i];
         double value = fit->values[i];
-        Rheodaq__V1__Parameter *parameter = add_parameter(builder, message, own->name, own->unit,
-                                                          value, sqrt(fit->covariance[i][i]));
+        Rheodaq__V1__Parameter *parameter = add_parameter(
+            builder, message, own->name, own->unit, value, sqrt(fit->covariance[i][i]), own->u95);
         parameter->fixed = own->fixed;
         if (own->fixed) {
             parameter->note = "fixed";
@@ -216,13 +218,19 @@ static void add_chi_square(rd_builder *builder, Rheodaq__V1__Fit *message, const
 }
 
 Rheodaq__V1__Fit *rd_build_fit(rd_builder *builder, const rd_settings *settings,
-                               const rd_curve *curve, const rd_fit *fit)
+                               const rd_curve *curve, const rd_fit *fit,
+                               const rd_fit_errors *errors)
 {
+    static const char *const ERRORS[2][2] = {
+        {"", "shared by each isotherm"},
+        {"correlated along the curve", "correlated, and shared by each isotherm"}};
     Rheodaq__V1__Fit *message = RD_NEW_MESSAGE(builder, fit);
     message->weights = (char *)WEIGHTS[curve->weights];
     message->value_count = (uint32_t)curve->points.count;
     message->degrees_of_freedom = (uint32_t)fit->degrees_of_freedom;
     message->converged = fit->converged;
+    message->errors =
+        (char *)ERRORS[rd_fit_errors_follow_a_pattern(errors)][rd_fit_errors_are_shared(errors)];
     if (!fit->converged)
         rd_builder_flag(builder, "the fit did not converge");
     if (fit->degrees_of_freedom == 0)
@@ -237,11 +245,11 @@ Rheodaq__V1__Fit *rd_build_fit(rd_builder *builder, const rd_settings *settings,
 }
 
 void rd_build_derived(rd_builder *builder, Rheodaq__V1__Fit *message, const rd_fit *fit,
-                      const rd_derived *derived, const void *context)
+                      const rd_derived *derived, const void *context, double u95)
 {
     Rheodaq__V1__Parameter *parameter = add_parameter(
         builder, message, derived->name, derived->unit, derived->value(fit->values, context),
-        rd_fit_propagate(fit, derived->value, context));
+        rd_fit_propagate(fit, derived->value, context), u95);
     parameter->derived = true;
     parameter->note = (char *)derived->note;
 }
@@ -265,7 +273,7 @@ static void add_to_row(rd_builder *builder, Rheodaq__V1__CurvePoint *row, const 
         [RD_LOSS_MODULUS] = {&row->angular_frequency, &row->loss_modulus, &row->model_loss},
     };
     *fields[point->property][0] = rd_builder_quantity(builder, point->rate, NAN);
-    *fields[point->property][1] = rd_builder_quantity(builder, point->value, point->u);
+    *fields[point->property][1] = rd_builder_interval(builder, point->value, point->u, point->u95);
     *fields[point->property][2] = rd_builder_quantity(builder, model, NAN);
     row->temperature = rd_builder_quantity(builder, point->temperature, NAN);
     row->pressure = rd_builder_quantity(builder, point->pressure, NAN);

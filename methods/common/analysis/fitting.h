@@ -3,7 +3,7 @@
 
 #include "methods/common/analysis/gather.h"
 #include "proto/builder.h"
-#include "rheo/curve_fit.h"
+#include "rheo/fit_errors.h"
 #include "rheo/models.h"
 
 /* The setting `weights`. Fails, naming the line, if they need a u that a point lacks. */
@@ -23,10 +23,11 @@ bool rd_read_parameters(const rd_settings *settings, const rd_model *model, rd_f
 
 /* Starts a Fit from a solution, and flags what makes its parameters doubtful. */
 Rheodaq__V1__Fit *rd_build_fit(rd_builder *builder, const rd_settings *settings,
-                               const rd_curve *curve, const rd_fit *fit);
+                               const rd_curve *curve, const rd_fit *fit,
+                               const rd_fit_errors *errors);
 /* Adds one of at most two derived quantities. `context` is passed to it. */
 void rd_build_derived(rd_builder *builder, Rheodaq__V1__Fit *message, const rd_fit *fit,
-                      const rd_derived *derived, const void *context);
+                      const rd_derived *derived, const void *context, double u95);
 void rd_build_reference(rd_builder *builder, Rheodaq__V1__Fit *message,
                         const rd_shift_reference *reference);
 
