@@ -15,7 +15,7 @@ typedef struct {
 } rd_role;
 
 typedef struct {
-    char *role;      /* a role's name, or "u_" and a role's name for its standard uncertainty */
+    char *role;      /* a role's name, after "u_" or "u95_" for its uncertainty */
     double *numbers; /* NULL for text */
     char **texts;    /* NULL for numbers */
 } rd_column;

@@ -1,5 +1,4 @@
-/* Uncertainties with degrees of freedom, as in annex G of the GUM. Any thread but the real-time
- * one. */
+/* Uncertainties with degrees of freedom, as in annex G of the GUM. Real-time safe. */
 #pragma once
 
 /*

@@ -13,6 +13,8 @@
 
 /* A gathered table is written in parts of this many rows, so that memory stays bounded. */
 enum { MAX_GATHERED = 10000 };
+/* With more degrees of freedom than this, u95 is 2u. */
+enum { FEW_DEGREES = 30 };
 
 struct rd_printer {
     bool json, budget, live, terminal, colour;
@@ -82,6 +84,8 @@ static void write_budget(const ProtobufCMessage *message, const Rheodaq__V1__Bud
         fprintf(stream, "      %10s %-6s %5.1f %%  ", *rounded.u ? rounded.u : "0",
                 rd_display_unit(notes), variance > 0 ? 100 * part->u * part->u / variance : 0);
         write_plain(stream, part->name);
+        if (part->scatter_case && part->degrees_of_freedom < FEW_DEGREES)
+            fprintf(stream, ", with %.2g degrees of freedom", part->degrees_of_freedom);
         fputc('\n', stream);
     }
     for (size_t i = 0; i < budget->n_missing; i++) {

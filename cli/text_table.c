@@ -34,6 +34,8 @@ struct rd_text_table {
 };
 
 static const char PLUS_MINUS[] = " ± ";
+/* Readers double a u in their heads, so u95 is shown where it is more than this many times u. */
+static const double WIDE_INTERVAL = 2.5;
 
 static bool is_column(const ProtobufCMessageDescriptor *type, const ProtobufCFieldDescriptor *field)
 {
@@ -41,11 +43,12 @@ static bool is_column(const ProtobufCMessageDescriptor *type, const ProtobufCFie
            (field->type != PROTOBUF_C_TYPE_MESSAGE || rd_field_is_quantity(field));
 }
 
-/* A message such as a fit's parameter has a plain `value`, and its `u` beside it. */
-static double u_beside(const ProtobufCMessage *message, const ProtobufCFieldDescriptor *field)
+/* A message such as a fit's parameter has a plain `value`, and its `u` and `u95` beside it. */
+static double beside(const ProtobufCMessage *message, const ProtobufCFieldDescriptor *field,
+                     const char *name)
 {
     const ProtobufCFieldDescriptor *u =
-        protobuf_c_message_descriptor_get_field_by_name(message->descriptor, "u");
+        protobuf_c_message_descriptor_get_field_by_name(message->descriptor, name);
     bool has_u = strcmp(field->name, "value") == 0 && u && rd_field_count(message, u);
     return has_u ? rd_field_number(message, u, 0) : NAN;
 }
@@ -54,7 +57,7 @@ static cell format_value(const ProtobufCMessage *message, const column *where, s
 {
     const ProtobufCFieldDescriptor *field = where->field;
     const void *value = rd_field_value(message, field, index);
-    double number = rd_field_number(message, field, index), u = NAN;
+    double number = rd_field_number(message, field, index), u = NAN, u95 = NAN;
     if (field->type == PROTOBUF_C_TYPE_STRING) {
         char *text = rd_copy_text(*(const char *const *)value);
         rd_make_printable(text);
@@ -62,13 +65,20 @@ static cell format_value(const ProtobufCMessage *message, const column *where, s
     }
     if (field->type == PROTOBUF_C_TYPE_BOOL)
         return (cell){rd_copy_text(number != 0 ? "yes" : "no"), NULL};
-    if (rd_field_is_quantity(field))
+    if (rd_field_is_quantity(field)) {
         u = rd_quantity_u(*(const Rheodaq__V1__Quantity *const *)value);
-    else if (field->type == PROTOBUF_C_TYPE_DOUBLE)
-        u = u_beside(message, field);
-    else
+        u95 = rd_quantity_u95(*(const Rheodaq__V1__Quantity *const *)value);
+    } else if (field->type == PROTOBUF_C_TYPE_DOUBLE) {
+        u = beside(message, field, "u");
+        u95 = beside(message, field, "u95");
+    } else {
         return (cell){rd_format("%.0f", number), NULL};
+    }
     rd_rounded rounded = rd_round_for_field(where->notes, number, u);
+    if (u95 > WIDE_INTERVAL * u)
+        return (cell){
+            rd_copy_text(rounded.value),
+            rd_format("%s (u95 %s)", rounded.u, rd_round_for_field(where->notes, number, u95).u)};
     return (cell){rd_copy_text(rounded.value), *rounded.u ? rd_copy_text(rounded.u) : NULL};
 }
 

@@ -103,7 +103,7 @@ static design condense(const rd_fit_linear *linear, rd_points points)
 static double whiten(const design *data, pattern errors, double *products)
 {
     size_t columns = data->columns;
-    double state[MOST_COLUMNS], news[MOST_COLUMNS], doubt = 0, determinant = 0;
+    double state[MOST_COLUMNS] = {0}, news[MOST_COLUMNS], doubt = 0, determinant = 0;
     memset(products, 0, data->isotherms * columns * columns * sizeof *products);
     for (size_t i = 0; i < data->rows; i++) {
         double kept = data->begins[i] ? 0 : errors.correlation;
@@ -111,7 +111,7 @@ static double whiten(const design *data, pattern errors, double *products)
         double variance = doubt + 1 - errors.part, gain = doubt / variance;
         double *sums = &products[data->isotherm[i] * columns * columns];
         for (size_t j = 0; j < columns; j++) {
-            double foretold = kept > 0 ? kept * state[j] : 0;
+            double foretold = kept * state[j];
             news[j] = data->cells[i * columns + j] - foretold;
             state[j] = foretold + gain * news[j];
             for (size_t k = 0; k <= j; k++)

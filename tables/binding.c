@@ -8,7 +8,7 @@
 enum { NAMES_LISTED = 12 };
 
 typedef struct {
-    rd_column_parser value, u; /* each has a role once it is bound */
+    rd_column_parser value, u, u95; /* each has a role once it is bound */
     rd_match match;
     bool is_settled;
 } slot;
@@ -183,10 +183,21 @@ static bool bind_uncertainty(binder *self, slot *own, const rd_role *role, rd_er
 {
     if (!own->value.role || !role->unit || rd_choice_for(&self->table.reader->choices, role, true))
         return true;
-    size_t column = rd_match_uncertainty(&self->table, &own->value);
-    return column == RD_NO_COLUMN ||
-           bind_column(self, &own->u, (rd_column_parser){role, true, .column = column}, NULL,
-                       error);
+    size_t column = rd_match_uncertainty(&self->table, &own->value, "u");
+    if (column == RD_NO_COLUMN)
+        return true;
+    if (!bind_column(self, &own->u, (rd_column_parser){role, true, .column = column}, NULL, error))
+        return false;
+    /* A u95 only adds to u, so one that cannot be read stops nothing. */
+    column = rd_match_uncertainty(&self->table, &own->value, "u95");
+    rd_error unread;
+    if (column != RD_NO_COLUMN &&
+        !bind_column(self, &own->u95,
+                     (rd_column_parser){role, true, .is_u95 = true, .column = column}, NULL,
+                     &unread))
+        rd_reader_note(self->table.reader, "ignored column %zu, which needs a unit of %s",
+                       column + 1, role->name);
+    return true;
 }
 
 static bool is_need_met(const binder *self, unsigned need)
@@ -310,7 +321,7 @@ rd_binding_result rd_bind(rd_binding *self, rd_table_reader *reader, const rd_he
     state.slots = rd_allocate(state.count + 1, sizeof(slot));
     for (size_t i = 0; i < state.count; i++)
         state.slots[i].match = RD_NO_MATCH;
-    *self = (rd_binding){rd_allocate(2 * state.count + sample->width + 1, sizeof(rd_column_parser)),
+    *self = (rd_binding){rd_allocate(3 * state.count + sample->width + 1, sizeof(rd_column_parser)),
                          .reads_waveforms = state.table.reads_waveforms};
     rd_binding_result result = bind_roles(&state, error);
 
@@ -321,6 +332,8 @@ rd_binding_result rd_bind(rd_binding *self, rd_table_reader *reader, const rd_he
             add_parser(&state, state.slots[i].u);
         else
             free(state.slots[i].u.unit_text);
+        if (state.slots[i].u95.role)
+            add_parser(&state, state.slots[i].u95);
     }
     for (size_t i = 0; reader->viewer && i < sample->width; i++) {
         const char *first = sample->columns[i].first;

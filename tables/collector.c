@@ -14,7 +14,10 @@ static void make_room(rd_collector *self)
         table->column_count = self->binding->count;
         table->columns = rd_allocate(table->column_count + 1, sizeof(rd_column));
         for (size_t i = 0; i < table->column_count; i++)
-            table->columns[i].role = rd_format("%s%s", parsers[i].is_uncertainty ? "u_" : "",
+            table->columns[i].role = rd_format("%s%s",
+                                               parsers[i].is_u95           ? "u95_"
+                                               : parsers[i].is_uncertainty ? "u_"
+                                                                           : "",
                                                parsers[i].role ? parsers[i].role->name : "");
     }
     self->capacity = 2 * self->capacity + 16;
@@ -75,9 +78,9 @@ bool rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *p
             return rd_fail_at(error, "line %zu, column %zu", line, parser->column + 1);
         if (value && parser->is_relative)
             *value *= fabs(before);
-        before = value ? *value : NAN;
         if (!parser->role || parser->is_uncertainty)
             continue;
+        before = value ? *value : NAN;
         bool has_value = value ? !isnan(*value) : *cell_of(parser, row, point, sample);
         uint32_t need = parser->role->need ? 1U << parser->role->need % 32 : 0;
         is_complete &= has_value || parser->role->may_be_empty;
@@ -130,7 +133,7 @@ void rd_collector_add_notes(rd_table_reader *reader, const rd_heading *heading,
     const rd_binding *binding = collector->binding;
     for (const rd_column_parser *parser = binding->parsers;
          parser < binding->parsers + binding->count; parser++) {
-        if (!parser->role || parser->is_text || parser->column == RD_NO_COLUMN)
+        if (!parser->role || parser->is_text || parser->is_u95 || parser->column == RD_NO_COLUMN)
             continue;
         if (!parser->unit_text && parser->values)
             note_missing_unit(reader, heading, parser);

@@ -12,12 +12,13 @@
 typedef struct {
     const rd_role *role; /* NULL for a column that is only described */
     bool is_uncertainty, is_text;
+    bool is_u95; /* an uncertainty that is the half-width of a 95 % interval */
     size_t
         column; /* RD_NO_COLUMN for a count of the rows, which `unit` makes a clock or constant */
 
     rd_unit unit;
     char *unit_text;  /* NULL if the file gives none */
-    bool is_relative; /* an uncertainty, as a share of the parser before it */
+    bool is_relative; /* an uncertainty, as a share of the value before it */
     char grouping;    /* the mark that sets off thousands in 1,234; 0 to take it as decimal */
     time_t epoch;     /* of the first date and time; 0 before it */
 

@@ -255,14 +255,16 @@ rd_match rd_match_role(const rd_matcher *self, const rd_role *role, bool loosely
     return match;
 }
 
-size_t rd_match_uncertainty(const rd_matcher *self, const rd_column_parser *parser)
+size_t rd_match_uncertainty(const rd_matcher *self, const rd_column_parser *parser,
+                            const char *prefix)
 {
+    size_t length = strlen(prefix);
     const char *own = rd_heading_at(self->heading, parser->column)->key;
     for (size_t i = 0; i < self->sample->width; i++) {
         const char *key = rd_heading_at(self->heading, i)->key;
-        if (*key == 'u' && is_offered(self, NULL, i) &&
-            (rd_key_names_role(key + 1, parser->role->name) ||
-             (*own && strcasecmp(key + 1, own) == 0)))
+        if (strncmp(key, prefix, length) == 0 && is_offered(self, NULL, i) &&
+            (rd_key_names_role(key + length, parser->role->name) ||
+             (*own && strcasecmp(key + length, own) == 0)))
             return i;
     }
     return RD_NO_COLUMN;

@@ -56,8 +56,9 @@ typedef struct {
 
 /* Among the columns not yet taken, by the usual names or, if `loosely`, by any. */
 rd_match rd_match_role(const rd_matcher *self, const rd_role *role, bool loosely);
-/* The column u_<name> of a parser's uncertainty; RD_NO_COLUMN if there is none. */
-size_t rd_match_uncertainty(const rd_matcher *self, const rd_column_parser *parser);
+/* The column <prefix>_<name> of a parser's "u" or "u95"; RD_NO_COLUMN if there is none. */
+size_t rd_match_uncertainty(const rd_matcher *self, const rd_column_parser *parser,
+                            const char *prefix);
 /* The user's column. Fails if there is none, or several, which sets `is_ambiguous`. */
 bool rd_match_choice(const rd_matcher *self, const rd_column_choice *choice, size_t *column,
                      bool *is_ambiguous, rd_error *error);

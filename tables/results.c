@@ -39,9 +39,10 @@ static void make_heading(rd_heading *heading, const ProtobufCMessageDescriptor *
     for (const ProtobufCFieldDescriptor *field = type->fields;
          field < type->fields + type->n_fields; field++) {
         const char *unit = rd_field_notes_find(type, field)->unit;
-        for (int u = 0; is_column(field) && u <= rd_field_is_quantity(field); u++)
-            rd_cells_add(&names, *unit ? rd_format("%s%s [%s]", u ? "u_" : "", field->name, unit)
-                                       : rd_format("%s%s", u ? "u_" : "", field->name));
+        static const char *const PREFIXES[] = {"", "u_", "u95_"};
+        for (int i = 0; is_column(field) && i < (rd_field_is_quantity(field) ? 3 : 1); i++)
+            rd_cells_add(&names, *unit ? rd_format("%s%s [%s]", PREFIXES[i], field->name, unit)
+                                       : rd_format("%s%s", PREFIXES[i], field->name));
     }
     rd_heading_label(heading, &names, NULL);
     release_owned(&names);
@@ -97,6 +98,7 @@ static bool add_object(results *self, const json_t *object, size_t line, rd_erro
         if (is_column(field) && rd_field_is_quantity(field)) {
             rd_cells_add(&row, cell_of(json_object_get(value, "value")));
             rd_cells_add(&row, cell_of(json_object_get(value, "u")));
+            rd_cells_add(&row, cell_of(json_object_get(value, "u95")));
         } else if (is_column(field)) {
             rd_cells_add(&row, cell_of(value));
         }

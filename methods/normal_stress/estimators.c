@@ -216,6 +216,7 @@ rd_estimate rd_flow_curve_slope(const rd_flow_curve *self, double rate)
     if (fabs(slope.value - round(slope.value)) < ROUNDING)
         slope.value = round(slope.value) + 0.0;
     slope.u *= self->scatter;
+    slope.freedom = fmax((double)self->count - (DEGREE + 1), 1);
     return slope;
 }
 

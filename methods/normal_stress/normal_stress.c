@@ -30,7 +30,7 @@ static double estimate_from_slope(const job *self, rd_builder *builder, const rd
         rd_builder_flag(builder, "the slope is outside (0, 1]");
         return NAN;
     }
-    if (2 * n.u > 1 - n.value + 1e-9)
+    if (fmax(2 * n.u, rd_u95(n)) > 1 - n.value + 1e-9)
         rd_builder_flag(builder, "the slope is 1 within its scatter");
     if (self->rule->from_slope)
         return self->rule->from_slope(n.value, self->constant);
@@ -59,17 +59,19 @@ static void emit_estimate(const job *self, const rd_flow_curve *curve, rd_span r
             : rd_point_cell(self->tables, point, "n1");
     if (curve) {
         rd_estimate slope = rd_flow_curve_slope(curve, point->rate);
-        result.slope = rd_builder_quantity(&builder, slope.value, slope.u);
+        result.slope = rd_builder_estimate(&builder, slope);
     }
     result.temperature = rd_builder_quantity(&builder, point->temperature, NAN);
     result.shear_rate = rd_builder_quantity(&builder, point->rate, NAN);
-    result.viscosity = rd_builder_quantity(&builder, point->value, point->u);
-    result.stress = rd_builder_quantity(&builder, stress, point->u * point->rate);
+    result.viscosity = rd_builder_interval(&builder, point->value, point->u, point->u95);
+    result.stress =
+        rd_builder_interval(&builder, stress, point->u * point->rate, point->u95 * point->rate);
     result.n1 = rd_builder_quantity(&builder, n1, NAN);
     result.estimated_by = rd_builder_text(&builder, "%s%s", self->rule ? self->rule->name : "laun",
                                           self->rule && self->from_moduli ? ", cox-merz" : "");
     result.measured_n1 =
-        rd_builder_quantity(&builder, measured, rd_point_cell(self->tables, point, "u_n1"));
+        rd_builder_interval(&builder, measured, rd_point_cell(self->tables, point, "u_n1"),
+                            rd_point_cell(self->tables, point, "u95_n1"));
     result.ratio = rd_builder_quantity(&builder, measured > 0 ? n1 / measured : NAN, NAN);
     result.source = rd_build_source(&builder, self->settings, self->tables, one);
     rd_builder_emit(&builder, &result.base, self->sink);

@@ -9,6 +9,7 @@
 #include "base/numbers.h"
 #include "methods/common/analysis/gather.h"
 #include "rheo/points.h"
+#include "rheo/regression.h"
 
 typedef struct {
     rd_estimate mean;
@@ -68,6 +69,8 @@ static rd_anova rd_anova_of(rd_points points)
 }
 
 static const double SIGNIFICANCE = 0.05;
+/* Every set of repeats is tested for a trend, so its flag asks for more. */
+static const double TREND_ALARM = 0.02;
 
 /* Columns of text. The last is no column: without the others, each table is a sample. */
 static const char *const FACTORS[] = {"sample", "bottle", "operator", "table"};
@@ -153,6 +156,65 @@ static void emit_anova(const job *self, grouping by, rd_points grouped, const rd
     rd_builder_emit(&builder, &result.base, self->sink);
 }
 
+/* "" if its table has no column `order`. */
+static const char *order_of(const rd_datasets *tables, const rd_point *point)
+{
+    char *const *orders = rd_dataset_texts(&tables->items[point->table], "order");
+    return orders ? orders[point->row] : "";
+}
+
+/* Numbers, names such as run12, and ISO dates all sort so. */
+static int by_order(const void *first, const void *second, void *tables)
+{
+    const rd_point *a = first, *b = second;
+    int order = strverscmp(order_of(tables, a), order_of(tables, b));
+    order = order ? order : rd_compare_sizes(a->table, b->table);
+    return order ? order : rd_compare_sizes(a->row, b->row);
+}
+
+/* The slope of a straight line through the values, against their place in the order of runs. */
+static rd_estimate trend_of(const rd_datasets *tables, rd_points points)
+{
+    rd_point *sorted = rd_allocate(points.count, sizeof *sorted);
+    double *places = rd_allocate(2 * points.count, sizeof *places), *values = places + points.count;
+    memcpy(sorted, points.items, points.count * sizeof *sorted);
+    qsort_r(sorted, points.count, sizeof *sorted, by_order, (void *)tables);
+    for (size_t i = 0; i < points.count; i++) {
+        places[i] = (double)i;
+        values[i] = sorted[i].value - sorted[0].value;
+    }
+    rd_regression line;
+    bool fitted =
+        points.count > 2 && rd_regression_polynomial(&line, 1, places, values, NULL, points.count);
+    free(sorted);
+    free(places);
+    return fitted ? rd_regression_at(&line, 0, 1) : (rd_estimate){NAN, NAN};
+}
+
+/* Rows that are sorted by sample show any difference between the samples as a trend. */
+static void test_trend(const job *self, rd_builder *builder, rd_points points, bool groups_differ,
+                       Rheodaq__V1__Replicates *result)
+{
+    bool stated = true;
+    for (size_t i = 0; i < points.count; i++)
+        stated &= *order_of(self->tables, &points.items[i]) != '\0';
+    if (groups_differ && !stated)
+        return;
+    rd_estimate trend = trend_of(self->tables, points);
+    double p_value = rd_estimate_p_value(trend);
+    /* Rows may be in any order, and mostly that must change no result. */
+    if (!stated && !(p_value < TREND_ALARM && points.count > 3))
+        return;
+    result->trend = rd_builder_estimate(builder, trend);
+    result->trend_p_value = rd_builder_quantity(builder, p_value, NAN);
+    if (p_value < TREND_ALARM)
+        rd_builder_flag(builder,
+                        "a trend with the order of the %s: the values %s by %.2g from one to the "
+                        "next, so they are not independent repeats",
+                        stated ? "runs" : "rows", trend.value > 0 ? "rise" : "fall",
+                        fabs(trend.value));
+}
+
 static void describe(const job *self, rd_builder *builder, rd_points points,
                      Rheodaq__V1__Replicates *result)
 {
@@ -186,6 +248,7 @@ static size_t emit_condition(const job *self, rd_points points, bool analyses)
     Rheodaq__V1__Replicates result = RHEODAQ__V1__REPLICATES__INIT;
     describe(self, &builder, points, &result);
     size_t count = 0;
+    bool groups_differ = false;
     for (size_t factor = 0; factor < RD_COUNT(FACTORS); factor++) {
         if (!self->has[factor])
             continue;
@@ -195,15 +258,17 @@ static size_t emit_condition(const job *self, rd_points points, bool analyses)
         count += !isnan(anova.within);
         if (!isnan(anova.within) && analyses)
             emit_anova(self, by, grouped, &anova, &result);
+        groups_differ |= anova.p_value < SIGNIFICANCE;
         if (anova.p_value < SIGNIFICANCE)
             rd_builder_flag(&builder, "%ss differ, which makes u %.2g", FACTORS[factor],
                             anova.u_mean);
         free(grouped.items);
     }
-    if (analyses)
-        rd_builder_discard(&builder);
-    else
+    if (!analyses) {
+        test_trend(self, &builder, points, groups_differ, &result);
         rd_builder_emit(&builder, &result.base, self->sink);
+    }
+    rd_builder_discard(&builder);
     return count;
 }
 
@@ -244,11 +309,9 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
 }
 
 static const rd_role ROLES[] = {
-    RD_RESULT_ROLES,
-    {"sample", NULL, 0, true},
-    {"bottle", NULL, 0, true},
-    {"operator", NULL, 0, true},
-    {0},
+    RD_RESULT_ROLES,           {"sample", NULL, 0, true},
+    {"bottle", NULL, 0, true}, {"operator", NULL, 0, true},
+    {"order", NULL, 0, true},  {0},
 };
 
 const rd_method rd_method_replicates = {

@@ -96,10 +96,11 @@ static void compare(job *self, const rd_point *point, const rd_point *certified,
     result.temperature = rd_builder_quantity(&builder, point->temperature, NAN);
     *(rd_property_is_modulus(point->property) ? &result.angular_frequency : &result.shear_rate) =
         rd_builder_quantity(&builder, point->rate, NAN);
-    result.measured = rd_builder_quantity(&builder, point->value, point->u);
+    result.measured = rd_builder_interval(&builder, point->value, point->u, point->u95);
     result.certified = rd_builder_quantity(&builder, certified->value, certified->u);
+    double expanded = point->u > 0 ? fmax(COVERAGE * point->u, point->u95) : 0;
     result.normalised_error =
-        (point->value - certified->value) / (COVERAGE * hypot(fmax(point->u, 0), certified->u));
+        (point->value - certified->value) / hypot(expanded, COVERAGE * certified->u);
     result.passed = fabs(result.normalised_error) <= 1 + 1e-12;
     result.counted = !is_for_reference(self, certified);
     if (!result.counted)

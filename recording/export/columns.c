@@ -145,9 +145,11 @@ static void take_field(rd_export_columns *self, const place *at,
     bool is_list = field->label == PROTOBUF_C_LABEL_REPEATED;
     if (rd_field_is_quantity(field) && !is_list) {
         cell(self, at, field, "", RD_CELL_NUMBER)->number = number;
-        double u = rd_quantity_u(*(Rheodaq__V1__Quantity *const *)value);
-        if (!isnan(u))
-            cell(self, at, field, "u_", RD_CELL_NUMBER)->number = u;
+        const Rheodaq__V1__Quantity *quantity = *(Rheodaq__V1__Quantity *const *)value;
+        if (!isnan(rd_quantity_u(quantity)))
+            cell(self, at, field, "u_", RD_CELL_NUMBER)->number = quantity->u;
+        if (!isnan(rd_quantity_u95(quantity)))
+            cell(self, at, field, "u95_", RD_CELL_NUMBER)->number = quantity->u95;
     } else if (field->type == PROTOBUF_C_TYPE_MESSAGE) {
         take_messages(self, at, field, count);
     } else if (field->type == PROTOBUF_C_TYPE_STRING) {

@@ -1,6 +1,6 @@
 /*
- * Messages as rows of a table. A Quantity is two columns, `name` and `u_name`. What lies inside
- * another field has a dotted name, such as harmonics.3.stress_ratio. One thread at a time.
+ * Messages as rows of a table. A Quantity is the columns `name`, `u_name` and `u95_name`. What lies
+ * inside another field has a dotted name, such as harmonics.3.stress_ratio. One thread at a time.
  */
 #pragma once
 

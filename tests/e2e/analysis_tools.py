@@ -15,7 +15,7 @@ UNITS = {"temperature": "K", "shear_rate": "1/s", "angular_frequency": "rad/s", 
 def write(path, units=None, **columns):
     """A CSV file; NaN is an empty cell. Columns are in SI unless `units` says otherwise."""
     def header(name):
-        unit = (UNITS | (units or {})).get(name.removeprefix("u_"))
+        unit = (UNITS | (units or {})).get(name.removeprefix("u_").removeprefix("u95_"))
         return f"{name} [{unit}]" if unit else name
 
     rows = zip(*(column.ravel() for column in np.broadcast_arrays(*columns.values())))

@@ -16,7 +16,8 @@ def test_means_and_analysis_of_variance(tmp_path):
     operators = np.array(list("xyxyxyxyxyx"))
     path = write(tmp_path / "a.csv", bottle=BOTTLES, operator=operators, viscosity=VALUES)
     mean, by_bottle, by_operator = results("analyze", "replicates", path)
-    assert mean["mean"] == approx({"value": VALUES.mean(), "u": stats.sem(VALUES)})
+    assert mean["mean"] == approx({"value": VALUES.mean(), "u": stats.sem(VALUES),
+                                   "u95": stats.t.ppf(0.975, 10) * stats.sem(VALUES)}, rel=2e-5)
     assert "bottles differ" in flags(mean) and "operators" not in flags(mean)
     for anova, labels in (by_bottle, BOTTLES), (by_operator, operators):
         groups = [VALUES[labels == label] for label in sorted(set(labels))]
@@ -31,6 +32,32 @@ def test_variance_components_by_hand(tmp_path):
     mean, anova = results("analyze", "replicates", path)
     assert (anova["between"]["value"], anova["within"]["value"]) == approx((15 ** 0.5, 2 ** 0.5))
     assert f"makes u {4 / 3 ** 0.5:.2g}" in flags(mean)
+
+
+def test_a_trend_with_the_order_of_runs(tmp_path):
+    order = np.array([3, 10, 1, 7, 5, 11, 2, 9, 4, 8, 6])
+    drifting = VALUES + 1.5 * order
+    line = stats.linregress(order, drifting)
+    mean, = results("analyze", "replicates",
+                    write(tmp_path / "a.csv", order=order, viscosity=drifting), kind="replicates")
+    assert (mean["trend"]["value"], mean["trend"]["u"], mean["trend_p_value"]["value"]) == \
+        approx((line.slope, line.stderr, line.pvalue))
+    assert "trend with the order of the runs: the values rise" in flags(mean)
+    for values, flagged in (drifting, False), (drifting[np.argsort(-order)], True):
+        mean, = results("analyze", "replicates", write(tmp_path / "b.csv", viscosity=values))
+        assert ("order of the rows: the values fall" in flags(mean)) == flagged
+
+
+def test_rows_that_are_sorted_by_sample_show_no_trend(tmp_path):
+    path = write(tmp_path / "a.csv", sample=[1, 1, 2, 2, 3, 3], value=[1, 3, 5, 7, 9, 11])
+    assert "trend" not in results("analyze", "replicates", path)[0]
+
+
+def test_people_see_u95_where_it_is_well_above_2u(tmp_path):
+    few = run("analyze", "replicates", write(tmp_path / "a.csv", value=[10, 12, 11])).stdout
+    assert "11.00 ± 0.58 (u95 2.5)" in few
+    many = run("analyze", "replicates", write(tmp_path / "b.csv", value=VALUES)).stdout
+    assert "±" in many and "u95" not in many
 
 
 def test_sweeps_are_averaged_point_by_point(tmp_path):
@@ -61,6 +88,24 @@ def test_the_limit_is_a_normalised_error_of_one(tmp_path, error, status):
     assert point["normalised_error"] == approx(error)
     assert verdict["passed"] == (status == 0) and not for_reference["counted"]
     assert verdict["unmatched"] == 1 and "line 4: no certified viscosity" in done.stderr
+
+
+@pytest.mark.parametrize("suffix", ["csv", "jsonl"])
+def test_a_verdict_uses_u95_also_through_an_export(tmp_path, suffix):
+    # Four pressures leave two degrees of freedom.
+    lengths = np.array([10, 20, 30, 40])
+    dies = write(tmp_path / "dies.csv", {"diameter": "mm", "length": "mm", "pressure": "MPa",
+                                         "apparent_shear_rate": "1/s"},
+                 diameter=1, length=lengths, apparent_shear_rate=100,
+                 pressure=[3.1, 4.9, 7.2, 8.9])
+    exported = tmp_path / f"curve.{suffix}"
+    point, = results("analyze", "capillary", dies, "--output", exported, kind="capillary")
+    measured = point["viscosity"]
+    oil = write(tmp_path / "oil.csv", viscosity=[measured["value"] + 3 * measured["u"]],
+                u_viscosity=1e-6)
+    compared, verdict = results("analyze", "verify", exported, settings={"certificate": oil})
+    assert compared["measured"] == approx(measured)
+    assert compared["normalised_error"] == approx(-3 / stats.t.ppf(0.975, 2)) and verdict["passed"]
 
 
 def test_no_match_is_no_pass(tmp_path):

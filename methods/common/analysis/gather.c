@@ -13,7 +13,7 @@ static const double PRESSURE_TOLERANCE = 0.5e6;
 
 #define NAMES(role, unit)                                                                          \
     {                                                                                              \
-        role, "u_" role, unit                                                                      \
+        role, "u_" role, "u95_" role, unit                                                         \
     }
 static const rd_property_names PROPERTIES[RD_PROPERTY_COUNT] = {
     [RD_VISCOSITY] = NAMES("viscosity", "Pa.s"),
@@ -62,6 +62,7 @@ static void complete_flow(const rd_datasets *tables, rd_point *point)
     if (point->property == RD_VISCOSITY && isnan(point->value)) {
         point->value = stress / point->rate;
         point->u = rd_point_cell(tables, point, "u_stress") / fabs(point->rate);
+        point->u95 = rd_point_cell(tables, point, "u95_stress") / fabs(point->rate);
     } else if (!rd_dataset_numbers(&tables->items[point->table], rate)) {
         point->rate = stress / rd_point_cell(tables, point, "viscosity");
     }
@@ -74,6 +75,7 @@ static rd_point read_point(const rd_datasets *tables, size_t table, size_t row,
     rd_point point = {.property = property, .rate = NAN, .table = table, .row = row};
     point.value = rd_point_cell(tables, &point, PROPERTIES[property].role);
     point.u = rd_point_cell(tables, &point, PROPERTIES[property].u_role);
+    point.u95 = rd_point_cell(tables, &point, PROPERTIES[property].u95_role);
     point.temperature = rd_point_cell(tables, &point, "temperature");
     point.pressure =
         rd_point_cell(tables, &point, either(tables, &point, "pressure", "counter_pressure"));

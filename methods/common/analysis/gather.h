@@ -26,7 +26,7 @@ enum { RD_MAX_POINTS = 200000 };
 /* clang-format on */
 
 typedef struct {
-    const char *role, *u_role, *unit;
+    const char *role, *u_role, *u95_role, *unit;
 } rd_property_names;
 
 const rd_property_names *rd_property_names_of(rd_property property);
