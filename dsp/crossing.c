@@ -3,11 +3,23 @@
 #include <math.h>
 #include <stdbool.h>
 
+#include "base/uncertainty.h"
+
 /* Half widths of the kernel: the widest in widths of the flank, and the narrowest in samples. */
 static const double WIDEST = 2.5, NARROWEST = 5.25;
 /* With fewer undisturbed samples to either side, a straight line between two does better. */
 static const double LEAST_ROOM = 3.5;
 static const double UNIFORM = 0.28867513459481287; /* the deviation of a unit interval */
+
+/* A bubble or a bounce may stand this many of its own lengths from the step that it disturbs. */
+static const double NEAR = 4;
+/* In widths of the flank: its tails reach so far. */
+static const double TAIL = 5;
+
+/* A crossing as one kernel sees it. Its u holds for white noise. */
+typedef struct {
+    double at, u, slope, half_width;
+} view;
 
 /* The last samples under the hysteresis band and under the level, and the first over the band. */
 typedef struct {
@@ -57,6 +69,31 @@ static flank first_flank(const rd_step *step, flank found)
     return found;
 }
 
+/*
+ * A bubble just before a step looks like a step with a bubble just after it. Returns how far such
+ * pulses reach from `from`, backwards (`way` -1) or forwards (1).
+ */
+static double reach_of_pulses(const rd_step *step, ptrdiff_t from, int way)
+{
+    /* A bubble that ends on the flank does not take the signal all the way back. */
+    const double *x = step->samples, across = way * step->level + 0.15;
+    double margin = fmax(7 * step->noise, 0.2), furthest = way * x[from];
+    ptrdiff_t count = (ptrdiff_t)step->count, last = from;
+    for (ptrdiff_t i = from; i >= 0 && i < count && (double)((i - last) * way) < step->hold;
+         i += way) {
+        furthest = fmax(furthest, way * x[i]);
+        if (way * x[i] > fmin(across, furthest - margin))
+            continue;
+        ptrdiff_t begin = i;
+        while (i >= 0 && i < count && way * x[i] <= fmin(across, furthest - margin / 2))
+            i += way;
+        if ((double)((begin - last) * way) <=
+            NEAR * fmax((double)((i - begin) * way), step->bounce))
+            last = i;
+    }
+    return (double)((last - from) * way);
+}
+
 /* How far from `from` the step goes on undisturbed, forwards (`way` 1) or backwards (-1). */
 static double undisturbed(const rd_step *step, ptrdiff_t from, int way, double limit)
 {
@@ -90,19 +127,19 @@ static double smoothed(const rd_step *step, double at, double half_width, double
     return sum / weights;
 }
 
-/* Newton's method on the smoothed step. Fails if it does not converge near `at`. */
-static bool solve(const rd_step *step, double half_width, double *at, double *u)
+/* Newton's method on the smoothed step. Fails if it does not converge near `from`. */
+static bool solve(const rd_step *step, double from, view *self)
 {
-    double guess = *at, reach = half_width / 8, gain;
-    for (int round = 0; round < 8 && fabs(guess - *at) < half_width / 2; round++) {
-        double slope = (smoothed(step, guess + reach, half_width, &gain) -
-                        smoothed(step, guess - reach, half_width, &gain)) /
-                       (2 * reach);
-        double miss = (smoothed(step, guess, half_width, &gain) - step->level) / slope;
-        guess -= miss;
-        if (slope > 0 && fabs(miss) < 1e-4) {
-            *at = guess;
-            *u = hypot(step->noise * gain, step->u_level) / slope;
+    double half_width = self->half_width, reach = half_width / 8, gain;
+    self->at = from;
+    for (int round = 0; round < 8 && fabs(self->at - from) < half_width / 2; round++) {
+        self->slope = (smoothed(step, self->at + reach, half_width, &gain) -
+                       smoothed(step, self->at - reach, half_width, &gain)) /
+                      (2 * reach);
+        double miss = (smoothed(step, self->at, half_width, &gain) - step->level) / self->slope;
+        self->at -= miss;
+        if (self->slope > 0 && fabs(miss) < 1e-4) {
+            self->u = hypot(step->noise * gain, step->u_level) / self->slope;
             return true;
         }
     }
@@ -110,21 +147,83 @@ static bool solve(const rd_step *step, double half_width, double *at, double *u)
 }
 
 /* Widens the kernel while that only lessens the noise: a lopsided step would move instead. */
-static void refine(const rd_step *step, double width, double room, double *at, double *u)
+static view refine(const rd_step *step, double width, double room, view best)
 {
     double allowed = INFINITY;
     for (int doubling = 0; doubling < 3 && room >= LEAST_ROOM; doubling++) {
-        double half_width = fmin(fmax(ldexp(width, doubling) * WIDEST / 4, NARROWEST), room);
-        double wider = *at, u_wider;
-        if (!solve(step, half_width, &wider, &u_wider))
+        view wider = {.half_width =
+                          fmin(fmax(ldexp(width, doubling) * WIDEST / 4, NARROWEST), room)};
+        if (!solve(step, best.at, &wider))
             continue;
-        if (fabs(wider - *at) > allowed)
-            return;
-        *at = wider;
-        *u = u_wider;
-        allowed =
-            3 * u_wider + 0.01; /* a narrow kernel ripples by up to that from sample to sample */
+        if (fabs(wider.at - best.at) > allowed)
+            break;
+        best = wider;
+        allowed = 3 * wider.u + 0.01; /* a narrow kernel ripples by that from sample to sample */
     }
+    return best;
+}
+
+typedef struct {
+    double count, mean, squares;
+} tally;
+
+/* What the kernel makes of the samples from `begin` to `end`, which rest at `level`. */
+static tally smooth_rest(const rd_step *step, double begin, double end, double half_width,
+                         double level)
+{
+    /* So far apart, its values are all but independent under white noise. */
+    double spacing = round(0.7 * half_width), limit = fmax(6 * step->noise, 0.004), gain;
+    tally self = {0};
+    for (size_t i = 0; begin + (double)i * spacing + 2 * half_width < end; i++) {
+        double at = ceil(begin + half_width - 1) + (double)i * spacing;
+        bool bubble = false;
+        for (size_t k = (size_t)fmax(at - half_width, 0); (double)k <= at + half_width; k++)
+            bubble |= fabs(step->samples[k] - level) > limit;
+        if (bubble)
+            continue;
+        double change = smoothed(step, at, half_width, &gain) - self.mean;
+        self.mean += change / ++self.count;
+        self.squares += change * change * (1 - 1 / self.count);
+    }
+    return self;
+}
+
+/*
+ * Noise that is filtered or drifts does not average out as white noise does. So the crossing's own
+ * kernel is run over the rests on either side. The two halves of a rest differ by what is slower
+ * than they are long; that also moves the levels, and so counts more than once.
+ */
+static void judge_noise(const rd_step *step, flank edge, view seen, rd_crossing *crossing)
+{
+    static const double SLOW_WEIGHT = 4;
+    double count = (double)step->count, tail = TAIL * (double)(edge.top - edge.foot);
+    double room[2] = {(double)edge.foot - tail, count - (double)edge.top - tail};
+    double fast = 0, fast_freedom = 0, slow = 0, slow_freedom = 0;
+    for (int side = 0; side < 2; side++) {
+        double rest = (double)step->at_rest[side];
+        double half = floor(fmin(fmax(room[side], rest / 3), rest) / 2);
+        double half_width = fmax(fmin(seen.half_width, half / 8), 1);
+        double begin = side ? count - 2 * half : 0;
+        tally early = smooth_rest(step, begin, begin + half, half_width, side);
+        tally late = smooth_rest(step, begin + half, begin + 2 * half, half_width, side);
+        if (early.count < 2 || late.count < 2)
+            continue;
+        double freedom = early.count + late.count - 2, squares = early.squares + late.squares;
+        /* A kernel that had to be narrowed is scaled up as for white noise. */
+        fast += squares * half_width / seen.half_width;
+        fast_freedom += freedom;
+        slow += pow(early.mean - late.mean, 2) / 4 -
+                squares / freedom * (1 / early.count + 1 / late.count) / 4;
+        slow_freedom++;
+    }
+    if (slow_freedom == 0)
+        return;
+    fast = fast / fast_freedom + step->u_level * step->u_level;
+    slow = SLOW_WEIGHT * fmax(slow, 0) / slow_freedom;
+    rd_estimate noise =
+        rd_estimate_widened((rd_estimate){0, sqrt(fast), fast_freedom}, sqrt(slow), slow_freedom);
+    crossing->u = noise.u / seen.slope;
+    crossing->freedom = noise.freedom;
 }
 
 /*
@@ -142,27 +241,40 @@ static double coarseness(const rd_step *step, ptrdiff_t below)
     return pow(fmax(fmin(squares, 1) - RESOLVED, 0) / (1 - RESOLVED), 3);
 }
 
-double rd_step_crossing(const rd_step *step, double *u)
+rd_crossing rd_step_crossing(const rd_step *step)
 {
     flank lasting;
     if (!find_flank(step, best_split(step), &lasting))
-        return NAN;
+        return (rd_crossing){NAN, NAN};
     flank first = first_flank(step, lasting);
 
     const double *x = step->samples;
     ptrdiff_t below = first.below;
     double width = (double)(first.top - first.foot);
-    double at = (double)below + (step->level - x[below]) / (x[below + 1] - x[below]);
-    *u = hypot(step->noise, step->u_level) * width / (x[first.top] - x[first.foot]);
+    view seen = {.at = (double)below + (step->level - x[below]) / (x[below + 1] - x[below]),
+                 .slope = (x[first.top] - x[first.foot]) / width,
+                 .half_width = 1};
+    seen.u = hypot(step->noise, step->u_level) / seen.slope;
 
     double wanted = fmax(WIDEST * width, NARROWEST);
     double room =
         fmin(undisturbed(step, below, -1, wanted), undisturbed(step, below + 1, 1, wanted));
-    refine(step, width, room, &at, u);
+    seen = refine(step, width, room, seen);
+    rd_crossing crossing = {seen.at, seen.u};
+    judge_noise(step, first, seen, &crossing);
 
     /* With no sample on its flank, a step may lie anywhere between two. */
     bool sharp = width == 1 && x[first.top] - x[first.foot] > 0.95;
-    double bounce = (double)(lasting.foot - first.foot);
-    *u = hypot(*u, UNIFORM * hypot(sharp ? 1 : coarseness(step, below), bounce));
-    return at;
+    rd_estimate whole = rd_estimate_widened((rd_estimate){0, crossing.u, crossing.freedom},
+                                            UNIFORM * (sharp ? 1 : coarseness(step, below)), 0);
+    crossing.u = whole.u;
+    crossing.freedom = whole.freedom;
+
+    double bounce = (double)(lasting.below - below);
+    crossing.doubt = fmax(reach_of_pulses(step, lasting.below, -1) - bounce,
+                          reach_of_pulses(step, lasting.below + 1, 1) + bounce);
+    /* A disturbance on the flank moves the crossing, even if it crosses nothing itself. */
+    if (width > LEAST_ROOM && room < width / 2)
+        crossing.doubt = fmax(crossing.doubt, width / 2);
+    return crossing;
 }

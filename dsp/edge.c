@@ -30,6 +30,7 @@ struct rd_edge_finder {
 
 typedef struct {
     double mean, noise, u;
+    size_t count;
 } level;
 
 rd_edge_finder *rd_edge_finder_create(const rd_edge_config *config)
@@ -127,7 +128,7 @@ static level level_of(rd_edge_finder *self, uint64_t window, double step, bool a
     }
     double shift = sum / (double)kept;
     double noise = sqrt(fmax(squares / (double)kept - shift * shift, 0));
-    return (level){median + shift, noise, noise / sqrt((double)kept)};
+    return (level){median + shift, noise, noise / sqrt((double)kept), count - count / 4};
 }
 
 /* Whether the level stays from `window` to one hold later, as far as its noise lets one tell. */
@@ -151,17 +152,20 @@ static bool time_step(rd_edge_finder *self, uint64_t from, uint64_t to, rd_edge 
     rd_step step = {
         .samples = self->scratch,
         .count = unroll(self, from, to),
+        .at_rest = {before.count, after.count},
         .level = isnan(self->config.level) ? 0.5 : (self->config.level - before.mean) / height,
         .u_level = hypot(before.u, after.u) / 2 / fabs(height),
         .noise = fmax(before.noise, after.noise) / fabs(height),
         .bounce = self->config.bounce,
+        .hold = (double)self->config.hold,
     };
     if (!(step.noise < 1 / LEAST_STEP_OVER_NOISE && step.level > 0 && step.level < 1))
         return false;
     for (size_t i = 0; i < step.count; i++)
         self->scratch[i] = (self->scratch[i] - before.mean) / height;
-    edge->at = (double)window_start(self, from) + rd_step_crossing(&step, &edge->u);
-    edge->direction = height > 0 ? 1 : -1;
+    rd_crossing crossing = rd_step_crossing(&step);
+    *edge = (rd_edge){(double)window_start(self, from) + crossing.at, crossing.u, crossing.freedom,
+                      crossing.doubt, height > 0 ? 1 : -1};
     return !isnan(edge->at);
 }
 

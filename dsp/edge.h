@@ -17,9 +17,9 @@ typedef struct {
 } rd_edge_config;
 
 typedef struct {
-    double at; /* from the first sample after a reset */
-    double u;
-    int direction; /* +1 or -1 */
+    double at;                /* from the first sample after a reset */
+    double u, freedom, doubt; /* as in rd_crossing */
+    int direction;            /* +1 or -1 */
 } rd_edge;
 
 typedef struct rd_edge_finder rd_edge_finder;

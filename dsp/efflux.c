@@ -153,6 +153,8 @@ static void take_start(rd_efflux_timer *self, const rd_edge *edge)
 {
     self->run.start = edge->at;
     self->run.u_start = edge->u;
+    self->run.freedoms[RD_UPPER_GATE] = edge->freedom;
+    self->run.doubts[RD_UPPER_GATE] = edge->doubt;
     self->run.directions[RD_UPPER_GATE] = edge->direction;
 }
 
@@ -197,6 +199,8 @@ static void stop_run(rd_efflux_timer *self, const rd_edge *edge)
         upper->polarity = upper->first_direction;
     lower->polarity = edge->direction;
     self->run.u_stop = edge->u;
+    self->run.freedoms[RD_LOWER_GATE] = edge->freedom;
+    self->run.doubts[RD_LOWER_GATE] = edge->doubt;
     self->run.bubbles =
         rd_edge_finder_take_bubbles(upper->finder) + rd_edge_finder_take_bubbles(lower->finder);
     self->run.pressure = close_average(self, RD_RUN_PRESSURE, edge->at);
@@ -235,6 +239,7 @@ static void on_edge(rd_efflux_timer *self, size_t which, rd_edge edge)
 {
     edge.at = first_point(self, which) + edge.at * (double)self->group;
     edge.u *= (double)self->group;
+    edge.doubt *= (double)self->group;
     (which == RD_UPPER_GATE ? on_upper_edge : on_lower_edge)(self, &edge);
     self->gates[which].last_edge = edge.at;
 }

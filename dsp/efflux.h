@@ -43,7 +43,8 @@ typedef struct {
     rd_efflux_kind kind;
     double start, stop; /* of a fault, `stop` is when it was seen */
     double u_start, u_stop;
-    int directions[RD_GATES]; /* of the steps at the start and at the stop */
+    double freedoms[RD_GATES], doubts[RD_GATES]; /* of those two, as in rd_crossing */
+    int directions[RD_GATES];                    /* of the steps at the start and at the stop */
     unsigned bubbles;
     bool unsure_start; /* the upper gate fired shortly before, which may have been the start */
     /* NaN unless the first steps were taken as the bulb filling: the time from gate to gate, or 0

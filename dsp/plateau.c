@@ -38,7 +38,8 @@ static double trend(const double *chunks, double *scatter)
 static rd_plateau describe_window(const rd_plateau_finder *self, uint64_t end)
 {
     double chunk = (double)chunk_scans(self), stop = (double)end - chunk;
-    rd_plateau window = {.start = stop - RD_PLATEAU_CHUNKS * chunk, .stop = stop};
+    rd_plateau window = {
+        .start = stop - RD_PLATEAU_CHUNKS * chunk, .stop = stop, .history = self->history};
     for (int i = 0; i < RD_PLATEAU_SIGNALS; i++) {
         window.means[i] = gsl_stats_mean(self->chunks[i], 1, RD_PLATEAU_CHUNKS);
         window.u[i] = gsl_stats_sd(self->chunks[i], 1, RD_PLATEAU_CHUNKS) / sqrt(RD_PLATEAU_CHUNKS);
@@ -82,6 +83,28 @@ static rd_plateau_news judge_window(rd_plateau_finder *self, uint64_t end)
     return steady && !already ? RD_PLATEAU_STEADY : RD_PLATEAU_NOTHING;
 }
 
+/* Takes the chunk before the newest, which is the last of `chunks` at this speed. */
+static void remember(rd_plateau_finder *self, uint64_t chunks)
+{
+    rd_plateau_history *history = &self->history;
+    if (chunks == 1) {
+        history->count = 0;
+        history->chunks_per_bin = 1;
+        self->bin_sum = 0;
+    }
+    self->bin_sum += self->chunks[RD_MELT_PRESSURE][RD_PLATEAU_CHUNKS - 1];
+    if (chunks % history->chunks_per_bin)
+        return;
+    history->bins[history->count++] = self->bin_sum / (double)history->chunks_per_bin;
+    self->bin_sum = 0;
+    if (history->count < RD_PLATEAU_BINS)
+        return;
+    history->count /= 2;
+    history->chunks_per_bin *= 2;
+    for (size_t i = 0; i < history->count; i++)
+        history->bins[i] = (history->bins[2 * i] + history->bins[2 * i + 1]) / 2;
+}
+
 static rd_plateau_news take_chunk(rd_plateau_finder *self, uint64_t end, const double *means,
                                   rd_plateau *plateau)
 {
@@ -95,7 +118,8 @@ static rd_plateau_news take_chunk(rd_plateau_finder *self, uint64_t end, const d
         memmove(self->chunks[i], self->chunks[i] + 1, RD_PLATEAU_CHUNKS * sizeof(double));
         self->chunks[i][RD_PLATEAU_CHUNKS] = means[i];
     }
-    self->chunk_count++;
+    if (self->chunk_count++)
+        remember(self, self->chunk_count - 1);
     self->speed_sum += speed;
 
     rd_plateau_news news = RD_PLATEAU_NOTHING;

@@ -12,7 +12,7 @@ enum {
     RD_MELT_TEMPERATURE,
     RD_PLATEAU_SIGNALS
 };
-enum { RD_PLATEAU_CHUNKS = 16 };
+enum { RD_PLATEAU_CHUNKS = 16, RD_PLATEAU_BINS = 128 };
 
 /* Times are in scans, and speeds from positions are per scan. */
 typedef struct {
@@ -31,10 +31,18 @@ typedef enum {
     RD_PLATEAU_RESTING,  /* since the last speed, the piston has stood for a whole window */
 } rd_plateau_news;
 
+/* The pressure since the speed began, as means. A full history merges its bins in pairs. */
+typedef struct {
+    double bins[RD_PLATEAU_BINS];
+    size_t count, chunks_per_bin;
+} rd_plateau_history;
+
 typedef struct {
     double start, stop;
-    double means[RD_PLATEAU_SIGNALS], u[RD_PLATEAU_SIGNALS]; /* RD_PISTON is the speed */
-    double drift, scatter; /* of the pressure, relative; NaN if no window was filled */
+    double means[RD_PLATEAU_SIGNALS],
+        u[RD_PLATEAU_SIGNALS]; /* RD_PISTON is the speed; u is for white noise */
+    double drift, scatter;     /* of the pressure, relative; NaN if no window was filled */
+    rd_plateau_history history;
 } rd_plateau;
 
 /* Starts as {.config = ...}. All that works on it is real-time safe. */
@@ -48,7 +56,8 @@ typedef struct {
     double chunks[RD_PLATEAU_SIGNALS][RD_PLATEAU_CHUNKS + 1];
     uint64_t chunk_count, steady_at;
     unsigned chunks_to_rest;
-    double speed_sum;
+    double speed_sum, bin_sum;
+    rd_plateau_history history;
     rd_plateau latest;
 } rd_plateau_finder;
 

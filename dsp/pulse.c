@@ -12,6 +12,8 @@
 static const double LEAST_HEIGHT_OVER_NOISE = 30;
 /* Shares of the height. A pulse begins low, so that a large bubble hides no smaller meniscus. */
 static const double BEGINS = 0.25, ENDS = 0.1, TOP = 0.75;
+/* The noise is judged over this many lengths of the pulse, and this many samples at least. */
+static const double REST = 8, LEAST_REST = 200;
 
 /* A signal as shares of its greatest excursion from rest. */
 typedef struct {
@@ -47,17 +49,24 @@ static size_t count_pulses(const excursions *self)
 }
 
 /* The first flank, as a step from rest to the end of the pulse's top. */
-static double time_rise(const excursions *self, double *u)
+static rd_crossing time_rise(const excursions *self)
 {
-    double noise = self->noise / fabs(self->height);
-    rd_step step = {.samples = self->shares,
-                    .count = self->count,
+    size_t begin = 0, end = self->count;
+    while (self->shares[begin] < BEGINS)
+        begin++;
+    while (self->shares[end - 1] < TOP)
+        end--;
+    /* Drift that is far slower than the pulse moves its flanks alike, and not its centre. */
+    size_t lead = (size_t)fmin(fmax(REST * (double)(end - begin), LEAST_REST), (double)begin);
+    rd_step step = {.samples = self->shares + begin - lead,
+                    .count = end - begin + lead,
+                    .at_rest = {lead - lead / 4, 0},
                     .level = 0.5,
-                    .noise = noise,
+                    .noise = self->noise / fabs(self->height),
                     .bounce = (double)self->count};
-    while (step.samples[step.count - 1] < TOP)
-        step.count--;
-    return rd_step_crossing(&step, u);
+    rd_crossing rise = rd_step_crossing(&step);
+    rise.at += (double)(begin - lead);
+    return rise;
 }
 
 static void reverse(double *values, size_t count)
@@ -76,10 +85,12 @@ size_t rd_find_pulse(const double *samples, size_t count, int polarity, double l
     bool clear = fabs(self.height) > fmax(LEAST_HEIGHT_OVER_NOISE * self.noise, least);
     size_t pulses = clear ? count_pulses(&self) : 0;
     if (pulses == 1) {
-        double u_rise = NAN, u_fall = NAN, rise = time_rise(&self, &u_rise);
+        rd_crossing rise = time_rise(&self);
         reverse(self.shares, count);
-        double fall = (double)count - 1 - time_rise(&self, &u_fall);
-        *pulse = (rd_pulse){(rise + fall) / 2, hypot(u_rise, u_fall) / 2, fall - rise};
+        rd_crossing fall = time_rise(&self);
+        fall.at = (double)count - 1 - fall.at;
+        *pulse = (rd_pulse){(rise.at + fall.at) / 2, fall.at - rise.at, hypot(rise.u, fall.u) / 2,
+                            rise.freedom + fall.freedom, (rise.doubt + fall.doubt) / 2};
         pulses = isfinite(pulse->centre) ? 1 : 0;
     }
     free(self.shares);

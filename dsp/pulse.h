@@ -5,7 +5,8 @@
 
 /* In samples. The centre is midway between the flanks, each at half the pulse's height. */
 typedef struct {
-    double centre, u, width;
+    double centre, width;
+    double u, freedom, doubt; /* of the centre, as in rd_crossing */
 } rd_pulse;
 
 /*

@@ -42,6 +42,7 @@ uncertainty:
 simulation:
   temperature: 190 degC
   noise: 2 mV
+  flicker: 0.05 mV
   melt:
     viscosity: 1000 Pa.s
     half_stress: 50 kPa

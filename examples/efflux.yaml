@@ -20,6 +20,8 @@ uncertainty:
 simulation:
   temperature: 20 degC
   noise: 2 mV
+  flicker: 0.2 mV
   efflux:
     viscosity: 1 mPa.s
     bubble_interval: 1.7 s
+    bubbles_anywhere: true

@@ -43,6 +43,7 @@ uncertainty:
 simulation:
   temperature: 150 degC
   noise: 2 mV
+  flicker: 0.2 mV
   efflux:
     viscosity: [2.6 mPa.s, 3.5 mPa.s, 4.2 mPa.s]
     pressure: [1930 kPa, 2420 kPa, 2970 kPa]

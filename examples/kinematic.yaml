@@ -36,6 +36,7 @@ uncertainty:
 simulation:
   temperature: 20 degC
   noise: 2 mV
+  flicker: 0.2 mV
   efflux:
     viscosity: 2 mPa.s
     density: 0.8 g/cm3

@@ -4,11 +4,16 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/memory.h"
 #include "base/numbers.h"
 #include "hw/layout.h"
 
 /* L/d that differ by less than this share are of one die. */
 static const double SAME_DIE = 0.01;
+/* The chances that scatter passes for a bend. Pressure is the usual cause, and bends upwards. */
+static const double FALSE_UPWARDS = 0.03, FALSE_DOWNWARDS = 0.002;
+/* The least share of a stress that a bend must move to be flagged. */
+static const double HARMLESS_BEND = 0.005;
 
 static bool same_die(double shorter, double longer)
 {
@@ -93,11 +98,13 @@ static rd_flow_point lone_point(const rd_extrusion *one, const char *why_apparen
     rd_flow_point point = mean_point(one, 1);
     if (isnan(one->pressure)) {
         point.source = RD_STRESS_GIVEN;
-        point.stress = (rd_estimate){one->wall_stress, one->u_wall_stress};
+        point.stress = (rd_estimate){one->wall_stress, one->u_wall_stress,
+                                     rd_freedom_from_u95(one->u_wall_stress, one->u95_wall_stress)};
     } else if (one->length_ratio > 0) {
         point.source = RD_STRESS_APPARENT;
         point.stress = (rd_estimate){rd_extrusion_drop(one) / (4 * one->length_ratio),
-                                     one->u_pressure / (4 * one->length_ratio)};
+                                     one->u_pressure / (4 * one->length_ratio),
+                                     rd_freedom_from_u95(one->u_pressure, one->u95_pressure)};
         point.doubt = why_apparent;
     } else {
         point.source = RD_STRESS_NONE;
@@ -106,15 +113,14 @@ static rd_flow_point lone_point(const rd_extrusion *one, const char *why_apparen
     return point;
 }
 
-static const char *doubt_of(const rd_flow_point *point, const rd_bagley *fit, bool lowered,
-                            const double *drops)
+static const char *doubt_of(const rd_flow_point *point, const rd_bagley *fit, bool lowered)
 {
     const rd_extrusion *first = point->first;
     if (point->source == RD_STRESS_NONE)
         return "the pressure falls as the die gets longer, so there is no wall stress";
     if (lowered)
         return "too few dies for a quadratic Bagley fit, which needs three: it is linear";
-    if (-fit->free_loss > fmax(2 * fit->entrance_loss.u, 0.02 * drops[0]))
+    if (-fit->unbounded[0] > fmax(rd_u95(fit->entrance_loss), 0.02 * fit->drops[0]))
         return "the entrance loss is held at zero against the data: if the pressures curve "
                "upwards, try bagley_degree=2";
     for (size_t i = 1; i < point->count; i++)
@@ -123,16 +129,40 @@ static const char *doubt_of(const rd_flow_point *point, const rd_bagley *fit, bo
     return NULL;
 }
 
-static void emit_line(const rd_flow_point *point, Rheodaq__V1__Bagley *line, rd_builder *builder,
-                      rd_sink *sink)
+static void emit_line(const rd_flow_point *point, const rd_bagley *fit, rd_sink *sink)
 {
-    line->material = (char *)point->first->material;
-    line->temperature = rd_builder_quantity(builder, point->temperature, NAN);
-    line->counter_pressure = rd_builder_quantity(builder, point->counter_pressure, NAN);
-    line->apparent_shear_rate = rd_builder_quantity(builder, point->rate, NAN);
+    rd_builder builder = {0};
+    Rheodaq__V1__Bagley line = RHEODAQ__V1__BAGLEY__INIT;
+    line.material = (char *)point->first->material;
+    line.temperature = rd_builder_quantity(&builder, point->temperature, NAN);
+    line.counter_pressure = rd_builder_quantity(&builder, point->counter_pressure, NAN);
+    line.apparent_shear_rate = rd_builder_quantity(&builder, point->rate, NAN);
+    line.n_length_ratios = line.n_pressure_drops = fit->count;
+    line.length_ratios = (double *)fit->length_ratios;
+    line.pressure_drops = (double *)fit->drops;
+    line.coefficients = (double *)fit->coefficients;
+    line.n_coefficients = fit->degree + 1;
+    line.bounded = fit->unbounded[0] < 0;
+    rd_flag_flow_point(point, &builder);
+    rd_builder_emit(&builder, &line.base, sink);
+}
+
+void rd_flag_flow_point(const rd_flow_point *point, rd_builder *builder)
+{
+    double percent = 100 * point->bend_error / (point->stress.value - point->bend_error);
     if (point->doubt)
         rd_builder_flag(builder, "%s", point->doubt);
-    rd_builder_emit(builder, &line->base, sink);
+    if (point->bend > 0)
+        rd_builder_flag(builder,
+                        "the Bagley plots curve upwards, most likely because pressure raises the "
+                        "viscosity, by about %.2g /GPa: then this wall stress is %.2g %% too high "
+                        "for ambient pressure. Use shorter dies, or bagley_degree=2",
+                        point->bend * 1e9, fabs(percent));
+    if (point->bend < 0)
+        rd_builder_flag(builder,
+                        "the Bagley plots curve downwards, as when shear heats the melt, or a die "
+                        "or its pressure sensor is off: this wall stress may be %.2g %% too low",
+                        fabs(percent));
 }
 
 /*
@@ -166,42 +196,82 @@ static rd_bagley_shift sensors_u(const rd_flow_point *point, const rd_bagley *fi
     return total;
 }
 
-/* `first` on are sorted by die, and at the same rate. */
-static rd_flow_point fitted_point(const rd_extrusion *first, size_t count, size_t dies,
-                                  const rd_settings *settings, rd_sink *sink)
+/* What the stated errors of one die and its sensor do to its pressure, as a share. */
+static double u_of_dies(const rd_flow_point *point, const rd_settings *settings)
 {
-    rd_flow_point point = mean_point(first, count);
-    rd_builder builder = {0};
-    Rheodaq__V1__Bagley line = RHEODAQ__V1__BAGLEY__INIT;
-    line.n_length_ratios = line.n_pressure_drops = count;
-    line.length_ratios = rd_builder_allocate(&builder, count, sizeof(double));
-    line.pressure_drops = rd_builder_allocate(&builder, count, sizeof(double));
-    double variance = 0;
-    for (size_t i = 0; i < count; i++) {
-        line.length_ratios[i] = first[i].length_ratio;
-        line.pressure_drops[i] =
-            rd_extrusion_drop(&first[i]) * pow(point.rate / first[i].rate, first[i].slope);
-        variance += first[i].u_pressure * first[i].u_pressure / (double)count;
-    }
+    const rd_extrusion *longest = &point->first[point->count - 1];
+    double diameter = rd_settings_number(settings, "uncertainty.die_diameter") / longest->diameter;
+    rd_quadrature sum = {0};
+    rd_quadrature_add(&sum, rd_sensor_u(longest, settings) / rd_extrusion_drop(longest), 0);
+    rd_quadrature_add(&sum, (1 + 3 * longest->slope) * diameter, 0);
+    rd_quadrature_add(&sum,
+                      rd_settings_number(settings, "uncertainty.die_length") / longest->length, 0);
+    return sqrt(sum.variance);
+}
+
+/* The point's extrusions are sorted by die. `numbers` has room for three of each. */
+static rd_bagley fit_point(const rd_flow_point *point, size_t dies, const rd_settings *settings,
+                           double *numbers)
+{
+    double *ratios = numbers, *drops = ratios + point->count, *u_drops = drops + point->count;
     size_t wanted = (size_t)rd_settings_number(settings, "bagley_degree");
-    size_t degree = wanted < dies ? wanted : dies - 1;
-    rd_bagley fit = {0};
-    bool rising = rd_bagley_fit(&fit, degree, line.length_ratios, line.pressure_drops,
-                                sqrt(variance), count) &&
-                  fit.rising;
-    point.source = rising ? RD_STRESS_FITTED : RD_STRESS_NONE;
-    point.doubt = doubt_of(&point, &fit, degree < wanted, line.pressure_drops);
-    if (rising) {
-        point.stress = fit.wall_stress;
-        point.entrance_loss = fit.entrance_loss;
-        point.loss_gain = fit.loss_gain;
-        point.sensors = sensors_u(&point, &fit, settings);
+    rd_bagley fit = {ratios,
+                     drops,
+                     u_drops,
+                     INFINITY,
+                     point->count,
+                     wanted < dies ? wanted : dies - 1,
+                     u_of_dies(point, settings)};
+    for (size_t i = 0; i < point->count; i++) {
+        const rd_extrusion *each = &point->first[i];
+        ratios[i] = each->length_ratio;
+        drops[i] = rd_extrusion_drop(each) * pow(point->rate / each->rate, each->slope);
+        u_drops[i] = each->u_pressure;
+        double freedom = rd_freedom_from_u95(each->u_pressure, each->u95_pressure);
+        fit.u_freedom = freedom > 0 ? fmin(fit.u_freedom, freedom) : fit.u_freedom;
     }
-    line.coefficients = fit.coefficients;
-    line.n_coefficients = degree + 1;
-    line.bounded = fit.free_loss < 0;
-    emit_line(&point, &line, &builder, sink);
-    return point;
+    rd_bagley_fit(&fit);
+    return fit;
+}
+
+static void take_fit(rd_flow_point *point, const rd_bagley *fit, rd_estimate bend,
+                     const rd_settings *settings)
+{
+    point->source = fit->rising ? RD_STRESS_FITTED : RD_STRESS_NONE;
+    point->doubt =
+        doubt_of(point, fit, (double)fit->degree < rd_settings_number(settings, "bagley_degree"));
+    if (!fit->rising)
+        return;
+    point->stress = fit->wall_stress;
+    point->entrance_loss = fit->entrance_loss;
+    point->loss_gain = sqrt(fit->inverse[0][0]);
+    point->sensors = sensors_u(point, fit, settings);
+    double error = rd_bagley_bend_error(fit, bend.value);
+    if (rd_estimate_p_value(bend) / 2 < (bend.value > 0 ? FALSE_UPWARDS : FALSE_DOWNWARDS) &&
+        fabs(error) > HARMLESS_BEND * point->stress.value) {
+        point->bend = bend.value;
+        point->bend_error = error;
+    }
+}
+
+/* The fits are those of the points that have several extrusions, in their order. */
+static void take_fits(rd_flow_point *points, rd_bagley *fits, size_t count,
+                      const rd_settings *settings, rd_sink *sink, rd_problems *problems)
+{
+    rd_bagley_pool(fits, count);
+    rd_estimate bend = rd_bagley_bend(fits, count);
+    rd_flow_point *point = points;
+    for (const rd_bagley *fit = fits; fit < fits + count; fit++, point++) {
+        while (point->count == 1)
+            point++;
+        take_fit(point, fit, bend, settings);
+        emit_line(point, fit, sink);
+        if (!fit->rising)
+            rd_problem(problems, point->first->origin.source, point->first->origin.line,
+                       "at %.4g /s the pressure falls as the die gets longer: check the dies' "
+                       "lengths, and that each pressure had levelled out",
+                       point->first->rate);
+    }
 }
 
 size_t rd_flow_points(rd_extrusion *all, size_t count, const rd_settings *settings,
@@ -214,21 +284,24 @@ size_t rd_flow_points(rd_extrusion *all, size_t count, const rd_settings *settin
     }
     find_slopes(all, pressed);
     qsort(all, pressed, sizeof *all, by_rate);
+    rd_bagley *fits = rd_allocate(pressed / 2 + 1, sizeof *fits);
+    double *numbers = rd_allocate(3 * pressed + 1, sizeof *numbers);
+    size_t fitted = 0;
     for (size_t first = 0, end = 0; first < pressed; first = end) {
         while (end < pressed && all[end].rate <= all[first].rate * (1 + RD_SAME_RATE))
             end++;
         sort_by_die(all + first, end - first, &dies);
-        if (dies > 1)
-            points[made++] = fitted_point(all + first, end - first, dies, settings, sink);
+        if (dies > 1) {
+            points[made] = mean_point(all + first, end - first);
+            fits[fitted++] = fit_point(&points[made++], dies, settings, numbers + 3 * first);
+        }
         for (size_t i = first; dies == 1 && i < end; i++)
             points[made++] = lone_point(&all[i], "apparent values: only one die was run at this "
                                                  "rate, to within 3 %");
-        if (dies > 1 && points[made - 1].source == RD_STRESS_NONE)
-            rd_problem(problems, all[first].origin.source, all[first].origin.line,
-                       "at %.4g /s the pressure falls as the die gets longer: check the dies' "
-                       "lengths, and that each pressure had levelled out",
-                       all[first].rate);
     }
+    take_fits(points, fits, fitted, settings, sink, problems);
+    free(fits);
+    free(numbers);
     for (size_t i = pressed; i < count; i++)
         points[made++] = lone_point(&all[i], "apparent values: one die allows neither Bagley's nor "
                                              "Weissenberg and Rabinowitsch's correction");

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "capillary_rig.inc"
 #include "dsp/plateau.h"
+#include "dsp/settling.h"
 #include "hw/cells.h"
 #include "methods/capillary/flow_curve.h"
 #include "methods/common/capillary/gates.h"
@@ -144,8 +145,23 @@ static double per_second(const meter *self, const bore *source)
     return source->finder.config.from_position ? self->layout->rate : 1;
 }
 
+static rd_settling settling_of(const rd_plateau *plateau)
+{
+    const rd_plateau_history *history = &plateau->history;
+    rd_settling found = rd_settling_of(history->bins, history->count,
+                                       RD_PLATEAU_CHUNKS / (double)history->chunks_per_bin);
+    if (isnan(found.noise.u))
+        found.noise = (rd_noise){plateau->u[RD_MELT_PRESSURE], RD_PLATEAU_CHUNKS - 1};
+    return found;
+}
+
+static Rheodaq__V1__Quantity *window_mean(rd_builder *builder, double value, double u)
+{
+    return rd_builder_estimate(builder, (rd_estimate){value, u, RD_PLATEAU_CHUNKS - 1});
+}
+
 static void emit_plateau(const meter *self, const bore *source, const rd_plateau *plateau,
-                         const rd_extrusion *flow, rd_sink *sink)
+                         const rd_extrusion *flow, rd_settling settling, rd_sink *sink)
 {
     rd_builder builder = {0};
     Rheodaq__V1__Plateau out = RHEODAQ__V1__PLATEAU__INIT;
@@ -156,20 +172,24 @@ static void emit_plateau(const meter *self, const bore *source, const rd_plateau
     out.stop = plateau->stop / self->layout->rate;
     out.diameter = rd_builder_quantity(&builder, flow->diameter, NAN);
     out.length = rd_builder_quantity(&builder, flow->length, NAN);
-    out.piston_speed =
-        rd_builder_quantity(&builder, flow->piston_speed, flow->piston_speed * u_speed);
-    out.apparent_shear_rate = rd_builder_quantity(&builder, flow->rate, flow->rate * u_speed);
-    out.pressure = rd_builder_quantity(&builder, flow->pressure, flow->u_pressure);
+    out.piston_speed = window_mean(&builder, flow->piston_speed, flow->piston_speed * u_speed);
+    out.apparent_shear_rate = window_mean(&builder, flow->rate, flow->rate * u_speed);
+    out.pressure =
+        rd_builder_interval(&builder, flow->pressure, flow->u_pressure, flow->u95_pressure);
     out.counter_pressure =
-        rd_builder_quantity(&builder, flow->counter_pressure, plateau->u[RD_COUNTER_PRESSURE]);
+        window_mean(&builder, flow->counter_pressure, plateau->u[RD_COUNTER_PRESSURE]);
     out.temperature = rd_builder_quantity(
         &builder, flow->temperature, rd_settings_number(self->settings, "uncertainty.temperature"));
 
     double drop = rd_extrusion_drop(flow), viscosity = drop / (4 * flow->length_ratio * flow->rate);
-    rd_component parts[1 + RD_MELT_COMPONENTS] = {
-        {"scatter", viscosity * hypot(flow->u_pressure / drop, u_speed)}};
+    rd_estimate scatter =
+        rd_estimate_widened((rd_estimate){0, settling.noise.u / drop, settling.noise.freedom},
+                            u_speed, RD_PLATEAU_CHUNKS - 1);
+    rd_component parts[2 + RD_MELT_COMPONENTS] = {
+        {"scatter", viscosity * scatter.u, scatter.freedom},
+        {"settling", viscosity * settling.remainder / drop}};
     rd_flow_point point = {flow, 1, .source = RD_STRESS_APPARENT};
-    rd_melt_components(&point, self->settings, viscosity, true, parts + 1);
+    rd_melt_components(&point, self->settings, viscosity, true, parts + 2);
     out.apparent_viscosity =
         rd_builder_budgeted(&builder, "apparent_viscosity", viscosity, parts, RD_COUNT(parts));
     if (*flow->doubts)
@@ -188,7 +208,14 @@ static bool take_plateau(meter *self, const bore *source, const rd_plateau *plat
     flow.length = source->length;
     flow.piston_speed = plateau->means[RD_PISTON] * per_second(self, source);
     flow.pressure = plateau->means[RD_MELT_PRESSURE];
-    flow.u_pressure = plateau->u[RD_MELT_PRESSURE];
+    rd_settling settling = settling_of(plateau);
+    rd_estimate doubt = rd_estimate_widened(
+        (rd_estimate){0, settling.noise.u, settling.noise.freedom}, fabs(settling.remainder), 0);
+    flow.u_pressure = doubt.u;
+    flow.u95_pressure = rd_u95(doubt);
+    if (fabs(settling.remainder / flow.pressure) > source->finder.config.tolerance)
+        flow.doubts = "the pressure had not settled: what it has yet to change is more than "
+                      "plateau.tolerance, and is in u. Keep the speed for longer";
     flow.counter_pressure = plateau->means[RD_COUNTER_PRESSURE];
     flow.temperature = plateau->means[RD_MELT_TEMPERATURE];
     for (int i = RD_COUNTER_PRESSURE; i <= RD_MELT_TEMPERATURE; i++)
@@ -196,7 +223,7 @@ static bool take_plateau(meter *self, const bore *source, const rd_plateau *plat
             flow.doubts = "the channel of the counter-pressure or of the temperature clipped";
     if (!rd_extrusion_complete(&flow, self->settings, error))
         return false;
-    emit_plateau(self, source, plateau, &flow, sink);
+    emit_plateau(self, source, plateau, &flow, settling, sink);
     if (self->found_count < MOST_PLATEAUS) {
         self->found = rd_reserve(self->found, &self->capacity, self->found_count + 1, sizeof flow);
         flow.material = rd_copy_text(flow.material);

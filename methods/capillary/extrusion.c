@@ -27,6 +27,8 @@ static const rd_field FIELDS[] = {
     NUMBER(u_pressure),
     NUMBER(wall_stress),
     NUMBER(u_wall_stress),
+    NUMBER(u95_pressure),
+    NUMBER(u95_wall_stress),
 };
 
 const rd_record_kind rd_extrusion_kind = {sizeof(rd_extrusion), FIELDS, RD_COUNT(FIELDS),

@@ -1,17 +1,16 @@
 #include "methods/capillary/flow_curve.h"
 
-#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/numbers.h"
 
-static const double ADIABATIC = 0.01;
+/* Cameron numbers. Between the two the flow is in transition. */
+static const double ADIABATIC = 0.01, EQUILIBRIUM = 1;
 /* A fit can judge another only if it has this many rates beyond its coefficients. */
 enum { SPARE_RATES = 2 };
-enum { FEW_PRESSURES = 4 };
-static const double NEGLIGIBLE_SCATTER = 0.005;
 /* Counter-pressures are one level if they differ by less than these, in pascal and as a share. */
 static const double SAME_COUNTER_PRESSURE = 5e5, SAME_COUNTER_SHARE = 0.05;
 
@@ -31,7 +30,6 @@ typedef struct {
         finer; /* the finer is of the next degree, and has no terms if there is none */
     size_t rates, degree, wanted_degree; /* the degree is 0 if there is no fit */
     double temperature_span;
-    double usual_scatter; /* the median relative u of the Bagley fits; NaN if they are too few */
 } curve;
 
 static bool is_true_stress(const rd_flow_point *point)
@@ -79,31 +77,6 @@ static void fit_curve(curve *self)
     free(sorted);
 }
 
-static double usual_scatter(const curve *self)
-{
-    double *shares = rd_allocate(self->count, sizeof *shares);
-    size_t count = 0;
-    for (const rd_flow_point *each = self->points; each < self->points + self->count; each++)
-        if (each->source == RD_STRESS_FITTED && !isnan(each->stress.u))
-            shares[count++] = each->stress.u / each->stress.value;
-    double median = count >= 3 ? gsl_stats_median(shares, 1, count) : NAN;
-    free(shares);
-    return median;
-}
-
-/* Three or four pressures often fall on a line by chance, and the other rates show that. */
-static void flag_lucky_fit(const curve *self, const rd_flow_point *point,
-                           const Rheodaq__V1__Quantity *stress, rd_builder *builder)
-{
-    if (point->source == RD_STRESS_FITTED && point->count <= FEW_PRESSURES && stress->u > 0 &&
-        self->usual_scatter > fmax(3 * stress->u / stress->value, NEGLIGIBLE_SCATTER))
-        rd_builder_flag(
-            builder,
-            "u may be too small: these few pressures lie on a line, but at other rates "
-            "their scatter gives the wall stress %.2g %%. Repeat the runs, or give u_pressure",
-            100 * self->usual_scatter);
-}
-
 static double cameron_number(const rd_flow_point *point, const rd_settings *settings)
 {
     double least = NAN;
@@ -114,6 +87,27 @@ static double cameron_number(const rd_flow_point *point, const rd_settings *sett
             least = fmin(least, rd_cameron_number(diffusivity, each->length, each->flow_rate));
     }
     return least;
+}
+
+/* Most melts are measured in the transition, so that is a note and no flag. */
+static void give_regime(double cameron, Rheodaq__V1__Capillary *out, rd_builder *builder)
+{
+    out->cameron_number = rd_builder_quantity(builder, cameron, NAN);
+    if (cameron < ADIABATIC) {
+        out->thermal_regime = "adiabatic";
+        rd_builder_flag(builder,
+                        "the Cameron number is %.2g: the flow is adiabatic, and shear heats "
+                        "the melt",
+                        cameron);
+    } else if (cameron <= EQUILIBRIUM) {
+        out->thermal_regime = "transition";
+        rd_log_note("some points have a Cameron number from %g to %g, the transition regime: the "
+                    "die takes away only a part of the heat of shearing, so the melt may be "
+                    "warmer than stated",
+                    ADIABATIC, EQUILIBRIUM);
+    } else if (cameron > EQUILIBRIUM) {
+        out->thermal_regime = "equilibrium";
+    }
 }
 
 /* A fit's covariance does not show that its degree is too low for the curve's bend. */
@@ -166,7 +160,8 @@ static rd_rabinowitsch correction_at(const curve *self, const rd_flow_point *poi
 static Rheodaq__V1__Quantity *budgeted_stress(const curve *self, const rd_flow_point *point,
                                               const char *scatter, rd_builder *builder)
 {
-    rd_component parts[1 + RD_MELT_COMPONENTS] = {{scatter, point->stress.u}};
+    rd_component parts[1 + RD_MELT_COMPONENTS] = {
+        {scatter, point->stress.u, point->stress.freedom}};
     rd_melt_components(point, self->settings, point->stress.value, false, parts + 1);
     return rd_builder_budgeted(builder, "wall_stress", point->stress.value, parts,
                                RD_COUNT(parts) - 1);
@@ -179,7 +174,7 @@ static Rheodaq__V1__Quantity *budgeted_loss(const rd_flow_point *point, const rd
     double u_ratio =
         rd_settings_number(settings, "uncertainty.die_length") / point->first->diameter;
     const rd_component parts[] = {
-        {"Bagley fit", point->entrance_loss.u},
+        {"Bagley fit", point->entrance_loss.u, point->entrance_loss.freedom},
         {"pressure sensor", point->sensors.entrance_loss},
         {"die length", 4 * point->stress.value * u_ratio * point->loss_gain},
     };
@@ -195,8 +190,9 @@ static void give_viscosity(const curve *self, const rd_flow_point *point, const 
     double u_stress = point->stress.u / point->stress.value,
            u_factor = correction.factor.u / factor;
     rd_component parts[2 + RD_MELT_COMPONENTS] = {
-        {scatter, viscosity * u_stress * (1 - correction.stress_exponent)},
-        [1 + RD_MELT_COMPONENTS] = {"Rabinowitsch fit", viscosity * u_factor},
+        {scatter, viscosity * u_stress * (1 - correction.stress_exponent), point->stress.freedom},
+        [1 + RD_MELT_COMPONENTS] = {"Rabinowitsch fit", viscosity * u_factor,
+                                    correction.factor.freedom},
     };
     rd_melt_components(point, self->settings, viscosity, true, parts + 1);
     out->viscosity = rd_builder_budgeted(builder, "viscosity", viscosity, parts, RD_COUNT(parts));
@@ -208,8 +204,8 @@ static void give_viscosity(const curve *self, const rd_flow_point *point, const 
     const rd_component rate_parts[] = {
         {"die diameter", rate * 3 * u_diameter},
         {"flow rate", rate * u_flow},
-        {scatter, rate * u_stress * correction.stress_exponent},
-        {"Rabinowitsch fit", rate * u_factor},
+        {scatter, rate * u_stress * correction.stress_exponent, point->stress.freedom},
+        {"Rabinowitsch fit", rate * u_factor, correction.factor.freedom},
     };
     out->wall_shear_rate =
         rd_builder_budgeted(builder, "wall_shear_rate", rate, rate_parts, RD_COUNT(rate_parts));
@@ -221,7 +217,9 @@ static void give_viscosity(const curve *self, const rd_flow_point *point, const 
     out->apparent_viscosity =
         rd_builder_budgeted(builder, "apparent_viscosity", apparent, parts, 1 + RD_MELT_COMPONENTS);
     double index = 1 / correction.slope.value;
-    out->flow_index = rd_builder_quantity(builder, index, index * index * correction.slope.u);
+    out->flow_index =
+        rd_builder_estimate(builder, (rd_estimate){index, index * index * correction.slope.u,
+                                                   correction.slope.freedom});
 }
 
 static void emit_point(const curve *self, const rd_flow_point *point, rd_sink *sink)
@@ -229,8 +227,7 @@ static void emit_point(const curve *self, const rd_flow_point *point, rd_sink *s
     static const char *const SCATTER[] = {"wall stress", "Bagley fit", "pressure", "Bagley fit"};
     rd_builder builder = {0};
     Rheodaq__V1__Capillary out = RHEODAQ__V1__CAPILLARY__INIT;
-    if (point->doubt)
-        rd_builder_flag(&builder, "%s", point->doubt);
+    rd_flag_flow_point(point, &builder);
     for (size_t i = 0; i < point->count && builder.flag_count < 10; i++)
         if (*point->first[i].doubts)
             rd_builder_flag(&builder, "%s", point->first[i].doubts);
@@ -245,15 +242,8 @@ static void emit_point(const curve *self, const rd_flow_point *point, rd_sink *s
     out.counter_pressure = rd_builder_quantity(&builder, point->counter_pressure, NAN);
     out.entrance_loss = budgeted_loss(point, self->settings, &builder);
     out.wall_stress = budgeted_stress(self, point, SCATTER[point->source], &builder);
-    flag_lucky_fit(self, point, out.wall_stress, &builder);
     give_viscosity(self, point, SCATTER[point->source], &out, &builder);
-    double cameron = cameron_number(point, self->settings);
-    out.cameron_number = rd_builder_quantity(&builder, cameron, NAN);
-    if (cameron < ADIABATIC)
-        rd_builder_flag(&builder,
-                        "the Cameron number is %.2g: the flow is adiabatic, and shear heats "
-                        "the melt",
-                        cameron);
+    give_regime(cameron_number(point, self->settings), &out, &builder);
     rd_builder_emit(&builder, &out.base, sink);
 }
 
@@ -273,7 +263,6 @@ static void emit_curve(rd_extrusion *all, size_t count, const context *with)
     self.count =
         rd_flow_points(all, count, with->settings, self.points, with->sink, with->problems);
     fit_curve(&self);
-    self.usual_scatter = usual_scatter(&self);
     for (size_t i = 0; i < self.count; i++)
         emit_point(&self, &self.points[i], with->sink);
     free(self.points);

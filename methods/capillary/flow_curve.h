@@ -1,6 +1,7 @@
 /* A melt's flow curves from its pressures in dies. Not for the real-time thread. */
 #pragma once
 
+#include "methods/capillary/bagley_fit.h"
 #include "methods/capillary/melt.h"
 #include "methods/common/capillary/rows.h"
 #include "methods/common/problems.h"
@@ -15,7 +16,7 @@ typedef struct {
     double temperature, counter_pressure, diameter, length, length_ratio;
     double rate; /* the apparent shear rate */
     double flow_rate, piston_speed, mass, time, density;
-    double pressure, u_pressure, wall_stress, u_wall_stress;
+    double pressure, u_pressure, u95_pressure, wall_stress, u_wall_stress, u95_wall_stress;
     double slope; /* d ln(pressure drop) / d ln(rate) in its die, once rd_flow_points has it */
 } rd_extrusion;
 
@@ -34,11 +35,15 @@ typedef struct {
     size_t count;
     double temperature, counter_pressure, rate;
     rd_estimate stress, entrance_loss;
-    double loss_gain;        /* as in rd_bagley */
+    double loss_gain;        /* u of the entrance loss, over the u of one pressure */
+    double bend, bend_error; /* of its curve's Bagley plots, if that is certain and matters here */
     rd_bagley_shift sensors; /* the u that the pressure sensors give a fitted point */
     enum { RD_STRESS_GIVEN, RD_STRESS_FITTED, RD_STRESS_APPARENT, RD_STRESS_NONE } source;
     const char *doubt; /* NULL if there is none */
 } rd_flow_point;
+
+/* Says what makes its wall stress doubtful. */
+void rd_flag_flow_point(const rd_flow_point *point, rd_builder *builder);
 
 /* The sources of u that no scatter shows. The last is not one of a stress. */
 enum { RD_MELT_COMPONENTS = 4 };

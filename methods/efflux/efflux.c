@@ -138,6 +138,8 @@ static void try_pulses(const traces *in, const rd_settings *settings, pass *foun
                              .stop = stop,
                              .u_start = upper->u,
                              .u_stop = lower->u,
+                             .freedoms = {upper->freedom, lower->freedom},
+                             .doubts = {upper->doubt, lower->doubt},
                              .filling = NAN,
                              .pressure = average_between(in->signals[RD_RUN_PRESSURE], start, stop),
                              .temperature =
@@ -200,6 +202,8 @@ static void report_run(const traces *in, rd_efflux_event event, const char *doub
         rd_builder_flag(&builder, "%s", doubt);
     to_seconds(in, &event.start, &event.u_start);
     to_seconds(in, &event.stop, &event.u_stop);
+    for (int i = 0; i < RD_GATES; i++)
+        event.doubts[i] *= in->step;
     rd_run run = rd_gates_run(&event, &builder);
     if (in->signals[RD_RUN_PRESSURE] && isnan(run.pressure))
         rd_builder_flag(&builder, "the pressure has empty cells during the run, and so no mean");

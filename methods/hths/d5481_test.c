@@ -30,22 +30,24 @@ static void give_values(trial *self)
     double per_second = (cell->c1 * p + cell->c2 / (t * t)) * factor -
                         self->viscosity / factor * cell->c3 / rd_hths_nominal_time(cell);
     double per_kelvin = rd_settings_number(self->settings, "fluid.temperature_coefficient");
-    const rd_component parts[] = {
+    rd_component parts[] = {
         {"repeatability", self->viscosity * self->cell->scatter},
         {"calibration", rd_viscometer_u(self->cell, t * p * factor, -factor / t)},
         {"standards", self->viscosity * self->cell->u_relative},
-        {"time", per_second * run->u_time},
+        {"time", per_second * run->u_time, rd_freedom_from_u95(run->u_time, run->u95_time)},
         {"pressure", cell->c1 * t * factor * run->u_pressure},
         {"temperature", self->viscosity * per_kelvin * run->u_temperature},
     };
+    rd_share_freedom(&parts[0], &parts[1], self->cell->freedom);
     Rheodaq__V1__Hths *out = &self->out;
     rd_builder *builder = &self->builder;
     double rate = rd_hths_shear_rate(cell, t);
     out->viscosity =
         rd_builder_budgeted(builder, "viscosity", self->viscosity, parts, RD_COUNT(parts));
-    out->shear_rate = rd_builder_quantity(builder, rate, rate * run->u_time / t);
+    out->shear_rate =
+        rd_builder_interval(builder, rate, rate * run->u_time / t, rate * run->u95_time / t);
     out->temperature = rd_builder_quantity(builder, run->temperature, run->u_temperature);
-    out->efflux_time = rd_builder_quantity(builder, t, run->u_time);
+    out->efflux_time = rd_builder_interval(builder, t, run->u_time, run->u95_time);
     out->run_pressure = rd_builder_quantity(builder, p, run->u_pressure);
     out->wall_stress = plain(self, p * cell->radius / (2 * self->cell->length));
 }

@@ -144,7 +144,8 @@ RD_TEST(a_bouncing_line_counts_from_its_first_step)
     play(&test, 4000);
     assert_run(&test, 0, 1000.5, 3000.5, 1e-3);
     assert_near(test.events[0].u_stop, 1 / sqrt(12), 1e-9);
-    assert_true(test.events[0].u_start > 3);
+    assert_near(test.events[0].doubts[RD_UPPER_GATE], 12, 0);
+    assert_near(test.events[0].doubts[RD_LOWER_GATE], 0, 0);
     assert_int_equal(test.events[0].bubbles, 3);
 }
 

@@ -208,3 +208,14 @@ def test_a_spike_beside_a_small_step_is_a_bubble(tmp_path):
                   step(TIME, 4) + 20 * bell(3, 0.005))
     found, = results("analyze", "efflux", file)
     assert found["time"]["value"] == approx(3, abs=1e-4) and not flags(found)
+
+
+@pytest.mark.parametrize("fault", [{"bounce": "60 ms"}, {"bubble_interval": "0.5 s"}])
+def test_a_repeated_crossing_is_in_u95_and_flagged(fault):
+    runs = of("efflux", simulated("efflux", 75, settings={
+        f"simulation.efflux.{key}": value for key, value in fault.items()}))
+    errors = [abs(each["time"]["value"] - poiseuille_time(1e-3)) for each in runs]
+    doubtful = [(error, each) for error, each in zip(errors, runs) if flags(each) or error > 1e-3]
+    assert doubtful
+    for error, each in doubtful:
+        assert "repeated crossing" in flags(each) and error < each["time"]["u95"]

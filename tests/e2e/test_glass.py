@@ -222,3 +222,14 @@ def test_an_oil_of_two_viscosities_calibrates_only_at_a_known_temperature(tmp_pa
     other = results("analyze", "kinematic", file, kind="viscosity", status=None)[-1]
     assert ("disagree" not in flags(other)) == valid
     assert (other["kinematic_viscosity"]["value"] == approx(18 * WATER)) == valid
+
+
+def test_a_calibration_file_keeps_its_degrees_of_freedom(tmp_path):
+    standard, sample, kept = (tmp_path / name for name in ("standard.csv", "oil.csv", "u1.yaml"))
+    standard.write_text("liquid,time [s],kinematic_viscosity [mm2/s]\nS,299.9,30\nS,300.1,30\n")
+    sample.write_text("liquid,time [s]\noil,449.8\noil,450.2\n")
+    run("calibrate", "kinematic", standard, "--output", kept)
+    oil, = results("analyze", "kinematic", sample, settings={"calibration": kept})
+    # Two means of two runs each, with Student's t for their pooled scatter.
+    u = 45e-6 * (((0.1 / 300) ** 2 + (0.2 / 450) ** 2) ** 0.5)
+    assert oil["kinematic_viscosity"] == approx({"value": 45e-6, "u": u, "u95": 4.3027 * u}, 1e-4)

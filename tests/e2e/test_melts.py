@@ -92,7 +92,8 @@ def test_bagleys_uncertainty_has_two_parameters_also_at_the_bound(curve, drops):
         slope, loss = lengths @ drops / (lengths @ lengths), 0
     variance = np.sum((drops - slope * lengths - loss) ** 2) / (4 - 2)
     point, = curve([(1, length, 100, drop) for length, drop in zip(lengths, drops)])
-    assert point["wall_stress"] == approx({"value": slope / 4, "u": math.sqrt(variance / 500) / 4})
+    u = math.sqrt(variance / 500) / 4
+    assert point["wall_stress"] == approx({"value": slope / 4, "u": u, "u95": 4.302653 * u})
     assert point["entrance_loss"]["value"] == approx(loss)
 
 
@@ -124,13 +125,26 @@ def test_each_cell_has_a_sensor_with_an_error_of_its_own(curve, cells):
     assert point["viscosity"]["u"] == approx(slope / 4 / WALL_RATES[0])
 
 
-def test_pressures_that_fall_on_a_line_by_chance_are_flagged(curve):
-    # The middle die is 2 % high, but at the lowest rate only 0.02 %.
-    rows = [(d, length, rate, pressure * (1 + (length == 10) * (0.0002 if rate == 10 else 0.02)))
-            for d, length, rate, pressure in power_law()]
-    assert ["u may be too small" in flags(point) for point in curve(rows)] == [True] + [False] * 5
-    stated = [(*row, 0.02 * row[3]) for row in rows]
-    assert not any(map(flags, curve(stated, HEADER + ",u_pressure [Pa]")))
+def test_pressures_that_fall_on_a_line_by_chance_take_the_scatter_of_the_other_rates(curve):
+    errors = dict(zip(RATES, [0.0002, 0.02, -0.02, -0.02, 0.02, 0]))
+    points = curve([(d, length, rate, pressure * (1 + (length == 10) * errors[rate]))
+                    for d, length, rate, pressure in power_law()])
+    shares = [point["wall_stress"]["u"] / point["wall_stress"]["value"] for point in points]
+    assert min(shares) > 0.01 and not any(map(flags, points))
+    assert points[0]["wall_stress"]["u95"] / points[0]["wall_stress"]["u"] == approx(2.446912)
+
+
+def test_a_viscosity_that_rises_with_pressure_is_named(curve):
+    # With a wall stress of tau exp(beta p), the pressure at a die's inlet has a closed form.
+    points = curve([(d, length, rate, -math.log(1 - 5e-9 * pressure) / 5e-9)
+                    for d, length, rate, pressure in power_law()])
+    assert all("pressure raises the viscosity, by about 5 /GPa" in flags(each) for each in points)
+
+
+def test_a_simulated_melt_that_feels_pressure_is_flagged():
+    points = of("capillary", simulated("capillary", 40, settings={
+        "simulation.melt.pressure_coefficient": "20 /GPa"}))
+    assert "pressure raises the viscosity" in flags(points[-1])
 
 
 def test_the_cameron_number_flags_adiabatic_flow(curve):
@@ -140,6 +154,8 @@ def test_the_cameron_number_flags_adiabatic_flow(curve):
     expected = math.pi * 0.2 * 5e-3 / (900 * 2000 * RATES * math.pi * 1e-9 / 32)
     assert values(points, "cameron_number") == approx(expected)
     assert ["adiabatic" in flags(point) for point in points] == [False] * 5 + [True]
+    assert [point["thermal_regime"] for point in points] == \
+        ["equilibrium"] + ["transition"] * 4 + ["adiabatic"]
 
 
 def test_one_die_gives_apparent_values_and_says_so(curve):

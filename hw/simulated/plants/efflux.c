@@ -27,11 +27,14 @@ typedef struct {
     sensor_kind kind;
     const bulb *bulb;
     double offset;
+    bool is_dry;
+    double passed; /* when the meniscus last passed this gate */
 } sensor;
 
 typedef struct {
     rd_plant plant;
-    double step, temperature, bubble_interval;
+    double step, temperature, bubble_interval, bounce;
+    bool bubbles_anywhere;
     bulb bulbs[RD_MAX_CHANNELS];
     size_t bulb_count;
     sensor sensors[RD_MAX_CHANNELS];
@@ -75,12 +78,18 @@ static void advance(bulb *self, double time, double step)
 }
 
 /* The two gates are of unlike size and of opposite sign, as real ones may be. */
-static double gate_volts(const rig *self, const sensor *gate, double time, double drained)
+static double gate_volts(const rig *self, sensor *gate, double time, double drained)
 {
     double past = (drained - (gate->kind == LOWER)) / gate->bulb->beam;
     double dry = 1 / (1 + exp(-past));
-    if (fmod(time + (gate->kind == LOWER ? 0.2 : 0.4), self->bubble_interval) < BUBBLE &&
-        fabs(past) > 20)
+    if (gate->is_dry != (past > 0))
+        gate->passed = time;
+    gate->is_dry = past > 0;
+    /* It falls back twice, the second time more briefly. */
+    double chatter = (time - gate->passed) / self->bounce;
+    bool bubble = fmod(time + (gate->kind == LOWER ? 0.2 : 0.4), self->bubble_interval) < BUBBLE &&
+                  (self->bubbles_anywhere || fabs(past) > 20);
+    if (bubble || (chatter > 0.3 && chatter < 0.55) || (chatter > 0.85 && chatter < 1))
         dry = dry < 0.5 ? 0.9 : 0.1;
     return gate->kind == UPPER ? 0.4 + 2 * dry : 2.1 - 1.4 * dry;
 }
@@ -92,7 +101,7 @@ static void scan(rd_plant *plant, double time, __attribute__((unused)) double ou
     for (size_t i = 0; i < self->bulb_count; i++)
         advance(&self->bulbs[i], time, self->step);
     for (size_t i = 0; i < self->sensor_count; i++) {
-        const sensor *each = &self->sensors[i];
+        sensor *each = &self->sensors[i];
         double drained = each->bulb->drained + each->bulb->speed * each->offset;
         quantities[i] = each->kind <= LOWER         ? gate_volts(self, each, time, drained)
                         : each->kind == PRESSURE    ? applied_pressure(each->bulb, drained)
@@ -149,11 +158,14 @@ rd_plant *rd_efflux_plant_create(const rd_plant_setup *setup, rd_error *error)
                                         rd_plant_number(setup->settings, "temperature", 293.15));
     self->bubble_interval =
         rd_settings_number(setup->settings, "simulation.efflux.bubble_interval");
+    self->bubbles_anywhere =
+        rd_settings_flag(setup->settings, "simulation.efflux.bubbles_anywhere");
+    self->bounce = rd_settings_number(setup->settings, "simulation.efflux.bounce");
     for (; self->sensor_count < layout->channel_count; self->sensor_count++) {
         const rd_channel *channel = &layout->channels[self->sensor_count];
         sensor *added = &self->sensors[self->sensor_count];
-        *added =
-            (sensor){UPPER, &self->bulbs[channel->cell - 1], setup->offsets[self->sensor_count]};
+        *added = (sensor){UPPER, &self->bulbs[channel->cell - 1],
+                          setup->offsets[self->sensor_count], .passed = -INFINITY};
         while (added->kind < OTHER && strcmp(channel->role, ROLES[added->kind]) != 0)
             added->kind++;
         for (; self->bulb_count < channel->cell; self->bulb_count++) {

@@ -40,6 +40,27 @@ static double wall_stress(const rd_settings *settings, double apparent_rate)
     return low;
 }
 
+/*
+ * Follows the pressure up the die from its outlet, with the midpoint rule. A viscosity
+ * that pressure has raised by some factor gives the stress of a rate that much higher.
+ */
+static double pressure_drop(const rd_settings *settings, double apparent_rate, double diameters)
+{
+    enum { STEPS = 64 };
+    double coefficient = rd_settings_number(settings, "simulation.melt.pressure_coefficient");
+    double outlet = rd_settings_number(settings, "simulation.melt.counter_pressure"), drop = 0;
+    for (int i = 0; i < STEPS; i++) {
+        double rise = 0;
+        for (int round = 0; round < 2; round++)
+            rise =
+                4 * diameters / STEPS *
+                wall_stress(settings, apparent_rate *
+                                          exp(fmin(coefficient * (outlet + drop + rise / 2), 20)));
+        drop += rise;
+    }
+    return drop;
+}
+
 static void scan(rd_plant *plant, double time, __attribute__((unused)) double output,
                  double *quantities)
 {
@@ -96,7 +117,7 @@ static bool add_sensor(rig *self, const rd_settings *settings, const rd_channel 
     added->drops = rd_allocate(self->speed_count, sizeof(double));
     for (size_t i = 0; i < self->speed_count; i++) {
         double mean_velocity = self->speeds[i] * pow(barrel / diameter, 2);
-        added->drops[i] = 4 * diameters * wall_stress(settings, 8 * mean_velocity / diameter);
+        added->drops[i] = pressure_drop(settings, 8 * mean_velocity / diameter, diameters);
     }
     return true;
 }

@@ -28,8 +28,11 @@ static void add_constant(record *self, const rd_viscometer_number *which, size_t
     constant->name = (char *)which->name;
     constant->value = *rd_viscometer_place(self->viscometer, which);
     constant->u = index < 2 ? sqrt(self->viscometer->covariance[index][index]) : NAN;
-    if (constant->u > 0)
+    if (constant->u > 0) {
         constant->uncertainty_case = RHEODAQ__V1__CONSTANT__UNCERTAINTY_U;
+        constant->interval_case = RHEODAQ__V1__CONSTANT__INTERVAL_U95;
+        constant->u95 = constant->u * rd_coverage_factor(self->viscometer->freedom);
+    }
     self->message.constants[self->message.n_constants++] = constant;
     self->message.summary =
         rd_builder_text(&self->builder, "%s%s%s = %.6g%s", self->message.summary, index ? ", " : "",
@@ -69,6 +72,7 @@ static void add_runs(record *self, const rd_residual *residuals, size_t count, s
     message->runs = message->n_repeats = count;
     double squares = 0, u_standards = NAN;
     const char *standards = "";
+    self->viscometer->standards_freedom = NAN;
     for (size_t i = 0; i < count; i++) {
         const rd_run *run = residuals[i].run;
         message->repeats[i] = rd_build_repeat(&self->builder, run, residuals[i].deviation);
@@ -76,6 +80,8 @@ static void add_runs(record *self, const rd_residual *residuals, size_t count, s
         squares += residuals[i].deviation * residuals[i].deviation;
         /* Standards are traced to one another, so their errors do not average out. */
         u_standards = fmax(u_standards, run->u_known);
+        if (u_standards == run->u_known)
+            self->viscometer->standards_freedom = run->known_freedom > 0 ? run->known_freedom : NAN;
         if (*run->doubts)
             rd_viscometer_doubt(self->viscometer, "a run is flagged (%s)", run->doubts);
         const char *name = *run->liquid
@@ -88,6 +94,7 @@ static void add_runs(record *self, const rd_residual *residuals, size_t count, s
     }
     self->viscometer->scatter =
         count > constants ? sqrt(squares / (double)(count - constants)) : NAN;
+    self->viscometer->freedom = count > constants ? (double)(count - constants) : NAN;
     self->viscometer->u_relative = u_standards;
     add_setting(self, "standards", standards);
 }

@@ -4,6 +4,10 @@
 #include <string.h>
 
 #include "hw/layout.h"
+#include "proto/reflection.h"
+
+/* Of a run. The best glass viscometers repeat to this, so a smaller doubt only enters u. */
+static const double HARMLESS_DOUBT = 1e-4;
 
 bool rd_gates_check_names(const rd_settings *settings, const char *const *names, size_t count,
                           rd_error *error)
@@ -78,6 +82,12 @@ rd_run rd_gates_run(const rd_efflux_event *event, rd_builder *builder)
         rd_builder_flag(builder,
                         "the first steps were taken as the bulb filling: check that the gates "
                         "are not in the wrong order, and state their polarities");
+    for (int i = 0; i < RD_GATES; i++)
+        if (event->doubts[i] > HARMLESS_DOUBT * (event->stop - event->start))
+            rd_builder_flag(builder,
+                            "the %s gate has a repeated crossing, from a bubble or a bounce at "
+                            "its step: the time may be off by %.2g s",
+                            i == RD_UPPER_GATE ? "upper" : "lower", event->doubts[i]);
     rd_run run;
     rd_record_clear(&rd_run_kind, &run);
     run.time = event->stop - event->start;
@@ -89,13 +99,17 @@ rd_run rd_gates_run(const rd_efflux_event *event, rd_builder *builder)
 void rd_gates_describe(Rheodaq__V1__Efflux *efflux, const rd_efflux_event *event, rd_run *run,
                        const rd_settings *settings, rd_builder *builder)
 {
+    double doubt = event->doubts[RD_UPPER_GATE] + event->doubts[RD_LOWER_GATE];
     const rd_component parts[] = {
-        {"upper gate", event->u_start},
-        {"lower gate", event->u_stop},
+        {"upper gate", event->u_start, event->freedoms[RD_UPPER_GATE]},
+        {"lower gate", event->u_stop, event->freedoms[RD_LOWER_GATE]},
         {"clock", run->time * rd_settings_number(settings, "uncertainty.clock_relative")},
+        {"repeated crossing", doubt / sqrt(3)},
     };
-    efflux->time = rd_builder_budgeted(builder, "time", run->time, parts, RD_COUNT(parts));
-    run->u_time = efflux->time->u > 0 ? efflux->time->u : NAN;
+    efflux->time =
+        rd_builder_budgeted(builder, "time", run->time, parts, RD_COUNT(parts) - (doubt == 0));
+    run->u_time = rd_quantity_u(efflux->time);
+    run->u95_time = rd_quantity_u95(efflux->time);
     efflux->start = event->start;
     efflux->stop = event->stop;
     efflux->bubbles = event->bubbles;

@@ -74,13 +74,14 @@ static void step_up(const campaign *self, rd_run *run)
             : NULL;
     while (found && found > self->findings && by_liquid(found - 1, &wanted) == 0)
         found--;
-    double sum = 0, u = 0, count = 0, lowest = INFINITY, highest = 0;
+    double sum = 0, u = 0, u95 = 0, count = 0, lowest = INFINITY, highest = 0;
     bool valid = true;
     for (; found && found < self->findings + self->sorted && !by_liquid(found, &wanted); found++) {
         if (fabs(found->series.runs->temperature - run->temperature) > SAME_TEMPERATURE)
             continue;
         sum += found->viscosity.value;
         u += found->viscosity.u;
+        u95 += rd_u95(found->viscosity);
         lowest = fmin(lowest, found->viscosity.value);
         highest = fmax(highest, found->viscosity.value);
         valid &= found->valid;
@@ -90,6 +91,7 @@ static void step_up(const campaign *self, rd_run *run)
         return;
     *(self->method->kinematic ? &run->kinematic_viscosity : &run->viscosity) = sum / count;
     run->u_known = u / sum;
+    run->known_freedom = rd_freedom_from_u95(u, u95);
     run->role = RD_CALIBRATION;
     if (!valid && !*run->doubts)
         run->doubts = "its oil's own determination is flagged";

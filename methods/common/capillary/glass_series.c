@@ -1,5 +1,6 @@
 #include "methods/common/capillary/glass.h"
 
+#include <gsl/gsl_cdf.h>
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
@@ -11,6 +12,8 @@
 static const double WATER_REACH = 0.5;
 /* A relative u under this is the arithmetic's, as when a stopwatch reads the same twice. */
 static const double ROUNDING = 1e-13;
+/* The chance that runs scatter so much more than the calibration's did. */
+static const double CLEARLY_MORE = 0.02;
 
 static void give_water_its_properties(rd_run *run)
 {
@@ -71,7 +74,8 @@ bool rd_glass_is_readable(const rd_run_series *one, rd_error *error)
 typedef struct {
     rd_glass_reading reading;
     double time, temperature, density, spread;
-    double u_time, u_pressure, u_temperature, u_density, u_repeats;
+    double u_time, u95_time, u_pressure, u_temperature, u_density, u_repeats;
+    double deviation; /* of one run */
 } summary;
 
 static void flag_run(const rd_run_series *series, const rd_run *run, double place,
@@ -103,6 +107,7 @@ static summary summarise(const rd_run_series *series, double *values, rd_builder
         mean.temperature += run->temperature / count;
         mean.density += run->density / count;
         mean.u_time += run->u_time / run->time / count;
+        mean.u95_time += run->u95_time / run->time / count;
         mean.u_pressure += run->u_pressure / run->pressure / count;
         mean.u_temperature += run->u_temperature / count;
         mean.u_density += run->u_density / run->density / count;
@@ -111,14 +116,28 @@ static summary summarise(const rd_run_series *series, double *values, rd_builder
     bool repeated = series->count > 1;
     mean.spread = repeated ? (highest - lowest) / mean.reading.value : NAN;
     /* Two or three runs may agree by luck, better than those of the calibration did. */
-    double deviation = repeated ? gsl_stats_sd(values, 1, series->count) / mean.reading.value : NAN;
-    mean.u_repeats = fmax(deviation, series->viscometer->scatter) / sqrt(count);
+    mean.deviation = repeated ? gsl_stats_sd(values, 1, series->count) / mean.reading.value : NAN;
+    mean.u_repeats = fmax(mean.deviation, series->viscometer->scatter) / sqrt(count);
     return mean;
 }
 
 static double unless_rounding(double u)
 {
     return u > ROUNDING ? u : NAN;
+}
+
+/* The runs and those of the calibration tell of one scatter, unless these scatter clearly more. */
+static void give_freedom(const rd_run_series *series, const summary *mean, rd_component *repeats,
+                         rd_component *calibration)
+{
+    double own = (double)series->count - 1, theirs = series->viscometer->freedom;
+    double ratio = pow(mean->deviation / series->viscometer->scatter, 2);
+    if (theirs > 0 && !(ratio > 1 && gsl_cdf_fdist_Q(ratio, own, theirs) < CLEARLY_MORE)) {
+        rd_share_freedom(repeats, calibration, own + theirs);
+    } else {
+        repeats->freedom = ratio <= 1 ? 0 : own;
+        calibration->freedom = theirs;
+    }
 }
 
 static Rheodaq__V1__Quantity *budgeted(const rd_run_series *series, const summary *mean,
@@ -130,12 +149,13 @@ static Rheodaq__V1__Quantity *budgeted(const rd_run_series *series, const summar
     rd_component parts[8] = {
         {"repeatability", unless_rounding(mean->u_repeats)},
         {"calibration", unless_rounding(mean->reading.u_calibration)},
-        {"standards", series->viscometer->u_relative},
-        {"time", mean->u_time},
+        {"standards", series->viscometer->u_relative, series->viscometer->standards_freedom},
+        {"time", mean->u_time, rd_freedom_from_u95(mean->u_time, mean->u95_time)},
         {"temperature", mean->u_temperature * per_kelvin},
         {"corrections", mean->reading.u_corrections},
     };
     size_t count = 6;
+    give_freedom(series, mean, &parts[0], &parts[1]);
     if (!series->method->kinematic)
         parts[count++] = (rd_component){"pressure", mean->u_pressure};
     if (converted)
@@ -174,7 +194,8 @@ rd_estimate rd_run_series_report(const rd_run_series *series, rd_sink *sink, boo
     out.viscosity = budgeted(series, &mean, false, &builder);
     out.spread = rd_builder_quantity(&builder, mean.spread, NAN);
     out.temperature = rd_builder_quantity(&builder, mean.temperature, mean.u_temperature);
-    out.efflux_time = rd_builder_quantity(&builder, mean.time, mean.u_time * mean.time);
+    out.efflux_time = rd_builder_interval(&builder, mean.time, mean.u_time * mean.time,
+                                          mean.u95_time * mean.time);
     double pressure = mean.reading.effective_pressure;
     out.effective_pressure = rd_builder_quantity(&builder, pressure, mean.u_pressure * pressure);
     double factor = rd_reynolds_factor(series->viscometer->volume, series->viscometer->radius);
@@ -191,6 +212,7 @@ rd_estimate rd_run_series_report(const rd_run_series *series, rd_sink *sink, boo
     const Rheodaq__V1__Quantity *own =
         series->method->kinematic ? out.kinematic_viscosity : out.viscosity;
     rd_estimate result = {mean.reading.value, own && own->u > 0 ? own->u : NAN};
+    result.freedom = own ? rd_freedom_from_u95(own->u, own->u95) : 0;
     if (sink)
         rd_builder_emit(&builder, &out.base, sink);
     rd_builder_discard(&builder);

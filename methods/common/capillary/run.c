@@ -21,6 +21,7 @@ static const rd_field FIELDS[] = {
     TEXT(bulb, "bulb"),
     TEXT(doubts, "flags"),
     MEASURED(time, "time"),
+    NUMBER(u95_time, "u95_time"),
     MEASURED(pressure, "applied_pressure"),
     MEASURED(pressure, "pressure"),
     MEASURED(temperature, "temperature"),

@@ -23,14 +23,14 @@ typedef struct {
     const char *viscometer, *liquid, *series, *role_word, *direction, *bulb;
     const char *doubts; /* the flags of the timing */
     double time, pressure, temperature, density;
-    double u_time, u_pressure, u_temperature, u_density;
+    double u_time, u_pressure, u_temperature, u_density, u95_time;
     double viscosity, kinematic_viscosity, u_viscosity, u_kinematic_viscosity; /* of a standard */
     double filling_temperature, surface_tension, expansion, pressure_coefficient, drainage_factor;
     double head_corrections[RD_HEAD_CORRECTIONS];
 
     /* From rd_run_complete. */
     rd_run_role role;
-    double u_known; /* relative */
+    double u_known, known_freedom; /* relative */
     bool reversed, wet;
 } rd_run;
 

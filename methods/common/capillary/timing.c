@@ -234,7 +234,13 @@ static double polling_u(const timing *self, int channel)
 
 static rd_efflux_event in_seconds(rd_efflux_event event, double rate)
 {
-    double *times[] = {&event.start, &event.stop, &event.u_start, &event.u_stop, &event.filling};
+    double *times[] = {&event.start,
+                       &event.stop,
+                       &event.u_start,
+                       &event.u_stop,
+                       &event.filling,
+                       &event.doubts[RD_UPPER_GATE],
+                       &event.doubts[RD_LOWER_GATE]};
     for (size_t i = 0; i < RD_COUNT(times); i++)
         *times[i] /= rate;
     return event;

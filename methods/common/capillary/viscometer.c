@@ -24,6 +24,8 @@ const rd_viscometer_number rd_viscometer_numbers[] = {
     {"c3", AT(c3), "", 1},
     {"u_relative", AT(u_relative), " %", 0.01},
     {"scatter", AT(scatter), " %", 0.01},
+    {"degrees_of_freedom", AT(freedom), "", 1},
+    {"standards_degrees_of_freedom", AT(standards_freedom), "", 1},
     {"radius", AT(radius), " mm", 1e-3},
     {"length", AT(length), " mm", 1e-3},
     {"volume", AT(volume), " mL", 1e-6},
@@ -121,6 +123,13 @@ double rd_viscometer_u(const rd_viscometer *self, double slope1, double slope2)
     return sqrt(fabs(slope1 * slope1 * self->covariance[0][0] +
                      slope1 * slope2 * (self->covariance[0][1] + self->covariance[1][0]) +
                      slope2 * slope2 * self->covariance[1][1]));
+}
+
+void rd_share_freedom(rd_component *first, rd_component *second, double freedom)
+{
+    double a = pow(fmax(first->u, 0), 2), b = pow(fmax(second->u, 0), 2);
+    first->freedom = freedom * a / (a + b);
+    second->freedom = freedom * b / (a + b);
 }
 
 bool rd_viscometer_is_outside(const rd_viscometer *self, double value)

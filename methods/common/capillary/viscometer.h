@@ -21,6 +21,7 @@ typedef struct {
     bool corrected;
 
     double covariance[2][2], u_relative, scatter, range[2];
+    double freedom, standards_freedom; /* of the scatter and covariance; of u_relative */
     char doubts[RD_DOUBTS_SIZE];
 } rd_viscometer;
 
@@ -58,6 +59,9 @@ RD_PRINTF(2) void rd_viscometer_doubt(rd_viscometer *self, const char *format, .
 void rd_viscometer_take_covariance(rd_viscometer *self, const rd_regression *fit);
 /* The u of slope1 * first constant + slope2 * second constant. */
 double rd_viscometer_u(const rd_viscometer *self, double slope1, double slope2);
+/* For two parts of a budget that rest on one estimate of the scatter: together they get its
+ * degrees of freedom, and no more. */
+void rd_share_freedom(rd_component *first, rd_component *second, double freedom);
 /* Whether `value` lies outside the calibration's range, if it has one. */
 bool rd_viscometer_is_outside(const rd_viscometer *self, double value);
 
