@@ -89,6 +89,11 @@ static void fill_status(void *engine, Rheodaq__V1__Status *status)
     rd_engine_status(engine, status);
 }
 
+static const rd_settings *settings_of(void *engine)
+{
+    return rd_engine_settings(engine);
+}
+
 static bool change(rd_engine *engine, const char *key, const char *value, rd_error *error)
 {
     rd_settings *settings = rd_settings_copy(rd_engine_settings(engine));
@@ -123,8 +128,9 @@ bool rd_service_bind(rd_service *self, const char *recording, rd_error *error)
         rd_realtime_reserve_heap(settings, (size_t)fmin(history, MOST_RESERVED));
         rd_realtime_raise_publisher(settings);
     }
-    self->server = rd_server_create(settings, recording,
-                                    &(rd_server_engine){self->engine, fill_status, obey}, error);
+    self->server =
+        rd_server_create(settings, recording,
+                         &(rd_server_engine){self->engine, fill_status, obey, settings_of}, error);
     return self->server;
 }
 

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -42,7 +43,8 @@ def chromium():
 
 @pytest.fixture
 def browser(chromium):
-    """Fails a test that leaves an error in the console, but for a server that has gone."""
+    """Fails a test that leaves an error in the console, but for a request that failed."""
     yield chromium
     chromium.open("about:blank")
-    assert [line for line in chromium.complaints() if "/events - Failed to load" not in line] == []
+    assert [line for line in chromium.complaints()
+            if not re.search("/(events|order) - Failed to load", line)] == []

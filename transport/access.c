@@ -10,6 +10,8 @@ enum { RATE_SLOTS = 4096 };
 /* The frames of a ZAP request (ZeroMQ RFC 27). */
 enum { ZAP_VERSION, ZAP_ID, ZAP_CLIENT_KEY = 6, ZAP_FRAMES };
 
+#define NO_CURVE "this libzmq cannot encrypt; install one that has CURVE"
+
 static const char *const PERMISSIONS[] = {"nothing", "watch", "operate"};
 
 typedef struct {
@@ -18,7 +20,8 @@ typedef struct {
 } member;
 
 struct rd_access {
-    rd_curve_key key; /* empty without encryption */
+    rd_curve_key key;   /* empty without encryption */
+    rd_curve_key inner; /* an operator's, new with each start, which never leaves the process */
     rd_permission anyone;
     member *members;
     size_t member_count, member_capacity;
@@ -66,7 +69,8 @@ static bool read_keys(rd_access *self, const rd_settings *settings, rd_error *er
     if (path && !self->member_count && self->anyone == RD_MAY_NOTHING)
         return rd_fail(error, "with transport.key and no list, nobody could connect; name public "
                               "keys under transport.operators or transport.watchers");
-    return true;
+    return !path || zmq_curve_keypair(self->inner.public_key, self->inner.secret_key) == 0 ||
+           rd_fail(error, NO_CURVE);
 }
 
 rd_access *rd_access_create(const rd_settings *settings, rd_error *error)
@@ -105,7 +109,13 @@ bool rd_access_guard(const rd_access *self, void *socket, rd_error *error)
             zmq_setsockopt(socket, ZMQ_CURVE_SECRETKEY, self->key.secret_key, RD_KEY_TEXT_SIZE) ==
                 0 &&
             zmq_setsockopt(socket, ZMQ_ZAP_DOMAIN, "rheodaq", strlen("rheodaq")) == 0) ||
-           rd_fail(error, "this libzmq cannot encrypt; install one that has CURVE");
+           rd_fail(error, NO_CURVE);
+}
+
+void rd_access_lend_keys(const rd_access *self, rd_route *route)
+{
+    route->own = self->inner;
+    memcpy(route->server.public_key, self->key.public_key, RD_KEY_TEXT_SIZE);
 }
 
 static rd_permission permission_of(const rd_access *self, zmq_msg_t *key)
@@ -113,7 +123,7 @@ static rd_permission permission_of(const rd_access *self, zmq_msg_t *key)
     char text[RD_KEY_TEXT_SIZE];
     if (zmq_msg_size(key) != RD_KEY_BYTES || !zmq_z85_encode(text, zmq_msg_data(key), RD_KEY_BYTES))
         return RD_MAY_NOTHING;
-    rd_permission may = self->anyone;
+    rd_permission may = strcmp(self->inner.public_key, text) == 0 ? RD_MAY_OPERATE : self->anyone;
     for (size_t i = 0; i < self->member_count; i++)
         if (self->members[i].may > may && strcmp(self->members[i].key, text) == 0)
             may = self->members[i].may;

@@ -2,8 +2,7 @@
 #pragma once
 
 #include "settings/settings.h"
-#include "transport/request.h"
-#include "transport/socket.h"
+#include "transport/link.h"
 
 /* On each connection. A second's worth may come at once. */
 enum { RD_REQUESTS_PER_SECOND = 500 };
@@ -17,6 +16,9 @@ void rd_access_destroy(rd_access *self);
 bool rd_access_check(const rd_access *self, const char *endpoint, rd_error *error);
 /* Encrypts a socket, if there is a key. Before it is bound. */
 bool rd_access_guard(const rd_access *self, void *socket, rd_error *error);
+
+/* Any thread. Gives a client within this process the keys of an operator, if any are needed. */
+void rd_access_lend_keys(const rd_access *self, rd_route *route);
 
 /* Answers one ZAP request, if one waits. */
 void rd_access_authenticate(const rd_access *self, void *zap);

@@ -8,7 +8,7 @@
 enum { RD_ANSWER_MS = 2500, RD_MESSAGE_BYTES = 16 << 20 };
 
 /* How to reach a server. */
-typedef struct {
+typedef struct rd_route {
     rd_endpoint control;
     rd_endpoint stream;       /* "" to use the one that the server names */
     rd_curve_key own, server; /* empty without encryption */

@@ -52,6 +52,7 @@ Rheodaq__V1__Request *rd_request_admit(const void *bytes, size_t size, rd_caller
 {
     Rheodaq__V1__Request *request =
         size <= RD_REQUEST_BYTES ? rheodaq__v1__request__unpack(NULL, size, bytes) : NULL;
+    reply->watch_only = caller.may != RD_MAY_OPERATE;
     if (request)
         reply->id = request->id;
     if (!check(request, size, caller, refusal)) {

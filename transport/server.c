@@ -9,6 +9,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "proto/builder.h"
 #include "transport/control_thread.h"
 #include "transport/recorder.h"
 
@@ -176,12 +177,35 @@ static void publish_status(rd_server *self)
     rd_server_publish(self, &status.base, status.scans, 0);
 }
 
+static void list_settings(Rheodaq__V1__Status *status, const rd_settings *rig, rd_builder *builder)
+{
+    size_t count = 0;
+    while (rd_settings_at(rig, count))
+        count++;
+    status->settings = rd_builder_allocate(builder, count, sizeof(void *));
+    for (size_t i = 0; i < count; i++) {
+        const rd_setting_value *value = rd_settings_at(rig, i);
+        if (!value->stated || !value->text || strstr(value->key, "transport.") == value->key ||
+            strstr(value->key, "programme.") == value->key)
+            continue;
+        Rheodaq__V1__Setting *setting = RD_NEW_MESSAGE(builder, setting);
+        setting->key = value->key;
+        setting->value = value->text;
+        status->settings[status->n_settings++] = setting;
+    }
+}
+
 static rd_packet *answer_status(void *context)
 {
     rd_server *self = context;
     Rheodaq__V1__Status status = gather_status(self);
+    rd_builder builder = {0};
+    if (self->engine.settings)
+        list_settings(&status, self->engine.settings(self->engine.context), &builder);
     Rheodaq__V1__Envelope envelope = wrap(self, &status.base, status.scans);
-    return rd_packet_pack("status", &envelope);
+    rd_packet *packet = rd_packet_pack("status", &envelope);
+    rd_builder_discard(&builder);
+    return packet;
 }
 
 static bool obey(void *context, rd_order order, const char *key, const char *value, rd_error *error)
@@ -273,6 +297,15 @@ void rd_server_wait(rd_server *self, const int *descriptors, size_t count, int t
 const char *rd_server_control_endpoint(const rd_server *self)
 {
     return self->listener.control_endpoint;
+}
+
+void rd_server_own_route(const rd_server *self, rd_route *route)
+{
+    *route = (rd_route){0};
+    bool is_ipv6 = strstr(self->listener.control_endpoint, "://[");
+    rd_endpoint_resolve(route->control, self->listener.control_endpoint,
+                        is_ipv6 ? "tcp://[::1]:0" : "tcp://127.0.0.1:0");
+    rd_access_lend_keys(self->listener.access, route);
 }
 
 const char *rd_server_stream_endpoint(const rd_server *self)

@@ -21,6 +21,8 @@ typedef struct {
     /* On success, it may leave a line for the operator in `error`. */
     bool (*obey)(void *context, rd_order order, const char *key, const char *value,
                  rd_error *error);
+    /* The rig's, as they now stand. May be NULL. */
+    const rd_settings *(*settings)(void *context);
 } rd_server_engine;
 
 /* One thread calls all of these. */
@@ -47,6 +49,10 @@ void rd_server_wait(rd_server *self, const int *descriptors, size_t count, int t
 /* The endpoints as bound, with a wildcard port resolved. */
 const char *rd_server_control_endpoint(const rd_server *self);
 const char *rd_server_stream_endpoint(const rd_server *self);
+
+/* How a client within this process reaches the control socket, as an operator. */
+struct rd_route;
+void rd_server_own_route(const rd_server *self, struct rd_route *route);
 
 /* Whether the recorder is so far behind that a source without a clock should pause. */
 bool rd_server_is_behind(const rd_server *self);

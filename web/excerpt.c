@@ -93,7 +93,6 @@ static double load(const shelf *self, size_t count, size_t bytes)
     if (self->type == &rheodaq__v1__preview__descriptor)
         return fmax((double)count / PREVIEWS, (double)bytes / OTHER_BYTES);
     if (self->type == &rheodaq__v1__status__descriptor ||
-        self->type == &rheodaq__v1__progress__descriptor ||
         self->type == &rheodaq__v1__spectrum__descriptor)
         return fmax((double)count / PASSING_MESSAGES, (double)bytes / OTHER_BYTES);
     return fmax((double)count / RD_EXCERPT_RESULTS, (double)bytes / RESULT_BYTES);

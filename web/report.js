@@ -1,6 +1,6 @@
 // Fills a report from the messages within it.
-/* global Run, View, budgetTables, card, element, embedded, eventCard, facts, flagCard, fromParts,
-   grid, groupBy, wordsOf */
+/* global Library, View, budgetTables, card, element, embedded, eventCard, facts, flagCard,
+   fromParts, grid, groupBy, runsOfReport, samplesOf, wordsOf */
 
 function inputCard({ inputs }) {
     return card("inputs", "Inputs", inputs.map(({ name, size, sha256 }) => element("p",
@@ -31,14 +31,18 @@ function budgetCards(run) {
     });
 }
 
-function heading(about, run, runId) {
-    const { method, device, version, rate } = run.last("description");
+function heading(about, run) {
+    const { device, version, rate } = run.last("description");
     const time = new Date(about.unix_time * 1000).toISOString();
-    const samples = new Set(run.results.map(({ sample }) => sample).filter(Boolean));
-    const title = [[...samples].join(", "), wordsOf(method || "run")].filter(Boolean).join(": ");
+    const samples = samplesOf(run);
+    // A procedure has several methods.
+    const methods = new Set(run.all("description").map(({ method }) => method).filter(Boolean));
+    const what = methods.size > 1 ? "procedure" : [...methods][0] || "run";
+    const title = [samples.join(", "), wordsOf(what)].filter(Boolean).join(": ");
     return element("header", element("h1", title), facts([
         ...fromParts("facts", run),
-        ["Run", runId],
+        [samples.length > 1 ? "Samples" : "Sample", samples.join(", ")],
+        ["Run", run.id],
         ["Device", device && `${device}, ${rate} scans/s`],
         ["Recorded by", version && `rheodaq ${version}`],
         ["Written by", `rheodaq ${about.version}`],
@@ -52,24 +56,48 @@ function incompleteCard(run) {
         card("incomplete.warning", "Incomplete", notes.map(({ text }) => element("p", text)));
 }
 
-function showRun(about, runId, messages) {
-    const run = new Run();
-    const settings = about.settings || [];
-    run.add({ type: "description", topic: "description", method: about.title, settings });
-    messages.forEach((message) => run.add(message));
-    const view = new View(Infinity);
-    document.body.append(element("article.report", heading(about, run, runId),
-        incompleteCard(run), flagCard(run, Infinity), eventCard(run, Infinity), view.figureArea,
-        view.legend, view.tableArea, budgetCards(run), settingsCard(run), inputCard(about)));
+function linkTo(node, text) {
+    node.id = node.id || `part-${document.querySelectorAll("[id]").length + 1}`;
+    return Object.assign(element("a", text), { href: `#${node.id}` });
+}
+
+// A line for each step's figures, one for the tables, and one for the rest.
+function contentsOf(article, view) {
+    const named = (node) => linkTo(node, node.querySelector("h2").firstChild.textContent);
+    const steps = groupBy([...view.plots.values()], ({ figure }) => figure.step);
+    const stepName = (step) => !step ? "In detail"
+        : [step.title || "Figures", ...samplesOf(step)].join(", ");
+    const lines = [
+        ...[...steps].map(([step, plots]) => [stepName(step), plots.map(({ node }) => node)]),
+        ["Tables", [...view.tableArea.children]],
+        ["Records", [...article.querySelectorAll(":scope > .card")]],
+    ];
+    return lines.filter(([, nodes]) => nodes.length).map(([name, nodes]) =>
+        element("li", element("b", name), nodes.map(named)));
+}
+
+// Gives the run's part of the contents.
+function showRun(about, run, library) {
+    const view = new View(library, Infinity);
+    const article = element("article.report", heading(about, run), incompleteCard(run),
+        flagCard(run, Infinity), eventCard(run, Infinity), view.figureArea, view.legend,
+        view.tableArea, budgetCards(run), settingsCard(run), inputCard(about));
+    document.body.append(article);
     view.show(run);
+    const title = article.querySelector("h1");
+    const lines = contentsOf(article, view);
+    return [element("h3", linkTo(title, title.textContent)), element("ul", lines)];
 }
 
 function showReport() {
     const [about] = embedded("about");
-    const runs = groupBy(embedded("message"), (message) => message.run_id);
-    for (const [runId, messages] of runs.size ? runs : [["", []]]) {
-        showRun(about, runId, messages);
-    }
+    const [runs, library] = [runsOfReport(document), new Library()];
+    const parts = runs.map((run) => showRun(about, run, library));
+    const contents = element("nav.card.contents", element("h2", "Contents"),
+        runs.length > 1 ? parts : parts[0][1]);
+    // What is missing from a run is said before anything else.
+    const first = document.querySelector("article");
+    (first.querySelector(".incomplete") || first.querySelector("header")).after(contents);
     document.title = document.querySelector("h1").textContent;
 }
 

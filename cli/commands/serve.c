@@ -33,8 +33,13 @@ static bool serve(rd_service *service, const rd_arguments *arguments, audience *
 {
     const char *recording = rd_argument(arguments, "record");
     const char *address = rd_argument(arguments, "web");
-    if ((address && !(watchers->web = rd_web_start(address, error))) ||
+    bool operates = rd_argument(arguments, "operate");
+    if ((address && !(watchers->web = rd_web_start(address, operates, error))) ||
         !rd_service_bind(service, recording, error))
+        return false;
+    rd_route route;
+    rd_server_own_route(service->server, &route);
+    if (!rd_web_connect(watchers->web, &route, error))
         return false;
     watchers->console = rd_console_create(arguments, !service->device->layout.paced);
     rd_server_observe(service->server, show, watchers);
@@ -72,6 +77,10 @@ static int run(const rd_arguments *arguments, rd_error *error)
         rd_error_set(error, "--resume needs the recording to carry on: give --record FILE");
         return RD_EXIT_USAGE;
     }
+    if (rd_argument(arguments, "operate") && !rd_argument(arguments, "web")) {
+        rd_error_set(error, "--operate is for the page: give --web too");
+        return RD_EXIT_USAGE;
+    }
     rd_settings *settings = rd_arguments_settings(arguments, arguments->operands[0], error);
     if (!settings)
         return RD_EXIT_FAILED;
@@ -99,6 +108,7 @@ static const rd_option OPTIONS[] = {
     {"record", "FILE", "record the run, adding to FILE if it is a recording"},
     {"resume", NULL, "carry on that recording's programme, at its first unfinished point"},
     {"web", "[ADDRESS]", "show the run on a page, by default at 127.0.0.1:5572"},
+    {"operate", NULL, "let that page operate the rig, at the secret address that is printed"},
     {"check", NULL, "check the rig file and its programme, and move nothing"},
     {"quiet", NULL, "print events only, and no results"},
     RD_OPTION_SET,

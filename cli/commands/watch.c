@@ -18,6 +18,16 @@ typedef struct {
     rd_web *web;
 } watcher;
 
+static bool start_page(watcher *self, const rd_arguments *arguments, rd_error *error)
+{
+    const char *address = rd_argument(arguments, "web");
+    rd_route route;
+    return !address ||
+           (rd_remote_route(&route, arguments, arguments->operands[0], error) &&
+            (self->web = rd_web_start(address, rd_argument(arguments, "operate"), error)) &&
+            rd_web_connect(self->web, &route, error));
+}
+
 static bool connect_to_server(watcher *self, const rd_arguments *arguments, rd_error *error)
 {
     rd_topics needed = {PAGE_TOPICS, self->web ? RD_COUNT(PAGE_TOPICS) : 1};
@@ -69,10 +79,13 @@ static int run(const rd_arguments *arguments, rd_error *error)
     watcher self = {.count = LONG_MAX};
     if (!rd_argument_integer(arguments, "count", 1, LONG_MAX, &self.count, error))
         return RD_EXIT_USAGE;
+    if (rd_argument(arguments, "operate") && !rd_argument(arguments, "web")) {
+        rd_error_set(error, "--operate is for the page: give --web too");
+        return RD_EXIT_USAGE;
+    }
     self.printed = rd_remote_topics(arguments, (rd_topics){USUAL_TOPICS, RD_COUNT(USUAL_TOPICS)});
-    const char *address = rd_argument(arguments, "web");
-    bool connected = (!address || (self.web = rd_web_start(address, error))) &&
-                     connect_to_server(&self, arguments, error);
+    bool connected =
+        start_page(&self, arguments, error) && connect_to_server(&self, arguments, error);
     if (connected) {
         rd_signals_catch();
         print_messages(&self, arguments);
@@ -86,6 +99,7 @@ static const rd_option OPTIONS[] = {
     {"topic", "PREFIX", "print these topics, and not results, events and progress"},
     {"count", "N", "end after N results or, with --topic, N messages"},
     {"web", "[ADDRESS]", "show the run so far on a page, by default at 127.0.0.1:5572"},
+    {"operate", NULL, "let that page operate the rig, at the secret address that is printed"},
     {"from-start", NULL, "begin at the start of the run, and not now"},
     RD_OPTION_UNTIL_END,
     RD_OPTION_JSON,

@@ -7,7 +7,7 @@ function meltFigures(points) {
     const flowCurve = {
         id: "flow-curve",
         title: "Flow curve",
-        note: "Filled: at the wall's true shear rate. Open: apparent.",
+        note: "Corrected values are at the wall's true shear rate.",
         size: "large",
         x: axisOf("capillary", "wall_shear_rate", { name: "Shear rate", log: true }),
         y: axisOf("capillary", "viscosity", { log: true }),
@@ -15,8 +15,8 @@ function meltFigures(points) {
             const corrected = pointsOf(group, "wall_shear_rate", "viscosity");
             const apparent = pointsOf(group, "apparent_shear_rate", "apparent_viscosity");
             return [
-                { name, points: corrected, ...styleAt(i) },
-                { name: !corrected.length && name, points: apparent, ...styleAt(i), open: true },
+                { name, kind: "Corrected η", points: corrected, ...styleAt(i) },
+                { name, kind: "Apparent η", points: apparent, ...styleAt(i), open: true },
             ];
         }),
     };
@@ -32,12 +32,13 @@ function bagleySeries(line, index) {
     const longest = extent(line.length_ratios)[1];
     const fitted = Array.from({ length: 21 }, (_, i) => longest * i / 20).map((x) =>
         ({ x, y: shown(line.coefficients.reduce((sum, c, power) => sum + c * x ** power, 0)) }));
+    const name = nominal(fieldOf("bagley", "apparent_shear_rate"), line.apparent_shear_rate);
     return [{
-        name: nominal(fieldOf("bagley", "apparent_shear_rate"), line.apparent_shear_rate),
+        name,
         points: line.length_ratios.map((x, i) =>
             ({ x, y: shown(line.pressure_drops[i]), message: line })),
         ...styleAt(index),
-    }, { points: fitted, line: true, thin: true, ...styleAt(index) }];
+    }, { name, kind: "Fit", points: fitted, line: true, thin: true, ...styleAt(index) }];
 }
 
 function bagleyFigures(lines) {

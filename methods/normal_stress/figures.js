@@ -7,14 +7,14 @@ function normalStressFigures(run) {
     return points.length ? [{
         id: "normal-stress",
         title: "First normal stress difference",
-        note: "Open: estimated by an empirical rule. Filled: measured.",
+        note: "The estimate follows an empirical rule.",
         size: "large",
         x: axisOf("normal_stress", "shear_rate", { log: true }),
         y: axisOf("normal_stress", "n1", { log: true }),
         series: [...groups].flatMap(([name, group], i) => [
-            { name, points: pointsOf(group, "shear_rate", "n1"), ...styleAt(i), open: true },
-            { points: pointsOf(group, "shear_rate", "measured_n1"), ...styleAt(i) },
-        ]),
+            { kind: "Estimated N₁", points: pointsOf(group, "shear_rate", "n1"), open: true },
+            { kind: "Measured N₁", points: pointsOf(group, "shear_rate", "measured_n1") },
+        ].map((series) => ({ name, ...series, ...styleAt(i) }))),
     }] : [];
 }
 

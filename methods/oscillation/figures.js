@@ -51,8 +51,8 @@ function waveFigure(spectrum, title) {
         y: { ...strain.axis, colour: BLUE },
         right: { ...stress.axis, colour: VERMILION },
         series: [
-            { name: "Strain", points: wave(strain), colour: BLUE, line: true, dashed: true },
-            { name: "Stress", points: wave(stress), colour: VERMILION, line: true, right: true },
+            { kind: "Strain", points: wave(strain), colour: BLUE, line: true, dashed: true },
+            { kind: "Stress", points: wave(stress), colour: VERMILION, line: true, right: true },
         ],
     };
 }
@@ -73,15 +73,15 @@ function noiseSeries({ stress, resolution, angular_frequency: fundamental }, end
 function harmonicsFigure({ harmonics, spectrum }, title) {
     const end = extent([1, ...harmonics.map(({ order }) => order)])[1] + 0.5;
     const ratios = (name) => harmonics.filter((harmonic) => harmonic[name]).map((harmonic) =>
-        ({ x: harmonic.order, y: numberOf(harmonic[name]), u: harmonic[name].u }));
+        ({ x: harmonic.order, y: numberOf(harmonic[name]), ...harmonic[name] }));
     return {
         id: "harmonics",
         title,
         x: { name: "Harmonic", min: 0, max: end, whole: true },
         y: { name: "Relative amplitude", log: true },
         series: [
-            { name: "Stress", points: ratios("stress_ratio"), colour: VERMILION, marker: "rect" },
-            { name: "Strain", points: ratios("strain_ratio"), colour: BLUE, open: true },
+            { kind: "Stress", points: ratios("stress_ratio"), colour: VERMILION, marker: "rect" },
+            { kind: "Strain", points: ratios("strain_ratio"), colour: BLUE, open: true },
             ...spectrum && spectrum.stress ? noiseSeries(spectrum, end) : [],
         ],
     };
@@ -124,4 +124,31 @@ function linkSpectrum(run, message) {
     }
 }
 
-register({ place: 200, figures: cycleFigures, link: linkSpectrum });
+const drivesSines = (rig) => rig.setting("drive.kind") === "sine";
+
+// A new step begins at the rig's present frequency and amplitude.
+function oscillationSteps(rig) {
+    const frequency = rig.setting("frequency") || "1 Hz";
+    const amplitude = rig.setting("drive.stress") ? { "stress|strain": rig.setting("drive.stress") }
+        : { "strain|stress": rig.setting("drive.strain") || "1 %" };
+    return [
+        {
+            name: "Frequency sweep", frequency: { from: "100 rad/s", to: "1 rad/s" }, points: "11",
+            ...amplitude,
+        },
+        {
+            name: "Amplitude sweep", "strain|stress": { from: "0.1 %", to: "10 %" }, points: "9",
+            frequency,
+        },
+        { name: "Time sweep", duration: "10 min", frequency, ...amplitude },
+    ];
+}
+
+register({
+    place: 200,
+    closeUps: cycleFigures,
+    link: linkSpectrum,
+    steps: (rig) => drivesSines(rig) ? oscillationSteps(rig) : [],
+    controls: (rig) => drivesSines(rig) ? [["frequency"], ["drive.strain", "drive.stress"]]
+        : rig.setting("method") === "oscillation" ? [["frequency"]] : [],
+});

@@ -2,7 +2,7 @@
 /* global MAX_FIGURES, register, styleAt, titleOf, wordsOf */
 
 function groupFigure({ sequence, factor, quantity, unit, groups }) {
-    const points = groups.map(({ mean }, i) => ({ x: i + 1, y: mean.value, u: mean.u }));
+    const points = groups.map(({ mean }, i) => ({ x: i + 1, y: mean.value, ...mean }));
     const names = ["", ...groups.map(({ name }) => name)];
     return {
         id: `anova-${sequence}`,

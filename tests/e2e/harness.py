@@ -145,12 +145,13 @@ class Server(Process):
 
 
 class Page(Process):
-    """`serve --web --json`, once it is bound."""
+    """`serve --web --json`, once it is bound. `address` is its `url` with any `secret`."""
 
-    def __init__(self, rig, settings=None, port=0):
-        super().__init__("serve", rig, "--json", "--web", port,
+    def __init__(self, rig, settings=None, port=0, arguments=()):
+        super().__init__("serve", rig, "--json", "--web", port, *arguments,
                          settings=UNOBTRUSIVE | (settings or {}))
-        self.url, port = self.says(r"live page at (http://127\.0\.0\.1:(\d+)/)").groups()
+        self.address, self.url, port, self.secret = self.says(
+            r"live page at ((http://127\.0\.0\.1:(\d+)/)#?(\w*))").groups()
         self.port = int(port)
         self.control = self.says(r"serving on (\S+),")[1]
 

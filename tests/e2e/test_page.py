@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from analysis_tools import OSCILLATION, column, read
-from browser import along
+from browser import along, csv_rows
 from harness import EXAMPLES, Page, Process, Server, run
 
 RIG = EXAMPLES / "oscillation.yaml"
@@ -63,10 +63,11 @@ def test_a_chosen_point_shows_its_cycle_and_budget(browser, sweep):
 def test_the_download_is_at_full_precision_and_runs_no_formula(browser, sweep, tmp_path):
     browser.open(sweep.url)
     browser.shows("header", "ended")
-    name, rows = browser.download("oscillation", tmp_path)
-    assert name == "oscillation.csv"
-    assert [(float(row["storage_modulus [Pa]"]), float(row["u_storage_modulus [Pa]"]))
-            for row in rows] == [tuple(result["storage_modulus"].values())
+    path = browser.save("[data-table=oscillation]", "Download CSV", tmp_path)
+    assert path.name == "oscillation.csv"
+    rows = csv_rows(path)
+    assert [[float(row[f"{part}storage_modulus [Pa]"]) for part in ("", "u_", "u95_")]
+            for row in rows] == [list(result["storage_modulus"].values())
                                  for result in sweep.published]
     assert {row["sample"] for row in rows} == {"'=1+1"}
 
@@ -170,7 +171,8 @@ def test_watch_shows_the_run_so_far_of_a_server_elsewhere(browser):
         with Process("watch", server.control, "--web", 0) as watcher:
             browser.open(watcher.says(r"live page at (\S+)")[1])
             browser.shows("[data-table=oscillation]", "second")
-            series = browser.figure("moduli-time")["series"]
-            assert [each["name"] for each in series if each["name"]] == ["SRM 2491", "second"]
+            figure = browser.figure("moduli-time")
+            assert figure["legend"] == ["SRM 2491", "second", "G′", "G″"]
+            series = figure["series"]
             assert along(series[0], "y")[0] == approx(first["storage_modulus"]["value"], rel=1e-9)
             browser.figure("waveforms")

@@ -58,7 +58,7 @@ RD_TEST(an_inbox_that_nobody_empties_stops_growing)
 RD_TEST(the_server_stops_cleanly_with_messages_on_their_way)
 {
     rd_error error;
-    rd_web *web = rd_web_start("0", &error);
+    rd_web *web = rd_web_start("0", false, &error);
     assert_succeeds(web, &error);
     Rheodaq__V1__Event event = RHEODAQ__V1__EVENT__INIT;
     Rheodaq__V1__Envelope envelope = RHEODAQ__V1__ENVELOPE__INIT;

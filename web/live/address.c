@@ -56,7 +56,7 @@ static int bind_and_listen(const struct addrinfo *where, unsigned *port)
     return descriptor;
 }
 
-int rd_web_listen(const char *text, rd_web_address *address, rd_error *error)
+int rd_web_listen(const char *text, bool operates, rd_web_address *address, rd_error *error)
 {
     *address = (rd_web_address){0};
     const char *port = is_digits(text) ? text : split(text, address->host);
@@ -77,6 +77,15 @@ int rd_web_listen(const char *text, rd_web_address *address, rd_error *error)
         return -1;
     }
     address->is_loopback = is_loopback(found->ai_addr);
+    if (operates && !address->is_loopback) {
+        rd_error_set(error,
+                     "--operate is for this machine only, since the page is not encrypted; leave "
+                     "%s out of --web, and on the other machine run `rheodaq watch --web "
+                     "--operate` with an operator's key",
+                     address->host);
+        freeaddrinfo(found);
+        return -1;
+    }
     int descriptor = bind_and_listen(found, &address->port);
     if (descriptor < 0)
         rd_error_set(

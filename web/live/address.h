@@ -12,7 +12,7 @@ typedef struct {
 } rd_web_address;
 
 /* Binds what rd_web_start takes. Returns the listening socket, or -1. */
-int rd_web_listen(const char *text, rd_web_address *address, rd_error *error);
+int rd_web_listen(const char *text, bool operates, rd_web_address *address, rd_error *error);
 
 /* What to open in a browser, to free(). */
 char *rd_web_url(const rd_web_address *address);

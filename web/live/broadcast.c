@@ -8,7 +8,7 @@
 #include "proto/reflection.h"
 #include "web/excerpt.h"
 
-enum { BLOCK_SIZE = 32 << 10, RETRY_MS = 500 };
+enum { BLOCK_SIZE = 32 << 10, RETRY_MS = 500, HEARTBEAT_MS = 200 };
 
 /* A browser costs this and one event, however far behind it is. */
 typedef struct browser {
@@ -76,9 +76,9 @@ static char *next_event(browser *self)
     int64_t now = rd_clock_monotonic();
     if (now < self->current_due)
         return NULL;
-    self->current_due = now + RD_NS_PER_S;
+    self->current_due = now + HEARTBEAT_MS * RD_NS_PER_MS;
     return rd_format("event: current\ndata: %lld\n\n",
-                     (long long)((now - broadcast->last_heard) / RD_NS_PER_S));
+                     (long long)((now - broadcast->last_heard) / RD_NS_PER_MS));
 }
 
 static bool has_event(browser *self)

@@ -1,7 +1,7 @@
 /*
  * A run as server-sent events, to each browser at its own pace. A browser gets a `begin` event, the
- * run so far, and then each message as it comes. Whenever it has all there is, and at least once a
- * second, it gets a `current` event with the seconds since the run was last heard of.
+ * run so far, and then each message as it comes. Whenever it has all there is, and five times a
+ * second, it gets a `current` event with the milliseconds since the run was last heard of.
  */
 #pragma once
 

@@ -3,8 +3,8 @@
 /* exported Feed */
 
 const RETRY_MS = 500;
-// The page's server speaks each second, and so does the rig's.
-const SILENT_SECONDS = 5;
+// The page's server speaks five times a second, and the rig's at least once.
+const [TICK_MS, LOST_MS, SILENT_MS, GIVE_UP_MS] = [200, 1400, 1600, 5000];
 // Past this much news the page takes the server's bounded excerpt afresh, so as not to grow.
 const MAX_CHARACTERS = 48e6;
 
@@ -15,14 +15,14 @@ class Feed {
         // "connecting", "live", "lost", or "silent" if a `watch` no longer hears its server.
         this.state = "connecting";
         this.connect();
-        setInterval(() => this.checkSilence(), 1000);
+        setInterval(() => this.checkSilence(), TICK_MS);
     }
 
     connect() {
-        this.quietSeconds = 0;
+        this.quietMs = 0;
         this.source = new EventSource("events");
         const on = (name, handle) => this.source.addEventListener(name, ({ data }) => {
-            this.quietSeconds = 0;
+            this.quietMs = 0;
             handle(data);
         });
         on("begin", () => Object.assign(this, { incoming: new Run(), characters: 0 }));
@@ -31,33 +31,39 @@ class Feed {
             this.characters += this.incoming === this.run ? line.length : 0;
         });
         on("current", (age) => this.catchUp(Number(age)));
-        on("error", () => this.lose());
+        on("error", () => this.reconnect());
     }
 
     // The run on show gives way only to one that has arrived whole.
-    catchUp(age) {
+    catchUp(ageMs) {
         this.run = this.incoming;
-        this.state = age < SILENT_SECONDS ? "live" : "silent";
-        this.lastHeard = new Date(Date.now() - 1000 * age);
-        this.changed();
+        this.lastHeard = new Date(Date.now() - ageMs);
+        this.become(ageMs < SILENT_MS ? "live" : "silent");
         if (this.characters > MAX_CHARACTERS) {
             this.source.close();
             this.connect();
         }
     }
 
+    become(state) {
+        this.state = state;
+        this.changed();
+    }
+
     // A pulled cable raises no error. Ticks are counted, since a busy page is late with all events.
     checkSilence() {
-        if (++this.quietSeconds > SILENT_SECONDS) {
-            this.lose();
+        this.quietMs += TICK_MS;
+        if (this.quietMs === GIVE_UP_MS) {
+            this.reconnect();
+        } else if (this.quietMs === LOST_MS) {
+            this.become("lost");
         }
     }
 
-    lose() {
+    reconnect() {
         this.source.close();
-        this.state = "lost";
         clearTimeout(this.retry);
         this.retry = setTimeout(() => this.connect(), RETRY_MS);
-        this.changed();
+        this.become("lost");
     }
 }

@@ -10,14 +10,15 @@ function connectionAlarm({ state, lastHeard, run }) {
     const hasEnded = (run.last("status") || {}).state === "ended";
     const cause = hasEnded ? "The run has ended, and the server is gone"
         : `No connection to the server${since}`;
+    const warning = hasEnded ? "" : ", and the rig may still be running";
     // A run that has ended has nothing more to say.
     return (state === "lost" || (state === "silent" && !hasEnded)) &&
-        `${cause}. What you see is not live. The page reconnects by itself.`;
+        `${cause}. What you see is not live${warning}. The page reconnects by itself.`;
 }
 
 function alarms(feed) {
     const { trip } = feed.run.last("status") || {};
-    return [connectionAlarm(feed), trip && `The drive has tripped: ${trip}`].filter(Boolean);
+    return [connectionAlarm(feed), trip && `The drive has tripped: ${trip}`];
 }
 
 function progressOf({ progress }) {
@@ -27,13 +28,14 @@ function progressOf({ progress }) {
     const { step, step_count: steps, point, point_count: points, time_left: left } = progress;
     const isOver = progress.activity === "done";
     const bar = Object.assign(element("progress"), { max: points, value: point - !isOver });
-    return [bar, [
+    const words = [
         steps > 1 && `step ${step} of ${steps}`,
         progress.name,
         `point ${point} of ${points}`,
         progress.activity,
         left >= 1 && `at least ${duration(left)} left`,
-    ].filter(Boolean).join(", ")];
+    ].filter(Boolean).join(", ");
+    return Object.assign(element("div.progress", element("div", words), bar), { title: words });
 }
 
 function lossesOf(run) {
@@ -52,10 +54,10 @@ function headline({ run, state }) {
     const flagged = run.results.filter(({ flags }) => flags && flags.length).length;
     const [slowest] = status.latency.filter(({ count }) => count).sort((a, b) => b.p99 - a.p99);
     document.title = [status.sample, wordsOf(status.method)].filter(Boolean).join(": ");
-    return [element("h1", document.title), facts([
-        ["State", state === "live" || status.state === "ended"
-            ? badIf(status.trip, status.state) : badIf(true, "unknown")],
-        ["Progress", progressOf(status)],
+    const known = state === "live" || status.state === "ended" ? status.state : "unknown";
+    const badge = element("span.state", known);
+    badge.dataset.state = known;
+    return [element("h1", document.title), badge, progressOf(status), facts([
         ["Flagged", badIf(flagged, flagged ? counted(flagged, "result") : "none")],
         ["Losses", lossesOf(run)],
         ["Latency, 99 %", slowest && `${plain(slowest.p99 * 1e3, 2)} ms`],

@@ -38,12 +38,15 @@ function logTicks({ min, max }) {
 }
 
 function logScale(axis, values) {
-    const range = values.length ? extent(values) : [1, 10];
+    const range = values.some((value) => value > 0) ? extent(values) : [1, 10];
     return {
         type: "logarithmic",
-        ...logLimits([axis.min || range[0], range[1]]),
+        ...logLimits([axis.min > 0 ? axis.min : range[0], range[1]]),
         afterBuildTicks: (scale) => Object.assign(scale, { ticks: logTicks(scale) }),
-        grid: { color: ({ tick }) => tick && tick.isDecade ? "#d3d9df" : "#eff2f4" },
+        grid: {
+            color: ({ tick }) => tick && tick.isDecade ? "#d3d9df" : "#eff2f4",
+            tickColor: ({ tick }) => tick && tick.text ? INK : "#9aa5b1",
+        },
         ticks: { autoSkip: false, callback: (value, i, ticks) => ticks[i].text },
     };
 }
@@ -58,7 +61,10 @@ function linearScale(axis, values) {
         max: axis.max,
         suggestedMin: low >= 0 && !axis.symmetric ? Math.max(0, middle - half) : middle - half,
         suggestedMax: middle + half,
-        grid: { color: ({ tick }) => tick && tick.value === 0 ? "#aab4be" : "#e6eaed" },
+        grid: {
+            color: ({ tick }) => tick && tick.value === 0 ? "#aab4be" : "#e6eaed",
+            tickColor: INK,
+        },
         ticks: {
             includeBounds: false,
             maxTicksLimit: axis.names ? 25 : 9,
@@ -69,11 +75,12 @@ function linearScale(axis, values) {
     };
 }
 
-function scaleOf(axis, values) {
+function scaleOf(axis, values, hasGrid) {
     const scale = axis.log ? logScale(axis, values) : linearScale(axis, values);
     const unit = unitText(axis.unit || "");
     const text = unit ? `${axis.name} (${unit})` : axis.name;
     scale.title = { display: Boolean(axis.name), text, color: axis.colour || INK };
-    Object.assign(scale.ticks, { color: axis.colour || INK, maxRotation: 0 });
+    Object.assign(scale.ticks, { color: axis.colour || INK, maxRotation: 0, padding: 4 });
+    Object.assign(scale.grid, { drawOnChartArea: hasGrid, drawBorder: false, tickLength: 4 });
     return scale;
 }

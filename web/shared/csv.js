@@ -1,6 +1,6 @@
 // Results of one type as a CSV file, in SI and at full precision.
-/* global fieldsOf */
-/* exported downloadCsv */
+/* global fieldsOf, saveFile */
+/* exported csvFile, downloadCsv */
 
 // A spreadsheet would run text that starts like a formula, unless an apostrophe leads it.
 function csvCell(value) {
@@ -19,6 +19,7 @@ function flatten(message, type, prefix, put) {
         if (field.message === "Quantity") {
             put(name + unit, value && value.value);
             put(`u_${name}${unit}`, value && value.u);
+            put(`u95_${name}${unit}`, value && value.u95);
         } else if (field.message) {
             [value || []].flat().forEach((item, i) =>
                 flatten(item, field.message, `${name}.${item.order || i + 1}.`, put));
@@ -28,28 +29,25 @@ function flatten(message, type, prefix, put) {
     }
 }
 
-function csvOf(run, type) {
-    const headers = new Map([["sequence", true], ["sample", run.setting("sample")]]);
-    const rows = run.all(type).map((message) => {
-        const row = new Map([["sequence", message.sequence], ["sample", message.sample]]);
-        flatten(message, type, "", (header, value) => {
-            row.set(header, value);
-            headers.set(header, headers.get(header) || value !== undefined);
-        });
-        return row;
-    });
+// Each row is a Map from headers to values. A column without any value is left out.
+function csvFile(rows) {
+    const headers = new Map();
+    rows.forEach((row) => row.forEach((value, header) =>
+        headers.set(header, headers.get(header) || value !== undefined)));
     const used = [...headers.keys()].filter((header) => headers.get(header));
-    return [used, ...rows.map((row) => used.map((header) => row.get(header)))]
-        .map((cells) => `${cells.map(csvCell).join(",")}\r\n`).join("");
+    const lines = [used, ...rows.map((row) => used.map((header) => row.get(header)))]
+        .map((cells) => `${cells.map(csvCell).join(",")}\r\n`);
+    // Without the byte-order mark, Excel takes UTF-8 for Latin-1.
+    return new Blob(["\ufeff", ...lines], { type: "text/csv" });
 }
 
 function downloadCsv(run, type) {
-    const isWhole = run.all(type).length === run.total(type);
-    // Without the byte-order mark, Excel takes UTF-8 for Latin-1.
-    const file = new Blob(["\ufeff", csvOf(run, type)], { type: "text/csv" });
-    const link = document.createElement("a");
-    link.href = URL.createObjectURL(file);
-    link.download = isWhole ? `${type}.csv` : `${type}-incomplete.csv`;
-    link.click();
-    URL.revokeObjectURL(link.href);
+    const rows = run.all(type).map((message) => {
+        const row = new Map(["sequence", "sample", "step", "point", "step_name"]
+            .map((name) => [name, message[name] || undefined]));
+        flatten(message, type, "", (header, value) => row.has(header) || row.set(header, value));
+        return row;
+    });
+    const isWhole = rows.length === run.total(type);
+    saveFile(isWhole ? `${type}.csv` : `${type}-incomplete.csv`, csvFile(rows));
 }

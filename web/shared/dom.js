@@ -1,5 +1,6 @@
 // Building the document. Text only ever becomes text nodes, so none of it is read as markup.
-/* exported element, embedded, card, facts, Redrawn */
+/* exported element, embedded, card, facts, button, checkbox, menu, fileButton, saveFile,
+   Redrawn */
 
 const isShown = (child) => child !== undefined && child !== null && child !== false;
 
@@ -13,8 +14,8 @@ function element(tag, ...children) {
 }
 
 // The blocks of JSON that the program wrote into the page.
-function embedded(kind) {
-    return [...document.querySelectorAll(`script[data-kind=${kind}]`)]
+function embedded(kind, page = document) {
+    return [...page.querySelectorAll(`script[data-kind=${kind}]`)]
         .map((block) => JSON.parse(block.textContent));
 }
 
@@ -26,6 +27,39 @@ function card(kind, title, ...children) {
 function facts(pairs) {
     return element("dl", pairs.filter(([, value]) => value)
         .map(([name, value]) => element("div", element("dt", name), element("dd", value))));
+}
+
+function button(text, action) {
+    return Object.assign(element("button", text), { type: "button", onclick: action });
+}
+
+function checkbox(text, checked, changed) {
+    const box = Object.assign(element("input"), { type: "checkbox", checked });
+    box.onchange = () => changed(box.checked);
+    return element("label.check", box, text);
+}
+
+// Each option is [value, text].
+function menu(options, chosen, changed) {
+    const node = element("select", options.map(([value, text]) =>
+        new Option(text, value, false, value === chosen)));
+    return Object.assign(node, { onchange: changed && (() => changed(node.value)) });
+}
+
+// Gives `take` the text of a file that the user picks.
+function fileButton(text, accept, take) {
+    const input = Object.assign(element("input"), { type: "file", accept, hidden: true });
+    input.onchange = () => {
+        input.files[0].text().then(take);
+        input.value = "";
+    };
+    return [button(text, () => input.click()), input];
+}
+
+function saveFile(name, blob) {
+    const link = Object.assign(element("a"), { href: URL.createObjectURL(blob), download: name });
+    link.click();
+    URL.revokeObjectURL(link.href);
 }
 
 // A part of the page that is built again only when what it shows has changed.

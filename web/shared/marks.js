@@ -1,5 +1,5 @@
-// What Chart.js does not draw: error bars, flags, the chosen point and timed intervals.
-/* global INK */
+// What Chart.js does not draw: the frame, error bars, flags, the chosen point and timed intervals.
+/* global Chart, INK, isWide */
 /* exported Marks */
 
 function stroke(context, ...segments) {
@@ -20,12 +20,18 @@ function drawErrorBars(chart, dataset) {
     const { ctx: context, scales: { [dataset.yAxisID]: scale } } = chart;
     const [isDense, cap] = [dataset.pointRadius < 3, dataset.pointRadius + 2.5];
     context.strokeStyle = dataset.borderColor + (isDense ? "30" : "");
-    for (const { x: at, y, u } of dataset.data.filter((point) => point.u > 0)) {
-        const [x, top] = pixelOf(chart, dataset, { x: at, y: y + u });
-        const leavesAxis = scale.type === "logarithmic" && u >= y;
-        const bottom = leavesAxis ? scale.bottom + 2 : scale.getPixelForValue(y - u);
-        const caps = [top, bottom].map((end) => [x - cap, end, x + cap, end]);
-        stroke(context, [x, top, x, bottom], ...caps);
+    for (const point of dataset.data.filter(({ u }) => u > 0)) {
+        const [x] = pixelOf(chart, dataset, point);
+        const ends = (bar) => [point.y + bar, point.y - bar].map((end) =>
+            scale.type === "logarithmic" && end <= 0 ? scale.bottom + 2
+                : scale.getPixelForValue(end));
+        const [top, bottom] = ends(point.u);
+        stroke(context, [x, top, x, bottom], ...[top, bottom].map((y) => [x - cap, y, x + cap, y]));
+        if (isWide(point)) {
+            context.setLineDash([2, 2]);
+            stroke(context, ...ends(point.u95).map((end, i) => [x, i ? bottom : top, x, end]));
+            context.setLineDash([]);
+        }
     }
 }
 
@@ -60,13 +66,14 @@ function labelBand({ ctx: context, scales, chartArea: { left, bottom } }, { from
     }
 }
 
-function withinPlot({ ctx: context, chartArea: area, options }, draw) {
+function withinPlot({ ctx: context, chartArea: area }, draw) {
     context.save();
     context.beginPath();
     context.rect(area.left, area.top, area.width, area.height);
     context.clip();
-    context.font = `bold 12px ${options.font.family}`;
-    Object.assign(context, { lineWidth: 1, textAlign: "center", fillStyle: INK });
+    context.font = `bold 12px ${Chart.defaults.font.family}`;
+    Object.assign(context,
+        { lineWidth: 1, textAlign: "center", textBaseline: "alphabetic", fillStyle: INK });
     draw();
     context.restore();
 }
@@ -97,5 +104,10 @@ class Marks {
             visibleIn(chart).forEach((dataset) => markResults(chart, dataset, this.chosen));
             this.bands.forEach((band) => labelBand(chart, band));
         });
+        const { ctx: context, chartArea: { left, top, width, height } } = chart;
+        Object.assign(context, { lineWidth: 1, strokeStyle: INK });
+        context.beginPath();
+        context.rect(left, top, width, height);
+        context.stroke();
     }
 }

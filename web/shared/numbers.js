@@ -1,7 +1,7 @@
 // Numbers as people read them.
 /* global inShownUnit, unitText */
-/* exported powerOfTen, scientific, plain, twoDigits, rounded, numberText, measured, nominal,
-   duration, counted, extent */
+/* exported withMinus, powerOfTen, scientific, plain, twoDigits, isWide, rounded, numberText,
+   measured, nominal, duration, counted, extent */
 
 const MAX_DIGITS = 9;
 
@@ -31,8 +31,11 @@ function twoDigits(number) {
     return number >= 1e-4 && number < 10 ? number.toPrecision(2) : plain(number, 2);
 }
 
+// With few degrees of freedom, twice u falls well short of the 95 % interval.
+const isWide = ({ u, u95 }) => u95 > 2.5 * u;
+
 // Gives u two significant digits and the value the same last place, as the terminal does.
-function rounded({ value, u }, digitsWithoutU) {
+function withU({ value, u }, digitsWithoutU) {
     if (!(u > 0) || !Number.isFinite(value)) {
         return plain(value, digitsWithoutU);
     }
@@ -46,6 +49,11 @@ function rounded({ value, u }, digitsWithoutU) {
         .toFixed(Math.max(0, exponent - place));
     const text = `${withMinus(digits(value))} ± ${digits(u)}`;
     return exponent ? `(${text})×${powerOfTen(exponent)}` : text;
+}
+
+function rounded(quantity, digitsWithoutU) {
+    const wide = isWide(quantity) ? ` (u95 ${twoDigits(quantity.u95)})` : "";
+    return withU(quantity, digitsWithoutU) + wide;
 }
 
 // In the field's unit. Without a u, a deviation or a latency is not worth many digits.
@@ -63,9 +71,12 @@ function measured(field, value) {
     return withUnit(numberText(field, value), field);
 }
 
-// A condition, short enough for a legend.
+// A condition, short enough for a legend: "0 °C" for a bath at 0.003787 °C.
 function nominal(field, value) {
-    return withUnit(plain(inShownUnit(field, value).value, 4), field);
+    const shown = inShownUnit(field, value);
+    const number = field.si === "K" ? Math.round(10 * shown.value) / 10
+        : Math.abs(shown.value) < shown.u ? 0 : shown.value;
+    return withUnit(plain(number, field.si === "K" || field.si === "rad/s" ? 4 : 3), field);
 }
 
 function duration(seconds) {

@@ -1,128 +1,143 @@
-// Draws a figure: {id, title, note, size, x, y, right, series, bands}, where x, y and the optional
-// `right` are axes. A series is {name, points, colour, marker, open, right}, or with `line` {thin,
-// dashed, smooth}. A point is {x, y, u, message} in the axes' units.
-/* global Chart, INK, Marks, counted, element, plain, rounded, scaleOf */
+// One figure's card: its chart, the reader's choices, and the buttons that save it.
+/* global AXES, Chart, FIGURE_FORMATS, Marks, Redrawn, button, chartOf, checkbox, counted, element,
+   fieldsToPlot, fileButton, menu, onAxes, overlaid, saveFigure, stepNames, titleOf, withAxes */
 /* exported Plot */
 
-const DENSE_POINTS = 60;
+const AXIS_LABELS = { x: "Across", y: "Left", right: "Right" };
 
-function datasetOf(series, points) {
-    return {
-        label: series.name || "",
-        data: points,
-        yAxisID: series.right ? "right" : "y",
-        borderColor: series.colour,
-        backgroundColor: series.open || series.line ? "#ffffff" : series.colour,
-        borderWidth: series.thin ? 1 : 1.5,
-        borderDash: series.dashed ? [6, 4] : [],
-        borderJoinStyle: "round",
-        cubicInterpolationMode: series.smooth ? "monotone" : "default",
-        showLine: Boolean(series.line),
-        pointStyle: series.line ? "line" : series.marker || "circle",
-        pointRadius: series.line ? 0 : points.length > DENSE_POINTS ? 2 : 3.5,
-        pointHitRadius: series.line ? 0 : 5,
-        pointHoverRadius: series.line ? 0 : 5,
-        order: series.line ? 1 : 0,
-    };
-}
-
-function scalesOf(figure, datasets) {
-    const pointsOn = (id) => datasets.filter((set) => set.yAxisID === id).flatMap((s) => s.data);
-    // A bar may leave a log axis, rather than squeeze all the other points.
-    const heights = (id) => pointsOn(id).flatMap(({ y, u }) =>
-        u > 0 && !(figure[id].log && u > 0.9 * y) ? [y - u, y + u] : [y]);
-    const scales = {
-        x: scaleOf(figure.x, datasets.flatMap((set) => set.data.map(({ x }) => x))),
-        y: scaleOf(figure.y, heights("y")),
-    };
-    if (figure.right) {
-        scales.right = { ...scaleOf(figure.right, heights("right")), position: "right" };
-        scales.right.grid.drawOnChartArea = false;
-    }
-    return scales;
-}
-
-function optionsOf(figure, datasets, choose) {
-    const describe = ({ dataset, raw }) => [dataset.label, rounded({ value: raw.y, u: raw.u }),
-        "at", plain(raw.x, 5)].join(" ");
-    const flags = (items) => items.flatMap(({ raw }) => (raw.message || {}).flags || []);
-    return {
-        animation: false,
-        parsing: false,
-        maintainAspectRatio: false,
-        devicePixelRatio: Math.max(2, window.devicePixelRatio), // sharp on paper too
-        font: { family: getComputedStyle(document.body).fontFamily },
-        scales: scalesOf(figure, datasets),
-        layout: { padding: { right: 6 } },
-        onClick(event, [hit], chart) {
-            const { message } = hit ? chart.data.datasets[hit.datasetIndex].data[hit.index] : {};
-            if (message) {
-                choose(message);
-            }
-        },
-        plugins: {
-            legend: {
-                display: datasets.some((dataset) => dataset.label),
-                align: "end",
-                labels: {
-                    usePointStyle: true, boxHeight: 7, color: INK, padding: 8,
-                    filter: (item) => item.text,
-                    sort: (a, b) => a.datasetIndex - b.datasetIndex,
-                },
-            },
-            tooltip: { callbacks: { label: describe, footer: flags } },
-        },
-    };
-}
+// It stays the same when a run is fetched again.
+const stepKey = ({ run, id }) => `${run.id} ${id}`;
 
 class Plot {
-    constructor(choose) {
-        this.choose = choose;
+    constructor(view) {
+        this.view = view;
+        this.fields = {};
+        this.logs = {};
+        this.overlays = new Set();
+        this.hidden = new Set();
         this.marks = new Marks();
         this.title = element("h2");
         this.canvas = element("canvas");
         this.canvas.setAttribute("role", "img");
         this.note = element("p.note");
+        this.panel = new Redrawn("div.choices");
+        this.panel.node.hidden = true;
+        const toggle = button("Options", () => this.change(() => {
+            toggle.setAttribute("aria-expanded", this.panel.node.hidden);
+            this.panel.node.hidden = !this.panel.node.hidden;
+        }));
+        const savers = Object.keys(FIGURE_FORMATS).map((format) =>
+            Object.assign(button(format.toUpperCase(), () => saveFigure(this.shown, format)),
+                { title: `Save as ${format.toUpperCase()}` }));
         this.node = element("section.card.figure", this.title, element("div.canvas", this.canvas),
-            this.note);
+            this.panel.node, element("footer", this.note, element("span.buttons", toggle, savers)));
+    }
+
+    change(action) {
+        action();
+        this.sources = [];
+        this.draw(this.figure, this.chosen);
+    }
+
+    // The same figure in other steps and runs.
+    relatives() {
+        const { id, step } = this.figure;
+        return step ? this.view.library.steps().filter((other) => stepKey(other) !== stepKey(step))
+            .flatMap((other) => other.figures().filter((figure) => figure.id === id)) : [];
     }
 
     // The node must be in the document by now.
     draw(figure, chosen) {
-        const datasets = [];
-        let unfit = 0;
-        for (const series of figure.series) {
-            const isOffAxis = ({ x, y }) => figure.x.log && x <= 0 || figure.y.log && y <= 0;
-            const points = series.points.filter((point) => !isOffAxis(point));
-            unfit += series.line ? 0 : series.points.length - points.length;
-            if (points.length) {
-                datasets.push(datasetOf(series, points));
-            }
+        Object.assign(this, { figure, chosen });
+        const isOpen = !this.panel.node.hidden;
+        const relatives = isOpen || this.overlays.size ? this.relatives() : [];
+        const isChosen = ({ step }) => this.overlays.has(stepKey(step));
+        const layers = [figure, ...relatives.filter(isChosen)];
+        const ringed = layers.some(({ step }) => step && step.results.includes(chosen)) && chosen;
+        const sources = [ringed, ...layers];
+        if (!this.sources || sources.some((source, i) => source !== this.sources[i])) {
+            this.sources = sources;
+            this.show(withAxes(overlaid(layers), this.fields, this.logs));
         }
-        this.node.dataset.figure = figure.id;
-        this.node.dataset.size = figure.size || "normal";
-        this.title.textContent = figure.title;
-        this.canvas.setAttribute("aria-label", figure.title);
-        this.note.textContent = [
-            figure.note, unfit && `Off the log axes: ${counted(unfit, "value")} of zero or less.`,
-        ].filter(Boolean).join(" ");
-        this.update(figure, datasets, chosen);
+        if (isOpen) {
+            this.showPanel(relatives);
+        }
     }
 
-    update(figure, datasets, chosen) {
-        const options = optionsOf(figure, datasets, this.choose);
-        Object.assign(this.marks, { bands: figure.bands || [], chosen });
+    show(figure) {
+        const isHidden = ({ name, kind }) => this.hidden.has(name) || this.hidden.has(kind);
+        const series = figure.series.map((each) => ({ ...each, hidden: isHidden(each) }));
+        const { id, size, step, title, note, offAxes } = this.shown = onAxes({ ...figure, series });
+        Object.assign(this.node.dataset,
+            { figure: id, size: size || "normal", step: step ? step.number : "" });
+        this.title.replaceChildren(title, element("small", step && step.title));
+        this.canvas.setAttribute("aria-label", title);
+        this.note.textContent = [
+            note, offAxes && `Off the log axes: ${counted(offAxes, "value")} of zero or less.`,
+        ].filter(Boolean).join(" ");
+        this.update();
+    }
+
+    update() {
+        const { type, data, options } = chartOf(this.shown, true);
+        options.devicePixelRatio = Math.max(2, window.devicePixelRatio); // sharp in print too
+        options.onClick = (event, [hit]) => {
+            const { message } = hit ? data.datasets[hit.datasetIndex].data[hit.index] : {};
+            if (this.view.run.results.includes(message)) {
+                this.view.choose(message);
+            }
+        };
+        options.plugins.legend.onClick = (event, { text }) =>
+            this.change(() => this.hidden.delete(text) || this.hidden.add(text));
+        Object.assign(this.marks, { bands: this.shown.bands || [], chosen: this.chosen });
         if (!this.chart) {
-            this.chart = new Chart(this.canvas,
-                { type: "scatter", data: { datasets }, options, plugins: [this.marks] });
+            this.chart = new Chart(this.canvas, { type, data, options, plugins: [this.marks] });
             return;
         }
-        // Chart.js knows a series that the reader has hidden by its object, so that is kept.
+        // Chart.js builds a series anew unless it gets the same object again.
         const old = this.chart.data.datasets;
-        this.chart.data.datasets = datasets.map((dataset, i) =>
-            old[i] && old[i].label === dataset.label ? Object.assign(old[i], dataset) : dataset);
+        this.chart.data.datasets = data.datasets.map((dataset, i) =>
+            Object.assign(old[i] || {}, dataset));
         this.chart.options = options;
         this.chart.update();
+    }
+
+    axisChoice(axis, names) {
+        const [usual, shown] = [this.figure[axis], this.shown[axis]];
+        const choose = (name) => this.change(() => {
+            this.fields[axis] = name;
+            delete this.logs[axis];
+        });
+        const options = [["", usual ? usual.name : "none"], ...names.map((n) => [n, titleOf(n)])];
+        return (usual || names.length > 0) && element(`div.axis.${axis}`,
+            element("label", element("span", AXIS_LABELS[axis]),
+                names.length ? menu(options, this.fields[axis], choose) : usual.name),
+            shown && !shown.names && checkbox("log", shown.log, (isOn) =>
+                this.change(() => Object.assign(this.logs, { [axis]: isOn }))));
+    }
+
+    showPanel(relatives) {
+        const names = fieldsToPlot(this.figure);
+        const steps = relatives.map(({ step }) => step);
+        const labels = steps.length ? stepNames([this.figure.step, ...steps]).slice(1) : [];
+        const scales = AXES.map((axis) => this.shown[axis] && Boolean(this.shown[axis].log));
+        this.panel.show([...names, ...labels, ...scales], () => [
+            AXES.map((axis) => this.axisChoice(axis, names)),
+            this.figure.step && element("div.overlays", element("span", "Overlay"),
+                steps.map(stepKey).map((key, i) => checkbox(labels[i], this.overlays.has(key), () =>
+                    this.change(() => this.overlays.delete(key) || this.overlays.add(key)))),
+                fileButton("From a report…", ".html,.htm", (text) => this.overlayReport(text))),
+        ]);
+    }
+
+    overlayReport(text) {
+        const runs = this.view.library.addReport(text);
+        const added = this.relatives().filter(({ step }) => runs.includes(step.run));
+        this.change(() => added.forEach(({ step }) => this.overlays.add(stepKey(step))));
+        if (!added.length) {
+            this.note.textContent = runs.length ? "That report has no figure of this kind."
+                : "That file is no report of rheodaq, or holds no results.";
+        }
     }
 
     remove() {

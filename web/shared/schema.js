@@ -19,6 +19,7 @@ const SYMBOLS = {
     viscosity: "η",
     kinematic_viscosity: "ν",
     n1: "N₁",
+    loss_factor: "tan δ",
     minimum_strain_modulus: "G′M",
     large_strain_modulus: "G′L",
     minimum_rate_viscosity: "η′M",
@@ -29,6 +30,7 @@ const WORDS = {
     measured_n1: "Measured N₁",
     model_n1: "Model N₁",
     reduced_chi_square: "Reduced χ²",
+    step_name: "Step",
     si_unit: "SI unit",
     p99: "99 %",
     p999: "99.9 %",
@@ -89,6 +91,8 @@ function numberOf(value) {
 }
 
 function inShownUnit(field, value) {
-    const u = value ? numberOf(value.u) : NaN;
-    return { value: (numberOf(value) - field.offset) / field.scale, u: u / field.scale };
+    const shown = (key) => (value ? numberOf(value[key]) : NaN) / field.scale;
+    return {
+        value: (numberOf(value) - field.offset) / field.scale, u: shown("u"), u95: shown("u95"),
+    };
 }

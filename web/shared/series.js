@@ -27,14 +27,14 @@ function pointsOf(messages, x, y) {
     }
     const [xField, yField] = [x, y].map((name) => fieldOf(messages[0].type, name));
     return messages.map((message) => {
-        const { value, u } = inShownUnit(yField, message[y]);
-        return { x: inShownUnit(xField, message[x]).value, y: value, u, message };
+        const { value, u, u95 } = inShownUnit(yField, message[y]);
+        return { x: inShownUnit(xField, message[x]).value, y: value, u, u95, message, field: y };
     }).filter((point) => Number.isFinite(point.x + point.y));
 }
 
 // A dashed line at `y`, from one x to another.
-function level(y, [from, to], name) {
-    return { name, points: [{ x: from, y }, { x: to, y }], colour: GREY, line: true, dashed: true };
+function level(y, [from, to], kind) {
+    return { kind, points: [{ x: from, y }, { x: to, y }], colour: GREY, line: true, dashed: true };
 }
 
 function groupBy(items, keyOf) {

@@ -25,7 +25,7 @@ function textOf(field, value) {
 }
 
 function columnsFor(type, messages) {
-    return fieldsOf(type).filter((field) => field.tabled && field.name !== "u" &&
+    return fieldsOf(type).filter((field) => field.tabled && !/^u(95)?$/.test(field.name) &&
         messages.some((message) => isPresent(message[field.name])));
 }
 
@@ -45,8 +45,9 @@ function flagRow({ message, cells }, flag) {
 }
 
 function rowTable(type, messages) {
-    const samplesDiffer = messages.some(({ sample }) => sample !== messages[0].sample);
-    const fields = [...samplesDiffer ? [{ name: "sample" }] : [], ...columnsFor(type, messages)]
+    const labels = ["sample", "step_name"]
+        .filter((name) => messages.some((message) => message[name] !== messages[0][name]));
+    const fields = [...labels.map((name) => ({ name })), ...columnsFor(type, messages)]
         .filter((field) => !isNested(field));
     const isNumber = (field) => isNumeric(field) || typeof messages[0][field.name] === "number";
     const numbers = (message) => message.sequence ? [String(message.sequence)] : [];

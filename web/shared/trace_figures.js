@@ -1,6 +1,6 @@
 // The channels over time, from the previews, with timed and averaged intervals shaded.
 /* global extent, fromParts, groupBy, inShownUnit, register, roleField, styleAt, wordsOf */
-/* exported cellStates, cellTitle, DEFAULT_SECONDS */
+/* exported cellStates, cellTitle, endOf, DEFAULT_SECONDS */
 
 const COLUMNS = 600;
 const DEFAULT_SECONDS = 10;
@@ -66,7 +66,7 @@ function traceFigure(previews, traces, [from, to], more) {
         const [low, high] = extent(columns.flat().flatMap((column) => [column.low, column.high]));
         const field = roleField(side[0].role, Math.max(-low, high));
         const lines = side.map(({ channel }, i) => ({
-            name: traces.length > 1 && channel,
+            kind: traces.length > 1 && channel,
             points: lineOf(columns[i], field),
             colour: styleAt(figure.series.length + i).colour,
             line: true,
@@ -141,4 +141,4 @@ function traceFigures(run, chosen) {
     ];
 }
 
-register({ place: 150, figures: traceFigures });
+register({ place: 150, closeUps: traceFigures });

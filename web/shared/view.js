@@ -1,19 +1,19 @@
 // The figures, the chosen result's budget and the tables: what the live page and a report share.
-/* global Plot, Redrawn, budgetOf, card, detailsOf, downloadCsv, element, entriesOfParts, fromParts,
-   resultTable, wordsOf */
+/* global Plot, Redrawn, budgetOf, button, card, detailsOf, downloadCsv, element, entriesOfParts,
+   fromParts, resultTable, wordsOf */
 /* exported View */
 
-const LEGEND = "Bars and ± are standard uncertainties (k = 1). A ! marks a flagged result, " +
-    "and a ring the one that is shown in detail. ";
-
-function button(text, action) {
-    return Object.assign(element("button", text), { onclick: action });
-}
+const LEGEND = "Bars and ± are standard uncertainties (k = 1). Where the 95 % interval is well " +
+    "over twice that, a dotted bar and u95 give it too. A ! marks a flagged result, and a ring " +
+    "the one that is shown in detail. ";
+const [MAX_LIVE_STEPS, MAX_REPORTED_STEPS] = [24, 100];
 
 class View {
-    // With a finite `rowLimit`, tables show that many of the newest results, from the top down.
-    constructor(rowLimit) {
+    // With a finite `rowLimit` the view is live: the newest step and that many results come first.
+    constructor(library, rowLimit) {
+        this.library = library;
         this.rowLimit = rowLimit;
+        this.omitted = element("b");
         this.plots = new Map();
         this.tables = new Map();
         this.budget = new Redrawn("div.scroll");
@@ -23,7 +23,7 @@ class View {
             button("Previous", () => this.step(-1)), button("Next", () => this.step(1)),
             this.followButton)], this.budget.node);
         this.figureArea = element("div.figures", this.budgetCard);
-        this.legend = element("p.note.legend", LEGEND,
+        this.legend = element("p.note.legend", LEGEND, this.omitted,
             element("span.hint", "Choose a point or a row to see more of it."));
         this.tableArea = element("div.tables");
         window.addEventListener("beforeprint", () => this.resize());
@@ -55,6 +55,7 @@ class View {
                 JSON.stringify(result) === JSON.stringify(this.chosen));
         }
         this.run = run;
+        this.library.add(run);
         this.current = this.chosen || this.withBudgets().pop();
         this.legend.hidden = !run.results.length;
         this.showBudget();
@@ -75,20 +76,39 @@ class View {
         ]);
     }
 
+    figures() {
+        const { run } = this;
+        const closeUps = fromParts("closeUps", run, this.current);
+        const isLive = this.rowLimit < Infinity;
+        const limit = isLive ? MAX_LIVE_STEPS : MAX_REPORTED_STEPS;
+        this.omitted.textContent = run.steps.length > limit
+            ? `Only ${limit} of the ${run.steps.length} steps are drawn. ` : "";
+        if (!isLive) {
+            return [...run.steps.slice(0, limit).flatMap((step) => step.figures()), ...closeUps];
+        }
+        const earlier = run.steps.filter((step) => step !== run.latestStep).slice(1 - limit)
+            .reverse().flatMap((step) => step.figures()).filter(({ size }) => size !== "minor");
+        return [...run.latestStep ? run.latestStep.figures() : [], ...closeUps, ...earlier];
+    }
+
     showFigures() {
-        const figures = fromParts("figures", this.run, this.current);
-        for (const [id, plot] of this.plots) {
-            if (!figures.some((figure) => figure.id === id)) {
+        const figures = new Map(this.figures().map((figure) =>
+            [`${figure.step && figure.step.id} ${figure.id}`, figure]));
+        const firstEarlier = [...figures.values()]
+            .findIndex(({ step }) => step && step !== this.run.latestStep);
+        this.budgetCard.style.setProperty("--place", firstEarlier < 0 ? 1000 : firstEarlier);
+        for (const [key, plot] of this.plots) {
+            if (!figures.has(key)) {
                 plot.remove();
-                this.plots.delete(id);
+                this.plots.delete(key);
             }
         }
-        figures.forEach((figure, i) => {
-            if (!this.plots.has(figure.id)) {
-                this.plots.set(figure.id, new Plot((result) => this.choose(result)));
-                this.figureArea.append(this.plots.get(figure.id).node);
+        [...figures].forEach(([key, figure], i) => {
+            if (!this.plots.has(key)) {
+                this.plots.set(key, new Plot(this));
+                this.figureArea.append(this.plots.get(key).node);
             }
-            const plot = this.plots.get(figure.id);
+            const plot = this.plots.get(key);
             plot.node.style.setProperty("--place", i);
             plot.draw(figure, this.current);
         });

@@ -1,6 +1,6 @@
 // Fits with their residuals, and verdicts.
 /* global INK, axisOf, byCondition, fieldOf, modulusSeries, nominal, numberOf, pointFigure,
-   pointsOf, register, styleAt */
+   pointsOf, register, styleAt, wordsOf */
 /* exported MAX_FIGURES */
 
 // Of the fits, and of the analyses of variance, only so many are drawn. All are in the tables.
@@ -13,27 +13,29 @@ const MODEL_FIELDS = {
     loss_modulus: "model_loss",
 };
 
-function modelLine(points, x, y, colour) {
+function modelLine([name, points], x, y, colour) {
     const line = pointsOf(points, x, MODEL_FIELDS[y]).map((point) => ({ x: point.x, y: point.y }));
     line.sort((a, b) => a.x - b.x);
-    return { points: line, colour, line: true, thin: true, smooth: true };
+    const [kind, dashed] = [wordsOf(MODEL_FIELDS[y]), y === "loss_modulus"];
+    return { name, kind, points: line, colour, line: true, thin: true, dashed, smooth: true };
 }
 
 // The same series, in per cent of the model.
 function residualSeries(series, y) {
     return {
         ...series,
-        name: "",
         points: series.points.map(({ x, message }) => {
             const model = numberOf(message[MODEL_FIELDS[y]]) / 100;
-            return { x, y: message[y].value / model - 100, u: message[y].u / model, message };
+            const { value, u, u95 } = message[y];
+            return { x, y: value / model - 100, u: u / model, u95: u95 / model, message };
         }).filter((point) => Number.isFinite(point.y)),
     };
 }
 
 // A fit's figure and that of its residuals. Each of `data` is [series, the field that it shows].
 function fitPair(figure, data, lines) {
-    return [{ ...figure, size: "large", series: [...data.map(([series]) => series), ...lines] }, {
+    const all = [...data.map(([series]) => series), ...lines];
+    return [{ ...figure, size: "large", hasFixedAxes: true, series: all }, {
         id: `${figure.id}-residuals`,
         title: "Residuals: measured / model − 1",
         size: "large-low",
@@ -49,24 +51,23 @@ function flowFit({ points }, y, heading) {
     const groups = byCondition(points, ...byTemperature ? [] : ["temperature"], "pressure");
     return pointFigure(groups, x, y, { ...heading, id: `${heading.id}-${y}` }).flatMap((figure) =>
         fitPair(figure, figure.series.map((series) => [series, y]),
-            [...groups.values()].map((group, i) => modelLine(group, x, y, styleAt(i).colour))));
+            [...groups].map((group, i) => modelLine(group, x, y, styleAt(i).colour))));
 }
 
 function modulusFit({ points }, heading) {
     const [x, fields] = ["angular_frequency", ["storage_modulus", "loss_modulus"]];
     const isShifted = points.some((point) => point.shifted_from);
     const groups = byCondition(points, isShifted ? "shifted_from" : "temperature");
-    const curves = isShifted ? [points] : [...groups.values()];
+    const curves = isShifted ? [["", points]] : [...groups];
+    const over = isShifted ? "/b(T)" : "";
     const reference = nominal(fieldOf("curve_point", "temperature"), points[0].temperature);
     return fitPair({
         ...heading,
         ...isShifted && { title: `Master curve at ${reference}` },
         id: `${heading.id}-moduli`,
-        note: ["Filled: G′. Open: G″.", heading.note].join(" "),
         x: axisOf("curve_point", x, { log: true, ...isShifted && { name: "ω · a(T)" } }),
-        y: axisOf("curve_point", fields[0],
-            { log: true, name: isShifted ? "G′, G″ over b(T)" : "G′, G″" }),
-    }, modulusSeries(groups, x).map((series, i) => [series, fields[i % 2]]),
+        y: axisOf("curve_point", fields[0], { log: true, name: `G′${over}, G″${over}` }),
+    }, modulusSeries(groups, x, over).map((series, i) => [series, fields[i % 2]]),
     curves.flatMap((curve) => fields.map((y) => modelLine(curve, x, y, INK))));
 }
 

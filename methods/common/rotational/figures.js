@@ -1,6 +1,6 @@
 // Moduli against whatever the run varies.
-/* global BLUE, VERMILION, axisOf, byCondition, clusters, extent, fieldOf, nominal, numberOf,
-   pointFigure, pointsOf, register, styleAt */
+/* global axisOf, byCondition, clusters, extent, fieldOf, nominal, numberOf, pointFigure,
+   pointsOf, register, styleAt */
 /* exported modulusSeries */
 
 // Results under one condition make a time sweep once there are this many.
@@ -8,15 +8,14 @@ const TIME_SWEEP_RESULTS = 20;
 const CYCLES_SHOWN = 3;
 
 // G′ filled and G″ open, as is the custom.
-function modulusSeries(groups, x) {
-    return [...groups].flatMap(([name, group], i) => {
-        const storage = { points: pointsOf(group, x, "storage_modulus"), ...styleAt(i) };
-        const loss = { points: pointsOf(group, x, "loss_modulus"), ...styleAt(i), open: true };
-        return groups.size > 1 ? [{ ...storage, name }, loss] : [
-            { ...storage, name: "G′ storage", colour: BLUE },
-            { ...loss, name: "G″ loss", colour: VERMILION, marker: "rect" },
-        ];
-    });
+function modulusSeries(groups, x, suffix = "") {
+    return [...groups].flatMap(([name, group], i) => [
+        { name, kind: `G′${suffix}`, points: pointsOf(group, x, "storage_modulus"), ...styleAt(i) },
+        {
+            name, kind: `G″${suffix}`, points: pointsOf(group, x, "loss_modulus"), open: true,
+            ...styleAt(groups.size > 1 ? i : 1),
+        },
+    ]);
 }
 
 function sharedConditions(results) {
@@ -32,7 +31,6 @@ function sweepFigures(title, results, x, ...conditions) {
     const moduli = {
         id: `moduli-${x}`,
         title: shared ? `${title} at ${shared}` : title,
-        note: groups.size > 1 && "Filled: G′. Open: G″.",
         size: "large",
         x: axisOf("oscillation", x, { log }),
         y: axisOf("oscillation", "storage_modulus", { name: "G′, G″", log: true }),
@@ -61,8 +59,8 @@ function splitByAmplitude(results) {
 
 function oscillationFigures(run) {
     const results = run.all("oscillation");
-    // A lone result is no curve, unless more may follow.
-    if (results.length === 1 && !run.last("status")) {
+    // The lone result of a file is no curve.
+    if (results.length === 1 && !(run.last("description") || {}).device) {
         return [];
     }
     const [swept, rest] = splitByAmplitude(results);

@@ -1,0 +1,117 @@
+"""A rig that is operated from its page, in Chromium."""
+
+import signal
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+from pytest import approx
+
+from harness import EXAMPLES, Page, Process, Server, results, run
+
+RIG = EXAMPLES / "driven.yaml"
+OPERATE = ["--operate"]
+
+
+def state(browser, word):
+    browser.until(lambda: browser.text(".state") == word)
+
+
+def usable_controls(browser):
+    return browser.script("return [...document.querySelectorAll('fieldset :enabled')]"
+                          ".filter((node) => node.offsetParent).length")
+
+
+def test_settings_readouts_and_a_tare(browser):
+    with Page(RIG, {"simulation.channels.torque.offset": "1 V"}, arguments=OPERATE) as server:
+        browser.open(server.address)
+        browser.type(".drive [name=frequency]", "2 kg\n")
+        browser.shows(".drive .bad", "frequency")
+        browser.choose(".drive .unit select", "Hz")
+        browser.type(".drive [name=frequency]", "5\n")
+        browser.type(".drive [name=strain]", "0.001\n")
+        browser.until(lambda: not browser.texts(".edited"))
+        browser.click("[name=start]")
+        result = server.message("oscillation")
+        assert result["angular_frequency"]["value"] == approx(31.4159, rel=1e-4)
+        assert result["strain_amplitude"]["value"] == approx(1e-5, rel=0.2)
+        assert server.secret not in browser.driver.current_url
+
+        def reads(channel, value, within, unit):
+            def is_shown():
+                number, shown = browser.text(f"[data-channel={channel}]").splitlines()[1].split()
+                return shown == unit and abs(float(number.replace("−", "-")) - value) < within
+            browser.until(lambda: browser.texts(".readout") and is_shown())
+
+        reads("temperature", 20, 0.1, "°C")
+        reads("torque", 2, 0.05, "mN·m")  # 1 V at 2 mN.m/V
+        browser.click("[name=tare]")
+        reads("torque", 0, 50, "µN·m")
+        browser.driver.refresh()
+        browser.click("[name=stop]")
+        state(browser, "stopped")
+
+
+def test_a_visitor_an_old_secret_and_another_site_only_watch(browser, tmp_path):
+    with Page(RIG, arguments=OPERATE) as server:
+        browser.open(server.url)
+        state(browser, "stopped")
+        assert usable_controls(browser) == 0
+        browser.open(f"{server.url}#{'0' * 32}")
+        browser.shows(".alarm", "only watches")
+        assert usable_controls(browser) == 0
+        browser.open(server.address)
+        browser.find("[name=stop]")
+
+        handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+        with ThreadingHTTPServer(("127.0.0.1", 0), handler) as site:
+            threading.Thread(target=site.serve_forever).start()
+            try:
+                browser.open(f"http://127.0.0.1:{site.server_port}/")
+                # Even a site that has learnt the secret.
+                browser.driver.execute_async_script("""
+                    const [url, secret, done] = arguments;
+                    const headers = { Authorization: `Bearer ${secret}` };
+                    Promise.allSettled(["cors", "no-cors"].map((mode) => fetch(`${url}order`,
+                        { method: "POST", mode, headers, body: '{"command": "start"}' })))
+                        .then(() => done());""", server.url, server.secret)
+            finally:
+                site.shutdown()
+        assert "blocked by CORS policy" in "".join(browser.complaints())
+        assert results("control", server.control, "status")[0]["state"] == "stopped"
+
+
+def goes_dead_and_recovers(browser, process):
+    """A stopped process keeps its connections open, as a pulled cable does."""
+    process.send_signal(signal.SIGSTOP)
+    browser.shows(".alarm", "No connection to the server")
+    assert usable_controls(browser) == 0 and browser.text(".state") == "unknown"
+    process.send_signal(signal.SIGCONT)
+    browser.find("[name=stop]")
+
+
+def test_keys_and_a_lost_connection(browser, tmp_path):
+    for name in ("rig", "operator", "watcher"):
+        run("keygen", tmp_path / name)
+    keys = {"transport.key": tmp_path / "rig.key",
+            "transport.operators.a": tmp_path / "operator.pub",
+            "transport.watchers.b": tmp_path / "watcher.pub"}
+
+    def watching(server, name):
+        return Process("watch", server.control, "--web", 0, "--operate", "--key",
+                       tmp_path / f"{name}.key", "--server-key", tmp_path / "rig.pub")
+
+    with Server(RIG, settings=keys) as server, watching(server, "operator") as watch:
+        browser.open(watch.says(r"live page at (\S+)")[1])
+        browser.click("[name=start]")
+        state(browser, "running")
+        goes_dead_and_recovers(browser, server.process)
+    with Page(RIG, keys, arguments=OPERATE) as server:
+        browser.open(server.address)
+        browser.click("[name=start]")
+        state(browser, "running")
+        goes_dead_and_recovers(browser, server.process)
+        with watching(server, "watcher") as watch:
+            browser.open(watch.says(r"live page at (\S+)")[1])
+            browser.shows(".alarm", "does not know its key as an operator's")
+            assert usable_controls(browser) == 0
