@@ -10,6 +10,9 @@ install(DIRECTORY ${PROJECT_SOURCE_DIR}/proto DESTINATION ${share}/rheodaq
         FILES_MATCHING PATTERN *.proto)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/examples DESTINATION ${share}/rheodaq
         USE_SOURCE_PERMISSIONS PATTERN __pycache__ EXCLUDE PATTERN demo.sh EXCLUDE)
+file(GLOB modules CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/python/rheodaq/*.py)
+install(FILES ${modules} ${PROJECT_SOURCE_DIR}/python/rheodaq/py.typed
+        ${PROJECT_SOURCE_DIR}/proto/rheodaq.proto DESTINATION lib/python3/dist-packages/rheodaq)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs TYPE DOC)
 install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC OPTIONAL)
 install(FILES copyright TYPE DOC)
@@ -29,7 +32,8 @@ set(CPACK_PACKAGE_CONTACT "The rheodaq project")
 set(CPACK_PACKAGE_DESCRIPTION
     "Turns a Comedi DAQ card into the measuring half of a rheometer or viscometer,
 and publishes moduli and viscosities, with their uncertainties, over ZeroMQ.
-Also analyses instruments' files, and includes the C client library.")
+Also analyses instruments' files, and includes the C client library and the
+Python package.")
 # With DESTDIR, pkg_config.cmake sees the final prefix and not CPack's staging folder.
 set(CPACK_SET_DESTDIR ON)
 set(CPACK_INSTALL_PREFIX /usr)
@@ -41,6 +45,8 @@ set(CPACK_DEBIAN_PACKAGE_SECTION science)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS
-    "bash-completion, protobuf-compiler, python3-protobuf, python3-zmq")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${CMAKE_CURRENT_SOURCE_DIR}/prerm)
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS
+    "python3-numpy, python3-pandas, python3-protobuf, python3-zmq, python3-zstandard")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, protobuf-compiler, python3-matplotlib")
 include(CPack)
