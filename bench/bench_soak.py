@@ -13,6 +13,8 @@ import zmq
 from frame import Failure, Figure, Options
 from serving import PATIENCE, Rig, Server, schema, subscribe
 
+from rheodaq.compression import expand
+
 RIG = Rig()
 
 
@@ -64,9 +66,9 @@ def follow(server: Server, sockets: list[Any]) -> tuple[list[Account], list[int]
 def account_of(recording: Path) -> Account:
     account = Account()
     with contextlib.closing(sqlite3.connect(recording)) as database:
-        for topic, body in database.execute(
+        for topic, row in database.execute(
                 "SELECT topic, envelope FROM messages WHERE lost_to IS NULL ORDER BY id"):
-            account.add(topic, body)
+            account.add(topic, *expand([row]))
     return account
 
 
@@ -76,7 +78,7 @@ def measure(options: Options) -> Iterator[Figure]:
     recording = options.scratch / "soak.rheodaq"
     with contextlib.ExitStack() as stack:
         server = Server(stack, options.scratch, RIG.settings(options.soak_seconds),
-                        f"--record={recording}")
+                        f"--record={recording}", *["--compress"] * options.compress)
         sockets = [subscribe(stack, server.stream, "") for _ in range(4)]
         subscribe(stack, server.stream, "", queue=1)
         server.start()
@@ -93,9 +95,11 @@ def measure(options: Options) -> Iterator[Figure]:
     yield Figure("soak_lost_scans", [scans - min(account.scans for account in accounts)], "",
                  at_most=0, note=f"of {scans:,}; {status.overruns} overruns, "
                                  f"{status.missed_deadlines} missed deadlines")
+    yield Figure("soak_memory", [max(memory) / 1e6], "MB", at_most=200,
+                 note=f"at its peak; the recording is {recording.stat().st_size / 1e6:,.0f} MB")
     # The history and the stalled subscriber's queue fill during the first quarter.
     quarter = max(1, len(memory) // 4)
     early, late = memory[quarter:2 * quarter], memory[-quarter:]
     yield Figure("soak_memory_growth", [statistics.mean(late) / statistics.mean(early)],
-                 at_most=1.02, note=f"last quarter over second; at most {max(memory) / 1e6:.0f} MB",
+                 at_most=1.02, note="last quarter over second",
                  details={"resident_bytes": memory[::10]})

@@ -32,6 +32,8 @@ import zmq
 from frame import ROOT, Failure, output
 from serving import PATIENCE, Program, schema
 
+from rheodaq.compression import expand
+
 EPISODE = 25  # faults, from new files to a clean end
 AT_ONCE = 4
 SETTINGS = {"device.rate": "1 kHz", "device.buffer": "60 s", "spectrum.enabled": "false",
@@ -60,9 +62,10 @@ def read(path: Path) -> Rows:
     with contextlib.closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as database:
         require(database.execute("PRAGMA integrity_check").fetchall() == [("ok",)],
                 f"{path.name} is malformed")
-        return {row[:3]: row[3:] for row in database.execute(
+        rows = database.execute(
             "SELECT run_id, topic, sequence, lost_to, envelope FROM messages"
-            " JOIN runs ON run = runs.id ORDER BY run, topic, sequence")}
+            " JOIN runs ON run = runs.id ORDER BY run, topic, sequence").fetchall()
+    return {row[:3]: (row[3], each) for row, each in zip(rows, expand([row[4] for row in rows]))}
 
 
 class Cable(threading.Thread):
@@ -165,10 +168,11 @@ class Episode:
                                for name in ("control", "stream")}
         self.server = Side(stack, folder / "server", "serving on", "serve",
                            str(ROOT / "examples" / "oscillation.yaml"), "--quiet",
+                           *["--compress"] * (seed % 2),
                            *(f"--set={key}={value}" for key, value in settings.items()), "--record")
         self.logger = Side(stack, folder / "logger", "recording to", "record",
                            f"ipc://{folder}/control-cable", f"--stream=ipc://{folder}/stream-cable",
-                           "--output")
+                           *["--compress"] * (seed // 2 % 2), "--output")
         self.start(self.server)
         self.start(self.logger)
 

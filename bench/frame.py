@@ -7,6 +7,7 @@ Figures. It checks its peers' answers, and raises Failure if they differ from ou
 import json
 import statistics
 import subprocess
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Optional, Sequence, Union
@@ -14,6 +15,7 @@ from typing import Any, Optional, Sequence, Union
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build"
 RHEODAQ = BUILD / "rheodaq"
+sys.path.insert(0, str(ROOT / "python"))  # so import this module before the package
 
 Command = Sequence[Union[str, Path]]
 
@@ -26,6 +28,7 @@ class Failure(Exception):
 class Options:
     quick: bool  # all benchmarks together then take under 45 s
     soak_seconds: float
+    compress: bool  # the soak's recording
     scratch: Path  # an empty folder, removed afterwards
 
 

@@ -26,6 +26,7 @@ def parse_arguments() -> argparse.Namespace:
                         help="fewer and shorter turns, no GNU Radio and no soak: under 45 s")
     parser.add_argument("--soak-seconds", type=float, default=600, metavar="SECONDS",
                         help="how long the soak lasts (600)")
+    parser.add_argument("--compress", action="store_true", help="compress the soak's recording")
     arguments = parser.parse_args()
     for name in arguments.names:
         if name not in NAMES:
@@ -55,7 +56,8 @@ def row(figure: Figure) -> str:
 
 def figures_of(name: str, arguments: argparse.Namespace) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory(prefix="rheodaq-bench-") as scratch:
-        options = Options(arguments.quick, arguments.soak_seconds, Path(scratch))
+        options = Options(arguments.quick, arguments.soak_seconds, arguments.compress,
+                          Path(scratch))
         yield from importlib.import_module(f"bench_{name}").measure(options)
 
 

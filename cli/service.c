@@ -120,7 +120,7 @@ static bool obey(void *engine, rd_order order, const char *key, const char *valu
     return false;
 }
 
-bool rd_service_bind(rd_service *self, const char *recording, rd_error *error)
+bool rd_service_bind(rd_service *self, const char *recording, bool compress, rd_error *error)
 {
     const rd_settings *settings = rd_engine_settings(self->engine);
     if (self->device->layout.paced) {
@@ -129,7 +129,7 @@ bool rd_service_bind(rd_service *self, const char *recording, rd_error *error)
         rd_realtime_raise_publisher(settings);
     }
     self->server =
-        rd_server_create(settings, recording,
+        rd_server_create(settings, recording, compress,
                          &(rd_server_engine){self->engine, fill_status, obey, settings_of}, error);
     return self->server;
 }

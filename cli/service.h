@@ -14,7 +14,7 @@ typedef struct {
 /* Opens the device and checks the whole rig against it. Nothing moves. */
 bool rd_service_open(rd_service *self, const rd_settings *settings, rd_error *error);
 /* Binds the sockets. `recording` may be NULL. Then launch the engine. */
-bool rd_service_bind(rd_service *self, const char *recording, rd_error *error);
+bool rd_service_bind(rd_service *self, const char *recording, bool compress, rd_error *error);
 
 /* Publishes what has come and answers clients; then waits for more, or until `wake` is readable. */
 void rd_service_turn(rd_service *self, int wake);

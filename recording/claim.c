@@ -10,8 +10,8 @@
 #include "base/staging.h"
 
 /*
- * The byte that a writer locks: the first after those that SQLite locks, in a page that it never
- * uses. A lock on the whole file, which is what NFS makes of flock(), would shut SQLite out.
+ * The byte that a writer locks: the first after those that SQLite locks. A lock on the whole file,
+ * which is what NFS makes of flock(), would shut SQLite out.
  */
 enum { WRITER_BYTE = 0x40000000 + 512 };
 

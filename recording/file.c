@@ -83,8 +83,8 @@ static bool check_version(sqlite3_int64 version, const char *path, rd_error *err
     if (version <= RD_RECORDING_VERSION)
         return true;
     return rd_fail(error,
-                   "%s is a recording of format version %lld, and this program knows only version "
-                   "%d; use a newer rheodaq",
+                   "%s is a recording of format version %lld, and this program knows only those "
+                   "up to %d; use a newer rheodaq",
                    path, version, RD_RECORDING_VERSION);
 }
 

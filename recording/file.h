@@ -5,7 +5,9 @@
 
 #include "base/error.h"
 
-enum { RD_RECORDING_APPLICATION = 0x52444151 /* "RDAQ" */, RD_RECORDING_VERSION = 1 };
+enum { RD_RECORDING_APPLICATION = 0x52444151 /* "RDAQ" */ };
+/* Only a file with compressed rows is of the latest version, so that any other suits any reader. */
+enum { RD_RECORDING_PLAIN_VERSION = 1, RD_RECORDING_VERSION = 2 };
 
 /* Connects to an existing file. Leaves it untouched unless it is a recording that we can read. */
 sqlite3 *rd_recording_connect(const char *path, bool to_write, rd_error *error);

@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "proto/message.h"
+#include "recording/compression.h"
 #include "recording/file.h"
 
 /* A snapshot keeps a writer's log growing, so a long read takes a new one this often. */
@@ -19,6 +20,7 @@ enum { TOPIC, SEQUENCE, LOST_TO, TIME, ENVELOPE, ID };
 struct rd_recording {
     char *path;
     sqlite3 *database;
+    rd_codec *codec;
     sqlite3_stmt *scan, *find, *find_last, *next_head;
     char (*runs)[RD_RUN_ID_SIZE];
     size_t run_count;
@@ -111,7 +113,8 @@ rd_recording *rd_recording_open(const char *path, rd_error *error)
 rd_recording *rd_recording_of(sqlite3 *database, const char *path, rd_error *error)
 {
     rd_recording *self = rd_allocate(1, sizeof *self);
-    *self = (rd_recording){.path = rd_copy_text(path), .database = database};
+    *self = (rd_recording){
+        .path = rd_copy_text(path), .database = database, .codec = rd_codec_create()};
     if (!prepare(self)) {
         rd_recording_fail(database, "read", path, error);
         rd_recording_close(self);
@@ -127,6 +130,7 @@ void rd_recording_close(rd_recording *self)
         return;
     rheodaq__v1__envelope__free_unpacked(self->envelope, NULL);
     rd_recording_disconnect(self->database);
+    rd_codec_destroy(self->codec);
     forget_prefixes(self);
     free((void *)self->prefixes);
     free(self->found_bytes);
@@ -213,9 +217,8 @@ bool rd_recording_next(rd_recording *self, const Rheodaq__V1__Envelope **envelop
                    rd_recording_fail(self->database, "read", self->path, error);
         self->reached_id = sqlite3_column_int64(self->scan, ID);
         const uint8_t *bytes = sqlite3_column_blob(self->scan, ENVELOPE);
-        if (bytes)
-            self->envelope = rheodaq__v1__envelope__unpack(
-                NULL, sqlite3_column_bytes(self->scan, ENVELOPE), bytes);
+        self->envelope =
+            rd_codec_unpack(self->codec, bytes, sqlite3_column_bytes(self->scan, ENVELOPE));
         if (!self->envelope)
             return rd_fail(error, "%s is damaged in row %lld of its messages; use another copy",
                            self->path, (long long)self->reached_id);
@@ -243,21 +246,23 @@ static const rd_record *look_up(rd_recording *self, sqlite3_stmt *query, const c
     sqlite3_bind_text(query, 2, topic, -1, SQLITE_STATIC);
     int code = sqlite3_step(query);
     const void *bytes = code == SQLITE_ROW ? sqlite3_column_blob(query, ENVELOPE) : NULL;
-    self->is_damaged |= !bytes && code != SQLITE_DONE;
-    if (bytes) {
+    ProtobufCBinaryData packed =
+        rd_codec_expand(self->codec, bytes, bytes ? sqlite3_column_bytes(query, ENVELOPE) : 0);
+    self->is_damaged |= !packed.data && code != SQLITE_DONE;
+    if (packed.data) {
         rd_record record = {.is_gap = sqlite3_column_type(query, LOST_TO) != SQLITE_NULL,
                             .sequence = sqlite3_column_int64(query, SEQUENCE),
                             .time = sqlite3_column_int64(query, TIME),
-                            .size = sqlite3_column_bytes(query, ENVELOPE)};
+                            .size = packed.len};
         record.last_sequence = sqlite3_column_int64(query, record.is_gap ? LOST_TO : SEQUENCE);
         snprintf(record.run_id, sizeof record.run_id, "%s", run_id);
         copy_column(record.topic, sizeof record.topic, query, TOPIC);
         self->found_bytes = rd_reserve(self->found_bytes, &self->found_capacity, record.size, 1);
-        record.bytes = memcpy(self->found_bytes, bytes, record.size);
+        record.bytes = memcpy(self->found_bytes, packed.data, record.size);
         self->found = record;
     }
     sqlite3_reset(query);
-    return bytes ? &self->found : NULL;
+    return packed.data ? &self->found : NULL;
 }
 
 const rd_record *rd_recording_find(rd_recording *self, const char *run_id, const char *topic,

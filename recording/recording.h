@@ -68,8 +68,11 @@ bool rd_recording_is_damaged(const rd_recording *self);
 /* Writing. */
 typedef struct rd_recording_writer rd_recording_writer;
 
-/* Creates the file, or adds to a recording. Refuses any other file, and one that has a writer. */
-rd_recording_writer *rd_recording_writer_open(const char *path, rd_error *error);
+/*
+ * Creates the file, or adds to a recording. Refuses any other file, and one that has a writer.
+ * With `compress`, the file is of format version 2 from then on.
+ */
+rd_recording_writer *rd_recording_writer_open(const char *path, bool compress, rd_error *error);
 /* Leaves a record that is already there as it is. A failure drops all that is not committed. */
 bool rd_recording_writer_add(rd_recording_writer *self, const rd_record *record, rd_error *error);
 /* Returns once all that was added is on the disk: in the file's log, FILE-wal. */

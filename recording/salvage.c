@@ -12,6 +12,7 @@
 
 #include "base/memory.h"
 #include "proto/message.h"
+#include "recording/compression.h"
 #include "recording/file.h"
 #include "recording/recording.h"
 
@@ -60,6 +61,7 @@ static const char ADD_GAPS[] =
 typedef struct {
     int file, log;
     size_t page_size;
+    rd_codec *codec;
     sqlite3 *copy;
     sqlite3_stmt *add_frame, *find_frame, *add_run, *add_message;
     uint8_t leaf[MAX_PAGE], overflow[MAX_PAGE];
@@ -225,8 +227,8 @@ static bool copy_cell(salvage *self, cursor cell)
     if (id >> 62 || !gather_row(self, &cell, size) ||
         !bind_row(self->add_message, &(cursor){self->row, 0, size}, numbers))
         return true;
-    Rheodaq__V1__Envelope *envelope = rheodaq__v1__envelope__unpack(
-        NULL, numbers[ENVELOPE], self->row + size - numbers[ENVELOPE]);
+    Rheodaq__V1__Envelope *envelope =
+        rd_codec_unpack(self->codec, self->row + size - numbers[ENVELOPE], numbers[ENVELOPE]);
     bool ok = true;
     if (envelope && *envelope->run_id && !rd_envelope_has_hole(envelope)) {
         sqlite3_bind_int64(self->add_message, ID + 1, (sqlite3_int64)id);
@@ -255,17 +257,17 @@ static bool copy_page(salvage *self, uint64_t page)
     return true;
 }
 
-static Rheodaq__V1__Envelope *unpack(sqlite3_value *value)
+static Rheodaq__V1__Envelope *unpack(sqlite3_context *call, sqlite3_value *value)
 {
     const uint8_t *bytes = sqlite3_value_blob(value);
-    return bytes ? rheodaq__v1__envelope__unpack(NULL, sqlite3_value_bytes(value), bytes) : NULL;
+    return rd_codec_unpack(sqlite3_user_data(call), bytes, sqlite3_value_bytes(value));
 }
 
 /* head(topic, status): the topic's last number. */
 static void sql_head(sqlite3_context *call, __attribute__((unused)) int count,
                      sqlite3_value **arguments)
 {
-    Rheodaq__V1__Envelope *envelope = unpack(arguments[1]);
+    Rheodaq__V1__Envelope *envelope = unpack(call, arguments[1]);
     if (envelope && envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS)
         for (size_t i = 0; i < envelope->status->n_heads; i++)
             if (strcmp(envelope->status->heads[i]->topic,
@@ -283,7 +285,8 @@ static void sql_gap(sqlite3_context *call, __attribute__((unused)) int count,
     gap.first_sequence = sqlite3_value_int64(arguments[2]);
     gap.last_sequence = sqlite3_value_int64(arguments[3]);
     gap.reason = "the file is damaged";
-    Rheodaq__V1__Envelope envelope = RHEODAQ__V1__ENVELOPE__INIT, *before = unpack(arguments[5]);
+    Rheodaq__V1__Envelope envelope = RHEODAQ__V1__ENVELOPE__INIT,
+                          *before = unpack(call, arguments[5]);
     envelope.run_id = (char *)sqlite3_value_text(arguments[0]);
     envelope.monotonic_time_ns = sqlite3_value_int64(arguments[4]);
     envelope.payload_case = RHEODAQ__V1__ENVELOPE__PAYLOAD_GAP;
@@ -300,8 +303,8 @@ static bool prepare(salvage *self)
     if (sqlite3_open("", &self->copy) != SQLITE_OK)
         return false;
     sqlite3 *copy = self->copy;
-    sqlite3_create_function(copy, "head", 2, SQLITE_UTF8, NULL, sql_head, NULL, NULL);
-    sqlite3_create_function(copy, "gap", 6, SQLITE_UTF8, NULL, sql_gap, NULL, NULL);
+    sqlite3_create_function(copy, "head", 2, SQLITE_UTF8, self->codec, sql_head, NULL, NULL);
+    sqlite3_create_function(copy, "gap", 6, SQLITE_UTF8, self->codec, sql_gap, NULL, NULL);
     return sqlite3_exec(copy, LAYOUT, NULL, NULL, NULL) == SQLITE_OK &&
            rd_recording_prepare(copy, "REPLACE INTO frames VALUES (?, ?)", &self->add_frame) &&
            rd_recording_prepare(copy, "SELECT offset FROM frames WHERE page = ?",
@@ -352,6 +355,7 @@ sqlite3 *rd_recording_salvage(const char *path, bool (*proceed)(double done), rd
 {
     char *log = rd_recording_log_name(path);
     salvage *self = rd_allocate(1, sizeof *self);
+    self->codec = rd_codec_create();
     self->log = open(log, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     self->file = open(path, O_RDONLY | O_CLOEXEC);
     sqlite3 *copy = NULL;
@@ -365,6 +369,7 @@ sqlite3 *rd_recording_salvage(const char *path, bool (*proceed)(double done), rd
         close(self->file);
     if (self->log >= 0)
         close(self->log);
+    rd_codec_destroy(self->codec);
     free(self->row);
     free(self);
     free(log);

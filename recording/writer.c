@@ -3,8 +3,10 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "base/memory.h"
 #include "recording/claim.h"
+#include "recording/compression.h"
 #include "recording/file.h"
 
 /* How long a write waits for another program's lock, and a fold for its readers. */
@@ -13,8 +15,11 @@ enum { LOCK_WAIT_MS = 1000, FOLD_WAIT_MS = 100, FOLD_STEP_MS = 10 };
 /* The header's two bytes that say that a file is in WAL mode. */
 enum { JOURNAL_MODE_AT = 18, WAL_MODE = 2 };
 
+/* A page's unused end is about half a row, which would cost a compressed file a quarter. */
+enum { PLAIN_PAGE = 8192, COMPRESSED_PAGE = 512 };
+
 #define LAYOUT                                                                                     \
-    "PRAGMA page_size = 8192; PRAGMA application_id = %d; PRAGMA user_version = %d;"               \
+    "PRAGMA page_size = %d; PRAGMA application_id = %d; PRAGMA user_version = %d;"                 \
     "CREATE TABLE runs (id INTEGER PRIMARY KEY, run_id TEXT NOT NULL UNIQUE);"                     \
     "CREATE TABLE messages (id INTEGER PRIMARY KEY, run INTEGER NOT NULL REFERENCES runs,"         \
     " topic TEXT NOT NULL, sequence INTEGER NOT NULL, lost_to INTEGER,"                            \
@@ -25,16 +30,19 @@ struct rd_recording_writer {
     char *path; /* as the user knows it */
     rd_claim claim;
     bool has_moved, is_locked_out;
+    rd_codec *codec; /* NULL unless it compresses */
     sqlite3 *database;
     sqlite3_stmt *add_run, *add_message;
     char run_id[RD_RUN_ID_SIZE]; /* the last that was added in this transaction */
 };
 
-static uint8_t *empty_recording(sqlite3_int64 *size)
+static uint8_t *empty_recording(bool compressed, sqlite3_int64 *size)
 {
     sqlite3 *database = NULL;
     uint8_t *image = NULL;
-    char *layout = rd_format(LAYOUT, RD_RECORDING_APPLICATION, RD_RECORDING_VERSION);
+    char *layout =
+        rd_format(LAYOUT, compressed ? COMPRESSED_PAGE : PLAIN_PAGE, RD_RECORDING_APPLICATION,
+                  compressed ? RD_RECORDING_VERSION : RD_RECORDING_PLAIN_VERSION);
     if (sqlite3_open(":memory:", &database) == SQLITE_OK &&
         sqlite3_exec(database, layout, NULL, NULL, NULL) == SQLITE_OK)
         image = sqlite3_serialize(database, "main", size, 0);
@@ -48,7 +56,7 @@ static uint8_t *empty_recording(sqlite3_int64 *size)
 static bool take_file(rd_recording_writer *self, rd_error *error)
 {
     sqlite3_int64 size = 0;
-    uint8_t *image = empty_recording(&size);
+    uint8_t *image = empty_recording(self->codec, &size);
     bool taken = image ? rd_claim_take(&self->claim, self->path, image, size, error)
                        : rd_fail(error, "cannot write %s: out of memory", self->path);
     sqlite3_free(image);
@@ -82,25 +90,43 @@ static bool prepare(rd_recording_writer *self, rd_error *error)
     return execute(self,
                    "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
                    "PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = 67108864;"
+                   "PRAGMA max_page_count = 4294967294;"
                    "SELECT count(*) FROM runs" /* which opens the log */,
                    error);
+}
+
+static bool allow_compression(rd_recording_writer *self, rd_error *error)
+{
+    if (!self->codec ||
+        rd_recording_number(self->database, "PRAGMA user_version") == RD_RECORDING_VERSION)
+        return true;
+    char *sql = rd_format("PRAGMA user_version = %d", RD_RECORDING_VERSION);
+    bool done = execute(self, sql, error);
+    free(sql);
+    if (done)
+        rd_log_note("%s is now of format version %d; what it already held stays uncompressed",
+                    self->path, RD_RECORDING_VERSION);
+    return done;
 }
 
 static void destroy(rd_recording_writer *self)
 {
     rd_recording_disconnect(self->database);
     rd_claim_release(&self->claim);
+    rd_codec_destroy(self->codec);
     free(self->path);
     free(self);
 }
 
-rd_recording_writer *rd_recording_writer_open(const char *path, rd_error *error)
+rd_recording_writer *rd_recording_writer_open(const char *path, bool compress, rd_error *error)
 {
     rd_recording_writer *self = rd_allocate(1, sizeof *self);
-    *self = (rd_recording_writer){.path = rd_copy_text(path), .claim.descriptor = -1};
+    *self = (rd_recording_writer){.path = rd_copy_text(path),
+                                  .claim.descriptor = -1,
+                                  .codec = compress ? rd_codec_create() : NULL};
     if (take_file(self, error))
         self->database = rd_recording_connect(path, true, error);
-    if (!self->database || !prepare(self, error)) {
+    if (!self->database || !prepare(self, error) || !allow_compression(self, error)) {
         destroy(self);
         return NULL;
     }
@@ -134,7 +160,10 @@ bool rd_recording_writer_add(rd_recording_writer *self, const rd_record *record,
     if (record->is_gap)
         sqlite3_bind_int64(add, 4, (sqlite3_int64)record->last_sequence);
     sqlite3_bind_int64(add, 5, record->time);
-    sqlite3_bind_blob64(add, 6, record->bytes, record->size, SQLITE_STATIC);
+    ProtobufCBinaryData row = {record->size, (uint8_t *)record->bytes};
+    if (self->codec)
+        row = rd_codec_compress(self->codec, record->bytes, record->size);
+    sqlite3_bind_blob64(add, 6, row.data, row.len, SQLITE_STATIC);
     return step(self, add, error);
 }
 

@@ -28,6 +28,8 @@ install ./rheodaq_*.deb
 test -z "$(find /etc/systemd -name 'rheodaq*' 2>/dev/null)"
 install gcc libc6-dev pkg-config
 ./installed.sh client
+install python3-numpy python3-protobuf python3-zmq python3-zstandard
+./installed.sh python
 apt-get purge -y -qq rheodaq
 test -z "$(find /usr /etc -name '*rheodaq*')"
 COMMANDS

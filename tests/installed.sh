@@ -3,6 +3,7 @@
 #
 #   installed.sh program   measures SRM 2491 in a simulated rig, and checks it against its certificate
 #   installed.sh client    builds the C example with pkg-config alone, and has it follow a server
+#   installed.sh python    measures with the Python package, and reads its compressed recording
 set -euo pipefail
 
 examples=$(dirname "$(command -v rheodaq)")/../share/rheodaq/examples
@@ -31,6 +32,17 @@ check_client() {
     trap 'kill "$SERVER_PID"; wait; rm -rf "$folder"' EXIT
     while read -r line && [[ $line != *"serving on"* ]]; do :; done <&"${SERVER[0]}"
     ./subscriber ipc://control 3
+}
+
+check_python() {
+    /usr/bin/python3 - <<'SCRIPT'
+import rheodaq
+with rheodaq.serve("rig.yaml", record="run.rheodaq", compress=True, realtime={"priority": 0},
+                   transport={"control": "ipc://control"}) as rig:
+    live = next(rig.results()).storage_modulus.value
+assert rheodaq.open("run.rheodaq").results()["storage_modulus"][0] == live
+print(rheodaq.__file__)
+SCRIPT
 }
 
 "check_$1"

@@ -21,12 +21,13 @@ static void destroy(rd_recorder *self)
     free(self);
 }
 
-rd_recorder *rd_recorder_create(const char *path, const char *run_id, rd_history *history,
-                                rd_error *error)
+rd_recorder *rd_recorder_create(const char *path, bool compress, const char *run_id,
+                                rd_history *history, rd_error *error)
 {
     rd_recorder *self = rd_allocate(1, sizeof *self);
     self->source = (rd_archive){.run_id = run_id, .history = history};
     self->path = rd_copy_text(path);
+    self->compresses = compress;
     rd_error_set(&self->state, "%s", path);
     rd_mutex_init(&self->mutex);
     rd_mutex_init(&self->reader_mutex);

@@ -15,8 +15,8 @@ typedef struct rd_recorder rd_recorder;
  * A server's recorder takes the run `run_id` from `history`, and writes a gap for what has left it.
  * A logger's has neither, and is given each message.
  */
-rd_recorder *rd_recorder_create(const char *path, const char *run_id, rd_history *history,
-                                rd_error *error);
+rd_recorder *rd_recorder_create(const char *path, bool compress, const char *run_id,
+                                rd_history *history, rd_error *error);
 
 /* Tells it of a message that has entered the history. */
 void rd_recorder_expect(rd_recorder *self, const rd_packet *packet);

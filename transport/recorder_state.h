@@ -25,6 +25,7 @@ typedef struct {
 
 struct rd_recorder {
     rd_archive source; /* a logger's has no history */
+    bool compresses;
     pthread_t thread;
     rd_error shown_state;
 

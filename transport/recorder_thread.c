@@ -63,7 +63,7 @@ bool rd_recorder_open_file(rd_recorder *self, rd_error *error)
 {
     pthread_mutex_lock(&self->reader_mutex);
     close_file(self);
-    self->writer = rd_recording_writer_open(self->path, error);
+    self->writer = rd_recording_writer_open(self->path, self->compresses, error);
     self->reader = self->writer ? rd_recording_open(self->path, error) : NULL;
     if (!self->reader)
         close_file(self);

@@ -216,9 +216,9 @@ static bool obey(void *context, rd_order order, const char *key, const char *val
     return self->engine.obey(self->engine.context, order, key, value, error);
 }
 
-static bool start_recording(rd_server *self, const char *path, rd_error *error)
+static bool start_recording(rd_server *self, const char *path, bool compress, rd_error *error)
 {
-    self->recorder = rd_recorder_create(path, self->run_id, self->archive.history, error);
+    self->recorder = rd_recorder_create(path, compress, self->run_id, self->archive.history, error);
     return self->recorder;
 }
 
@@ -241,7 +241,7 @@ static void name_run(char run_id[RD_RUN_ID_SIZE])
     snprintf(run_id + length, RD_RUN_ID_SIZE - length, "-%08" PRIx32, (uint32_t)rd_random_number());
 }
 
-rd_server *rd_server_create(const rd_settings *settings, const char *recording,
+rd_server *rd_server_create(const rd_settings *settings, const char *recording, bool compress,
                             const rd_server_engine *engine, rd_error *error)
 {
     rd_server *self = rd_allocate(1, sizeof *self);
@@ -252,7 +252,7 @@ rd_server *rd_server_create(const rd_settings *settings, const char *recording,
         (size_t)(rd_settings_number(settings, "transport.history_megabytes") * 1e6));
     self->linger = (int64_t)(rd_settings_number(settings, "transport.linger") * RD_NS_PER_S);
     if (!rd_listener_open(&self->listener, settings, ZMQ_PUB, error) ||
-        (recording && !start_recording(self, recording, error))) {
+        (recording && !start_recording(self, recording, compress, error))) {
         destroy(self, NULL);
         return NULL;
     }

@@ -29,7 +29,7 @@ typedef struct {
 typedef struct rd_server rd_server;
 
 /* Binds what transport.* names. `recording` is a file's path, or NULL. */
-rd_server *rd_server_create(const rd_settings *settings, const char *recording,
+rd_server *rd_server_create(const rd_settings *settings, const char *recording, bool compress,
                             const rd_server_engine *engine, rd_error *error);
 
 /* Shows `observer` every message, on the publishing thread, just after it is sent. */

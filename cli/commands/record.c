@@ -33,9 +33,9 @@ static bool file_has_run(logger *self, const char *run_id)
     return found;
 }
 
-static bool open_file(logger *self, const char *path, rd_error *error)
+static bool open_file(logger *self, const char *path, bool compress, rd_error *error)
 {
-    self->recorder = rd_recorder_create(path, NULL, NULL, error);
+    self->recorder = rd_recorder_create(path, compress, NULL, NULL, error);
     if (!self->recorder)
         return false;
     const rd_recording *file = rd_recorder_borrow(self->recorder);
@@ -126,7 +126,8 @@ static int run(const rd_arguments *arguments, rd_error *error)
     logger self = {.follower = rd_remote_follower(arguments, chosen, needed, error),
                    .until_end = rd_argument(arguments, "until-end")};
     bool ok = self.follower && rd_follower_connect(self.follower, RD_FROM_START, error) &&
-              open_file(&self, path, error) && log_messages(&self, arguments, error);
+              open_file(&self, path, rd_argument(arguments, "compress"), error) &&
+              log_messages(&self, arguments, error);
     ok = rd_recorder_close(self.recorder, ok ? error : NULL) && ok;
     rd_follower_destroy(self.follower);
     if (ok)
@@ -137,6 +138,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
 
 static const rd_option OPTIONS[] = {
     {"output", "FILE", "the recording; one that exists is carried on"},
+    {"compress", NULL, "compress it, without loss"},
     {"topic", "PREFIX", "record only these topics, the description and the status"},
     RD_OPTION_UNTIL_END,
     RD_OPTIONS_KEYS,

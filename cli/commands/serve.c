@@ -35,7 +35,7 @@ static bool serve(rd_service *service, const rd_arguments *arguments, audience *
     const char *address = rd_argument(arguments, "web");
     bool operates = rd_argument(arguments, "operate");
     if ((address && !(watchers->web = rd_web_start(address, operates, error))) ||
-        !rd_service_bind(service, recording, error))
+        !rd_service_bind(service, recording, rd_argument(arguments, "compress"), error))
         return false;
     rd_route route;
     rd_server_own_route(service->server, &route);
@@ -81,6 +81,10 @@ static int run(const rd_arguments *arguments, rd_error *error)
         rd_error_set(error, "--operate is for the page: give --web too");
         return RD_EXIT_USAGE;
     }
+    if (rd_argument(arguments, "compress") && !rd_argument(arguments, "record")) {
+        rd_error_set(error, "--compress needs a recording to compress: give --record FILE");
+        return RD_EXIT_USAGE;
+    }
     rd_settings *settings = rd_arguments_settings(arguments, arguments->operands[0], error);
     if (!settings)
         return RD_EXIT_FAILED;
@@ -106,6 +110,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
 
 static const rd_option OPTIONS[] = {
     {"record", "FILE", "record the run, adding to FILE if it is a recording"},
+    {"compress", NULL, "compress that recording, without loss"},
     {"resume", NULL, "carry on that recording's programme, at its first unfinished point"},
     {"web", "[ADDRESS]", "show the run on a page, by default at 127.0.0.1:5572"},
     {"operate", NULL, "let that page operate the rig, at the secret address that is printed"},

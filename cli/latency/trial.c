@@ -75,7 +75,7 @@ bool rd_trial_run(rd_trial *self, const rd_settings *settings, size_t load, rd_e
     int signalled = rd_signals_catch();
     rd_log_info("measuring %s at %.6g periods a second for %.6g s", service->device->layout.name,
                 1 / period_of(self), rd_settings_number(settings, "duration"));
-    if (!rd_service_bind(service, NULL, error) || !await_probe(self, error) ||
+    if (!rd_service_bind(service, NULL, false, error) || !await_probe(self, error) ||
         !rd_engine_launch(service->engine, error))
         return false;
     while (!rd_signals_caught() && !rd_engine_has_ended(service->engine))

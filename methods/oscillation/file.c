@@ -99,7 +99,7 @@ static bool analyze_window(analysis *self, double start, double cycles, rd_error
         rd_oscillation_report(plan, window, self->sink);
         if (self->transform) {
             rd_residuals *residuals = rd_residuals_of(&part, rd_model_within(window->model, &part));
-            rd_spectrum_report(plan, window, residuals, self->transform, self->sink);
+            rd_spectrum_report(plan, window, residuals, self->transform, false, self->sink);
             free(residuals);
         }
     }

@@ -224,7 +224,7 @@ static void report_spectrum(meter *self, const rd_trace *trace, rd_sink *sink)
         return;
     rd_series series = rd_series_of_trace(trace);
     rd_residuals *residuals = rd_residuals_of(&series, rd_model_within(window->model, &series));
-    rd_spectrum_report(&self->plan, window, residuals, self->publisher.transform, sink);
+    rd_spectrum_report(&self->plan, window, residuals, self->publisher.transform, true, sink);
     self->publisher.nearby = rd_residuals_nearby_noise(residuals);
     free(residuals);
 }

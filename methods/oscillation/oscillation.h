@@ -44,7 +44,8 @@ void rd_oscillation_report(const rd_oscillation_plan *plan, const rd_window *win
 
 /* Emits the window's Spectrum, from a series that covers the window or its first cycles. */
 void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window,
-                        const rd_residuals *residuals, rd_transform *transform, rd_sink *sink);
+                        const rd_residuals *residuals, rd_transform *transform, bool is_live,
+                        rd_sink *sink);
 
 /* The model, with no more harmonics than the series can show. */
 rd_harmonic_model rd_model_within(rd_harmonic_model model, const rd_series *series);

@@ -4,6 +4,9 @@
 #include "methods/oscillation/oscillation.h"
 #include "methods/oscillation/residual.h"
 
+/* Further digits of a live spectrum would be noise, and the greater part of a compressed file. */
+enum { NOISE_BITS = 12, CYCLE_BITS = 20 };
+
 /*
  * A window seldom holds a whole number of samples per cycle, and a plain transform would then bury
  * the noise under the fundamental's leakage. So the transform is of what the fit leaves, and the
@@ -116,14 +119,28 @@ static void fill_cycle(rd_builder *builder, Rheodaq__V1__Spectrum *message,
     }
 }
 
+/* Rounds to so many bits after the leading one. */
+static void shorten(double *values, size_t count, int bits)
+{
+    for (size_t i = 0; i < count; i++) {
+        int exponent = 0;
+        double fraction = frexp(values[i], &exponent);
+        values[i] = ldexp(round(ldexp(fraction, bits + 1)), exponent - bits - 1);
+    }
+}
+
 void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window,
-                        const rd_residuals *residuals, rd_transform *transform, rd_sink *sink)
+                        const rd_residuals *residuals, rd_transform *transform, bool is_live,
+                        rd_sink *sink)
 {
     rd_builder builder = {0};
     Rheodaq__V1__Spectrum message = RHEODAQ__V1__SPECTRUM__INIT;
     message.angular_frequency = 2 * M_PI * window->model.frequency;
     message.time = window->time;
     fill_cycle(&builder, &message, plan, window);
+    double *cycles[] = {message.cycle_strain, message.cycle_shear_rate, message.cycle_stress};
+    for (size_t i = 0; is_live && i < RD_COUNT(cycles); i++)
+        shorten(cycles[i], plan->cycle_points, CYCLE_BITS);
     rd_window_flag_clipping(window, &plan->setup, &builder);
 
     const rd_harmonic_model *model = &residuals->model;
@@ -131,6 +148,8 @@ void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window
         rd_builder_flag(&builder, "too few samples for a spectrum");
     for (size_t i = 0; residuals->fitted && i < RD_PAIR; i++) {
         lines all = transform_residual(residuals->series, residuals->values[i], transform);
+        if (is_live)
+            shorten(all.amplitudes, all.count, NOISE_BITS);
         for (size_t k = 0; k < window->model.harmonics; k++)
             put_back(&all, (k + 1) * model->frequency, cabs(rd_window_phasors(window, i)[k].value));
         for (size_t k = 0; k < model->tone_count; k++)

@@ -11,6 +11,7 @@ from collections import namedtuple
 import zmq
 
 from harness import EXAMPLES, PATIENCE, Process, Server, results
+from rheodaq.compression import expand
 
 RIG = EXAMPLES / "oscillation.yaml"
 RESULT = "result.oscillation"
@@ -19,12 +20,13 @@ Row = namedtuple("Row", "run topic sequence lost_to envelope")
 
 
 def rows(path):
-    """A recording as docs/formats.md describes it, read without rheodaq."""
+    """A recording as docs/formats.md describes it, read without the program."""
     with contextlib.closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-        return [Row(*row) for row in database.execute(
+        found = database.execute(
             "SELECT run_id, topic, sequence, lost_to, envelope FROM messages"
-            " JOIN runs ON run = runs.id ORDER BY run, topic, sequence")]
+            " JOIN runs ON run = runs.id ORDER BY run, topic, sequence").fetchall()
+    return [Row(*row[:4], each) for row, each in zip(found, expand([row[4] for row in found]))]
 
 
 def assert_accounted_for(recorded):

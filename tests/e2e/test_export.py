@@ -191,12 +191,12 @@ def test_memory_does_not_grow_with_the_recording(recorded, long_recording, tmp_p
 
 
 def test_what_is_no_recording_of_ours_is_refused_untouched(recorded, tmp_path):
-    newer = alter(recorded[0], tmp_path / "newer", "PRAGMA user_version = 2")
+    newer = alter(recorded[0], tmp_path / "newer", "PRAGMA user_version = 3")
     foreign = alter(recorded[0], tmp_path / "foreign", "PRAGMA application_id = 7")
     text = shutil.copy(RIG, tmp_path / "text")
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     with Rig(settings={"autostart": "false"}) as server:
-        for file, words in [(newer, "format version 2"), (foreign, "not a rheodaq recording"),
+        for file, words in [(newer, "format version 3"), (foreign, "not a rheodaq recording"),
                             (text, "not a rheodaq recording")]:
             assert words in refusal("export", file, "--output", tmp_path / "out.csv")
             assert words in refusal("record", server.control, "--output", file)

@@ -44,6 +44,13 @@ def test_the_c_example_builds_with_pkg_config_alone(environment):
     assert len(re.findall(r"\b2[12]\d\d\d\b", printed)) >= 3, printed  # G' is near 21,900 Pa
 
 
+def test_the_python_package_is_installed(prefix, environment):
+    packages = prefix / "lib/python3/dist-packages"
+    done = output(ROOT / "tests/installed.sh", "python",
+                  env=environment | {"PYTHONPATH": str(packages)})
+    assert done.stdout == f"{packages}/rheodaq/__init__.py\n"
+
+
 def test_the_installed_schema_compiles(environment, tmp_path):
     folder = output("pkg-config", "--variable=protodir", "rheodaq-client", env=environment).stdout
     output("protoc", "--proto_path=.", f"--python_out={tmp_path}", "rheodaq.proto",

@@ -158,7 +158,7 @@ static void record_counts(size_t size)
     raw.sample_size = 4;
     raw.counts = (ProtobufCBinaryData){8, (uint8_t[]){0, 0, 0, 1, 2, 0, 0, 1}};
 
-    rd_recording_writer *writer = rd_recording_writer_open("run", &error);
+    rd_recording_writer *writer = rd_recording_writer_open("run", false, &error);
     write_payload(writer, &description.base, 1, 0);
     write_payload(writer, &raw.base, 1, 0);
     rd_test_write(writer, rd_packet_gap(&(rd_record){"run", "raw", 2, 3, .time = 5}, 0, "gone"));

@@ -12,7 +12,7 @@ static rd_error error;
 
 static rd_recording_writer *open_writer(const char *path)
 {
-    rd_recording_writer *writer = rd_recording_writer_open(path, &error);
+    rd_recording_writer *writer = rd_recording_writer_open(path, false, &error);
     assert_succeeds(writer, &error);
     return writer;
 }
@@ -167,11 +167,11 @@ RD_TEST(one_writer_at_a_time_may_take_an_empty_file)
 {
     fclose(fopen("run", "w"));
     rd_recording_writer *writer = open_writer("run");
-    assert_null(rd_recording_writer_open("run", &error));
+    assert_null(rd_recording_writer_open("run", false, &error));
     assert_contains(error.message, "another program is recording");
     rd_recording_writer_close(writer);
     rd_recording_writer_close(open_writer("run"));
-    assert_null(rd_recording_writer_open(".", &error));
+    assert_null(rd_recording_writer_open(".", false, &error));
 }
 
 RD_TEST(a_payload_of_a_later_version_is_passed_over)

@@ -78,7 +78,7 @@ RD_TEST(what_the_recorder_has_not_written_stays_in_memory)
 RD_TEST(the_recording_fills_in_for_the_history_and_holds_earlier_runs)
 {
     rd_error error;
-    rd_recording_writer *writer = rd_recording_writer_open("run", &error);
+    rd_recording_writer *writer = rd_recording_writer_open("run", false, &error);
     rd_test_write(writer, rd_test_packet("first", 1, 1, 2));
     rd_test_write(writer, rd_test_packet("second", 1, 1, 2));
     rd_test_write(writer, rd_test_packet("now", 1, 10, BLOCK));

@@ -74,7 +74,7 @@ static void start_server(rig *self, pthread_t *thread, const char *recording)
     rd_error error;
     rd_settings *settings =
         rd_test_settings("transport: {control: ipc://rig, history_megabytes: 0.1, linger: 60 s}");
-    self->server = rd_server_create(settings, recording,
+    self->server = rd_server_create(settings, recording, false,
                                     &(rd_server_engine){self, fill_status, obey, NULL}, &error);
     rd_settings_destroy(settings);
     assert_succeeds(self->server, &error);
@@ -199,7 +199,7 @@ RD_TEST(what_leaves_the_history_while_the_file_waits_is_recorded_as_a_gap)
 {
     rd_error error;
     rd_history *history = rd_history_create(1000);
-    rd_recorder *recorder = rd_recorder_create("run", "run", history, &error);
+    rd_recorder *recorder = rd_recorder_create("run", false, "run", history, &error);
     keep(recorder, history, rd_test_packet("run", 1, 10, 2));
     flush(recorder);
     sqlite3 *obstacle = lock("run");
@@ -229,7 +229,7 @@ static bool add(rd_recorder *recorder, uint64_t sequence, size_t bytes)
 RD_TEST(a_logger_whose_backlog_is_full_goes_on_from_the_end_of_its_file)
 {
     rd_error error;
-    rd_recorder *recorder = rd_recorder_create("run", NULL, NULL, &error);
+    rd_recorder *recorder = rd_recorder_create("run", false, NULL, NULL, &error);
     sqlite3 *obstacle = lock("run");
     assert_true(add(recorder, 1, RD_RECORDER_BACKLOG));
     assert_false(add(recorder, 2, 2));
