@@ -1,4 +1,4 @@
-"""Files of the first release, which every later one must open whole. Never rewrite them."""
+"""Files of each released format, which every later release must open whole. Never rewrite them."""
 
 import contextlib
 import csv
@@ -13,9 +13,9 @@ from harness import ROOT, parse, results, run, served
 FIXTURES = ROOT / "tests" / "fixtures"
 
 
-@pytest.fixture
-def recording(tmp_path):
-    return shutil.copy(FIXTURES / "recording-v1.rheodaq", tmp_path)
+@pytest.fixture(params=["v1", "v2"])
+def recording(request, tmp_path):
+    return shutil.copy(FIXTURES / f"recording-{request.param}.rheodaq", tmp_path)
 
 
 def exported(recording, path):
