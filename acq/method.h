@@ -52,6 +52,9 @@ typedef struct {
                     rd_error *error);
     const rd_meter_operations *meter; /* NULL for a method that only works on files */
     const rd_drive_kind *drives;      /* NULL, or the stimuli that it supplies, ending with {0} */
+    /* Before a live meter is made: states the defaults that depend on the rig. They are then in the
+     * run's description, so a replay makes the same choices. */
+    void (*state_choices)(rd_settings *settings);
     rd_settings_section settings;     /* those that no other method reads */
     const char *simulated_rig;        /* the default of simulation.rig */
     const unsigned char *starter_rig; /* the text that `init` writes */

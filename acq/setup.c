@@ -23,6 +23,9 @@ rd_setup *rd_setup_create(rd_settings *settings, const rd_layout *layout, rd_err
 
 rd_setup *rd_setup_create_live(rd_settings *settings, const rd_layout *layout, rd_error *error)
 {
+    const rd_method *method = rd_method_of_rig(settings, NULL);
+    if (method && method->state_choices)
+        method->state_choices(settings);
     rd_setup *self = rd_setup_create(settings, layout, error);
     if (self && rd_limits_read(&self->limits, self->settings, &self->layout, error) &&
         rd_drive_plan(&self->drive, self->settings, &self->layout, error)) {

@@ -167,16 +167,28 @@ static double average_ratio(const record *self, size_t k, double complex *ratio)
     return sqrt(minors[0] / determinant);
 }
 
-/* Harmonics of a multi-sine lie at the multiples of its fundamental, and all else between them. */
-static double scatter_near(const record *self, size_t k, double complex ratio)
+static rd_scatter scatter_near(const record *self, size_t k, double complex ratio,
+                               const double floors[SIGNALS])
 {
-    rd_spectrum_pair pair = {self->signals[0].lines, self->signals[1].lines, self->excited,
-                             self->count};
+    rd_spectrum_pair pair = {self->signals[0].lines,
+                             self->signals[1].lines,
+                             self->excited,
+                             self->count,
+                             {floors[0], floors[1]}};
     if (!is_tone(self, k))
         return rd_scatter_about_ratio(&pair, k, self->first, self->last);
     size_t stride = self->request->periods ? self->request->periods : self->first;
-    return fmax(rd_scatter_beside_tone(&pair, k, 1, ratio),
-                rd_scatter_beside_tone(&pair, k, stride, ratio));
+    return rd_scatter_beside_tone(&pair, k, stride, ratio);
+}
+
+/* The group delay of the driven signal, as a share of the record. */
+static double moment_of(const record *self, size_t driven, size_t k)
+{
+    const double complex *lines = self->signals[driven].lines;
+    double complex turn = 0;
+    for (size_t line = k > 2 ? k - 1 : 2; line <= k + 2 && line < self->count; line++)
+        turn -= lines[line - 1] * conj(lines[line]);
+    return 0.5 + carg(turn) / (2 * M_PI);
 }
 
 /* The most that the step between the record's ends can have left in a line. */
@@ -203,22 +215,23 @@ static bool measure_point(const record *self, size_t k, const double floors[SIGN
     double complex ratio;
     double averaging = average_ratio(self, k, &ratio), variance = 0;
     point->frequency = k / self->request->duration;
-    /* The empty lines tell the noise best, but lie far off. The ratio's own tell what is here. */
-    double noises[SIGNALS] = {floors[0], floors[1]};
-    double scatter = scatter_near(self, k, ratio);
-    point->roughness = 0;
-    if (scatter > RD_CLEARLY_MORE * hypot(noises[0], cabs(ratio) * noises[1])) {
-        noises[0] = sqrt(pow(scatter, 2) - pow(cabs(ratio) * noises[1], 2));
-        point->roughness = M_SQRT2 * scatter / cabs(ratio * self->signals[1].lines[k]);
-    }
+    /* The empty lines lie far off, and only share out the noise that the ratio shows here. */
+    rd_scatter scatter = scatter_near(self, k, ratio, floors);
+    double widening = scatter.noise.u / hypot(floors[0], cabs(ratio) * floors[1]);
+    point->freedom = isfinite(widening) ? scatter.noise.freedom : 0;
+    widening = isfinite(widening) ? widening : 1;
+    point->roughness =
+        scatter.rough ? M_SQRT2 * scatter.noise.u / cabs(ratio * self->signals[1].lines[k]) : 0;
     /* A chirp's amplitude is that of the driven signal, which is the one that keeps it best. */
     double complex phasors[SIGNALS] = {ratio * self->signals[1].lines[k],
                                        self->signals[1].lines[k]};
     size_t driven = self->signals[1].fullness >= self->signals[0].fullness;
+    point->moment = is_tone(self, k) ? NAN : moment_of(self, driven, k);
     double scale = is_tone(self, k) ? 1 : self->signals[driven].amplitude / cabs(phasors[driven]);
     for (size_t i = 0; i < SIGNALS; i++) {
         double complex phasor = scale * phasors[i];
-        double noise = scale * averaging * noises[i], leak = scale * leak_into(self, i, k);
+        double noise = scale * averaging * widening * floors[i],
+               leak = scale * leak_into(self, i, k);
         point->signals[i].phasor = phasor;
         point->signals[i].noise = noise;
         point->signals[i].leak = leak;

@@ -23,7 +23,9 @@ typedef struct {
 
 typedef struct {
     double frequency;
-    double roughness; /* relative: how the lines around it scatter; 0 if as white noise does */
+    double roughness; /* relative: how the lines around it scatter; 0 if as noise does */
+    double moment;    /* the share of the record at which a chirp passes it; NaN for a tone */
+    double freedom;   /* of the noise */
     struct {
         double complex phasor; /* a tone's own, or scaled to a chirp's amplitude */
         double noise;          /* the standard uncertainty of either part */

@@ -38,6 +38,7 @@ typedef struct {
     /* The standard deviation about the fit. Never below what rounding lets the sums resolve, which
      * is about 1e-7 of the signal's swing, so it is zero only for a constant signal. */
     double residual;
+    double freedom;          /* of the residual */
     double minimum, maximum; /* of the samples */
     /* Bit n is set if tone n is within about a quarter of a bin of another term of the model. The
      * fit cannot tell the two apart, and that term is doubtful. */

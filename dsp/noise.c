@@ -1,16 +1,17 @@
 #include "dsp/noise.h"
 
 #include <math.h>
+#include <stdbool.h>
 
 #include "base/memory.h"
 
 /* Lines are gathered in bands, four to the octave. The spectra's bends are two to the octave. */
 enum { BANDS = 64, BANDS_PER_OCTAVE = 4, MOST_BENDS = 24 };
 /* A record is judged by this many of its slowest cosines, or by more if the weights reach there. */
-enum { USUAL_LINES = 64, MOST_LINES = 512 };
+enum { USUAL_LINES = 128, MOST_LINES = 512, AT_ONCE = 16 };
 /* A mean counts as the cosine of this many half cycles. For 1/f noise, that is a zero which was
- * right within some hundred lengths of the record; for a random walk, within two. */
-static const double LINE_OF_A_MEAN = 0.22;
+ * right within some ten lengths of the record. */
+static const double LINE_OF_A_MEAN = 0.35;
 
 typedef struct {
     rd_noise_line bands[BANDS];
@@ -45,71 +46,90 @@ static spectrum gather(const rd_noise_line *lines, size_t count)
     return self;
 }
 
-/* Flat below the corner, then falling as a power of the frequency, and flat again above the knee.
- */
+/* One factor of a spectrum: the frequency to some power, plus a constant that bends it. */
 typedef struct {
-    int order;
-    double corner, knee; /* each raised to the order */
-} shape;
+    double seen[BANDS], response[BANDS];
+    double logarithm; /* its part in the likelihood */
+} factor;
 
 static double raised(double x, int order)
 {
     return order == 1 ? x : order == 2 ? x * x : x * x * x * x;
 }
 
-static double power_at(shape self, double frequency)
-{
-    double x = raised(frequency, self.order);
-    return (x + self.knee) / (x + self.corner);
-}
-
 /* What each shape says of the result. */
 typedef struct {
+    const spectrum *seen, *response;
     struct {
         double weight, deviation; /* the weight is a logarithm until all are in */
     } shapes[1 + MOST_BENDS * (MOST_BENDS + 3)];
     size_t count;
 } verdicts;
 
-/* The shape's scale is integrated out, as in restricted likelihood. */
-static void weigh(verdicts *self, shape candidate, double prior, const spectrum *seen,
-                  const spectrum *response)
+static void bend(const verdicts *self, factor *bent, int order, double frequency)
 {
-    double scale = 0, likelihood = log(prior), variance = 0;
-    for (const rd_noise_line *band = seen->bands; band < seen->bands + seen->count; band++) {
-        double expected = power_at(candidate, band->frequency);
-        scale += band->freedom * band->power / expected;
-        likelihood -= band->freedom / 2 * log(expected);
+    double constant = raised(frequency, order);
+    bent->logarithm = 0;
+    for (size_t i = 0; i < self->seen->count; i++) {
+        bent->seen[i] = raised(self->seen->bands[i].frequency, order) + constant;
+        bent->logarithm += self->seen->bands[i].freedom / 2 * log(bent->seen[i]);
     }
-    likelihood -= seen->freedom / 2 * log(scale);
-    for (size_t i = 0; i < response->count; i++)
-        variance += response->bands[i].freedom * power_at(candidate, response->bands[i].frequency);
-    self->shapes[self->count].weight = likelihood;
-    self->shapes[self->count++].deviation = sqrt(variance * scale / seen->freedom);
+    for (size_t i = 0; i < self->response->count; i++)
+        bent->response[i] = raised(self->response->bands[i].frequency, order) + constant;
 }
 
 /*
- * The priors lean to white noise, since a few lines always leave room for something slower, and
- * the rest share out what is left. No spectrum keeps rising below `slowest` but 1/f.
+ * A shape is flat below its corner, then falls as a power of the frequency, and is flat again above
+ * its knee. Its scale is integrated out, as in restricted likelihood.
  */
-static void weigh_all(verdicts *self, const spectrum *seen, const spectrum *response,
-                      double slowest)
+static void weigh(verdicts *self, const factor *corner, const factor *knee, double prior)
 {
-    double lowest = fmin(seen->lowest, fmax(response->lowest, 2 * slowest));
-    int bends = (int)fmin(2 * log2(seen->highest / lowest) + 3, MOST_BENDS);
-    weigh(self, (shape){1, 0, 0}, 10, seen, response);
+    const spectrum *seen = self->seen, *response = self->response;
+    double scale = 0, variance = 0;
+    for (size_t i = 0; i < seen->count; i++)
+        scale += seen->bands[i].freedom * seen->bands[i].power * corner->seen[i] / knee->seen[i];
+    for (size_t i = 0; i < response->count; i++)
+        variance += response->bands[i].freedom * knee->response[i] / corner->response[i];
+    self->shapes[self->count].weight =
+        log(prior) + corner->logarithm - knee->logarithm - seen->freedom / 2 * log(scale);
+    self->shapes[self->count++].deviation = sqrt(variance * scale / seen->freedom);
+}
+
+/* What is assumed of the noise below the lines. */
+typedef struct {
+    double corner; /* no spectrum keeps rising below this but 1/f */
+    double odds;   /* a factor on the priors of 1/f noise and of a random walk */
+} slow_noise;
+
+/*
+ * The priors lean to white noise, since a few lines always leave room for something slower. They
+ * are set so that each kind of noise is covered, as tests/coverage shows.
+ */
+static void weigh_all(verdicts *self, slow_noise slow)
+{
+    double lowest = fmin(self->seen->lowest, fmax(self->response->lowest, 2 * slow.corner));
+    int bends = (int)fmin(2 * log2(self->seen->highest / lowest) + 3, MOST_BENDS);
+    factor flicker = {0}, walk = {0}, knee = {0};
+    factor filters[MOST_BENDS + 1] = {0}, steep_filters[MOST_BENDS + 1] = {0};
+    bend(self, &flicker, 1, 0);
+    bend(self, &walk, 2, slow.corner);
+    weigh(self, &flicker, &flicker, 30);
     for (int k = 1; k <= bends; k++) {
-        /* Half of each kind have no floor in sight. */
-        double knee = k < bends ? lowest * exp2(k / 2.0) : 16 * seen->highest;
+        /* The last of each kind has no floor in sight. */
+        double frequency = k < bends ? lowest * exp2(k / 2.0) : 16 * self->seen->highest;
         double prior = k < bends ? 1.0 / bends : 1;
-        weigh(self, (shape){1, 0, knee}, 1.0 / bends + (k == bends) / 3.0, seen, response);
-        weigh(self, (shape){2, raised(slowest, 2), raised(knee, 2)}, prior / 8, seen, response);
+        bend(self, &knee, 1, frequency);
+        bend(self, &filters[k], 2, frequency);
+        bend(self, &steep_filters[k], 4, frequency);
+        weigh(self, &flicker, &knee, slow.odds * (k < bends ? 0.7 * prior : 4));
+        weigh(self, &walk, &filters[k], slow.odds * prior / 2);
         for (int c = 1; c < k; c++) {
-            double corner = lowest * exp2(c / 2.0), share = prior / (k - 1);
-            weigh(self, (shape){2, raised(corner, 2), raised(knee, 2)}, share, seen, response);
+            double corner = lowest * exp2(c / 2.0);
+            if (corner > slow.corner)
+                weigh(self, &filters[c], &filters[k], prior / (k - 1));
             /* A steep filter's corner must be in sight: below the lines it could mean anything. */
-            if (corner > 2 * seen->lowest)
-                weigh(self, (shape){4, raised(corner, 4), raised(knee, 4)}, share, seen, response);
+            if (corner > fmax(2 * self->seen->lowest, slow.corner))
+                weigh(self, &steep_filters[c], &steep_filters[k], prior / (k - 1));
         }
     }
 }
@@ -157,7 +177,7 @@ static double freedom_of_widening(double widening)
 }
 
 /* `response` has the result's share of each frequency in the place of the degrees of freedom. */
-static rd_noise judge(const spectrum *seen, const spectrum *response, double slowest)
+static rd_noise judge(const spectrum *seen, const spectrum *response, slow_noise slow)
 {
     double power = 0;
     for (size_t i = 0; i < seen->count; i++)
@@ -167,8 +187,10 @@ static rd_noise judge(const spectrum *seen, const spectrum *response, double slo
     if (power == 0 || response->count == 0)
         return (rd_noise){0, seen->freedom};
     verdicts all;
+    all.seen = seen;
+    all.response = response;
     all.count = 0;
-    weigh_all(&all, seen, response, slowest);
+    weigh_all(&all, slow);
     keep_likely(&all);
     double u = size_exceeded(&all, 0.3173, 0);
     double widening = size_exceeded(&all, 0.05, u) / (1.96 * u);
@@ -178,21 +200,29 @@ static rd_noise judge(const spectrum *seen, const spectrum *response, double slo
 rd_noise rd_noise_at(const rd_noise_line *lines, size_t count, double frequency)
 {
     spectrum seen = gather(lines, count), response = gather(&(rd_noise_line){frequency, 0, 1}, 1);
-    return judge(&seen, &response, fmin(seen.lowest, frequency) / 4);
+    return judge(&seen, &response, (slow_noise){fmin(seen.lowest, frequency) / 4, 1});
 }
 
-/* The square of the part along the cosine of k half cycles. Such cosines are all but independent
- * under each of the spectra, and an offset leaks into none of them. */
-static double cosine_power(const double *values, double level, size_t count, size_t k)
+/*
+ * The squares of the parts along the cosines of `first` half cycles, and of the next few. Such
+ * cosines are all but independent under each of the spectra, and an offset leaks into none of them.
+ */
+static void cosine_powers(const double *values, double level, size_t count, size_t first,
+                          double powers[AT_ONCE])
 {
-    double angle = M_PI * k / count, step = 2 * sin(angle / 2), sum = 0;
-    double cosine = cos(angle / 2), fall = 0;
-    for (size_t i = 0; i < count; i++) {
-        sum += (values[i] - level) * cosine;
-        fall += step * step * cosine;
-        cosine -= fall;
+    double bends[AT_ONCE], cosines[AT_ONCE], falls[AT_ONCE] = {0}, sums[AT_ONCE] = {0};
+    for (size_t k = 0; k < AT_ONCE; k++) {
+        cosines[k] = cos(M_PI_2 * (first + k) / count);
+        bends[k] = pow(2 * sin(M_PI_2 * (first + k) / count), 2);
     }
-    return sum * sum * (k ? 2 : 1) / count;
+    for (size_t i = 0; i < count; i++)
+        for (size_t k = 0; k < AT_ONCE; k++) {
+            sums[k] += (values[i] - level) * cosines[k];
+            falls[k] += bends[k] * cosines[k];
+            cosines[k] -= falls[k];
+        }
+    for (size_t k = 0; k < AT_ONCE; k++)
+        powers[k] = sums[k] * sums[k] * (first + k ? 2 : 1) / count;
 }
 
 rd_noise rd_noise_of_sum(const double *residuals, const double *weights, size_t count,
@@ -200,19 +230,22 @@ rd_noise rd_noise_of_sum(const double *residuals, const double *weights, size_t 
 {
     if (count <= fitted || count < 2)
         return (rd_noise){NAN, NAN};
-    rd_noise_line lines[MOST_LINES], shares[MOST_LINES];
+    rd_noise_line lines[MOST_LINES], shares[MOST_LINES] = {0};
     double whole = 0;
     for (size_t i = 0; i < count; i++)
         whole += weights[i] * weights[i];
-    double left = whole;
+    double left = whole, powers[AT_ONCE], responses[AT_ONCE];
     /* The upper half of the spectrum is the anti-alias filter's, unless little else is there. */
     size_t end = fitted + (size_t)fmin(USUAL_LINES, fmax(count / 2.0, 12)), k = 0;
     for (; k < end && k < count && k < MOST_LINES; k++) {
+        if (k % AT_ONCE == 0) {
+            cosine_powers(residuals, residuals[0], count, k, powers);
+            cosine_powers(weights, 0, count, k, responses);
+        }
         /* On this scale, a first-order filter of samples has the shape of a continuous one. */
         double frequency = sin(M_PI_2 * fmax(k, LINE_OF_A_MEAN) / count);
-        lines[k] = (rd_noise_line){frequency, cosine_power(residuals, residuals[0], count, k),
-                                   k > 0 && k >= fitted};
-        shares[k] = (rd_noise_line){frequency, 0, cosine_power(weights, 0, count, k)};
+        lines[k] = (rd_noise_line){frequency, powers[k % AT_ONCE], k > 0 && k >= fitted};
+        shares[k] = (rd_noise_line){frequency, 0, responses[k % AT_ONCE]};
         left -= shares[k].freedom;
         if (left > 0.1 * whole && end < 2 * k + 2)
             end = 2 * k + 2;
@@ -222,7 +255,13 @@ rd_noise rd_noise_of_sum(const double *residuals, const double *weights, size_t 
         if (shares[i].freedom < 1e-12 * whole)
             shares[i].freedom = 0;
     spectrum seen = gather(lines, k), response = gather(shares, k);
-    return judge(&seen, &response, M_PI_2 / count * 0.45);
+    /* A mean lies so far below the lines that the least chance of slow noise would rule its u.
+     * The more lines there are, the better such noise makes its own case. */
+    bool is_mean = shares[0].freedom > 0.2 * whole;
+    double first = M_PI_2 / count;
+    return judge(&seen, &response,
+                 is_mean ? (slow_noise){2.5 * first, fmin(5.0 / k, 1)}
+                         : (slow_noise){0.45 * first, 1});
 }
 
 static rd_noise of_line(const double *residuals, size_t count, size_t fitted, double level,

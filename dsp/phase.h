@@ -18,6 +18,11 @@ static inline double complex rd_times(double complex a, double complex b)
                       creal(a) * cimag(b) + cimag(a) * creal(b));
 }
 
+static inline double rd_power(double complex z)
+{
+    return creal(z) * creal(z) + cimag(z) * cimag(z);
+}
+
 /* exp(2 pi i turns) */
 static inline double complex rd_turn(double turns)
 {

@@ -206,6 +206,7 @@ void rd_solver_solve(const rd_solver *self, const rd_sums *sums, rd_harmonic_fit
     fit->offset = sums->pivot + unknowns[0];
     fit->drift = self->model.drift ? unknowns[1] : NAN;
     fit->residual = sqrt(variance);
+    fit->freedom = count - self->fitted;
     fit->minimum = sums->minimum;
     fit->maximum = sums->maximum;
     fit->unresolved_tones = self->unresolved_tones;

@@ -20,8 +20,6 @@ double *rd_transform_input(rd_transform *self, size_t count);
 const double complex *rd_transform_run(rd_transform *self);
 
 enum { RD_NEARBY_LINES = 32, RD_CLOSEST_LINES = 8 };
-/* White noise gives that many closest lines this multiple of its r.m.s. once in 350 times. */
-#define RD_CLEARLY_MORE 1.5
 
 /*
  * The r.m.s. amplitude of noise in the `wanted` lines nearest to `centre` that are not `occupied`.

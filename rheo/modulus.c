@@ -14,7 +14,7 @@ static rd_spread spread_of(double complex shift)
     return (rd_spread){x * x, y * y, x * y};
 }
 
-static rd_spread spread_sum(rd_spread a, rd_spread b)
+rd_spread rd_spread_sum(rd_spread a, rd_spread b)
 {
     return (rd_spread){a.real + b.real, a.imaginary + b.imaginary, a.cross + b.cross};
 }
@@ -63,9 +63,9 @@ rd_modulus_slopes rd_modulus_slopes_bound(double complex modulus, const rd_rheom
 
 static void add_source(rd_modulus_budget *self, const char *name, rd_spread spread)
 {
-    self->sources[self->count++] = (rd_modulus_source){name, spread};
+    self->sources[self->count++] = (rd_modulus_source){name, spread, 0};
     if (isfinite(spread.real))
-        self->total = spread_sum(self->total, spread);
+        self->total = rd_spread_sum(self->total, spread);
 }
 
 static void add_fixture(rd_modulus_budget *self, const rd_rheometer *rheometer,
@@ -82,15 +82,57 @@ static void add_fixture(rd_modulus_budget *self, const rd_rheometer *rheometer,
         u_load = rd_joined(u_load, sources[i].load);
         u_rate = rd_joined(u_rate, sources[i].rate);
     }
-    self->u_stress = rd_joined(self->u_stress, u_load * cabs(sample.stress));
-    self->u_strain = rd_joined(self->u_strain, u_rate * cabs(sample.strain));
+    self->stress = rd_estimate_widened(self->stress, u_load * cabs(sample.stress), 0);
+    self->strain = rd_estimate_widened(self->strain, u_rate * cabs(sample.strain), 0);
 }
 
-double rd_amplitude_uncertainty(const rd_noisy_phasor *phasor, rd_transducer_u transducer)
+static rd_estimate amplitude_of(const rd_response *self, bool torque, rd_transducer_u transducer)
 {
+    const rd_noisy_phasor *phasor = torque ? &self->torque : &self->angle;
     double amplitude = cabs(phasor->value);
-    double noise = rd_spread_along(phasor->noise, phasor->value) / amplitude;
-    return rd_joined(rd_joined(0, noise), rd_transducer_uncertainty(transducer, amplitude));
+    double complex direction = phasor->value / amplitude;
+    rd_quadrature sum = {0};
+    rd_quadrature_add(&sum, rd_spread_along(phasor->noise, direction), phasor->freedom);
+    for (const rd_signal_error *error = self->errors; error < self->errors + RD_SIGNAL_ERRORS;
+         error++)
+        rd_quadrature_add(&sum, rd_spread_along(torque ? error->torque : error->angle, direction),
+                          0);
+    rd_quadrature_add(&sum, rd_transducer_uncertainty(transducer, amplitude), 0);
+    return rd_quadrature_result(&sum, amplitude);
+}
+
+rd_estimate rd_response_torque(const rd_response *self, const rd_rheometer *rheometer)
+{
+    return amplitude_of(self, true, rheometer->u.torque);
+}
+
+rd_estimate rd_response_angle(const rd_response *self, const rd_rheometer *rheometer)
+{
+    return amplitude_of(self, false, rheometer->u.angle);
+}
+
+static double size_of(rd_spread spread)
+{
+    return sqrt(spread.real + spread.imaginary);
+}
+
+static void add_signals(rd_modulus_budget *self, const rd_response *response,
+                        double complex per_torque, double complex per_angle)
+{
+    rd_spread torque = rd_spread_times(response->torque.noise, per_torque);
+    rd_spread angle = rd_spread_times(response->angle.noise, per_angle);
+    rd_quadrature noise = {0};
+    rd_quadrature_add(&noise, size_of(torque), response->torque.freedom);
+    rd_quadrature_add(&noise, size_of(angle), response->angle.freedom);
+    add_source(self, "noise", rd_spread_sum(torque, angle));
+    self->sources[self->count - 1].freedom = rd_quadrature_result(&noise, 0).freedom;
+
+    for (size_t i = 0; i < RD_SIGNAL_ERRORS; i++) {
+        rd_spread error = rd_spread_sum(rd_spread_times(response->errors[i].torque, per_torque),
+                                        rd_spread_times(response->errors[i].angle, per_angle));
+        if (size_of(error) > 0)
+            add_source(self, RD_SIGNAL_ERROR_NAMES[i], error);
+    }
 }
 
 void rd_modulus_budget_compute(rd_modulus_budget *self, const rd_rheometer *rheometer,
@@ -112,16 +154,17 @@ void rd_modulus_budget_compute(rd_modulus_budget *self, const rd_rheometer *rheo
     double u_torque = rd_transducer_uncertainty(rheometer->u.torque, cabs(torque->value));
     double u_angle = rd_transducer_uncertainty(rheometer->u.angle, cabs(angle->value));
 
+    rd_estimate amplitude =
+        rd_estimate_widened(rd_response_torque(response, rheometer),
+                            cabs(inertial / gain * angle->value) * rheometer->u.inertia, 0);
     *self = (rd_modulus_budget){
-        .u_stress = geometry->stress_per_torque *
-                    rd_joined(rd_amplitude_uncertainty(torque, rheometer->u.torque),
-                              cabs(inertial / gain * angle->value) * rheometer->u.inertia),
-        .u_strain =
-            geometry->strain_per_radian * rd_amplitude_uncertainty(angle, rheometer->u.angle),
+        .stress = rd_estimate_scaled(amplitude, geometry->stress_per_torque),
+        .strain =
+            rd_estimate_scaled(rd_response_angle(response, rheometer), geometry->strain_per_radian),
     };
-    add_source(self, "noise",
-               spread_sum(rd_spread_times(torque->noise, per_torque),
-                          rd_spread_times(angle->noise, per_angle)));
+    self->stress.value = cabs(sample.stress);
+    self->strain.value = cabs(sample.strain);
+    add_signals(self, response, per_torque, per_angle);
     add_source(self, "repeatability", spread_of(modulus * rheometer->u.repeatability));
     add_source(self, "torque", rd_spread_round(cabs(per_torque) * u_torque));
     add_source(self, "angle", rd_spread_round(cabs(per_angle) * u_angle));
@@ -134,4 +177,14 @@ void rd_modulus_budget_compute(rd_modulus_budget *self, const rd_rheometer *rheo
     if (rheometer->compliance > 0)
         add_source(self, "compliance", spread_of(modulus * (twist - 1) * rheometer->u.compliance));
     add_fixture(self, rheometer, sample);
+}
+
+rd_estimate rd_modulus_budget_along(const rd_modulus_budget *self, double value,
+                                    double complex direction)
+{
+    rd_quadrature sum = {0};
+    for (size_t i = 0; i < self->count; i++)
+        rd_quadrature_add(&sum, rd_spread_along(self->sources[i].spread, direction),
+                          self->sources[i].freedom);
+    return rd_quadrature_result(&sum, value);
 }

@@ -6,6 +6,7 @@
 
 #include <complex.h>
 
+#include "base/uncertainty.h"
 #include "rheo/rheometer.h"
 
 /* The covariance of a complex number's two parts. NaN where it is unknown. */
@@ -19,20 +20,29 @@ rd_spread rd_spread_round(double u);
 rd_spread rd_spread_times(rd_spread self, double complex factor);
 /* The standard uncertainty of Re(number * conj(direction)). */
 double rd_spread_along(rd_spread self, double complex direction);
+/* Of two independent errors. */
+rd_spread rd_spread_sum(rd_spread a, rd_spread b);
 
 typedef struct {
     double complex value;
     rd_spread noise;
+    double freedom; /* of the noise, as in base/uncertainty.h */
 } rd_noisy_phasor;
 
-/* From its noise and its transducer; 0 if neither is known. */
-double rd_amplitude_uncertainty(const rd_noisy_phasor *phasor, rd_transducer_u transducer);
+typedef struct {
+    rd_spread torque, angle;
+} rd_signal_error;
 
 /* What the transducers show at one frequency. */
 typedef struct {
     double angular_frequency;
     rd_noisy_phasor torque, angle;
+    rd_signal_error errors[RD_SIGNAL_ERRORS];
 } rd_response;
+
+/* The amplitudes, with u from noise, errors and transducer; 0 if none of them is known. */
+rd_estimate rd_response_torque(const rd_response *self, const rd_rheometer *rheometer);
+rd_estimate rd_response_angle(const rd_response *self, const rd_rheometer *rheometer);
 
 /* What the sample feels, once inertia, compliance and the phase offset are taken out. */
 typedef struct {
@@ -52,17 +62,21 @@ rd_modulus_slopes rd_modulus_slopes_bound(double complex modulus, const rd_rheom
 typedef struct {
     const char *name;
     rd_spread spread;
+    double freedom;
 } rd_modulus_source;
 
-enum { RD_MAX_MODULUS_SOURCES = 9 + RD_MAX_FIXTURE_SOURCES };
+enum { RD_MAX_MODULUS_SOURCES = 9 + RD_SIGNAL_ERRORS + RD_MAX_FIXTURE_SOURCES };
 
 typedef struct {
     rd_modulus_source sources[RD_MAX_MODULUS_SOURCES];
     size_t count;
-    rd_spread total;           /* of the sources that are stated */
-    double u_scale;            /* relative: the part of it that is common to all harmonics */
-    double u_stress, u_strain; /* of the amplitudes */
+    rd_spread total;            /* of the sources that are stated */
+    double u_scale;             /* relative: the part of it that is common to all harmonics */
+    rd_estimate stress, strain; /* the amplitudes */
 } rd_modulus_budget;
 
 void rd_modulus_budget_compute(rd_modulus_budget *self, const rd_rheometer *rheometer,
                                const rd_response *response, rd_modulus_slopes slopes);
+/* `value`, with the uncertainty of Re(modulus * conj(direction)). */
+rd_estimate rd_modulus_budget_along(const rd_modulus_budget *self, double value,
+                                    double complex direction);

@@ -77,6 +77,8 @@ bool rd_rheometer_read(rd_rheometer *self, const rd_settings *settings, bool raw
                               : refuse_what_needs_geometry(settings, error);
 }
 
+const char *const RD_SIGNAL_ERROR_NAMES[] = {"quantisation", "drift", "settling"};
+
 double rd_transducer_uncertainty(rd_transducer_u u, double reading)
 {
     if (isnan(u.constant) && isnan(u.relative))

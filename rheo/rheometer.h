@@ -33,6 +33,10 @@ double rd_transducer_uncertainty(rd_transducer_u u, double reading);
 /* Two uncertainties in quadrature, leaving out a `part` that is not stated. */
 double rd_joined(double u, double part);
 
+/* Errors of a signal that are not noise. Each has its own line in a budget, unless it is 0. */
+enum { RD_QUANTISATION, RD_DRIFT, RD_SETTLING, RD_SIGNAL_ERRORS };
+extern const char *const RD_SIGNAL_ERROR_NAMES[RD_SIGNAL_ERRORS];
+
 /* How one doubt about the fixture moves a reading: by load + slope * rate, all of them relative. */
 typedef struct {
     const char *name;

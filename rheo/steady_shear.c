@@ -51,6 +51,30 @@ static void add_source(rd_steady_budget *self, const char *name, double u)
     self->sources[self->count++] = (rd_steady_source){name, fabs(u)};
 }
 
+rd_estimate rd_reading_estimate(double value, const rd_reading_errors *errors, double stated)
+{
+    rd_quadrature sum = {0};
+    rd_quadrature_add(&sum, errors->noise, errors->freedom);
+    for (size_t i = 0; i < RD_SIGNAL_ERRORS; i++)
+        rd_quadrature_add(&sum, errors->others[i], 0);
+    rd_quadrature_add(&sum, stated, 0);
+    return rd_quadrature_result(&sum, value);
+}
+
+static void add_readings(rd_steady_budget *self, const rd_reading_errors *load, double per_load,
+                         const rd_reading_errors *velocity, double per_velocity)
+{
+    rd_estimate noise = {0, fabs(per_load * load->noise), load->freedom};
+    if (!isnan(noise.u))
+        noise = rd_estimate_widened(noise, per_velocity * velocity->noise, velocity->freedom);
+    self->sources[self->count++] = (rd_steady_source){"noise", noise.u, noise.freedom};
+    for (size_t i = 0; i < RD_SIGNAL_ERRORS; i++) {
+        double u = hypot(per_load * load->others[i], per_velocity * velocity->others[i]);
+        if (u > 0)
+            add_source(self, RD_SIGNAL_ERROR_NAMES[i], u);
+    }
+}
+
 void rd_steady_budget_compute(rd_steady_budget *self, const rd_rheometer *rheometer,
                               const rd_rotation *rotation, rd_load_kind load,
                               rd_steady_slopes slopes)
@@ -61,14 +85,16 @@ void rd_steady_budget_compute(rd_steady_budget *self, const rd_rheometer *rheome
     double value = torque ? shear.viscosity : shear.n1, slope = slopes.per_log_rate;
     double per_reading =
         torque ? geometry->stress_per_torque / shear.shear_rate : geometry->normal_stress_per_force;
-    double noise = torque ? rotation->u_torque : rotation->u_normal_force;
     double u_reading =
         torque ? rd_transducer_uncertainty(rheometer->u.torque, rotation->torque)
                : rd_transducer_uncertainty(rheometer->u.normal_force, rotation->normal_force);
-    double rate_noise = rd_joined(0, rotation->u_angular_velocity / rotation->angular_velocity);
+    double velocity = rotation->angular_velocity;
+    rd_estimate rate = rd_reading_estimate(velocity, &rotation->of_velocity,
+                                           velocity * rheometer->u.rotation_rate);
 
-    *self = (rd_steady_budget){.u_rate = rd_joined(rate_noise, rheometer->u.rotation_rate)};
-    add_source(self, "noise", hypot(per_reading * noise, value * slope * rate_noise));
+    *self = (rd_steady_budget){.shear_rate = rd_estimate_scaled(rate, geometry->strain_per_radian)};
+    add_readings(self, torque ? &rotation->of_torque : &rotation->of_force, per_reading,
+                 &rotation->of_velocity, value * slope / velocity);
     add_source(self, "repeatability", value * rheometer->u.repeatability);
     add_source(self, torque ? "torque" : "normal force", per_reading * u_reading);
     add_source(self, "rotation rate", value * slope * rheometer->u.rotation_rate);
@@ -77,6 +103,7 @@ void rd_steady_budget_compute(rd_steady_budget *self, const rd_rheometer *rheome
     size_t count = rd_fixture_sources(rheometer, load, slope, fixture);
     for (size_t i = 0; i < count; i++) {
         add_source(self, fixture[i].name, value * (fixture[i].load + slope * fixture[i].rate));
-        self->u_rate = rd_joined(self->u_rate, fixture[i].rate);
+        self->shear_rate =
+            rd_estimate_widened(self->shear_rate, fixture[i].rate * shear.shear_rate, 0);
     }
 }

@@ -4,12 +4,22 @@
  */
 #pragma once
 
+#include "base/uncertainty.h"
 #include "rheo/rheometer.h"
+
+/* The standard uncertainties that a mean reading's own samples show. */
+typedef struct {
+    double noise, freedom;
+    double others[RD_SIGNAL_ERRORS];
+} rd_reading_errors;
+
+/* `value`, with all of them and `stated`, which may be NaN. */
+rd_estimate rd_reading_estimate(double value, const rd_reading_errors *errors, double stated);
 
 /* Mean readings, signed so that the rotation is forward. The force is zeroed, or NaN. */
 typedef struct {
     double angular_velocity, torque, normal_force;
-    double u_angular_velocity, u_torque, u_normal_force; /* from their scatter */
+    rd_reading_errors of_velocity, of_torque, of_force;
 } rd_rotation;
 
 typedef struct {
@@ -31,14 +41,15 @@ typedef struct {
 typedef struct {
     const char *name;
     double u; /* NaN where the rig file does not state it */
+    double freedom;
 } rd_steady_source;
 
-enum { RD_MAX_STEADY_SOURCES = 5 + RD_MAX_FIXTURE_SOURCES };
+enum { RD_MAX_STEADY_SOURCES = 5 + RD_SIGNAL_ERRORS + RD_MAX_FIXTURE_SOURCES };
 
 typedef struct {
     rd_steady_source sources[RD_MAX_STEADY_SOURCES];
     size_t count;
-    double u_rate; /* relative, of the shear rate */
+    rd_estimate shear_rate;
 } rd_steady_budget;
 
 /* The budget of the viscosity (for the torque) or of N1, at the shear rate that is reported. */

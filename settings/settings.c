@@ -132,6 +132,12 @@ void rd_settings_put_number(rd_settings *self, const char *key, double number)
     rd_settings_put(self, &(rd_setting_value){row, (char *)key, text, &number, 1, true});
 }
 
+void rd_settings_put_word(rd_settings *self, const char *key, const char *word)
+{
+    rd_settings_put(
+        self, &(rd_setting_value){find(self, key)->row, (char *)key, (char *)word, .stated = true});
+}
+
 void rd_settings_clear(rd_settings *self, const char *key)
 {
     rd_settings_put(self, &(rd_setting_value){.row = find(self, key)->row, .key = (char *)key});

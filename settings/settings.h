@@ -78,6 +78,8 @@ void rd_settings_destroy(rd_settings *self);
 void rd_settings_put(rd_settings *self, const rd_setting_value *value);
 /* States a number in SI for a key that the table has. */
 void rd_settings_put_number(rd_settings *self, const char *key, double number);
+/* The same for one of a choice's words. */
+void rd_settings_put_word(rd_settings *self, const char *key, const char *word);
 /* Takes back what was stated for `key`, leaving it without a value. */
 void rd_settings_clear(rd_settings *self, const char *key);
 

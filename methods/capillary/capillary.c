@@ -6,7 +6,7 @@
 #include "base/memory.h"
 #include "capillary_rig.inc"
 #include "dsp/plateau.h"
-#include "dsp/settling.h"
+#include "dsp/trend.h"
 #include "hw/cells.h"
 #include "methods/capillary/flow_curve.h"
 #include "methods/common/capillary/gates.h"
@@ -145,11 +145,14 @@ static double per_second(const meter *self, const bore *source)
     return source->finder.config.from_position ? self->layout->rate : 1;
 }
 
-static rd_settling settling_of(const rd_plateau *plateau)
+/* Of the later half of the hold, where the slowest mode rules. */
+static rd_trend trend_of(const rd_plateau *plateau)
 {
     const rd_plateau_history *history = &plateau->history;
-    rd_settling found = rd_settling_of(history->bins, history->count,
-                                       RD_PLATEAU_CHUNKS / (double)history->chunks_per_bin);
+    double window = RD_PLATEAU_CHUNKS / (double)history->chunks_per_bin;
+    size_t span =
+        (size_t)fmin(fmax((double)history->count / 2, ceil(window)), (double)history->count);
+    rd_trend found = rd_trend_of(&history->bins[history->count - span], span, window, false);
     if (isnan(found.noise.u))
         found.noise = (rd_noise){plateau->u[RD_MELT_PRESSURE], RD_PLATEAU_CHUNKS - 1};
     return found;
@@ -161,7 +164,7 @@ static Rheodaq__V1__Quantity *window_mean(rd_builder *builder, double value, dou
 }
 
 static void emit_plateau(const meter *self, const bore *source, const rd_plateau *plateau,
-                         const rd_extrusion *flow, rd_settling settling, rd_sink *sink)
+                         const rd_extrusion *flow, const rd_trend *trend, rd_sink *sink)
 {
     rd_builder builder = {0};
     Rheodaq__V1__Plateau out = RHEODAQ__V1__PLATEAU__INIT;
@@ -183,11 +186,11 @@ static void emit_plateau(const meter *self, const bore *source, const rd_plateau
 
     double drop = rd_extrusion_drop(flow), viscosity = drop / (4 * flow->length_ratio * flow->rate);
     rd_estimate scatter =
-        rd_estimate_widened((rd_estimate){0, settling.noise.u / drop, settling.noise.freedom},
-                            u_speed, RD_PLATEAU_CHUNKS - 1);
+        rd_estimate_widened((rd_estimate){0, trend->noise.u / drop, trend->noise.freedom}, u_speed,
+                            RD_PLATEAU_CHUNKS - 1);
     rd_component parts[2 + RD_MELT_COMPONENTS] = {
         {"scatter", viscosity * scatter.u, scatter.freedom},
-        {"settling", viscosity * settling.remainder / drop}};
+        {"settling", viscosity * rd_trend_remainder(trend) / drop}};
     rd_flow_point point = {flow, 1, .source = RD_STRESS_APPARENT};
     rd_melt_components(&point, self->settings, viscosity, true, parts + 2);
     out.apparent_viscosity =
@@ -208,12 +211,12 @@ static bool take_plateau(meter *self, const bore *source, const rd_plateau *plat
     flow.length = source->length;
     flow.piston_speed = plateau->means[RD_PISTON] * per_second(self, source);
     flow.pressure = plateau->means[RD_MELT_PRESSURE];
-    rd_settling settling = settling_of(plateau);
-    rd_estimate doubt = rd_estimate_widened(
-        (rd_estimate){0, settling.noise.u, settling.noise.freedom}, fabs(settling.remainder), 0);
+    rd_trend trend = trend_of(plateau);
+    rd_estimate doubt = rd_estimate_widened((rd_estimate){0, trend.noise.u, trend.noise.freedom},
+                                            rd_trend_remainder(&trend), 0);
     flow.u_pressure = doubt.u;
     flow.u95_pressure = rd_u95(doubt);
-    if (fabs(settling.remainder / flow.pressure) > source->finder.config.tolerance)
+    if (fabs(rd_trend_remainder(&trend) / flow.pressure) > source->finder.config.tolerance)
         flow.doubts = "the pressure had not settled: what it has yet to change is more than "
                       "plateau.tolerance, and is in u. Keep the speed for longer";
     flow.counter_pressure = plateau->means[RD_COUNTER_PRESSURE];
@@ -223,7 +226,7 @@ static bool take_plateau(meter *self, const bore *source, const rd_plateau *plat
             flow.doubts = "the channel of the counter-pressure or of the temperature clipped";
     if (!rd_extrusion_complete(&flow, self->settings, error))
         return false;
-    emit_plateau(self, source, plateau, &flow, settling, sink);
+    emit_plateau(self, source, plateau, &flow, &trend, sink);
     if (self->found_count < MOST_PLATEAUS) {
         self->found = rd_reserve(self->found, &self->capacity, self->found_count + 1, sizeof flow);
         flow.material = rd_copy_text(flow.material);

@@ -5,6 +5,8 @@
 #include "base/numbers.h"
 #include "chirp_rig.inc"
 #include "dsp/broadband.h"
+#include "dsp/trend.h"
+#include "methods/chirp/change.h"
 #include "methods/chirp/drive.h"
 #include "methods/common/rotational/modulus_result.h"
 #include "methods/common/rotational/series.h"
@@ -92,33 +94,83 @@ static double longest_gap(const rd_series *series)
 }
 
 static rd_rheometer begin_result(rd_modulus_result *result, const rd_rotational_setup *setup,
-                                 const rd_series *series, double temperature)
+                                 const rd_series *series, double temperature,
+                                 const bool spiked[RD_PAIR])
 {
     rd_rheometer rheometer = rd_rotational_rheometer_at(setup, &temperature);
     rd_modulus_result_begin(result, &rheometer,
                             (series->times[0] + series->times[series->rows - 1]) / 2, temperature);
     result->faulty = rd_flag_clipping(&result->builder, setup, series->clipped);
+    for (size_t i = 0; i < RD_PAIR; i++)
+        if (spiked[i])
+            rd_flag_spike(&result->builder, setup->signals[i].role);
     return rheometer;
+}
+
+static rd_response response_at(const rd_rotational_setup *setup, const rd_series *series,
+                               const rd_broadband_point *point)
+{
+    double angular_frequency = 2 * M_PI * point->frequency;
+    rd_noisy_phasor phasors[RD_PAIR];
+    rd_spread leaks[RD_PAIR];
+    for (size_t i = 0; i < RD_PAIR; i++) {
+        double to_raw = setup->signals[i].to_raw;
+        double complex turn = cexp(-I * angular_frequency * series->time_offsets[i]);
+        phasors[i] =
+            (rd_noisy_phasor){point->signals[i].phasor * turn * to_raw,
+                              rd_spread_round(point->signals[i].noise * to_raw), point->freedom};
+        leaks[i] = rd_spread_round(point->signals[i].leak * to_raw);
+    }
+    return (rd_response){angular_frequency, phasors[RD_LOAD], phasors[RD_MOTION],
+                         .errors[RD_SETTLING] = {leaks[RD_LOAD], leaks[RD_MOTION]}};
+}
+
+/* The share by which the modulus grows during the record; 0 unless that is significant. */
+static double change_during(const rd_rotational_setup *setup, const rd_series *series,
+                            double temperature, const rd_broadband_point *points, size_t count)
+{
+    rd_rheometer rheometer = rd_rotational_rheometer_at(setup, &temperature);
+    rd_swept_point *swept = rd_allocate(count + 1, sizeof *swept);
+    size_t used = 0;
+    for (const rd_broadband_point *point = points; point < points + count; point++) {
+        rd_response response = response_at(setup, series, point);
+        rd_sample_response sample = rd_response_correct(&response, &rheometer);
+        double noise = 0;
+        for (size_t i = 0; i < RD_PAIR; i++)
+            noise = hypot(noise, hypot(point->signals[i].noise, point->signals[i].leak) /
+                                     cabs(point->signals[i].phasor));
+        /* Noise weighs more in what a correction for inertia leaves. */
+        noise *= cabs(response.torque.value / sample.stress) * rheometer.geometry.stress_per_torque;
+        swept[used] = (rd_swept_point){response.angular_frequency, sample.stress / sample.strain,
+                                       noise, point->moment - 0.5};
+        used += isfinite(noise + point->moment);
+    }
+    rd_estimate change = rd_change_during_sweep(swept, used, rheometer.u.phase_offset);
+    free(swept);
+    return rd_estimate_p_value(change) < RD_FALSE_TREND ? change.value : 0;
 }
 
 static void fill_point(rd_modulus_result *result, const rd_rotational_setup *setup,
                        const rd_rheometer *rheometer, const rd_series *series,
-                       const rd_broadband_point *point)
+                       const rd_broadband_point *point, double change)
 {
-    double angular_frequency = 2 * M_PI * point->frequency, leak = 0;
-    rd_noisy_phasor phasors[RD_PAIR];
-    for (size_t i = 0; i < RD_PAIR; i++) {
-        double to_raw = setup->signals[i].to_raw;
-        double complex turn = cexp(-I * angular_frequency * series->time_offsets[i]);
-        phasors[i] = (rd_noisy_phasor){
-            point->signals[i].phasor * turn * to_raw,
-            rd_spread_round(hypot(point->signals[i].noise, point->signals[i].leak) * to_raw)};
-        leak = hypot(leak, point->signals[i].leak / cabs(point->signals[i].phasor));
-    }
-    rd_response response = {angular_frequency, phasors[RD_LOAD], phasors[RD_MOTION]};
+    rd_response response = response_at(setup, series, point);
+    double complex changed = change * rd_either(point->moment - 0.5, 0) *
+                             rd_response_correct(&response, rheometer).stress /
+                             rheometer->geometry.stress_per_torque;
+    rd_spread *settling = &response.errors[RD_SETTLING].torque;
+    *settling = rd_spread_sum(*settling, rd_spread_times((rd_spread){1, 0, 0}, changed));
     rd_modulus_result_fill(result, rheometer, &response, NAN);
+    double leak = 0;
+    for (size_t i = 0; i < RD_PAIR; i++)
+        leak = hypot(leak, point->signals[i].leak / cabs(point->signals[i].phasor));
     if (leak > setup->settling)
         rd_builder_flag(&result->builder, "not settled: the record does not end as it began");
+    if (fabs(change) > setup->settling)
+        rd_builder_flag(
+            &result->builder,
+            "not settled: the modulus changes by %+.2g %% during the chirp, or a phase is wrong",
+            100 * change);
 }
 
 /* Returns how many results it gave. */
@@ -130,17 +182,20 @@ static size_t report_record(const chirp_plan *plan, const rd_series *series,
     rd_broadband_point *points = rd_broadband_analyze(&samples, &plan->request, transform, &count);
     double gap = longest_gap(series);
     double temperature = rd_series_mean(series, RD_TEMPERATURE);
+    const bool spiked[] = {rd_series_has_spike(series, RD_LOAD),
+                           rd_series_has_spike(series, RD_MOTION)};
+    double change = change_during(&plan->setup, series, temperature, points, count);
     size_t rough = 0;
     for (size_t i = 0; i < count; i++)
         rough += points[i].roughness > plan->setup.linearity;
     for (size_t i = 0; i < count; i++) {
         rd_modulus_result result;
-        rd_rheometer rheometer = begin_result(&result, &plan->setup, series, temperature);
+        rd_rheometer rheometer = begin_result(&result, &plan->setup, series, temperature, spiked);
         if (gap * points[count - 1].frequency > 0.25) {
             rd_builder_flag(&result.builder, "samples are missing for %.2g s", gap);
             result.faulty = true;
         }
-        fill_point(&result, &plan->setup, &rheometer, series, &points[i]);
+        fill_point(&result, &plan->setup, &rheometer, series, &points[i], change);
         /* Harmonics land above the lines that cause them, so the lowest never look rough. */
         if (points[i].roughness > plan->setup.linearity || 4 * rough > count)
             rd_builder_flag(&result.builder,
@@ -166,6 +221,10 @@ static bool analyze_series(chirp_plan *plan, const rd_settings *settings, rd_ser
     rd_transform *transform = rd_transform_create(series.rows);
     size_t count = report_record(plan, &series, transform, sink);
     rd_transform_destroy(transform);
+    for (size_t i = 0; count == 0 && i < RD_PAIR; i++)
+        if (rd_series_has_spike(&series, i))
+            return rd_fail(error, "a spike in the %s drowns every frequency: remove that row",
+                           plan->setup.signals[i].role);
     return count > 0 ||
            rd_fail(error, "no frequency has a clear signal in both channels: check the columns and "
                           "the frequencies stated; a chirp must end at rest, and a multi-sine "
@@ -285,8 +344,13 @@ static void report(void *context, const void *record, __attribute__((unused)) si
     if (report_record(&self->plan, &series, self->transform, sink) > 0)
         return;
     rd_modulus_result result;
-    begin_result(&result, &self->plan.setup, &series, rd_series_mean(&series, RD_TEMPERATURE));
-    rd_builder_flag(&result.builder, "dead channel or no drive: no frequency has a clear signal");
+    const bool spiked[] = {rd_series_has_spike(&series, RD_LOAD),
+                           rd_series_has_spike(&series, RD_MOTION)};
+    begin_result(&result, &self->plan.setup, &series, rd_series_mean(&series, RD_TEMPERATURE),
+                 spiked);
+    if (!spiked[RD_LOAD] && !spiked[RD_MOTION])
+        rd_builder_flag(&result.builder,
+                        "dead channel or no drive: no frequency has a clear signal");
     rd_modulus_result_emit(&result, sink);
 }
 

@@ -171,6 +171,9 @@ static void add_signal(rd_correlation *self, size_t position, rd_harmonic_fit *f
     rd_correlator_solve(self->correlator, position, fit);
     rd_window_add(self->window, fit, self->converted ? 1 : rd_channel_slope(channel, fit->offset),
                   rd_channel_time_offset(channel), is_clipped(self, position, fit));
+    double code = self->converted ? channel->max_code / 2.0 : fit->offset;
+    self->window->signals[self->window->signal_count - 1].step =
+        fabs(rd_channel_slope(channel, code));
 }
 
 static void add_temperature(rd_correlation *self, rd_harmonic_fit *fit)

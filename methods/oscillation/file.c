@@ -3,9 +3,10 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/numbers.h"
+#include "dsp/quantisation.h"
 #include "methods/common/rotational/series.h"
+#include "methods/oscillation/noise_pool.h"
 #include "methods/oscillation/oscillation.h"
-#include "methods/oscillation/residual.h"
 
 /* Relative. Past this, a stated frequency is a mistake, and not a clock that is a little off. */
 static const double MISTAKEN_FREQUENCY = 0.02;
@@ -15,7 +16,11 @@ static bool find_frequency(rd_oscillation_plan *plan, const rd_series *series,
 {
     rd_frequency found, later;
     if (!rd_series_frequency(series, &found, error))
-        return rd_fail_at(error, "no `frequency` is stated");
+        return rd_fail_at(error, "no `frequency` is stated%s",
+                          rd_series_has_spike(series, RD_LOAD) ||
+                                  rd_series_has_spike(series, RD_MOTION)
+                              ? ", and a spike may hide it"
+                              : "");
     rd_series rest = *series;
     if (rd_series_skip_cycles(&rest, settings, found.value, NULL) && rest.rows < series->rows &&
         rd_series_frequency(&rest, &later, NULL) && later.u < found.u)
@@ -53,11 +58,11 @@ static rd_window *fit_window(rd_oscillation_plan *plan, rd_series *part, rd_erro
     rd_window *window = rd_window_of_series(part, &model, error);
     if (!window)
         return NULL;
+    if (model.tones[0] != plan->model.tones[0])
+        rd_window_add_hum_tuning(window, part);
     window->change = rd_change_within(part, &model);
-    rd_residuals *residuals = rd_residuals_of(part, model);
-    rd_nearby_noise nearby = rd_residuals_nearby_noise(residuals);
-    free(residuals);
-    rd_window_widen_noise(window, &nearby);
+    for (size_t i = 0; i < RD_PAIR; i++)
+        window->signals[i].step = rd_quantisation_step(part->columns[i], part->rows);
     return window;
 }
 
@@ -66,6 +71,7 @@ typedef struct {
     rd_series series;
     rd_transform *transform; /* NULL without spectra */
     rd_snapshot previous;
+    rd_noise_pool *noise;
     size_t results;
     bool noted_hum;
     rd_sink *sink;
@@ -96,12 +102,13 @@ static bool analyze_window(analysis *self, double start, double cycles, rd_error
             rd_log_note("mains hum at %.4g Hz is fitted and rejected", window->model.tones[0]);
             self->noted_hum = true;
         }
+        rd_residuals *residuals = rd_residuals_of(&part, window->model);
+        rd_noise_pool_add(self->noise, window, residuals);
+        rd_noise_pool_apply(self->noise, window);
         rd_oscillation_report(plan, window, self->sink);
-        if (self->transform) {
-            rd_residuals *residuals = rd_residuals_of(&part, rd_model_within(window->model, &part));
+        if (self->transform)
             rd_spectrum_report(plan, window, residuals, self->transform, false, self->sink);
-            free(residuals);
-        }
+        free(residuals);
     }
     free(window);
     return ok;
@@ -164,7 +171,9 @@ static bool analyze_run(analysis self, const rd_settings *settings, const rd_dat
         rd_log_note("%s: there is no column of time, so the rows are taken as evenly spaced",
                     table->source);
     }
+    self.noise = rd_allocate(1, sizeof *self.noise);
     bool ok = analyze_series(&self, settings, error);
+    free(self.noise);
     free(times);
     return ok;
 }

@@ -10,7 +10,7 @@ void rd_hum_tune(rd_harmonic_model *model, double hum)
 
 bool rd_hum_is_near(double hum, double nominal)
 {
-    return fabs(hum / nominal - 1) < 0.01;
+    return fabs(hum / nominal - 1) < RD_MAINS_WANDER;
 }
 
 int rd_hum_carrier(const rd_harmonic_fit fits[2])

@@ -3,6 +3,9 @@
 
 #include "dsp/harmonics.h"
 
+/* Relative: how far the mains can be from its nominal frequency. */
+#define RD_MAINS_WANDER 0.01
+
 /* Puts the model's tones at the multiples of `hum`, in hertz. */
 void rd_hum_tune(rd_harmonic_model *model, double hum);
 

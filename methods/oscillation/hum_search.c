@@ -88,3 +88,27 @@ void rd_series_find_hum(const rd_series *series, rd_harmonic_model *model)
     for (size_t i = 0; i < RD_COUNT(MAINS) && model->tone_count == 0; i++)
         tune_to_mains(series, model, MAINS[i], strays);
 }
+
+void rd_window_add_hum_tuning(rd_window *window, const rd_series *series)
+{
+    double step = 0.02 / rd_series_duration(series);
+    rd_window *sides[2];
+    for (int side = 0; side < 2; side++) {
+        rd_harmonic_model model = window->model;
+        rd_hum_tune(&model, model.tones[0] + (side ? step : -step));
+        sides[side] = rd_window_of_series(series, &model, NULL);
+    }
+    bool fitted = sides[0] && sides[1];
+    double bend = 0; /* of chi-squared, in the signal that carries the hum */
+    for (size_t i = 0; fitted && i < RD_PAIR; i++) {
+        double beside = hypot(sides[0]->signals[i].residual, sides[1]->signals[i].residual);
+        bend = fmax(bend, window->samples * (pow(beside / window->signals[i].residual, 2) - 2));
+    }
+    for (size_t i = 0; fitted && bend > 0 && i < RD_PAIR * window->model.harmonics; i++) {
+        double complex moved = (sides[1]->phasors[i].value - sides[0]->phasors[i].value) / 2;
+        rd_spread added = rd_spread_times((rd_spread){2 / bend, 0, 0}, moved);
+        window->phasors[i].noise = rd_spread_sum(window->phasors[i].noise, added);
+    }
+    free(sides[0]);
+    free(sides[1]);
+}

@@ -4,12 +4,16 @@
 #include "base/memory.h"
 #include "dsp/frequency_finder.h"
 #include "methods/oscillation/correlation.h"
-#include "methods/oscillation/residual.h"
+#include "methods/oscillation/noise_pool.h"
 
 typedef enum { SEARCHING, BETWEEN, MEASURING } stage;
 
-/* A first window has no other to be compared with, so its trace goes ahead of it as a CHECK. */
-typedef enum { WINDOW, CHECK, SPECTRUM, FOUND, LOST } record_kind;
+/* Until enough windows have shown their noise, a window's trace goes ahead of it as a CHECK. Later
+ * ones follow it, as NOISE or for a SPECTRUM too, so that no result waits. */
+typedef enum { WINDOW, CHECK, NOISE, SPECTRUM, FOUND, LOST } record_kind;
+
+/* Seconds. After the first windows, the noise is looked at this often. */
+static const double NOISE_INTERVAL = 1;
 
 typedef struct {
     int kind;
@@ -29,15 +33,17 @@ typedef struct {
         size_t positions[RD_PAIR];
         stage stage;
         uint64_t to_skip, first_scan;
-        double next_spectrum;
-        bool follows, wants_spectrum;
+        double next_spectrum, next_noise;
+        size_t in_a_row; /* windows since the last break */
+        bool wants_spectrum, wants_noise;
     } live;
 
     struct {
         rd_transform *transform;
-        rd_window *window;      /* the last, for the spectrum that follows it */
-        rd_trace *check;        /* for the window that follows it */
-        rd_nearby_noise nearby; /* from the last trace, so that no result waits for its own */
+        rd_window *window; /* the last, for the spectrum that follows it */
+        rd_trace *check;   /* for the window that follows it */
+        rd_noise_pool noise;
+        double noise_time; /* of the last window that was added to it */
     } publisher;
 } meter;
 
@@ -46,7 +52,7 @@ static void skip(meter *self, double cycles)
     double duration = cycles / rd_correlation_frequency(self->live.correlation);
     self->live.to_skip = rd_scans_in(duration, self->layout->rate);
     self->live.stage = BETWEEN;
-    self->live.follows = false;
+    self->live.in_a_row = 0;
 }
 
 static void search(meter *self)
@@ -140,27 +146,30 @@ static uint64_t traced_scans(const meter *self, uint64_t window)
 
 static void open_window(meter *self, uint64_t first_scan)
 {
-    uint64_t window = rd_correlation_open(self->live.correlation, first_scan, self->live.follows);
+    uint64_t window =
+        rd_correlation_open(self->live.correlation, first_scan, self->live.in_a_row > 0);
     self->live.first_scan = first_scan;
     self->live.wants_spectrum =
         isfinite(self->spectrum_interval) && first_scan + 0.5 >= self->live.next_spectrum;
     if (self->live.wants_spectrum)
         self->live.next_spectrum = first_scan + self->spectrum_interval;
-    if (self->live.wants_spectrum || !self->live.follows)
+    self->live.wants_noise = self->live.wants_spectrum || first_scan >= self->live.next_noise;
+    if (self->live.wants_noise)
+        self->live.next_noise = first_scan + NOISE_INTERVAL * self->layout->rate;
+    if (self->live.wants_noise || self->live.in_a_row < RD_POOLED_WINDOWS)
         rd_tracer_begin(self->live.tracer, first_scan, traced_scans(self, window));
     self->live.stage = MEASURING;
 }
 
 static void close_window(meter *self, rd_window *window, rd_outbox *outbox)
 {
-    if (!self->live.follows)
+    if (self->live.in_a_row++ < RD_POOLED_WINDOWS)
         rd_tracer_post(self->live.tracer, CHECK, outbox);
     window->kind = WINDOW;
     outbox->post(outbox, self->live.first_scan, window,
                  rd_window_size(window->signal_count, window->model.harmonics));
-    if (self->live.wants_spectrum)
-        rd_tracer_post(self->live.tracer, SPECTRUM, outbox);
-    self->live.follows = true;
+    if (self->live.wants_noise)
+        rd_tracer_post(self->live.tracer, self->live.wants_spectrum ? SPECTRUM : NOISE, outbox);
     self->live.stage = BETWEEN;
     if (!rd_correlation_follow(self->live.correlation) && self->live.finder) {
         post_notice(self, LOST, self->live.first_scan, outbox);
@@ -198,34 +207,47 @@ static bool is_trace_of(const rd_trace *trace, const rd_window *window)
            fabs(trace->values[0] - window->time) * window->model.frequency < window->cycles / 2;
 }
 
+static rd_residuals *residuals_of(const rd_series *series, const rd_window *window)
+{
+    return rd_residuals_of(series, rd_model_within(window->model, series));
+}
+
+static void add_noise(meter *self, const rd_residuals *residuals)
+{
+    rd_noise_pool_add(&self->publisher.noise, self->publisher.window, residuals);
+    self->publisher.noise_time = self->publisher.window->time;
+}
+
 static void report_window(meter *self, const void *record, size_t size, rd_sink *sink)
 {
     rd_window *window = memcpy(self->publisher.window, record, size);
     if (is_trace_of(self->publisher.check, window)) {
         rd_series series = rd_series_of_trace(self->publisher.check);
-        rd_harmonic_model model = rd_model_within(window->model, &series);
-        window->change = rd_change_within(&series, &model);
-        rd_residuals *residuals = rd_residuals_of(&series, model);
-        self->publisher.nearby = rd_residuals_nearby_noise(residuals);
+        rd_residuals *residuals = residuals_of(&series, window);
+        /* A first window has no other to be compared with. */
+        if (isnan(window->change.modulus.value))
+            window->change = rd_change_within(&series, &residuals->model);
+        add_noise(self, residuals);
         free(residuals);
     }
-    rd_window_widen_noise(window, &self->publisher.nearby);
+    rd_noise_pool_apply(&self->publisher.noise, window);
     rd_oscillation_report(&self->plan, window, sink);
     free(self->publisher.check);
     self->publisher.check = NULL;
-    if (!self->publisher.transform)
-        self->publisher.nearby = (rd_nearby_noise){{0}};
 }
 
-static void report_spectrum(meter *self, const rd_trace *trace, rd_sink *sink)
+static void report_trace(meter *self, const rd_trace *trace, rd_sink *sink)
 {
     const rd_window *window = self->publisher.window;
-    if (!is_trace_of(trace, window))
+    bool due = window->time - self->publisher.noise_time > 0.9 * NOISE_INTERVAL;
+    if (!is_trace_of(trace, window) || (trace->kind == NOISE && !due))
         return;
     rd_series series = rd_series_of_trace(trace);
-    rd_residuals *residuals = rd_residuals_of(&series, rd_model_within(window->model, &series));
-    rd_spectrum_report(&self->plan, window, residuals, self->publisher.transform, true, sink);
-    self->publisher.nearby = rd_residuals_nearby_noise(residuals);
+    rd_residuals *residuals = residuals_of(&series, window);
+    if (trace->kind == SPECTRUM)
+        rd_spectrum_report(&self->plan, window, residuals, self->publisher.transform, true, sink);
+    if (due)
+        add_noise(self, residuals);
     free(residuals);
 }
 
@@ -239,8 +261,9 @@ static void report(void *context, const void *record, size_t size, rd_sink *sink
     case CHECK:
         self->publisher.check = memcpy(rd_reallocate(self->publisher.check, 1, size), record, size);
         break;
+    case NOISE:
     case SPECTRUM:
-        report_spectrum(self, record, sink);
+        report_trace(self, record, sink);
         break;
     case FOUND:
         rd_emit_event(sink, "frequency_found", "found an oscillation at about %.4g rad/s",

@@ -64,3 +64,5 @@ extern const rd_meter_operations rd_oscillation_meter;
 
 /* Tunes the model's tones to the mains. Without tones, gives it one if the series shows hum. */
 void rd_series_find_hum(const rd_series *series, rd_harmonic_model *model);
+/* Adds to the window's noise what the doubt about the hum's frequency, once tuned, makes of it. */
+void rd_window_add_hum_tuning(rd_window *window, const rd_series *series);

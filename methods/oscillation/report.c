@@ -1,6 +1,7 @@
 #include <math.h>
 
 #include "dsp/phase.h"
+#include "dsp/quantisation.h"
 #include "methods/common/rotational/modulus_result.h"
 #include "methods/oscillation/laos.h"
 #include "methods/oscillation/oscillation.h"
@@ -15,7 +16,25 @@ static rd_noisy_phasor raw_phasor(const rd_rotational_setup *setup, const rd_win
 {
     const rd_noisy_phasor *phasor = &rd_window_phasors(window, signal)[index];
     double to_raw = setup->signals[signal].to_raw;
-    return (rd_noisy_phasor){phasor->value * to_raw, rd_spread_times(phasor->noise, to_raw)};
+    return (rd_noisy_phasor){phasor->value * to_raw, rd_spread_times(phasor->noise, to_raw),
+                             phasor->freedom};
+}
+
+static rd_spread raw_steps(const rd_rotational_setup *setup, const rd_window *window, size_t signal)
+{
+    double complex phasor = rd_window_phasors(window, signal)->value;
+    rd_rounding_error error = rd_quantisation_of_sine(
+        (rd_rounded_sine){window->signals[signal].step, cabs(phasor),
+                          window->signals[signal].residual, window->cycles, window->samples});
+    return rd_spread_times((rd_spread){error.along, error.across, 0},
+                           setup->signals[signal].to_raw * cexp(I * carg(phasor)));
+}
+
+static rd_spread raw_drift(const rd_rotational_setup *setup, const rd_window *window, size_t signal)
+{
+    double complex turn = rd_turn(-window->model.frequency * window->signals[signal].time_offset);
+    return rd_spread_times((rd_spread){0, 1, 0}, window->signals[signal].drift_leak *
+                                                     setup->signals[signal].to_raw * turn);
 }
 
 void rd_cycle_of_window(rd_cycle *self, const rd_rotational_setup *setup, const rd_window *window)
@@ -27,12 +46,16 @@ void rd_cycle_of_window(rd_cycle *self, const rd_rotational_setup *setup, const 
     /* Times i, a phasor counts from the sine and not from the cosine. */
     double complex factor = I;
     for (size_t k = 0; k < self->count; k++) {
-        rd_response response = {2 * M_PI * window->model.frequency * (k + 1),
-                                raw_phasor(setup, window, RD_LOAD, k),
-                                raw_phasor(setup, window, RD_MOTION, k)};
+        rd_response response = {.angular_frequency = 2 * M_PI * window->model.frequency * (k + 1),
+                                .torque = raw_phasor(setup, window, RD_LOAD, k),
+                                .angle = raw_phasor(setup, window, RD_MOTION, k)};
         rd_sample_response sample = rd_response_correct(&response, &self->rheometer);
         if (k == 0) {
             self->fundamental = response;
+            self->fundamental.errors[RD_QUANTISATION] = (rd_signal_error){
+                raw_steps(setup, window, RD_LOAD), raw_steps(setup, window, RD_MOTION)};
+            self->fundamental.errors[RD_DRIFT] = (rd_signal_error){
+                raw_drift(setup, window, RD_LOAD), raw_drift(setup, window, RD_MOTION)};
             self->turn = cexp(-I * carg(I * sample.strain));
         }
         factor *= self->turn;
@@ -63,11 +86,18 @@ static bool flag_faults(rd_builder *builder, const rd_oscillation_plan *plan,
                         const rd_window *window)
 {
     bool faulty = rd_window_flag_clipping(window, &plan->setup, builder);
-    for (size_t i = 0; i < RD_PAIR; i++)
-        if (!rd_phasor_stands_out(rd_window_phasors(window, i))) {
+    bool spiked = false;
+    for (size_t i = 0; i < RD_PAIR; i++) {
+        bool drowned = !rd_phasor_stands_out(rd_window_phasors(window, i));
+        if (window->signals[i].spiked)
+            rd_flag_spike(builder, plan->setup.signals[i].role);
+        else if (drowned)
             rd_flag_dead_channel(builder, plan->setup.signals[i].role);
-            faulty = true;
-        }
+        faulty |= drowned;
+        spiked |= window->signals[i].spiked;
+    }
+    if (spiked && rd_window_is_off_frequency(window))
+        return true;
     if (rd_window_is_off_frequency(window)) {
         rd_builder_flag(builder, "wrong frequency, or noise: most of both signals lies elsewhere");
         return faulty || !rd_window_confirms_frequency(window);
@@ -90,8 +120,9 @@ static void flag_doubts(rd_builder *builder, const rd_oscillation_plan *plan,
 {
     const rd_change *change = &window->change;
     if (is_unsettled(change->modulus, &plan->setup))
-        rd_builder_flag(builder, "not settled: the modulus changes by %.3g %%",
-                        100 * change->modulus.value);
+        rd_builder_flag(builder, "not settled: the modulus changes by %.3g %%%s",
+                        100 * change->modulus.value,
+                        window->cycles < 1.5 ? ", or a zero drifts" : "");
     else if (is_unsettled(change->amplitude, &plan->setup))
         rd_builder_flag(builder, "not settled: the amplitude changes by %.3g %%",
                         100 * change->amplitude.value);
@@ -102,6 +133,9 @@ static void flag_doubts(rd_builder *builder, const rd_oscillation_plan *plan,
                         "the frequency found is the mains': state `frequency` if this is hum");
     if (window->unresolved_hum)
         rd_builder_flag(builder, "hum lies too near a harmonic to be rejected: use more cycles");
+    if (window->beating_hum > 0)
+        rd_builder_flag(builder, "hum lies too near the drive: the modulus beats as if with %g Hz",
+                        window->beating_hum);
     if (window->model.harmonics < plan->needed_harmonics)
         rd_builder_flag(builder, "harmonics past %zu are above the Nyquist frequency",
                         window->model.harmonics);
@@ -112,8 +146,11 @@ static Rheodaq__V1__Quantity *ratio_of(rd_modulus_result *result, const rd_cycle
 {
     const double *amplitudes = cycle->amplitudes[signal], *noise = cycle->noise[signal];
     double ratio = amplitudes[k] / amplitudes[0];
-    return rd_modulus_result_quantity(
-        result, ratio, k ? rd_joined(noise[k], ratio * noise[0]) / amplitudes[0] : NAN);
+    double u = k ? rd_joined(noise[k], ratio * noise[0]) / amplitudes[0] : NAN;
+    const rd_response *first = &cycle->fundamental;
+    return rd_modulus_result_estimate(
+        result,
+        (rd_estimate){ratio, u, (signal == RD_LOAD ? first->torque : first->angle).freedom});
 }
 
 static void fill_harmonics(rd_modulus_result *result, const rd_cycle *cycle)
@@ -134,7 +171,7 @@ static void fill_harmonics(rd_modulus_result *result, const rd_cycle *cycle)
     /* As pi * strain^2 * G", with the two taken as independent. */
     double strain = cycle->amplitudes[RD_MOTION][0];
     double u = rd_joined(M_PI * strain * strain * sqrt(result->budget.total.imaginary),
-                         2 * energy * result->budget.u_strain / strain);
+                         2 * energy * result->budget.strain.u / strain);
     message->energy_per_cycle = rd_modulus_result_quantity(result, energy, u);
 }
 

@@ -5,10 +5,9 @@
 #include "base/memory.h"
 #include "base/numbers.h"
 #include "dsp/phase.h"
-#include "dsp/spectrum.h"
 
 /* In bins on either side of the fundamental: how far to look for lines that hold no harmonic. */
-enum { REACH = 4 * RD_CLOSEST_LINES + RD_MAX_HARMONICS };
+enum { REACH = 2 * RD_EMPTY_LINES + RD_MAX_HARMONICS };
 
 static void subtract_fits(rd_residuals *self, size_t row)
 {
@@ -45,89 +44,127 @@ rd_residuals *rd_residuals_of(const rd_series *series, rd_harmonic_model model)
     return self;
 }
 
-/* Fills the distances, in bins, of the closest lines that hold no harmonic. Returns their count. */
-static size_t choose_lines(const rd_series *series, const rd_harmonic_model *model, int *distances)
+/* Whether the third harmonic stands out of the second and the fourth, in either signal. */
+static bool is_distorted(const rd_residuals *residuals)
 {
-    double cycles = rd_series_duration(series) * model->frequency;
-    size_t count = 0;
-    for (int i = 2; i < 2 * REACH && count < RD_CLOSEST_LINES; i++) {
-        int distance = i % 2 ? -i / 2 : i / 2;
-        double line = cycles + distance, order = round(line / cycles);
-        bool harmonic =
-            fabs(line - order * cycles) < 0.5 && (order <= model->harmonics || fmod(order, 2) == 1);
-        if (!harmonic && line > 0 && 2 * line < series->rows - 1)
-            distances[count++] = distance;
+    bool distorted = residuals->model.harmonics < 4;
+    for (size_t i = 0; i < RD_PAIR && !distorted; i++) {
+        const rd_phasor *phasors = residuals->fits[i].phasors;
+        distorted = rd_power(phasors[2].value) >
+                    5 * (rd_power(phasors[1].value) + rd_power(phasors[3].value));
     }
-    return count;
+    return distorted;
 }
 
-typedef double complex line_pair[RD_PAIR];
+/*
+ * A sample answers alike in both directions, so its even harmonics are empty, and a linear one has
+ * no odd ones either. Only a single cycle, which has no other lines, relies on that for those that
+ * are fitted.
+ */
+static bool is_empty(const rd_residuals *residuals, double cycles, double line)
+{
+    const rd_harmonic_model *model = &residuals->model;
+    for (size_t i = 0; i < model->tone_count; i++)
+        if (fabs(model->tones[i] / model->frequency * cycles - line) < 0.9)
+            return false;
+    double order = round(line / cycles);
+    bool even = order > 0 && fmod(order, 2) == 0;
+    if (cycles < 1.5)
+        return even || !is_distorted(residuals);
+    return fabs(line - order * cycles) >= 0.5 || (even && order > model->harmonics);
+}
 
-/* The residuals' lines, each as a share of its signal's fundamental. */
-static void measure_lines(const rd_residuals *residuals, const int *distances, size_t count,
-                          line_pair *lines)
+/* A drift's lines fall as 1 / line. The fit takes it from those that hold no harmonic. */
+static double share_of_drift(const rd_residuals *residuals, double cycles, double line)
+{
+    double all = M_PI * M_PI / 6;
+    for (size_t order = 1; order <= residuals->model.harmonics; order++)
+        all -= 1 / pow(order * cycles, 2);
+    return fmin(1 / (line * line * all), 0.99);
+}
+
+static void choose_lines(const rd_residuals *residuals, rd_empty_lines *self)
+{
+    double cycles = self->duration * residuals->model.frequency, rows = residuals->series->rows;
+    for (int i = 2; i < 2 * REACH && self->count < RD_EMPTY_LINES; i++) {
+        int distance = i % 2 ? -i / 2 : i / 2;
+        double line = cycles + distance;
+        /* The upper half of the spectrum is the anti-alias filter's. */
+        bool filtered = line > fmax(rows / 4, 2 * cycles) && self->count >= RD_CLOSEST_LINES;
+        if (line > 0.5 && 2 * line < rows - 1 && !filtered && is_empty(residuals, cycles, line))
+            self->at[self->count++] =
+                (rd_empty_line){.distance = distance,
+                                .frequency = line / self->duration,
+                                .odd_left = 1 - share_of_drift(residuals, cycles, line)};
+    }
+}
+
+static void sum_lines(const rd_residuals *residuals, rd_empty_lines *self)
 {
     const rd_series *series = residuals->series;
-    const rd_harmonic_fit *fits = residuals->fits;
-    double bin = 1 / rd_series_duration(series);
     double complex turns[REACH + 1];
     for (size_t row = 0; row < series->rows; row++) {
-        double since = series->times[row] - fits[0].centre;
+        double since = series->times[row] - residuals->fits[0].centre;
         double complex carrier = rd_turn(-residuals->model.frequency * since);
-        rd_powers(rd_turn(-bin * since), abs(distances[count - 1]), turns);
-        for (size_t k = 0; k < count; k++) {
-            double complex turn = turns[abs(distances[k])];
-            turn = rd_times(carrier, distances[k] < 0 ? conj(turn) : turn);
+        rd_powers(rd_turn(-since / self->duration), abs(self->at[self->count - 1].distance), turns);
+        for (rd_empty_line *line = self->at; line < self->at + self->count; line++) {
+            double complex turn = turns[abs(line->distance)];
+            turn = rd_times(carrier, line->distance < 0 ? conj(turn) : turn);
             for (size_t i = 0; i < RD_PAIR; i++)
-                lines[k][i] += residuals->values[i][row] * turn;
+                line->values[i] += residuals->values[i][row] * turn;
         }
     }
-    for (size_t i = 0; i < RD_PAIR; i++)
-        for (size_t k = 0; k < count; k++)
-            lines[k][i] *= 2 / (series->rows * fits[i].phasors[0].value * fits[i].carrier);
 }
 
-rd_nearby_noise rd_residuals_nearby_noise(const rd_residuals *residuals)
+/* A line's sine, for each unit that a drift leaks into the fundamental's. */
+static double leak_of_drift(const rd_empty_line *line, double frequency)
 {
-    rd_nearby_noise self = {{0}};
-    const rd_series *series = residuals->series;
-    int distances[RD_CLOSEST_LINES];
-    if (!residuals->fitted || choose_lines(series, &residuals->model, distances) < RD_CLOSEST_LINES)
-        return self;
-    line_pair lines[RD_CLOSEST_LINES] = {{0}};
-    measure_lines(residuals, distances, RD_CLOSEST_LINES, lines);
+    return (line->distance % 2 ? -frequency : frequency) / line->frequency;
+}
 
-    /* A drive that wavers moves both signals alike. Only their difference harms the modulus. */
-    double powers[RD_PAIR] = {0}, difference = 0;
-    for (size_t k = 0; k < RD_CLOSEST_LINES; k++) {
-        difference += pow(cabs(lines[k][RD_LOAD] - lines[k][RD_MOTION]), 2);
+/* A drift that the fit has left in is no noise, and its leak is told apart. */
+static void separate_drift(rd_empty_lines *self, double frequency)
+{
+    rd_empty_line *end = self->at + self->count;
+    for (rd_empty_line *line = self->at; line < end; line++)
+        self->drift_clarity += pow(leak_of_drift(line, frequency), 2);
+    for (rd_empty_line *line = self->at; line < end; line++)
         for (size_t i = 0; i < RD_PAIR; i++)
-            powers[i] += pow(cabs(lines[k][i]), 2);
+            self->drift_leaks[i] +=
+                cimag(line->values[i]) * leak_of_drift(line, frequency) / self->drift_clarity;
+    for (rd_empty_line *line = self->at; line < end; line++) {
+        double leak = leak_of_drift(line, frequency);
+        for (size_t i = 0; i < RD_PAIR; i++)
+            line->values[i] -= I * leak * self->drift_leaks[i];
+        line->odd_left = 1 - leak * leak / self->drift_clarity;
     }
-    for (size_t i = 0; difference > 0 && i < RD_PAIR; i++)
-        self.variances[i] = powers[i] / (powers[RD_LOAD] + powers[RD_MOTION]) * difference /
-                            (2 * RD_CLOSEST_LINES) *
-                            pow(cabs(residuals->fits[i].phasors[0].value), 2) *
-                            rd_series_duration(series);
-    return self;
 }
 
-void rd_window_widen_noise(rd_window *window, const rd_nearby_noise *nearby)
+void rd_residuals_empty_lines(const rd_residuals *residuals, rd_empty_lines *lines)
 {
-    double white[RD_PAIR], found[RD_PAIR], all_white = 0, all_found = 0;
-    for (size_t i = 0; i < RD_PAIR; i++) {
-        const rd_noisy_phasor *fundamental = rd_window_phasors(window, i);
-        white[i] = rd_phasor_noise(fundamental);
-        found[i] = sqrt(nearby->variances[i] * window->model.frequency / window->cycles);
-        all_white = hypot(all_white, white[i] / cabs(fundamental->value));
-        all_found = hypot(all_found, found[i] / cabs(fundamental->value));
-    }
-    if (!(all_found > RD_CLEARLY_MORE * all_white))
+    const rd_harmonic_fit *fits = residuals->fits;
+    *lines = (rd_empty_lines){.duration = rd_series_duration(residuals->series),
+                              .frequency = residuals->model.frequency};
+    if (residuals->fitted)
+        choose_lines(residuals, lines);
+    if (lines->count == 0)
         return;
-    for (size_t i = 0; i < RD_PAIR; i++) {
-        rd_noisy_phasor *phasors = &window->phasors[i * window->model.harmonics];
-        window->signals[i].widening = fmax(1, found[i] / white[i]);
-        for (size_t k = 0; k < window->model.harmonics; k++)
-            phasors[k].noise = rd_spread_times(phasors[k].noise, window->signals[i].widening);
+    sum_lines(residuals, lines);
+    for (size_t i = 0; i < RD_PAIR; i++)
+        lines->fundamentals[i] = fits[i].phasors[0].value * fits[i].carrier;
+    double cycles = lines->duration * residuals->model.frequency;
+    for (rd_empty_line *line = lines->at; line < lines->at + lines->count; line++) {
+        for (size_t i = 0; i < RD_PAIR; i++) {
+            line->values[i] *= 2.0 / residuals->series->rows;
+            if (cycles < 1.5 && (size_t)line->distance < residuals->model.harmonics)
+                line->values[i] += fits[i].phasors[line->distance].value *
+                                   cpow(fits[i].carrier, line->distance + 1);
+        }
+        line->in_modulus = line->values[RD_LOAD] / lines->fundamentals[RD_LOAD] -
+                           line->values[RD_MOTION] / lines->fundamentals[RD_MOTION];
     }
+    if (isnan(fits[0].drift))
+        separate_drift(lines, residuals->model.frequency);
+    else
+        lines->frequency /= 1 + share_of_drift(residuals, cycles, cycles) / 2;
 }

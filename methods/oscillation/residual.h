@@ -1,6 +1,7 @@
 /* What the fit of an oscillation leaves, and what that tells. Not for the real-time thread. */
 #pragma once
 
+#include "dsp/spectrum.h"
 #include "methods/common/rotational/series.h"
 #include "methods/oscillation/window.h"
 
@@ -16,15 +17,27 @@ typedef struct {
 /* Release with free(), before the series. */
 rd_residuals *rd_residuals_of(const rd_series *series, rd_harmonic_model model);
 
-/*
- * A fit takes its residual for white noise. A filter, a wandering baseline or a transient puts more
- * of it near the fundamental, where it counts. This is what lies there, as the variance of either
- * part of each fundamental in a window of one second; 0 if it is unknown.
- */
-typedef struct {
-    double variances[RD_PAIR];
-} rd_nearby_noise;
+enum { RD_EMPTY_LINES = 24 };
 
-rd_nearby_noise rd_residuals_nearby_noise(const rd_residuals *residuals);
-/* Raises the window's noise to that, if it is clearly more. */
-void rd_window_widen_noise(rd_window *window, const rd_nearby_noise *nearby);
+/* A line of the residuals' spectrum that holds no signal. Phases are at the centre. */
+typedef struct {
+    int distance; /* from the fundamental, in bins */
+    double frequency;
+    double complex values[RD_PAIR];
+    double complex in_modulus; /* the relative error that it would make there */
+    double odd_left;           /* the share of its sine that is left once drift is taken out */
+} rd_empty_line;
+
+typedef struct {
+    rd_empty_line at[RD_EMPTY_LINES]; /* the closest first */
+    size_t count;
+    double duration;
+    /* Of the noise that the fundamental feels: a fitted drift brings in some of the slowest. */
+    double frequency;
+    double complex fundamentals[RD_PAIR];
+    /* If drift is not fitted: what it leaks into each fundamental's sine, and by how many times the
+     * variance of that is below a line's. Otherwise 0. */
+    double drift_leaks[RD_PAIR], drift_clarity;
+} rd_empty_lines;
+
+void rd_residuals_empty_lines(const rd_residuals *residuals, rd_empty_lines *lines);

@@ -17,6 +17,7 @@ typedef struct {
     rd_estimate modulus;   /* the size of its relative change */
     rd_estimate amplitude; /* likewise, of the signal that changes less */
     rd_estimate frequency; /* in hertz, from the advance of the phase */
+    bool dies_away;        /* the earlier is far noisier, as a transient makes it */
 } rd_change;
 
 rd_change rd_change_unknown(void);
@@ -33,11 +34,14 @@ typedef struct {
     double time, cycles, samples, temperature;
     rd_change change;
     bool unresolved_hum, temperature_clipped;
+    double beating_hum; /* the frequency of hum that is not fitted and beats with the drive, or 0 */
     size_t signal_count;
     struct {
-        double residual;
-        double widening; /* the noise of its phasors over what white noise would give */
-        bool clipped;
+        double residual, time_offset;
+        double step;       /* of its converter; 0 if it is not known */
+        double widening;   /* the noise of its phasors over what white noise would give */
+        double drift_leak; /* into the sine at its centre, if drift is not fitted */
+        bool clipped, spiked;
     } signals[RD_MAX_CHANNELS];
     rd_noisy_phasor phasors[]; /* each signal's harmonics, with their phases at `time` */
 } rd_window;
@@ -64,6 +68,8 @@ rd_snapshot rd_window_snapshot(const rd_window *self);
 /* The standard uncertainty of either part of a phasor, on average. */
 double rd_phasor_noise(const rd_noisy_phasor *self);
 bool rd_phasor_stands_out(const rd_noisy_phasor *self);
+/* The same of the ratio of load to motion, relative to it. */
+double rd_window_noise(const rd_window *self);
 
 /* Whether both signals have most of their power elsewhere than in the fundamental. */
 bool rd_window_is_off_frequency(const rd_window *self);

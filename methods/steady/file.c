@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "base/memory.h"
+#include "dsp/quantisation.h"
 #include "methods/common/rotational/series.h"
 #include "methods/steady/steady.h"
 
@@ -189,14 +190,16 @@ static void average_step(analysis *self, size_t first, size_t end)
     rd_series part = last_stretch(&step, span);
     if (part.rows < SLOPE_ROWS && step.rows >= SLOPE_ROWS && self->plan.motion_is_position)
         part = rd_series_part(&step, step.rows - SLOPE_ROWS, step.rows);
-    part.clipped[RD_LOAD] = lies_on_a_rail(self, &part);
-    rd_steady_point point = rd_steady_point_of(&self->plan, &part);
-
     /* A short average can hide a slow approach, or sit on top of an overshoot. */
-    rd_series half = last_stretch(&step, held / 2);
-    rd_steady_point longer = rd_steady_point_of(&self->plan, &half);
+    rd_series seen = last_stretch(&step, held / 2);
+    if (seen.rows < part.rows)
+        seen = part;
+    seen.clipped[RD_LOAD] = lies_on_a_rail(self, &part);
+    rd_steady_rounding rounding = {.samples = 1};
     for (size_t i = 0; i < RD_MAX_SIGNALS; i++)
-        point.changes[i] = fmax(point.changes[i], longer.changes[i]);
+        if (step.columns[i])
+            rounding.steps[i] = rd_quantisation_step(step.columns[i], step.rows);
+    rd_steady_point point = rd_steady_point_of(&self->plan, &seen, part.rows, rounding);
     if (settle + span > 1.1 * held + rd_series_step(&step))
         point.doubt = "not settled: held for less than steady.settle and steady.average";
     add_point(self, point);
@@ -213,7 +216,7 @@ static void take_stated_u(const analysis *self, size_t row, rd_steady_point *poi
         snprintf(role, sizeof role, "u_%s", signal->role);
         const double *stated = rd_dataset_numbers(self->table, role);
         if (stated && stated[row] > 0)
-            point->readings[i].u = stated[row] * fabs(signal->to_raw);
+            point->readings[i].errors.noise = stated[row] * fabs(signal->to_raw);
     }
 }
 
@@ -221,7 +224,7 @@ static void average_rows(analysis *self, const char *doubt)
 {
     for (size_t row = 0; row < self->series.rows; row++) {
         rd_series one = rd_series_part(&self->series, row, row + 1);
-        rd_steady_point point = rd_steady_point_of(&self->plan, &one);
+        rd_steady_point point = rd_steady_point_of(&self->plan, &one, 1, (rd_steady_rounding){{0}});
         point.doubt = doubt;
         take_stated_u(self, row, &point);
         add_point(self, point);
@@ -271,24 +274,51 @@ static bool find_points(analysis *self, const rd_dataset *table, rd_error *error
     return ok;
 }
 
+/* Whether point `k` is not yet joined, and has this rate at this temperature. */
+static bool is_free_leg(const analysis *self, size_t k, double rate, double temperature)
+{
+    return k < self->count && self->points[k].directions == 1 &&
+           fabs(self->points[k].readings[RD_MOTION].value - rate) < SAME_PAIR * fabs(rate) &&
+           !rd_steady_temperatures_differ(temperature, self->points[k].temperature);
+}
+
+/* The first such point after `after`, or the count of points. */
+static size_t next_free_leg(const analysis *self, size_t after, double rate, double temperature)
+{
+    for (size_t k = after + 1; k < self->count && k <= after + PAIR_REACH; k++)
+        if (is_free_leg(self, k, rate, temperature))
+            return k;
+    return self->count;
+}
+
+/* Joins point `i` to its other direction, and to a return that follows and has no other itself. */
+static void join_legs(analysis *self, size_t i)
+{
+    rd_steady_point legs[RD_MOST_LEGS] = {self->points[i]};
+    double rate = legs[0].readings[RD_MOTION].value, temperature = legs[0].temperature;
+    size_t back = next_free_leg(self, i, -rate, temperature), count = 2;
+    if (back == self->count)
+        return;
+    legs[1] = self->points[back];
+    self->points[back].directions = 0;
+    if (back == i + 1 && is_free_leg(self, back + 1, rate, temperature) &&
+        self->points[back + 1].centre > legs[1].centre && isfinite(legs[1].span) &&
+        fabs(self->points[back + 1].readings[RD_MOTION].value / rate - 1) < SAME_STEP &&
+        !is_free_leg(self, back + 2, -rate, temperature)) {
+        legs[count++] = self->points[back + 1];
+        self->points[back + 1].directions = 0;
+    }
+    self->points[i] = rd_steady_points_join(legs, count, true);
+}
+
 static void join_directions(analysis *self)
 {
     size_t kept = 0;
     for (size_t i = 0; i < self->count; i++) {
-        rd_steady_point point = self->points[i];
-        double rate = point.readings[RD_MOTION].value;
-        for (size_t k = i + 1; point.directions == 1 && k < self->count && k <= i + PAIR_REACH;
-             k++) {
-            rd_steady_point *other = &self->points[k];
-            if (other->directions == 1 &&
-                fabs(other->readings[RD_MOTION].value + rate) < SAME_PAIR * fabs(rate) &&
-                !rd_steady_temperatures_differ(point.temperature, other->temperature)) {
-                point = rd_steady_points_join(&point, other, true);
-                other->directions = 0;
-            }
-        }
-        if (point.directions > 0)
-            self->points[kept++] = point;
+        if (self->points[i].directions == 1)
+            join_legs(self, i);
+        if (self->points[i].directions > 0)
+            self->points[kept++] = self->points[i];
     }
     self->count = kept;
 }

@@ -1,7 +1,6 @@
 #include <math.h>
 
 #include "methods/steady/steady.h"
-#include "rheo/steady_shear.h"
 
 /* Rates within this factor count as one. */
 static const double SAME_RATE = 1.05;
@@ -19,11 +18,12 @@ void rd_flow_history_zero(rd_flow_history *self, const rd_steady_plan *plan,
 {
     if (!sets_the_zero(plan, point))
         return;
-    rd_estimate force = point->readings[RD_THRUST];
+    const rd_steady_reading *reading = &point->readings[RD_THRUST];
+    rd_estimate force = rd_reading_estimate(reading->value, &reading->errors, NAN);
     self->zero_count++;
     self->zero_sum += force.value;
     self->zero_squares += force.value * force.value;
-    self->zero_variances += force.u * force.u;
+    rd_quadrature_add(&self->zero_noise, force.u, force.freedom);
 }
 
 /* Its u is from the points' scatter, which shows any wander, or from their noise if more. */
@@ -34,22 +34,31 @@ static rd_estimate zero_of(const rd_flow_history *self)
         return (rd_estimate){0, 0};
     double mean = self->zero_sum / count;
     double scatter = count > 1 ? (self->zero_squares - count * mean * mean) / (count - 1) : 0;
-    return (rd_estimate){mean, sqrt(fmax(fmax(scatter, 0), self->zero_variances / count) / count)};
+    rd_estimate sum = rd_quadrature_result(&self->zero_noise, self->zero_sum);
+    return scatter * count > sum.u * sum.u
+               ? (rd_estimate){mean, sqrt(scatter / count), fmax(count - 1, 2)}
+               : rd_estimate_scaled(sum, 1 / count);
 }
 
 static rd_rotation rotation_of(const rd_steady_plan *plan, const rd_steady_point *point,
                                const rd_flow_history *history)
 {
-    const rd_estimate *readings = point->readings;
+    const rd_steady_reading *readings = point->readings;
     double sense = readings[RD_MOTION].value < 0 ? -1 : 1;
     rd_estimate zero = zero_of(history);
+    rd_reading_errors force = readings[RD_THRUST].errors;
+    if (!isnan(force.noise)) {
+        rd_estimate noise = rd_estimate_widened(zero, force.noise, force.freedom);
+        force.noise = noise.u;
+        force.freedom = noise.freedom;
+    }
     return (rd_rotation){
         .angular_velocity = sense * readings[RD_MOTION].value,
         .torque = sense * readings[RD_LOAD].value,
         .normal_force = sets_the_zero(plan, point) ? NAN : readings[RD_THRUST].value - zero.value,
-        .u_angular_velocity = readings[RD_MOTION].u,
-        .u_torque = readings[RD_LOAD].u,
-        .u_normal_force = hypot(readings[RD_THRUST].u, zero.u),
+        .of_velocity = readings[RD_MOTION].errors,
+        .of_torque = readings[RD_LOAD].errors,
+        .of_force = force,
     };
 }
 
@@ -81,12 +90,36 @@ typedef struct {
     bool faulty; /* so that it goes without uncertainties */
 } steady_result;
 
-static void flag_change(steady_result *self, const rd_rotational_setup *setup, const char *name,
-                        double change)
+/* What else moves a reading slowly, and cannot be told from a sample that has not settled. */
+static const char *other_causes(const steady_result *self, const rd_steady_point *point,
+                                size_t signal)
 {
-    if (fabs(change) > setup->settling)
-        rd_builder_flag(&self->builder, "not settled: the %s changes by %.3g %%", name,
-                        100 * fabs(change));
+    bool zero = point->directions == 1 || signal == RD_THRUST;
+    if (self->rheometer.has_geometry && self->rotation.angular_velocity * point->span > 4 * M_PI)
+        return zero ? "; or a zero drifts" : "";
+    return zero ? "; or it is run-out, or a zero drifts" : "; or it is run-out";
+}
+
+static void flag_change(steady_result *self, const rd_rotational_setup *setup,
+                        const rd_steady_point *point, size_t signal, double value)
+{
+    static const char *const NAMES[] = {"stress", "rate", "normal force"};
+    const rd_steady_reading *reading = &point->readings[signal];
+    double change = rd_trend_change(&reading->trend) / fabs(value);
+    double remainder = rd_coverage_factor(0) * reading->errors.others[RD_SETTLING] / fabs(value);
+    if (remainder > setup->settling || (reading->trend.plain && change > 2 * setup->settling))
+        rd_builder_flag(&self->builder, "not settled: the %s changes by %.3g %%, and may go on%s",
+                        NAMES[signal], 100 * change, other_causes(self, point, signal));
+    double drift = reading->errors.others[RD_DRIFT];
+    if (drift > fmax(setup->settling * fabs(value), 10 * reading->errors.noise))
+        rd_builder_flag(&self->builder, "a zero drifts: the %s is off by about %.2g %%",
+                        NAMES[signal], 100 * drift / fabs(value));
+}
+
+/* A reading that moves has a large uncertainty, but it is not dead. */
+static bool is_lost_in_noise(double value, double noise, double deviation)
+{
+    return value == 0 || (fabs(value) < RD_SIGNIFICANT * noise && !(fabs(value) > 3 * deviation));
 }
 
 static void flag_faults(steady_result *self, const rd_rotational_setup *setup,
@@ -94,23 +127,26 @@ static void flag_faults(steady_result *self, const rd_rotational_setup *setup,
 {
     self->faulty = rd_flag_clipping(&self->builder, setup, point->clipped);
     for (size_t i = 0; i < RD_PAIR; i++) {
-        rd_estimate reading = point->readings[i];
-        if (isnan(reading.value)) {
+        const rd_steady_reading *reading = &point->readings[i];
+        if (isnan(reading->value)) {
             rd_builder_flag(&self->builder,
                             "no rate: the time does not advance within the average");
             self->faulty = true;
-        } else if (reading.value == 0 || fabs(reading.value) < RD_SIGNIFICANT * reading.u) {
+        } else if (point->spiked[i]) {
+            rd_flag_spike(&self->builder, setup->signals[i].role);
+        } else if (is_lost_in_noise(reading->value, reading->errors.noise, reading->deviation)) {
             rd_flag_dead_channel(&self->builder, setup->signals[i].role);
             self->faulty = true;
         } else {
-            flag_change(self, setup, i == RD_LOAD ? "stress" : "rate",
-                        point->changes[i] / reading.value);
+            flag_change(self, setup, point, i, reading->value);
         }
     }
     /* A force that is no more than its noise has nothing to settle to. */
-    if (fabs(self->rotation.normal_force) > RD_SIGNIFICANT * self->rotation.u_normal_force)
-        flag_change(self, setup, "normal force",
-                    point->changes[RD_THRUST] / self->rotation.normal_force);
+    double force = self->rotation.normal_force;
+    if (point->spiked[RD_THRUST] && isfinite(force))
+        rd_flag_spike(&self->builder, setup->signals[RD_THRUST].role);
+    else if (fabs(force) > RD_SIGNIFICANT * self->rotation.of_force.noise)
+        flag_change(self, setup, point, RD_THRUST, force);
     if (point->doubt)
         rd_builder_flag(&self->builder, "%s", point->doubt);
 }
@@ -121,7 +157,7 @@ static void flag_flow(steady_result *self, const rd_steady_plan *plan,
     rd_builder *builder = &self->builder;
     const rd_steady_shear *shear = &self->shear;
     const rd_past_point *strongest = &history->strongest;
-    double noise = rd_joined(0, self->rotation.u_torque / self->rotation.torque);
+    double noise = rd_joined(0, self->rotation.of_torque.noise / self->rotation.torque);
     bool plates = self->rheometer.geometry.kind == RD_GEOMETRY_PLATES;
     rd_flag_torque_floor(builder, &self->rheometer, fabs(self->rotation.torque));
     if (shear->viscosity < 0)
@@ -146,9 +182,10 @@ static void flag_flow(steady_result *self, const rd_steady_plan *plan,
                         (3 + slope) / 4);
 }
 
-static Rheodaq__V1__Quantity *quantity(steady_result *self, double value, double u)
+static Rheodaq__V1__Quantity *quantity(steady_result *self, rd_estimate estimate)
 {
-    return rd_builder_quantity(&self->builder, value, self->faulty ? NAN : u);
+    return rd_builder_estimate(&self->builder,
+                               self->faulty ? (rd_estimate){estimate.value, NAN} : estimate);
 }
 
 static Rheodaq__V1__Quantity *budgeted(steady_result *self, rd_load_kind load, double slope,
@@ -159,30 +196,35 @@ static Rheodaq__V1__Quantity *budgeted(steady_result *self, rd_load_kind load, d
     bool torque = load == RD_LOAD_TORQUE;
     double value = torque ? self->shear.viscosity : self->shear.n1;
     if (self->faulty)
-        return quantity(self, value, NAN);
+        return quantity(self, (rd_estimate){value, NAN});
     rd_component components[RD_MAX_STEADY_SOURCES];
     for (size_t i = 0; i < budget->count; i++)
-        components[i] = (rd_component){budget->sources[i].name, budget->sources[i].u};
+        components[i] = (rd_component){budget->sources[i].name, budget->sources[i].u,
+                                       budget->sources[i].freedom};
     return rd_builder_budgeted(&self->builder, torque ? "viscosity" : "n1", value, components,
                                budget->count);
 }
 
-static Rheodaq__V1__Quantity *raw_reading(steady_result *self, double value, double noise,
+static Rheodaq__V1__Quantity *raw_reading(steady_result *self, double value,
+                                          const rd_reading_errors *errors,
                                           rd_transducer_u transducer)
 {
-    return quantity(self, value,
-                    rd_joined(rd_joined(0, noise), rd_transducer_uncertainty(transducer, value)));
+    return quantity(
+        self, rd_reading_estimate(value, errors, rd_transducer_uncertainty(transducer, value)));
 }
 
-static void fill_raw(steady_result *self, Rheodaq__V1__Steady *message, rd_estimate force)
+static void fill_raw(steady_result *self, Rheodaq__V1__Steady *message,
+                     const rd_steady_reading *force)
 {
     const rd_rotation *rotation = &self->rotation;
     const rd_rheometer *rheometer = &self->rheometer;
     message->angular_velocity =
-        raw_reading(self, rotation->angular_velocity, rotation->u_angular_velocity,
+        raw_reading(self, rotation->angular_velocity, &rotation->of_velocity,
                     (rd_transducer_u){NAN, rheometer->u.rotation_rate});
-    message->torque = raw_reading(self, rotation->torque, rotation->u_torque, rheometer->u.torque);
-    message->normal_force = raw_reading(self, force.value, force.u, rheometer->u.normal_force);
+    message->torque =
+        raw_reading(self, rotation->torque, &rotation->of_torque, rheometer->u.torque);
+    message->normal_force =
+        raw_reading(self, force->value, &force->errors, rheometer->u.normal_force);
 }
 
 void rd_steady_report(const rd_steady_plan *plan, const rd_steady_point *point,
@@ -208,15 +250,18 @@ void rd_steady_report(const rd_steady_plan *plan, const rd_steady_point *point,
     rd_steady_budget of_viscosity, of_n1;
     message.viscosity = budgeted(&result, RD_LOAD_TORQUE, slope, &of_viscosity);
     message.n1 = budgeted(&result, RD_LOAD_NORMAL_FORCE, n1_slope, &of_n1);
-    message.shear_rate =
-        quantity(&result, shear->shear_rate, of_viscosity.u_rate * shear->shear_rate);
-    message.stress = quantity(&result, shear->stress,
-                              message.viscosity ? message.viscosity->u * shear->shear_rate : NAN);
+    message.shear_rate = quantity(&result, of_viscosity.shear_rate);
+    rd_estimate stress = {shear->stress, NAN};
+    if (message.viscosity) {
+        stress.u = message.viscosity->u * shear->shear_rate;
+        stress.freedom = rd_freedom_from_u95(message.viscosity->u, message.viscosity->u95);
+    }
+    message.stress = quantity(&result, stress);
     message.temperature =
         rd_builder_quantity(&result.builder, temperature, result.rheometer.u.temperature);
     message.time = point->time;
     message.directions = point->directions;
     if (result.rheometer.has_geometry)
-        fill_raw(&result, &message, point->readings[RD_THRUST]);
+        fill_raw(&result, &message, &point->readings[RD_THRUST]);
     rd_builder_emit(&result.builder, &message.base, sink);
 }

@@ -153,6 +153,18 @@ RD_TEST(steady_rotation_reverses_and_changes_rate_without_a_jump)
     assert_true(greatest_slope() <= 6 * M_PI / 2 / 0.5);
 }
 
+RD_TEST(three_legs_average_forward_for_half_as_long_on_each_side)
+{
+    rd_stimulus stimulus = {0};
+    play(&stimulus, PLAN(STEADY, "drive.level=2 V", "steady.order=forward-back-forward"), 0);
+    static const int HOLDS[][3] = {
+        {500, 800, 2}, {1300, 1800, -2}, {2300, 3400, 2}, {3900, 4000, -2}};
+    for (size_t leg = 0; leg < RD_COUNT(HOLDS); leg++)
+        for (int i = HOLDS[leg][0]; i < HOLDS[leg][1]; i++)
+            assert_near(volts[i], HOLDS[leg][2], 1e-12);
+    assert_true(greatest_slope() <= 4 * M_PI / 2 / 0.5);
+}
+
 RD_TEST(a_step_that_is_asked_for_stays_a_step)
 {
     rd_stimulus stimulus = {0};
@@ -184,6 +196,7 @@ int main(void)
         cmocka_unit_test(a_chirp_is_exponential_under_a_tukey_window_and_then_rests),
         cmocka_unit_test(a_chirp_that_is_cut_short_fades_and_rests_before_the_next),
         cmocka_unit_test(steady_rotation_reverses_and_changes_rate_without_a_jump),
+        cmocka_unit_test(three_legs_average_forward_for_half_as_long_on_each_side),
         cmocka_unit_test(a_step_that_is_asked_for_stays_a_step),
         cmocka_unit_test(one_kind_of_drive_goes_over_to_another_through_rest),
     };

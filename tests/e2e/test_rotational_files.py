@@ -234,7 +234,8 @@ def test_the_rows_of_a_flow_curve_keep_their_stated_uncertainties(tmp_path, geom
     points = analyzed("steady", tmp_path, {
         "shear_rate [1/s]": rate, "u_shear_rate [1/s]": 0.03 * rate, "stress [kPa]": 5 * rate,
         "u_stress [kPa]": 0.2 * rate, "n1 [Pa]": rate ** 2, "u_n1 [Pa]": 0.1 * rate ** 2}, geometry)
-    assert [point["viscosity"] for point in points] == [approx({"value": 5000, "u": 250})] * 3
+    expected = approx({"value": 5000, "u": 250, "u95": 1.959964 * 250})
+    assert [point["viscosity"] for point in points] == [expected] * 3
     assert points[-1]["n1"]["u"] >= 1000
 
 
@@ -249,8 +250,8 @@ def test_a_table_of_amplitudes_keeps_its_stated_uncertainties(tmp_path, stated, 
         "raw_phase [rad]": [1.2]}, {"geometry.kind": "parallel-plates", "geometry.gap": "1 mm",
                                     "geometry.radius": "10 mm", "instrument.inertia": "0 kg.m2"})
     truth = 2e-3 / (np.pi * 0.01 ** 4) * 2 * np.exp(1.2j)
-    assert point["storage_modulus"] == approx(
-        {"value": truth.real, "u": np.hypot(size * truth.real, phase * truth.imag)})
+    u = np.hypot(size * truth.real, phase * truth.imag)
+    assert point["storage_modulus"] == approx({"value": truth.real, "u": u, "u95": 1.959964 * u})
 
 
 def test_opposite_rates_at_different_temperatures_are_two_points(tmp_path):

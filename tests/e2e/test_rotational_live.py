@@ -155,6 +155,23 @@ def test_steady_shear_both_ways_follows_giesekus():
         assert point["directions"] == 2 and not flags(point)
 
 
+def test_three_legs_cancel_a_drifting_zero_and_replay_in_their_order(tmp_path):
+    settings = {"device.paced": "false", "simulation.channels.torque.drift": "1 mV/s",
+                "simulation.mobility": 0, "programme.1.shear_rate": "1 1/s"}
+    live, = served(EXAMPLES / "steady.yaml", "--record", tmp_path / "run", kind="steady",
+                   settings=settings)
+    assert value(live, "viscosity") == approx(100, rel=5e-4)
+    assert results("replay", tmp_path / "run", kind="steady")[0]["viscosity"] == live["viscosity"]
+
+    # With two, half of what the zero moves from one leg to the next remains, and is budgeted.
+    two, = served(EXAMPLES / "steady.yaml", kind="steady",
+                  settings=settings | {"steady.order": "forward-back"})
+    error = 1e-3 * 5e-3 * 2.5 / 2 * 3 / (2 * np.pi * 0.025**3)
+    assert value(two, "viscosity") == approx(100 - error, abs=0.05)
+    parts = {part["name"]: part["u"] for part in two["budgets"][0]["components"]}
+    assert parts["drift"] == approx(error, rel=0.5)
+
+
 def test_one_direction_keeps_the_offset_of_the_torque():
     point = simulated("steady.yaml", "steady", {"steady.both_directions": "false"})[0]
     offset = 0.012 * 5e-3 * 3 / (2 * np.pi * 0.025**3)

@@ -55,7 +55,7 @@ def assert_in_step(folder, rate, seconds):
     messages = served(rig_file(folder, STEADY),
                       settings={"device.rate": f"{rate} Hz", "duration": f"{seconds} s"})
     viscosities = [value(each, "viscosity") for each in messages if each["type"] == "steady"]
-    assert len(viscosities) == pytest.approx(seconds / 5, rel=0.005, abs=3)
+    assert len(viscosities) == pytest.approx(seconds / 6.5, rel=0.005, abs=3)
     assert viscosities == pytest.approx([100] * len(viscosities), rel=2e-3)
 
 

@@ -53,6 +53,17 @@ def test_a_recording_replays_to_its_results(recording, tmp_path):
             assert new[field]["value"] == pytest.approx(old[field]["value"], rel=1e-9)
 
 
+def test_a_reversing_drive_replays_with_the_order_of_its_legs(tmp_path):
+    recording = shutil.copy(FIXTURES / "reversing-v1.rheodaq", tmp_path)
+    stored = parse(exported(recording, tmp_path / "run.jsonl").read_text(), "steady")
+    replayed = results("replay", recording, kind="steady")
+    assert len(replayed) == len(stored) == 3
+    for new, old in zip(replayed, stored):
+        assert new["viscosity"]["value"] == pytest.approx(old["viscosity"]["value"], rel=1e-9)
+        assert new["viscosity"]["value"] == pytest.approx(100, rel=1e-3)
+        assert new["directions"] == 2 and not new["flags"]
+
+
 def test_a_rig_file_runs():
     settings = {"device.paced": "false", "duration": "0.2 s"}
     (result,) = served(FIXTURES / "rig-v1.yaml", settings=settings, kind="oscillation")

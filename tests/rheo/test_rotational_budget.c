@@ -110,8 +110,8 @@ RD_TEST(all_uncertainties_in_steady_shear_are_reproduced)
     for (; read_row(table, row); count++) {
         double kelvin = row[0] + 273.15, shifted = exp(log_shift(5.20, 232, kelvin)) * row[1];
         double x = pow(0.2037 * shifted, 2), y = pow(1.22 * shifted, 2);
-        rd_rotation rotation = {
-            row[1] * tan(0.0399), row[2] * row[1] * area * 0.025 / 1.5, row[3] * area / 2, 0, 0, 0};
+        rd_rotation rotation = {row[1] * tan(0.0399), row[2] * row[1] * area * 0.025 / 1.5,
+                                row[3] * area / 2};
         double u =
             steady_u(&nist, &rotation, RD_LOAD_TORQUE, kelvin, (1 + 0.3 * x) / (1 + x), row[6]);
         worst[0] = fmax(worst[0], fabs(u / row[4] - 1));

@@ -21,9 +21,16 @@ void rd_modulus_result_begin(rd_modulus_result *self, const rd_rheometer *rheome
     rd_flag_uncorrected_gap(&self->builder, rheometer, temperature);
 }
 
+Rheodaq__V1__Quantity *rd_modulus_result_estimate(rd_modulus_result *self, rd_estimate estimate)
+{
+    if (self->faulty)
+        estimate.u = NAN;
+    return rd_builder_estimate(&self->builder, estimate);
+}
+
 Rheodaq__V1__Quantity *rd_modulus_result_quantity(rd_modulus_result *self, double value, double u)
 {
-    return rd_builder_quantity(&self->builder, value, self->faulty ? NAN : u);
+    return rd_modulus_result_estimate(self, (rd_estimate){value, u, self->freedom});
 }
 
 static Rheodaq__V1__Quantity *budgeted(rd_modulus_result *self, const char *field, double value,
@@ -35,7 +42,7 @@ static Rheodaq__V1__Quantity *budgeted(rd_modulus_result *self, const char *fiel
     for (size_t i = 0; i < self->budget.count; i++) {
         const rd_modulus_source *source = &self->budget.sources[i];
         double variance = imaginary ? source->spread.imaginary : source->spread.real;
-        components[i] = (rd_component){source->name, sqrt(fabs(variance))};
+        components[i] = (rd_component){source->name, sqrt(fabs(variance)), source->freedom};
     }
     return rd_builder_budgeted(&self->builder, field, value, components, self->budget.count);
 }
@@ -43,14 +50,14 @@ static Rheodaq__V1__Quantity *budgeted(rd_modulus_result *self, const char *fiel
 static void fill_raw(rd_modulus_result *self, const rd_rheometer *rheometer,
                      const rd_response *response)
 {
-    double torque = cabs(response->torque.value), angle = cabs(response->angle.value);
-    double u_torque = rd_amplitude_uncertainty(&response->torque, rheometer->u.torque);
-    double u_angle = rd_amplitude_uncertainty(&response->angle, rheometer->u.angle);
-    self->message.torque_amplitude = rd_modulus_result_quantity(self, torque, u_torque);
-    self->message.angle_amplitude = rd_modulus_result_quantity(self, angle, u_angle);
-    self->message.raw_phase =
-        rd_modulus_result_quantity(self, carg(response->torque.value / response->angle.value),
-                                   hypot(u_torque / torque, u_angle / angle));
+    rd_estimate torque = rd_response_torque(response, rheometer);
+    rd_estimate angle = rd_response_angle(response, rheometer);
+    self->message.torque_amplitude = rd_modulus_result_estimate(self, torque);
+    self->message.angle_amplitude = rd_modulus_result_estimate(self, angle);
+    rd_estimate phase = {carg(response->torque.value / response->angle.value),
+                         torque.u / torque.value, torque.freedom};
+    self->message.raw_phase = rd_modulus_result_estimate(
+        self, rd_estimate_widened(phase, angle.u / angle.value, angle.freedom));
 }
 
 static void flag_limits(rd_builder *builder, const rd_rheometer *rheometer,
@@ -86,22 +93,23 @@ void rd_modulus_result_fill(rd_modulus_result *self, const rd_rheometer *rheomet
     double frequency = response->angular_frequency, size = cabs(modulus);
     rd_modulus_budget_compute(&self->budget, rheometer, response,
                               rd_modulus_slopes_bound(modulus, rheometer));
-    double u_size = rd_spread_along(budget->total, modulus) / size;
-    double u_phase = rd_spread_along(budget->total, I * modulus) / (size * size);
+    rd_estimate magnitude = rd_modulus_budget_along(budget, size, modulus / size);
+    rd_estimate phase = rd_modulus_budget_along(budget, size > 0 ? carg(modulus) : NAN,
+                                                I * modulus / (size * size));
+    self->freedom = magnitude.freedom;
 
-    message->angular_frequency = rd_modulus_result_quantity(
-        self, frequency, rd_joined(rd_joined(0, u_frequency), frequency * rheometer->u.frequency));
-    message->strain_amplitude =
-        rd_modulus_result_quantity(self, cabs(sample.strain), budget->u_strain);
-    message->stress_amplitude =
-        rd_modulus_result_quantity(self, cabs(sample.stress), budget->u_stress);
+    message->angular_frequency = rd_modulus_result_estimate(
+        self,
+        (rd_estimate){frequency,
+                      rd_joined(rd_joined(0, u_frequency), frequency * rheometer->u.frequency), 0});
+    message->strain_amplitude = rd_modulus_result_estimate(self, budget->strain);
+    message->stress_amplitude = rd_modulus_result_estimate(self, budget->stress);
     message->storage_modulus = budgeted(self, "storage_modulus", creal(modulus), false);
     message->loss_modulus = budgeted(self, "loss_modulus", cimag(modulus), true);
-    message->phase_angle =
-        rd_modulus_result_quantity(self, size > 0 ? carg(modulus) : NAN, u_phase);
-    message->complex_modulus = rd_modulus_result_quantity(self, size, u_size);
+    message->phase_angle = rd_modulus_result_estimate(self, phase);
+    message->complex_modulus = rd_modulus_result_estimate(self, magnitude);
     message->complex_viscosity =
-        rd_modulus_result_quantity(self, size / frequency, u_size / frequency);
+        rd_modulus_result_quantity(self, size / frequency, magnitude.u / frequency);
     if (rheometer->has_geometry)
         fill_raw(self, rheometer, response);
     flag_limits(&self->builder, rheometer, response, sample);

@@ -247,3 +247,26 @@ void rd_series_find_rails(const rd_series *self, size_t column, double rails[2])
         if (!is_noisy_off(self->columns[column], self->rows, rails[i]))
             rails[i] = NAN;
 }
+
+bool rd_series_has_spike(const rd_series *self, size_t column)
+{
+    enum { FEWEST_ROWS = 16 };
+    const double *values = self->columns[column];
+    if (!values || self->rows < FEWEST_ROWS)
+        return false;
+    double greatest = 0, next = 0, level = 0;
+    for (size_t row = 0; row < self->rows; row++) {
+        /* The first and the last have both neighbours on one side. */
+        double before = values[row] - values[row > 0 ? row - 1 : 2];
+        double after = values[row] - values[row + 1 < self->rows ? row + 1 : row - 2];
+        double height = before * after > 0 ? fmin(fabs(before), fabs(after)) : 0;
+        /* At an end, a steep transient must not pass for one. */
+        if (row == 0 || row + 1 == self->rows)
+            height = fmax(height - 20 * fabs(before - after), 0);
+        next = fmax(next, fmin(height, greatest));
+        greatest = fmax(greatest, height);
+        level += fabs(values[row]) / self->rows;
+    }
+    /* The last digit of a steady reading may flicker just once. */
+    return greatest > 5 * next && greatest > 0.1 * level;
+}

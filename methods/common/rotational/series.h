@@ -46,6 +46,8 @@ bool rd_series_skip_cycles(rd_series *self, const rd_settings *settings, double 
                            rd_error *error);
 /* Marks the load or the motion clipped if its peaks are flatter than rounding can make them. */
 void rd_series_find_clipping(rd_series *self);
+/* Whether one sample of the column stands out of its neighbours far more than any other does. */
+bool rd_series_has_spike(const rd_series *self, size_t column);
 /* A column's least and greatest value, if it is so noisy that only clipping repeats them; or NaN.
  */
 void rd_series_find_rails(const rd_series *self, size_t column, double rails[2]);

@@ -110,6 +110,11 @@ void rd_flag_dead_channel(rd_builder *builder, const char *role)
     rd_builder_flag(builder, "dead channel: no signal in the %s above its noise", role);
 }
 
+void rd_flag_spike(rd_builder *builder, const char *role)
+{
+    rd_builder_flag(builder, "spike: a sample of the %s lies far from all others", role);
+}
+
 void rd_flag_torque_floor(rd_builder *builder, const rd_rheometer *rheometer, double torque)
 {
     if (torque < rheometer->torque_floor)

@@ -55,6 +55,7 @@ rd_rheometer rd_rotational_rheometer_at(const rd_rotational_setup *self, double 
 bool rd_flag_clipping(rd_builder *builder, const rd_rotational_setup *setup,
                       const bool clipped[RD_COLUMNS]);
 void rd_flag_dead_channel(rd_builder *builder, const char *role);
+void rd_flag_spike(rd_builder *builder, const char *role);
 void rd_flag_torque_floor(rd_builder *builder, const rd_rheometer *rheometer, double torque);
 void rd_flag_uncorrected_gap(rd_builder *builder, const rd_rheometer *rheometer,
                              double temperature);

@@ -44,6 +44,7 @@ rd_tracer *rd_tracer_create(const rd_layout *layout, const rd_rotational_setup *
             (traced_channel){column, position, rd_channel_is_linear(channel), 0};
         header.columns[column].place = ++header.column_count;
         header.columns[column].time_offset = rd_channel_time_offset(channel);
+        header.columns[column].step = fabs(rd_channel_slope(channel, channel->max_code / 2.0));
     }
     self->layout = layout;
     self->most_rows = most_rows;
@@ -73,7 +74,7 @@ void rd_tracer_begin(rd_tracer *self, uint64_t first_scan, uint64_t scans)
 {
     self->first_scan = self->next_scan = first_scan;
     self->end_scan = first_scan + scans;
-    self->group = group_for(self, scans);
+    self->group = self->trace->group = group_for(self, scans);
     self->row = self->in_group = 0;
     self->trace->rows = rd_tracer_rows(self, scans);
     for (size_t i = 0; i < self->trace->column_count; i++) {

@@ -7,9 +7,11 @@
 typedef struct {
     int kind; /* tells a meter's records apart */
     size_t rows, column_count;
+    uint64_t group; /* the scans in a row */
     struct {
         size_t place;       /* in `values`, in units of `rows`; 0 if there is no such channel */
         double time_offset; /* see rd_channel_time_offset() */
+        double step;        /* of its converter */
         bool clipped;
     } columns[RD_COLUMNS];
     double values[]; /* the times, then each column, in SI */

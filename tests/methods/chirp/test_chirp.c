@@ -1,4 +1,5 @@
 #include <complex.h>
+#include <stdlib.h>
 
 #include "tests/support/waveforms.h"
 
@@ -157,6 +158,34 @@ RD_TEST(a_multisine_gives_its_tones_and_no_others)
     assert_int_equal(check_spectrum(0.7, 70.7, 1e-3), RD_COUNT(ORDERS));
 }
 
+static double softening(const char *role, double time)
+{
+    double value = chirp(role, time);
+    return strcmp(role, "stress") == 0 ? value - 0.002 * pow(value - 3, 3) : value;
+}
+
+RD_TEST(harmonics_make_a_spectrum_rough)
+{
+    noise = 1e-4;
+    analyze(CHIRP, softening, 24, 0.004);
+    result last = MESSAGE(&transcript, oscillation, COUNT_OF(&transcript, oscillation) - 2);
+    assert_contains(FLAGS(last), "rough spectrum");
+}
+
+static double curing(const char *role, double time)
+{
+    double value = chirp(role, time);
+    return strcmp(role, "stress") == 0 ? 3 + (value - 3) * (1 + 0.03 * (time / 24 - 0.5)) : value;
+}
+
+RD_TEST(a_sample_that_changes_during_a_chirp_is_flagged_with_its_change)
+{
+    analyze(CHIRP, curing, 24, 0.004);
+    const char *flags = FLAGS((result)MESSAGE(&transcript, oscillation, 5));
+    assert_contains(flags, "the modulus changes by +");
+    assert_near(strtod(strchr(flags, '+'), NULL), 3, 0.3);
+}
+
 static double silence(const char *role, double time)
 {
     return sensed(role, time, 0, 0);
@@ -200,6 +229,9 @@ int main(void)
         cmocka_unit_test_setup(a_record_that_is_cut_short_gives_nothing_wrong_without_a_flag,
                                reset),
         cmocka_unit_test_setup(a_multisine_gives_its_tones_and_no_others, reset),
+        cmocka_unit_test_setup(harmonics_make_a_spectrum_rough, reset),
+        cmocka_unit_test_setup(a_sample_that_changes_during_a_chirp_is_flagged_with_its_change,
+                               reset),
         cmocka_unit_test_setup(noise_alone_gives_no_modulus, reset),
         cmocka_unit_test_setup(a_band_that_cannot_be_measured_is_refused, reset),
     };
