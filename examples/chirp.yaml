@@ -40,3 +40,6 @@ uncertainty:
 simulation:
   moduli: [1000 Pa]
   relaxation_times: [0.1 s]
+  flicker: 5 uV
+  wander: 2 uV
+  hum: 0.5 mV

@@ -48,5 +48,11 @@ simulation:
   moduli: [3000 Pa]
   relaxation_times: [0.3 s]
   mobility: 0.3
+  dry_friction: 0.2 uN.m
+  run_out: 0.05 uN.m
+  flicker: 5 uV
+  wander: 1 uV
+  hum: 0.5 mV
+  hum_harmonics: [0.1, 0.3]
   channels:
     torque: {offset: 12 mV}

@@ -40,3 +40,7 @@ uncertainty:
 simulation:
   moduli: [1000 Pa]
   relaxation_times: [0.1 s]
+  flicker: 0.1 mV
+  wander: 0.05 mV
+  hum: 0.5 mV
+  hum_harmonics: [0.1, 0.3]

@@ -32,6 +32,9 @@ uncertainty:
 simulation:
   temperature: 20 degC
   strain: 0.02
+  flicker: 20 uV
+  wander: 10 uV
+  hum: 50 uV
   channels:
     torque: {offset: 12 mV, drift: 0.1 mV/s, noise: 2 mV}
     angle: {offset: -4 mV, noise: 1 mV}

@@ -53,6 +53,12 @@ simulation:
   moduli: [1000 Pa]
   relaxation_times: [0.1 s]
   mobility: 0.3
+  dry_friction: 0.2 uN.m
+  run_out: 0.05 uN.m
+  flicker: 20 uV
+  wander: 10 uV
+  hum: 0.5 mV
+  hum_harmonics: [0.1, 0.3]
   channels:
     torque: {offset: 12 mV}
     normal_force: {offset: 40 mV}

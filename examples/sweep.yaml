@@ -45,6 +45,10 @@ uncertainty:
 
 simulation:
   temperature: 20 degC
+  flicker: 0.1 mV
+  wander: 0.05 mV
+  hum: 0.5 mV
+  hum_harmonics: [0.1, 0.3]
   channels:
     torque: {offset: 12 mV, drift: 0.1 mV/s, noise: 2 mV}
     angle: {offset: -4 mV, noise: 1 mV}
