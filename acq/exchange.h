@@ -5,7 +5,7 @@
 
 #include "acq/doubts.h"
 #include "acq/histogram.h"
-#include "acq/ring.h"
+#include "base/ring.h"
 #include "acq/setup.h"
 
 /* From the publisher thread. */

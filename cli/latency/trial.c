@@ -2,9 +2,9 @@
 
 #include <math.h>
 
-#include "acq/audit.h"
 #include "base/clock.h"
 #include "base/log.h"
+#include "cli/latency/audit.h"
 #include "cli/latency/probe.h"
 #include "cli/signals.h"
 

@@ -1,4 +1,4 @@
-#include "acq/audit.h"
+#include "cli/latency/audit.h"
 
 #include <glob.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
 #include <pthread.h>
 #include <sched.h>
 
-#include "acq/ring.h"
+#include "base/ring.h"
 #include "tests/support/testing.h"
 
 enum { CAPACITY = 4096, RECORDS = 50000 };

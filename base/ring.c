@@ -1,4 +1,4 @@
-#include "acq/ring.h"
+#include "base/ring.h"
 
 #include <stdalign.h>
 #include <stdatomic.h>

@@ -1,5 +1,5 @@
 /* The audit, on made-up /proc and /sys trees. */
-#include "acq/audit.h"
+#include "cli/latency/audit.h"
 
 #include <ftw.h>
 #include <stdio.h>
