@@ -14,6 +14,7 @@
 enum { NOTICE_HEADROOM = 64 << 10, LAST_SAFE_ATTEMPTS = 200 };
 
 static const int64_t NAP = 5 * RD_NS_PER_MS;
+static const double REST_REPORTS = 0.1; /* seconds apart */
 
 struct rd_acquisition {
     rd_outbox outbox;
@@ -32,13 +33,18 @@ struct rd_acquisition {
     rd_chunk *chunk;      /* reserved in the ring, and being filled */
     rd_output output;
     rd_sensor_check sensor;
+    rd_speed_watch speed;
+    uint64_t rested;     /* scans since the last notice of rest */
+    double temperatures; /* their sum */
+    bool has_told_probe;
     rd_input_watch watch;
 };
 
 static bool post(rd_acquisition *self, const rd_notice *notice, const void *record, size_t size)
 {
     rd_ring *ring = self->exchange->notices;
-    bool may_be_lost = notice->kind == RD_NOTICE_RECORD || notice->kind == RD_NOTICE_OVERRUN;
+    bool may_be_lost = notice->kind == RD_NOTICE_RECORD || notice->kind == RD_NOTICE_OVERRUN ||
+                       notice->kind == RD_NOTICE_AT_REST;
     if (may_be_lost && !rd_ring_reserve(ring, sizeof *notice + size + NOTICE_HEADROOM))
         return false;
     rd_notice *slot = rd_ring_reserve(ring, sizeof *notice + size);
@@ -58,7 +64,10 @@ static void post_record(rd_outbox *outbox, uint64_t first_scan, const void *reco
 {
     rd_acquisition *self = (rd_acquisition *)outbox;
     self->watch.awaited = self->next_scan;
-    if (!post(self, &(rd_notice){.kind = RD_NOTICE_RECORD, .scan = first_scan}, record, size))
+    rd_notice notice = {.kind = RD_NOTICE_RECORD,
+                        .scan = first_scan,
+                        .is_unsettled = first_scan < self->output.feedback.steady_from};
+    if (!post(self, &notice, record, size))
         self->exchange->lost_records++;
 }
 
@@ -148,11 +157,23 @@ static void install_pending(rd_acquisition *self, uint64_t scan)
     rd_setup *setup = self->setup = self->pending;
     self->pending = NULL;
     self->exchange->wants_setup = false;
+    self->rested = 0;
+    self->temperatures = 0;
+    self->has_told_probe = false;
+    const rd_device_operations *operations = self->device->operations;
+    double origin = setup->phase == RD_MEASURING ? 0 : INFINITY;
     if (setup->drive.kind && !self->tripped) {
-        double origin = rd_output_follow(&self->output, &setup->drive.stimulus, self->next_scan);
-        rd_setup_hold_off(setup, (uint64_t)fmin(fmax(0, ceil(origin) - (double)scan), 0x1p62));
+        origin = rd_output_follow(&self->output, &setup->drive, setup->phase, self->next_scan);
         self->output.stimulus.now.layout = &setup->layout;
+        self->sensor =
+            (rd_sensor_check){.rest_code = self->output.left ? NAN : self->sensor.rest_code};
+    } else if (self->output.stimulus.plan.shape) {
+        make_safe(self);
+    } else if (operations->set_frequency) {
+        double later = operations->set_frequency(self->device, setup->frequency);
+        origin = fmax(origin, later > 0 ? (double)self->next_scan + later : 0);
     }
+    rd_setup_hold_off(setup, (uint64_t)fmin(fmax(0, ceil(origin) - (double)scan), 0x1p62));
     rd_setup_begin(setup, scan);
     if (self->device->operations->set_temperature && !isnan(setup->temperature))
         self->device->operations->set_temperature(self->device, setup->temperature);
@@ -232,6 +253,10 @@ static void obey(rd_acquisition *self, const rd_request *request)
         interrupt_meter(self);
         return;
     }
+    if (request->kind == RD_TRIP) {
+        trip(self, (rd_notice){.cause = RD_TRIP_REQUESTED});
+        return;
+    }
     if (request->kind == RD_CLEAR) {
         self->tripped = false;
         self->last_checked = 0;
@@ -253,6 +278,8 @@ static void obey(rd_acquisition *self, const rd_request *request)
 static void recover_from_overrun(rd_acquisition *self)
 {
     self->exchange->overruns++;
+    if (self->output.feedback.state != RD_LOOP_OPEN)
+        trip(self, (rd_notice){.cause = RD_TRIP_FEEDBACK});
     rd_input_watch_conclude(&self->watch, self->next_scan);
     close_chunk(self);
     self->device->operations->stop(self->device);
@@ -268,7 +295,7 @@ static void recover_from_overrun(rd_acquisition *self)
     interrupt_meter(self);
     const rd_stimulus_plan *plan = &self->output.stimulus.plan;
     self->output.is_misplaced = plan->shape;
-    if (plan->shape && plan->timing != RD_STIMULUS_PERIODIC) {
+    if (plan->shape && plan->timing != RD_STIMULUS_PERIODIC && self->setup->phase == RD_MEASURING) {
         self->setup->measure_from = UINT64_MAX;
         self->exchange->wants_setup = self->has_news = true;
     }
@@ -279,12 +306,50 @@ static void check(rd_acquisition *self, rd_block block)
     /* A new limit does not wait for the window's end, as the rest of its setup does. */
     const rd_setup *newest = self->pending ? self->pending : self->setup, *setup = self->setup;
     rd_breach breach;
-    if (rd_limits_breached(&newest->limits, &newest->layout, block.scans, block.count, &breach))
+    if (rd_limits_breached(&newest->limits, &newest->layout, block.scans, block.count, &breach) ||
+        rd_limits_too_fast(&newest->limits, &self->speed, &newest->layout, block, &breach))
         trip(self, (rd_notice){.cause = RD_TRIP_LIMIT, .breach = breach});
-    else if (rd_sensor_check_fails(&self->sensor, &setup->drive.sensor, &self->output.stimulus,
+    else if (setup->phase == RD_MEASURING &&
+             rd_sensor_check_fails(&self->sensor, &setup->drive.sensor, &self->output.stimulus,
                                    &setup->layout, block))
         trip(self,
              (rd_notice){.cause = RD_TRIP_SENSOR, .breach.channel = setup->drive.sensor.channel});
+}
+
+/* The level goes out before the meter's work, since every delay costs a loop some margin. */
+static void steer(rd_acquisition *self, rd_block block)
+{
+    rd_servo_fault fault = rd_output_observe(&self->output, &self->setup->layout, block);
+    if (fault != RD_SERVO_SOUND)
+        trip(self, (rd_notice){.cause = RD_TRIP_FEEDBACK, .fault = fault});
+    if (self->output.feedback.state == RD_LOOP_OPEN)
+        return;
+    drive(self);
+    if (self->device->layout.paced)
+        rd_histogram_add(&self->exchange->loop, rd_clock_monotonic() - self->due);
+}
+
+/* No result comes before a point is measured, so the sequencer goes by these notices. */
+static void tell_preparations(rd_acquisition *self, rd_block block)
+{
+    const rd_layout *layout = &self->setup->layout;
+    const rd_tone_probe *probe = &self->output.feedback.probe;
+    if (probe->is_done && !self->has_told_probe)
+        self->has_told_probe = post(self, &(rd_notice){.kind = RD_NOTICE_PROBED}, &probe->answer,
+                                    sizeof probe->answer);
+    if (self->setup->phase != RD_RESTING || self->output.feedback.state != RD_LOOP_OPEN ||
+        (double)block.first_scan < self->output.at_rest_from || block.count == 0)
+        return;
+    int channel = rd_layout_find(layout, "temperature", 1);
+    self->temperatures +=
+        channel < 0 ? NAN : rd_block_mean(block, layout, channel) * (double)block.count;
+    if ((double)(self->rested += block.count) < REST_REPORTS * layout->rate)
+        return;
+    double mean = self->temperatures / (double)self->rested;
+    post(self, &(rd_notice){.kind = RD_NOTICE_AT_REST, .scan = self->next_scan - self->rested},
+         &mean, sizeof mean);
+    self->rested = 0;
+    self->temperatures = 0;
 }
 
 static void process(rd_acquisition *self, const rd_reading *reading)
@@ -296,11 +361,13 @@ static void process(rd_acquisition *self, const rd_reading *reading)
                       self->next_scan};
     self->next_scan += block.count;
     self->due = reading->due;
-    self->output.stimulus.now.inputs = block;
     if (!self->tripped)
         check(self, block);
+    steer(self, block);
+    if (self->setup->phase != RD_MEASURING)
+        tell_preparations(self, block);
     for (rd_block rest = block; rest.count > 0;) {
-        if (self->pending && self->setup->method->meter->between_windows(self->setup->meter))
+        if (self->pending && rd_setup_is_between_windows(self->setup, rest.first_scan))
             install_pending(self, rest.first_scan);
         rd_setup_measure(self->setup, &rest, &self->outbox);
     }
@@ -400,6 +467,7 @@ rd_acquisition *rd_acquisition_create(rd_device *device, rd_exchange *exchange,
     self->outbox.post = post_record;
     self->device = self->output.device = device;
     self->output.safe_level = rd_settings_number(settings, "output.safe_level");
+    self->output.commands_angle = rd_settings_is(settings, "drive.quantity", "angle");
     self->sensor.rest_code = NAN;
     self->exchange = self->watch.exchange = exchange;
     self->watch.layout = layout;

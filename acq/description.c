@@ -64,6 +64,9 @@ void rd_description_emit(const rd_setup *setup, rd_sink *sink)
     description.sample_size = (uint32_t)layout->sample_size;
     description.kernel = (char *)setup->kernel;
     description.hold_off = setup->hold_off;
+    description.step = setup->step;
+    description.point = setup->point;
+    description.measurement = (char *)setup->measurement;
     description.channels = channels;
     description.n_channels = layout->channel_count;
     for (size_t i = 0; i < layout->channel_count; i++)
@@ -109,4 +112,13 @@ bool rd_description_layout(const Rheodaq__V1__Description *description, rd_layou
     for (size_t i = 0; ok && i < layout->channel_count; i++)
         ok = read_channel(description->channels[i], &layout->channels[i]);
     return ok || rd_fail(error, "the run's description is damaged");
+}
+
+void rd_description_restore(const Rheodaq__V1__Description *description, rd_setup *setup)
+{
+    if (description->hold_off > 0) /* an older recording has the one that its settings give */
+        setup->hold_off = description->hold_off < INT64_MAX ? description->hold_off : INT64_MAX;
+    setup->step = description->step;
+    setup->point = description->point;
+    snprintf(setup->measurement, sizeof setup->measurement, "%s", description->measurement);
 }

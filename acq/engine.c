@@ -36,8 +36,7 @@ rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_s
                         .spins = rd_settings_flag(settings, "realtime.spin")};
     self->stream = rd_doubts_stream(self->doubts);
     if (!rd_sequencer_init(&self->sequencer, settings, layout, error) ||
-        !(self->first = rd_setup_create_live(rd_sequencer_settings(&self->sequencer, settings),
-                                             layout, error)) ||
+        !(self->first = rd_sequencer_setup(&self->sequencer, settings, layout, error)) ||
         !(self->exchange = rd_exchange_create(layout, wants_chunks, error))) {
         release(self);
         return NULL;
@@ -56,6 +55,11 @@ bool rd_engine_resume(rd_engine *self, size_t points_done, rd_error *error)
     programme->points[self->sequencer.point = points_done].is_first = true;
     rd_sequencer_restart(&self->sequencer);
     return true;
+}
+
+void rd_engine_stay_up(rd_engine *self)
+{
+    self->stays_up = true;
 }
 
 static void *acquire(void *acquisition)
@@ -90,8 +94,9 @@ bool rd_engine_work(rd_engine *self)
     if (!self->has_thread) {
         rd_acquisition_step(self->acquisition);
         rd_engine_drain(self);
-        /* A tripped programme waits for an operator, and must not race on until one comes. */
-        bool waits = *self->trip.message && self->sequencer.programme.count > 0 &&
+        /* A tripped or halted programme waits for an operator, and must not race on meanwhile. */
+        bool waits = ((*self->trip.message && self->sequencer.programme.count > 0) ||
+                      self->sequencer.halt != RD_GOING) &&
                      !rd_settings_stated(self->rig, "duration");
         return self->running && !waits;
     }
@@ -171,14 +176,18 @@ void rd_engine_status(rd_engine *self, Rheodaq__V1__Status *status)
     status->trip = status->output_unsafe ? self->unsafe.message : self->trip.message;
     status->version = RD_VERSION;
     status->sample = (char *)(sample ? sample : "");
-    if (rd_sequencer_progress(&self->sequencer, self->rig, (double)self->scan / layout->rate,
-                              &self->progress))
+    status->paused = self->running && self->sequencer.halt != RD_GOING;
+    if (!self->pinned && rd_sequencer_progress(&self->sequencer, self->rig,
+                                               (double)self->scan / layout->rate, &self->progress))
         status->progress = &self->progress;
     status->latency = self->stage_list;
     status->n_latency = layout->paced ? RD_STAGE_COUNT : 0;
     for (size_t i = 0; i < status->n_latency; i++)
         rd_histogram_summarise(&self->exchange->latency[i], STAGE_NAMES[i],
                                self->stage_list[i] = &self->stages[i]);
+    Rheodaq__V1__Stage *loop = self->stage_list[RD_STAGE_COUNT] = &self->stages[RD_STAGE_COUNT];
+    rd_histogram_summarise(&self->exchange->loop, "loop", loop);
+    status->n_latency += loop->count > 0;
 }
 
 const rd_histogram *rd_engine_latency(const rd_engine *self, rd_stage stage)

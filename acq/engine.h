@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "acq/changes.h"
 #include "acq/exchange.h"
 #include "acq/realtime.h"
 #include "acq/stream.h"
@@ -17,6 +18,8 @@ rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_s
                             rd_error *error);
 /* Before the launch. Begins the programme after its first `points_done` points. */
 bool rd_engine_resume(rd_engine *self, size_t points_done, rd_error *error);
+/* At the end of its programme, the drive rests and the run goes on. */
+void rd_engine_stay_up(rd_engine *self);
 /* Starts the real-time thread and, unless `autostart` is off, acquisition. */
 bool rd_engine_launch(rd_engine *self, rd_error *error);
 
@@ -31,15 +34,26 @@ bool rd_engine_end(rd_engine *self, rd_error *error);
 void rd_engine_destroy(rd_engine *self);
 
 /* An operator's orders. */
+/* Also ends a pause, and runs a programme again that is over. */
 bool rd_engine_start(rd_engine *self, rd_error *error);
 /* Waits for the real-time thread, and succeeds only if the output is at its safe level. */
 bool rd_engine_stop(rd_engine *self, rd_error *error);
 bool rd_engine_clear(rd_engine *self, rd_error *error);
-/* Takes `settings`, in which `key` differs from rd_engine_settings. They hold from the next window.
- */
-bool rd_engine_change(rd_engine *self, rd_settings *settings, const char *key, rd_error *error);
+/* They hold from the next window, or after the measurement that is under way. */
+bool rd_engine_change(rd_engine *self, const rd_change *changes, size_t count, rd_error *error);
 /* Makes a channel read zero; with "", all that measure a load. `answer` gets the tares too. */
 bool rd_engine_tare(rd_engine *self, const char *channel, rd_error *answer);
+/* Measures one point, in its turn. The event "measured" or "measure_failed" then has this id. */
+bool rd_engine_measure(rd_engine *self, const char *id, const rd_change *changes, size_t count,
+                       rd_error *error);
+/* `text` is YAML. Of `outline`, only the numbers hold. */
+bool rd_engine_programme(rd_engine *self, const char *text, bool only_checks,
+                         Rheodaq__V1__Progress *outline, rd_error *error);
+bool rd_engine_pause(rd_engine *self, rd_error *error);
+bool rd_engine_resume_paused(rd_engine *self, rd_error *error);
+bool rd_engine_skip(rd_engine *self, rd_error *error);
+/* One measurement or, with "", all of them and the programme. */
+bool rd_engine_abort(rd_engine *self, const char *id, rd_error *error);
 
 const rd_settings *rd_engine_settings(const rd_engine *self);
 /* Its pointers hold until the next call to the engine. */

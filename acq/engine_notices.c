@@ -24,15 +24,14 @@ static double seconds(const rd_engine *self, uint64_t scan)
 
 static rd_decision decide(rd_engine *self, const ProtobufCMessage *result, const rd_notice *notice)
 {
-    bool driven = self->setup->drive.kind;
-    bool has_programme = self->sequencer.programme.count > 0;
+    const rd_setup *setup = self->setup;
     /* A window in which the drive was cut measures nothing. */
-    if ((driven || has_programme) && self->setup_is_cut)
+    if ((setup->drive.kind || setup->is_sequenced) && self->setup_is_cut)
         return (rd_decision){.keep = false};
-    if (self->setup != self->newest)
-        return (rd_decision){.keep = !has_programme};
-    return rd_sequencer_decide(&self->sequencer, self->setup, result, seconds(self, notice->scan),
-                               seconds(self, notice->block_end));
+    if (setup != self->newest)
+        return (rd_decision){.keep = !setup->is_sequenced && !notice->is_unsettled};
+    return rd_sequencer_decide(&self->sequencer, setup, result, seconds(self, notice->scan),
+                               seconds(self, notice->block_end), notice->is_unsettled);
 }
 
 static void pass(rd_sink *sink, const ProtobufCMessage *payload)
@@ -57,7 +56,8 @@ static void pass(rd_sink *sink, const ProtobufCMessage *payload)
 static void publish_progress(rd_engine *self)
 {
     Rheodaq__V1__Progress progress;
-    if (!rd_sequencer_progress(&self->sequencer, self->rig, seconds(self, self->scan), &progress) ||
+    if (self->pinned ||
+        !rd_sequencer_progress(&self->sequencer, self->rig, seconds(self, self->scan), &progress) ||
         (progress.point == self->told_point && progress.activity == self->told_activity))
         return;
     self->told_point = progress.point;
@@ -71,9 +71,64 @@ static void quit(rd_engine *self)
     self->exchange->quit = true;
 }
 
-static void set_up_again(rd_engine *self)
+void rd_engine_set_up(rd_engine *self)
 {
     if (!rd_engine_request(self, RD_RUN, &self->failure))
+        quit(self);
+}
+
+bool rd_engine_has_programme(const rd_engine *self)
+{
+    const rd_sequencer *sequencer = &self->sequencer;
+    return !self->pinned && sequencer->point < sequencer->programme.count &&
+           sequencer->halt != RD_OVER;
+}
+
+void rd_engine_tell_interruption(rd_engine *self)
+{
+    if (rd_engine_has_programme(self))
+        RD_ENGINE_EVENT(self, "interrupted",
+                        "the programme was interrupted after %zu of %zu points",
+                        self->sequencer.point, self->sequencer.programme.count);
+}
+
+void rd_engine_finish(rd_engine *self)
+{
+    if (self->pinned) {
+        rd_engine_end_measurement(self, NULL);
+        return;
+    }
+    if (self->stays_up) {
+        rd_sequencer_restart(&self->sequencer);
+        self->sequencer.halt = RD_OVER;
+        RD_ENGINE_EVENT(self, "finished", "all is measured, and the drive rests");
+    }
+    if (!self->stays_up)
+        quit(self);
+    else if (self->running)
+        rd_engine_set_up(self);
+    publish_progress(self);
+}
+
+static void go_on(rd_engine *self, rd_then then)
+{
+    if (then == RD_THEN_END)
+        rd_engine_finish(self);
+    else if (then == RD_THEN_SET_UP)
+        rd_engine_set_up(self);
+    publish_progress(self);
+}
+
+static bool is_steering(const rd_engine *self)
+{
+    return self->setup == self->newest && !self->setup_is_cut;
+}
+
+static void take_probe(rd_engine *self, const rd_tone_answer *answer)
+{
+    rd_sequencer_probed(&self->sequencer, answer);
+    if (!rd_engine_request(self, RD_RUN, &self->mistuning) &&
+        !rd_engine_send(self, (rd_request){RD_TRIP, NULL}, &self->failure))
         quit(self);
 }
 
@@ -89,17 +144,16 @@ static void report(rd_engine *self, const rd_notice *notice, size_t size)
         rd_histogram_add(&self->exchange->latency[RD_STAGE_HAND_OVER], taken - notice->posted);
         rd_histogram_add(&self->exchange->latency[RD_STAGE_PUBLISH], between.published - taken);
     }
-    if (between.decision.then == RD_THEN_END)
-        quit(self);
-    else if (between.decision.then == RD_THEN_SET_UP)
-        set_up_again(self);
-    if (between.has_decided)
-        publish_progress(self);
+    bool (*is_done)(const void *) = self->setup->method->meter->is_done;
+    if (is_done && is_steering(self) && is_done(self->setup->meter))
+        go_on(self, rd_sequencer_played(&self->sequencer, self->setup));
+    else if (between.has_decided)
+        go_on(self, between.decision.then);
 }
 
 static void take_setup(rd_engine *self, const rd_notice *notice, rd_sink *sink)
 {
-    rd_setup_succeed(notice->setup, self->setup);
+    rd_setup_succeed(notice->setup, self->setup, sink);
     self->setup = notice->setup;
     self->setup_is_cut = *self->trip.message;
     if (self->setup == self->newest)
@@ -107,6 +161,15 @@ static void take_setup(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     rd_description_emit(self->setup, sink);
     publish_progress(self);
 }
+
+static const char *const FEEDBACK_FAULTS[] = {
+    [RD_SERVO_SOUND] = "feedback lost sight of its sensor in an overrun",
+    [RD_SERVO_SATURATED] = "feedback needs more than the output or a limit allows: ask for less",
+    [RD_SERVO_OSCILLATES] = "feedback oscillates, so the sample may have changed: lower "
+                            "drive.bandwidth, or the gains under drive.feedback",
+    [RD_SERVO_ASTRAY] = "feedback lost hold: its sensor is dead or has the wrong sign, or the "
+                        "sample has yielded",
+};
 
 static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
 {
@@ -124,6 +187,10 @@ static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     else if (notice->cause == RD_TRIP_LIMIT)
         rd_error_set(&self->trip, "%s reached %.4g %s, beyond %s", channel, breach->value,
                      limit->unit, limit->setting);
+    else if (notice->cause == RD_TRIP_FEEDBACK)
+        rd_error_set(&self->trip, "%s", FEEDBACK_FAULTS[notice->fault]);
+    else if (notice->cause == RD_TRIP_REQUESTED)
+        self->trip = self->mistuning;
     else if (notice->cause == RD_TRIP_STALL)
         rd_error_set(&self->trip, "the input stalled: no scan could be checked for limits.stall");
     else if (notice->cause == RD_TRIP_SENSOR)
@@ -142,6 +209,9 @@ static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     rd_emit_event(sink, "trip", "tripped: %s. %s%s", self->trip.message, output,
                   notice->cause == RD_TRIP_DEVICE ? "the run ends"
                                                   : "`rheodaq control clear` resumes");
+    rd_error reason;
+    rd_error_set(&reason, "tripped: %s", self->trip.message);
+    rd_engine_fail_measurements(self, reason.message);
 }
 
 /* Takes one chunk at a time, so that a backlog of counts never holds a result up for long. */
@@ -172,9 +242,8 @@ static void take_end(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     if (notice->error_number)
         rd_error_set(&self->failure, "%s failed: %s", self->device->layout.name,
                      strerror(notice->error_number));
-    if (self->sequencer.point < self->sequencer.programme.count)
-        rd_emit_event(sink, "interrupted", "the programme was interrupted after %zu of %zu points",
-                      self->sequencer.point, self->sequencer.programme.count);
+    rd_engine_fail_measurements(self, "the run has ended");
+    rd_engine_tell_interruption(self);
     if (*self->failure.message)
         rd_emit_event(sink, "failed", "%s", self->failure.message);
     if (*self->unsafe.message)
@@ -203,6 +272,16 @@ static void take_notice(rd_engine *self, const rd_notice *notice, size_t size)
                       "overrun: about %" PRIu64 " scans before scan %" PRIu64
                       " are lost, and the open window with them",
                       notice->lost, notice->scan);
+        break;
+    case RD_NOTICE_AT_REST:
+        if (is_steering(self))
+            go_on(self,
+                  rd_sequencer_rest(&self->sequencer, self->setup, seconds(self, notice->scan),
+                                    *(const double *)(const void *)notice->record));
+        break;
+    case RD_NOTICE_PROBED:
+        if (is_steering(self))
+            take_probe(self, (const void *)notice->record);
         break;
     case RD_NOTICE_TRIP:
         take_trip(self, notice, &place.sink);
@@ -263,9 +342,10 @@ void rd_engine_drain(rd_engine *self)
         has_more = notice || take_chunk(self);
     }
     self->is_behind = has_more;
-    if (self->exchange->wants_setup && self->running && self->setup == self->newest &&
-        !self->setup_is_cut)
-        set_up_again(self);
+    if (self->exchange->wants_setup && self->running && is_steering(self)) {
+        self->sequencer.has_rested = false;
+        rd_engine_set_up(self);
+    }
     tell_loss(self, self->exchange->lost_records, &self->told_lost_records, "results");
     tell_loss(self, self->exchange->lost_chunks, &self->told_lost_chunks, "blocks of raw counts");
 }

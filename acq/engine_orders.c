@@ -7,17 +7,10 @@
 #include "base/memory.h"
 #include "base/numbers.h"
 #include "base/roles.h"
-#include "settings/table.h"
 
 static const char *const LOAD_ROLES[] = {"torque", "stress", "normal_force", "n1"};
 
-#define EVENT(self, ...)                                                                           \
-    do {                                                                                           \
-        rd_stream_place place = rd_stream_at((self)->stream, (self)->scan, 0);                     \
-        rd_emit_event(&place.sink, __VA_ARGS__);                                                   \
-    } while (false)
-
-static bool send(rd_engine *self, rd_request request, rd_error *error)
+bool rd_engine_send(rd_engine *self, rd_request request, rd_error *error)
 {
     rd_request *slot = rd_ring_reserve(self->exchange->requests, sizeof request);
     if (!slot) {
@@ -33,9 +26,13 @@ static bool send(rd_engine *self, rd_request request, rd_error *error)
 
 bool rd_engine_request(rd_engine *self, int kind, rd_error *error)
 {
-    rd_setup *setup = rd_setup_create_live(rd_sequencer_settings(&self->sequencer, self->rig),
-                                           &self->device->layout, error);
-    return setup && send(self, (rd_request){kind, setup}, error);
+    rd_setup *setup = rd_sequencer_setup(&self->sequencer, self->pinned ? self->pinned : self->rig,
+                                         &self->device->layout, error);
+    if (setup && self->pinned) {
+        setup->step = setup->point = 0;
+        memcpy(setup->measurement, self->measurements->id, sizeof setup->measurement);
+    }
+    return setup && rd_engine_send(self, (rd_request){kind, setup}, error);
 }
 
 static bool is_live(const rd_engine *self, rd_error *error)
@@ -43,20 +40,37 @@ static bool is_live(const rd_engine *self, rd_error *error)
     return !(self->ended || self->exchange->quit) || rd_fail(error, "the run has ended");
 }
 
+bool rd_engine_is_ready(const rd_engine *self, rd_error *error)
+{
+    return is_live(self, error) &&
+           (!*self->trip.message || self->clearing ||
+            rd_fail(error, "tripped (%s): mend the cause, then `rheodaq control clear`",
+                    self->trip.message));
+}
+
+bool rd_engine_resume_paused(rd_engine *self, rd_error *error)
+{
+    return self->running && self->sequencer.halt != RD_OVER
+               ? rd_engine_start(self, error)
+               : rd_fail(error, "nothing is paused: `rheodaq control start` begins afresh");
+}
+
 bool rd_engine_start(rd_engine *self, rd_error *error)
 {
-    if (!is_live(self, error))
+    rd_sequencer *sequencer = &self->sequencer;
+    if (!rd_engine_is_ready(self, error))
         return false;
-    if (*self->trip.message && !self->clearing)
-        return rd_fail(error, "tripped (%s): mend the cause, then `rheodaq control clear`",
-                       self->trip.message);
-    if (self->running)
+    if (self->running && sequencer->halt == RD_GOING)
         return true;
-    rd_sequencer_restart(&self->sequencer);
+    if (sequencer->halt == RD_OVER)
+        sequencer->point = 0;
+    sequencer->halt = RD_GOING;
+    rd_sequencer_restart(sequencer);
     if (!rd_engine_request(self, RD_RUN, error))
         return false;
+    RD_ENGINE_EVENT(self, self->running ? "resumed" : "started", "acquisition %s",
+                    self->running ? "resumed" : "started");
     self->running = true;
-    EVENT(self, "started", "acquisition started");
     return true;
 }
 
@@ -87,10 +101,11 @@ bool rd_engine_stop(rd_engine *self, rd_error *error)
 {
     if (!self->running)
         return is_safe(self, error);
-    if (!send(self, (rd_request){RD_STOP, NULL}, error))
+    if (!rd_engine_send(self, (rd_request){RD_STOP, NULL}, error))
         return false;
     self->running = false;
-    EVENT(self, "stopped", "acquisition stopped");
+    RD_ENGINE_EVENT(self, "stopped", "acquisition stopped");
+    rd_engine_fail_measurements(self, "acquisition was stopped");
     return self->device->layout.output_rate == 0 ||
            (await_requests(self, error) && is_safe(self, error));
 }
@@ -102,51 +117,76 @@ bool rd_engine_clear(rd_engine *self, rd_error *error)
     if (!*self->trip.message || self->clearing)
         return true;
     rd_sequencer_restart(&self->sequencer);
-    if (!send(self, (rd_request){RD_CLEAR, NULL}, error))
+    if (!rd_engine_send(self, (rd_request){RD_CLEAR, NULL}, error))
         return false;
     self->clearing = true;
     return !self->running || rd_engine_request(self, RD_RUN, error);
 }
 
-/* Takes `settings`, and keeps them only if the whole rig can run on them. */
-static bool adopt(rd_engine *self, rd_settings *settings, rd_error *error)
+/* Whether the whole rig can run on them. */
+static bool can_adopt(rd_engine *self, const rd_settings *settings, rd_error *error)
 {
     const rd_layout *layout = &self->device->layout;
-    rd_sequencer restarted = self->sequencer;
-    rd_sequencer_restart(&restarted);
-    rd_setup *setup = NULL;
-    double *times = NULL;
-    bool ok =
-        is_live(self, error) &&
-        (times = rd_programme_check(&restarted.programme, settings, layout, error)) &&
-        (setup = rd_setup_create_live(rd_sequencer_settings(&restarted, settings), layout, error));
-    if (ok && self->running)
-        ok = send(self, (rd_request){RD_CHANGE, setup}, error);
-    else
+    rd_programme *programme = &self->sequencer.programme;
+    if (self->pinned || programme->count == 0) {
+        rd_setup *setup = rd_setup_create_live(rd_settings_copy(settings), layout, error);
+        bool ok = setup;
         rd_setup_destroy(setup);
-    rd_settings_destroy(ok ? self->rig : settings);
-    free(ok ? restarted.programme.least_times : times);
-    if (ok) {
-        self->rig = settings;
-        restarted.programme.least_times = times;
-        self->sequencer = restarted;
+        return ok;
     }
+    double *times = rd_programme_check(programme, settings, layout, error);
+    if (times) {
+        free(programme->least_times);
+        programme->least_times = times;
+    }
+    return times;
+}
+
+/* Takes `settings`, and keeps them only if they can run. */
+static bool adopt(rd_engine *self, rd_settings *settings, bool waits, rd_error *error)
+{
+    rd_sequencer before = self->sequencer;
+    rd_settings *old = self->rig;
+    bool ok = is_live(self, error) && can_adopt(self, settings, error);
+    self->rig = settings;
+    self->has_changes |= ok && self->pinned;
+    if (ok && !waits) {
+        before = self->sequencer;
+        rd_sequencer_restart(&self->sequencer);
+        ok = !self->running || rd_engine_request(self, RD_CHANGE, error);
+    }
+    if (!ok) {
+        self->rig = old;
+        self->sequencer = before;
+    }
+    rd_settings_destroy(ok ? old : settings);
     return ok;
 }
 
-bool rd_engine_change(rd_engine *self, rd_settings *settings, const char *key, rd_error *error)
+static bool is_limit(const char *key)
 {
-    bool can_change =
-        (rd_settings_row(settings, key, NULL)->flags & RD_FIXED)
-            ? rd_fail(error, "%s cannot change while the server runs: restart it", key)
-            : rd_layout_check_key(&self->device->layout, key, error);
-    if (!can_change) {
+    return strncmp(key, "limits.", strlen("limits.")) == 0;
+}
+
+bool rd_engine_change(rd_engine *self, const rd_change *changes, size_t count, rd_error *error)
+{
+    const rd_layout *layout = &self->device->layout;
+    rd_settings *settings = rd_settings_copy(self->rig);
+    if (!rd_changes_apply(settings, changes, count, layout, error)) {
         rd_settings_destroy(settings);
         return false;
     }
-    if (!adopt(self, settings, error))
+    /* A limit never waits. A measurement that was planned under the old one ends. */
+    bool has_limit = false;
+    for (size_t i = 0; i < count; i++)
+        has_limit |= is_limit(changes[i].key);
+    if (has_limit && self->pinned && can_adopt(self, settings, NULL))
+        rd_engine_fail_measurements(self, "a limit was changed: measure again");
+    if (!adopt(self, settings, self->pinned, error))
         return false;
-    EVENT(self, "setting", "%s set to %s", key, rd_settings_text(self->rig, "%s", key));
+    for (size_t i = 0; i < count; i++)
+        RD_ENGINE_EVENT(self, "setting", "%s set to %s%s", changes[i].key, changes[i].text,
+                        self->pinned ? ", after the measurement that is under way" : "");
     return true;
 }
 
@@ -194,9 +234,9 @@ bool rd_engine_tare(rd_engine *self, const char *name, rd_error *answer)
                    : rd_fail(answer, "no channel measures a torque or a force: name one");
     if (!ok)
         rd_settings_destroy(settings);
-    if (!ok || !adopt(self, settings, answer))
+    if (!ok || !adopt(self, settings, self->pinned, answer))
         return false;
-    EVENT(self, "tare", "%s", told.message);
+    RD_ENGINE_EVENT(self, "tare", "%s", told.message);
     rd_error_set(answer, "%s", told.message);
     return true;
 }

@@ -7,6 +7,12 @@
 #include "acq/sequencer.h"
 #include "acq/tare.h"
 
+typedef struct {
+    char id[sizeof((rd_setup){0}.measurement)];
+    rd_change *changes;
+    size_t count;
+} rd_measurement;
+
 struct rd_engine {
     rd_settings *rig; /* with the operator's changes, and without the programme's */
     rd_device *device;
@@ -30,16 +36,44 @@ struct rd_engine {
     bool clearing;          /* the order to clear the trip is on its way */
     bool setup_is_cut;      /* a trip has stopped the drive since the setup began */
     bool is_behind;         /* the rings held more than one drain takes */
+    bool stays_up;
+    rd_error mistuning; /* why feedback was refused */
+
+    rd_measurement measurements[64]; /* the first is under way */
+    size_t measurement_count;
+    rd_settings *pinned; /* its settings, which no other order disturbs; else NULL */
+    bool has_changes;    /* that wait for it */
 
     uint64_t requests, results, told_lost_records, told_lost_chunks;
     uint32_t told_point;
     const char *told_activity;
     Rheodaq__V1__Progress progress;
-    Rheodaq__V1__Stage stages[RD_STAGE_COUNT], *stage_list[RD_STAGE_COUNT];
+    Rheodaq__V1__Stage stages[RD_STAGE_COUNT + 1], *stage_list[RD_STAGE_COUNT + 1];
 };
 
 /* Hands the real-time thread a setup of the sequencer's present settings. */
 bool rd_engine_request(rd_engine *self, int kind, rd_error *error);
+/* The same at once, where a failure can only end the run. */
+void rd_engine_set_up(rd_engine *self);
+bool rd_engine_send(rd_engine *self, rd_request request, rd_error *error);
+/* Fails if the run has ended or is tripped. */
+bool rd_engine_is_ready(const rd_engine *self, rd_error *error);
+
+/* Whether one has points still to come. A measurement does not count. */
+bool rd_engine_has_programme(const rd_engine *self);
+/* If so, says that it will not get them. */
+void rd_engine_tell_interruption(rd_engine *self);
+/* The sequencer has done its last point. */
+void rd_engine_finish(rd_engine *self);
+/* `failure` may be NULL. */
+void rd_engine_end_measurement(rd_engine *self, const char *failure);
+void rd_engine_fail_measurements(rd_engine *self, const char *reason);
+
+#define RD_ENGINE_EVENT(self, ...)                                                                 \
+    do {                                                                                           \
+        rd_stream_place place = rd_stream_at((self)->stream, (self)->scan, 0);                     \
+        rd_emit_event(&place.sink, __VA_ARGS__);                                                   \
+    } while (false)
 
 /* Publishes all that the real-time thread has posted. */
 void rd_engine_drain(rd_engine *self);

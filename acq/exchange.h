@@ -5,8 +5,8 @@
 
 #include "acq/doubts.h"
 #include "acq/histogram.h"
-#include "base/ring.h"
 #include "acq/setup.h"
+#include "base/ring.h"
 
 /* From the publisher thread. */
 typedef struct {
@@ -14,6 +14,7 @@ typedef struct {
         RD_RUN,    /* with `setup`, at once; starts the device if it is stopped */
         RD_CHANGE, /* to `setup`, between two windows */
         RD_STOP,
+        RD_TRIP,  /* for a cause that the publisher thread has found */
         RD_CLEAR, /* a trip; the drive rests until the next setup */
     } kind;
     rd_setup *setup;
@@ -24,7 +25,9 @@ typedef enum {
     RD_TRIP_STALL,
     RD_TRIP_OUTPUT,
     RD_TRIP_SENSOR,
-    RD_TRIP_DEVICE
+    RD_TRIP_DEVICE,
+    RD_TRIP_FEEDBACK,
+    RD_TRIP_REQUESTED,
 } rd_trip_cause;
 
 /* From the real-time thread, in the order in which things happened. */
@@ -34,6 +37,8 @@ typedef struct {
         RD_NOTICE_SETUP,      /* `setup` is in force from `scan` on */
         RD_NOTICE_SUPERSEDED, /* `setup` never came into force */
         RD_NOTICE_OVERRUN,    /* `lost` scans are missing before `scan` */
+        RD_NOTICE_AT_REST,    /* its record is the mean temperature since `scan`, a double */
+        RD_NOTICE_PROBED,     /* its record is an rd_tone_answer */
         RD_NOTICE_TRIP,
         RD_NOTICE_CLEARED,
         RD_NOTICE_UNSAFE, /* the safe level was not written, for `error_number`; it is retried */
@@ -47,6 +52,8 @@ typedef struct {
     uint64_t lost;
     rd_trip_cause cause;
     rd_breach breach;
+    rd_servo_fault fault;
+    bool is_unsettled; /* feedback was still cancelling harmonics in this window */
     int error_number;
     alignas(max_align_t) unsigned char record[];
 } rd_notice;
@@ -83,6 +90,7 @@ typedef struct {
     _Atomic double measured_rate;
     _Atomic uint64_t scans, overruns, lost_records, lost_chunks, missed_deadlines;
     rd_histogram latency[RD_STAGE_COUNT];
+    rd_histogram loop; /* from a scan being due to the level that answers it being written */
 } rd_exchange;
 
 rd_exchange *rd_exchange_create(const rd_layout *layout, bool wants_chunks, rd_error *error);

@@ -10,9 +10,52 @@ static const struct {
 } LIMITS[] = {
     {"limits.torque", "N.m", "torque", ""},
     {"limits.angle", "rad", "angle", ""},
+    {"limits.angular_velocity", "rad/s", "angular_velocity", ""},
     {"limits.normal_force", "N", "normal_force", ""},
     {"limits.pressure", "Pa", "pressure", "counter_pressure"},
 };
+
+/* Without a tachometer, the speed is that of an angle sensor between two stretches of scans. */
+static bool watch_angle(rd_limits *self, rd_limit limit, const rd_layout *layout)
+{
+    static const double CODES_AT_THE_LIMIT = 200;
+    int angle = rd_layout_find(layout, "angle", 1);
+    if (angle < 0)
+        return false;
+    const rd_channel *channel = &layout->channels[angle];
+    double step = fabs(rd_channel_slope(channel, channel->max_code / 2.0));
+    self->speed = limit;
+    self->angle = angle;
+    self->stretch = (uint64_t)ceil(fmin(1, CODES_AT_THE_LIMIT * step / limit.bound) * layout->rate);
+    if (!self->channels[angle].setting) /* it must not clip */
+        self->channels[angle] = (rd_limit){limit.setting, limit.unit, INFINITY};
+    return self->any = true;
+}
+
+bool rd_limits_too_fast(const rd_limits *self, rd_speed_watch *watch, const rd_layout *layout,
+                        rd_block block, rd_breach *breach)
+{
+    if (!self->speed.setting)
+        return false;
+    if (block.first_scan != watch->next_scan || self->stretch != watch->stretch)
+        *watch = (rd_speed_watch){.stretch = self->stretch, .last = NAN};
+    watch->next_scan = block.first_scan + block.count;
+    const rd_channel *channel = &layout->channels[self->angle];
+    for (size_t scan = 0; scan < block.count; scan++) {
+        watch->sum += rd_layout_code(layout, block.scans, scan, self->angle);
+        if (++watch->count < self->stretch)
+            continue;
+        double code = (double)watch->sum / (double)self->stretch;
+        double speed = (code - watch->last) * rd_channel_slope(channel, code) * layout->rate /
+                       (double)self->stretch;
+        watch->last = code;
+        watch->sum = watch->count = 0;
+        *breach = (rd_breach){self->angle, self->speed, speed};
+        if (fabs(speed) > self->speed.bound)
+            return true;
+    }
+    return false;
+}
 
 bool rd_limits_read(rd_limits *self, const rd_settings *settings, const rd_layout *layout,
                     rd_error *error)
@@ -31,6 +74,8 @@ bool rd_limits_read(rd_limits *self, const rd_settings *settings, const rd_layou
                 self->any = watched = true;
             }
         }
+        if (!watched && strcmp(LIMITS[i].role, "angular_velocity") == 0)
+            watched = watch_angle(self, limit, layout);
         if (!watched)
             return rd_fail(error, "%s cannot be kept: no channel has the role %s", limit.setting,
                            LIMITS[i].role);

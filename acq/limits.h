@@ -1,7 +1,7 @@
 /* The limits on what the sensors may read. */
 #pragma once
 
-#include "hw/layout.h"
+#include "acq/stimulus.h"
 
 typedef struct {
     const char *setting; /* NULL for a channel without a limit */
@@ -12,7 +12,17 @@ typedef struct {
 typedef struct {
     rd_limit channels[RD_MAX_CHANNELS];
     bool any;
+
+    rd_limit speed; /* where an angle sensor must show it */
+    size_t angle;
+    uint64_t stretch;
 } rd_limits;
+
+/* Starts zeroed. */
+typedef struct {
+    uint64_t next_scan, stretch, sum, count;
+    double last; /* the mean code of the stretch before */
+} rd_speed_watch;
 
 typedef struct {
     size_t channel;
@@ -29,3 +39,6 @@ bool rd_limits_read(rd_limits *self, const rd_settings *settings, const rd_layou
 /* Real-time safe. Whether any sample is past its limit, or clipped on a channel that has one. */
 bool rd_limits_breached(const rd_limits *self, const rd_layout *layout, const void *scans,
                         size_t count, rd_breach *breach);
+/* Real-time safe. Whether the angle has moved faster than `speed` allows. */
+bool rd_limits_too_fast(const rd_limits *self, rd_speed_watch *watch, const rd_layout *layout,
+                        rd_block block, rd_breach *breach);

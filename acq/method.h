@@ -40,6 +40,8 @@ typedef struct {
     void (*inherit)(void *meter, void *previous);
     /* Optional. Publisher thread, when acquisition has ended and all is reported. */
     void (*finish)(void *meter, rd_sink *sink);
+    /* Only where the stimulus plays once. Publisher thread. Whether all is reported. */
+    bool (*is_done)(const void *meter);
 } rd_meter_operations;
 
 /* All that the program knows of a method. The fields after `analyze` are optional. */
@@ -51,7 +53,8 @@ typedef struct {
     bool (*analyze)(const rd_settings *settings, const rd_datasets *tables, rd_sink *sink,
                     rd_error *error);
     const rd_meter_operations *meter; /* NULL for a method that only works on files */
-    const rd_drive_kind *drives;      /* NULL, or the stimuli that it supplies, ending with {0} */
+    const char *settles[2];      /* `settle` goes by the first of these fields that a result has */
+    const rd_drive_kind *drives; /* NULL, or the stimuli that it supplies, ending with {0} */
     /* Before a live meter is made: states the defaults that depend on the rig. They are then in the
      * run's description, so a replay makes the same choices. */
     void (*state_choices)(rd_settings *settings);

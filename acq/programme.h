@@ -22,6 +22,9 @@ typedef struct {
     double *least_times; /* that each point and all after it take */
 } rd_programme;
 
+/* States what a rig leaves to its steps and its feedback: method, drive.kind and device.block. */
+void rd_programme_complete(rd_settings *rig);
+
 /* Fails, naming the step, unless every point can run on this device. */
 bool rd_programme_read(rd_programme *self, const rd_settings *settings, const rd_layout *layout,
                        rd_error *error);
@@ -32,6 +35,7 @@ void rd_programme_release(rd_programme *self);
 
 /*
  * A copy of the rig's settings, with the point's values stated over them. Only the first point's
- * has the whole programme; the others have their own step.
+ * has the whole programme; the others have their own step. NULL if the step cannot state them.
  */
-rd_settings *rd_programme_point_settings(const rd_programme_point *self, const rd_settings *rig);
+rd_settings *rd_programme_point_settings(const rd_programme_point *self, const rd_settings *rig,
+                                         const rd_layout *layout, rd_error *error);

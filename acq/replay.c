@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "acq/description.h"
 #include "acq/doubts.h"
 #include "acq/sequencer.h"
 #include "base/memory.h"
@@ -20,7 +21,6 @@ struct rd_replay {
     uint64_t fed;      /* the scan after those that the meter is being given */
     rd_setup *setup, *upcoming;
     uint64_t setup_first, setup_end, next_scan;
-    bool is_sequenced;
     bool is_blind;  /* `setup` may no longer hold */
     bool is_broken; /* scans are missing since the setup began */
 
@@ -69,7 +69,10 @@ static void pass(rd_sink *sink, const ProtobufCMessage *payload)
     const gate *self = (const gate *)sink;
     rd_stream_place place = rd_stream_at(self->replay->stream, self->first_scan, 0);
     const kept_result *decision = NULL;
-    if (!self->replay->is_sequenced || !rd_payload_is_result(payload))
+    const rd_setup *setup = self->replay->setup;
+    bool is_chosen =
+        setup->is_sequenced || !rd_settings_is(setup->settings, "drive.kind", "external");
+    if (!is_chosen || !rd_payload_is_result(payload))
         place.sink.emit(&place.sink, payload);
     else if ((decision = find_decision(self->replay, self->first_scan)))
         rd_emit_flagged(&place.sink, payload, decision->flags, RD_DECISION_FLAGS);
@@ -105,10 +108,6 @@ rd_replay *rd_replay_create(rd_setup_source *source, rd_stream *stream, rd_error
         rd_replay_destroy(self);
         return NULL;
     }
-    rd_name step;
-    const rd_settings *settings = self->upcoming->settings;
-    self->is_sequenced = !rd_settings_is(settings, "drive.kind", "external") ||
-                         rd_settings_children(settings, "programme", &step, 1) > 0;
     return self;
 }
 
@@ -121,11 +120,6 @@ void rd_replay_destroy(rd_replay *self)
     rd_doubts_destroy(self->doubts);
     free(self->kept);
     free(self);
-}
-
-bool rd_replay_is_sequenced(const rd_replay *self)
-{
-    return self->is_sequenced;
 }
 
 void rd_replay_recall(rd_replay *self, const ProtobufCMessage *result, uint64_t first_scan)
@@ -167,9 +161,9 @@ static bool set_up_until(rd_replay *self, uint64_t scan, rd_error *error)
                 return false;
             continue;
         }
-        if (self->setup && self->setup->method != self->upcoming->method)
-            return rd_fail(error, "it is damaged: its method changes within a run");
-        rd_setup_succeed(self->upcoming, self->setup);
+        rd_stream_place place = rd_stream_at(self->stream, self->setup_end, 0);
+        rd_setup_succeed(self->upcoming, self->setup, &place.sink);
+        rd_description_emit(self->upcoming, &place.sink);
         rd_setup_begin(self->setup = self->upcoming, self->setup_first = self->setup_end);
         self->is_broken = false;
         if (!look_ahead(self, error))

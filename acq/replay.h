@@ -21,8 +21,7 @@ typedef struct rd_replay rd_replay;
 rd_replay *rd_replay_create(rd_setup_source *source, rd_stream *stream, rd_error *error);
 void rd_replay_destroy(rd_replay *self);
 
-/* If so, it must be told of every result of the live run before it is fed. */
-bool rd_replay_is_sequenced(const rd_replay *self);
+/* It must be told of every result of the live run before it is fed. */
 void rd_replay_recall(rd_replay *self, const ProtobufCMessage *result, uint64_t first_scan);
 /* Every replay must be told of the run's events, for those that flag results. */
 void rd_replay_recall_event(rd_replay *self, const Rheodaq__V1__Event *event, uint64_t first_scan);

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/numbers.h"
 #include "proto/reflection.h"
 
 enum { MAX_ADJUSTMENTS = 15 };
@@ -49,6 +50,7 @@ void rd_sequencer_restart(rd_sequencer *self)
     self->temperature_held_from = NAN;
     self->adjustments = 0;
     self->kept = 0;
+    self->has_rested = self->missed_temperature = self->is_probed = false;
     if (point)
         self->activity =
             activity_of(point->wait == 0, isnan(point->hold_within), isnan(point->settle));
@@ -69,13 +71,52 @@ void rd_sequencer_release(rd_sequencer *self)
     rd_programme_release(&self->programme);
 }
 
-rd_settings *rd_sequencer_settings(const rd_sequencer *self, const rd_settings *rig)
+static rd_phase phase_of(const rd_sequencer *self, const rd_setup *setup)
 {
     const rd_programme_point *point = present_point(self);
-    rd_settings *settings = point ? rd_programme_point_settings(point, rig) : rd_settings_copy(rig);
-    if (!isnan(self->level))
+    bool has_feedback = setup->drive.feedback.is_used;
+    bool waits = point && (point->wait > 0 || !isnan(point->hold_within));
+    bool needs_rest = has_feedback || self->was_closed ||
+                      (setup->method->meter->is_done && (setup->drive.kind || waits));
+    bool carries_on = has_feedback && self->is_probed;
+    if (self->halt != RD_GOING || (needs_rest && !self->has_rested && !carries_on))
+        return RD_RESTING;
+    return has_feedback && !self->is_probed ? RD_PROBING : RD_MEASURING;
+}
+
+rd_setup *rd_sequencer_setup(rd_sequencer *self, const rd_settings *rig, const rd_layout *layout,
+                             rd_error *error)
+{
+    /* A programme that is over rests under the settings of its last point. */
+    size_t count = self->programme.count, index = self->point < count ? self->point : count - 1;
+    const rd_programme_point *point = count ? &self->programme.points[index] : NULL;
+    rd_settings *settings =
+        point ? rd_programme_point_settings(point, rig, layout, error) : rd_settings_copy(rig);
+    if (settings && !isnan(self->level) && !self->was_closed)
         rd_settings_put_number(settings, "drive.level", self->level);
-    return settings;
+    rd_setup *setup = settings ? rd_setup_create_live(settings, layout, error) : NULL;
+    if (!setup)
+        return NULL;
+    setup->step = point ? point->step : 0;
+    setup->point = point ? (unsigned)index + 1 : 0;
+    rd_drive *drive = &setup->drive;
+    if ((setup->phase = phase_of(self, setup)) != RD_MEASURING || !drive->feedback.is_used)
+        return setup;
+    drive->stimulus.amplitude = rd_either(self->level, drive->stimulus.amplitude);
+    self->was_closed = true;
+    self->has_rested = false;
+    if (rd_feedback_tune(&drive->feedback, &self->answer, &self->gains, &drive->stimulus, settings,
+                         &setup->layout, error))
+        return setup;
+    rd_setup_destroy(setup);
+    return NULL;
+}
+
+void rd_sequencer_probed(rd_sequencer *self, const rd_tone_answer *answer)
+{
+    self->answer = *answer;
+    self->gains = (rd_servo_gains){0};
+    self->is_probed = true;
 }
 
 void rd_sequencer_begin(rd_sequencer *self, double time)
@@ -123,11 +164,11 @@ static amplitude_state adjust(rd_sequencer *self, const rd_setup *setup,
 }
 
 static bool temperature_holds(rd_sequencer *self, const rd_programme_point *point,
-                              const rd_setup *setup, const ProtobufCMessage *result, double start)
+                              const rd_setup *setup, double temperature, double start)
 {
     if (isnan(point->hold_within))
         return true;
-    if (!(fabs(value_of(result, "temperature") - setup->temperature) <= point->hold_within))
+    if (!(fabs(temperature - setup->temperature) <= point->hold_within))
         self->temperature_held_from = NAN;
     else if (isnan(self->temperature_held_from))
         self->temperature_held_from = start;
@@ -135,37 +176,71 @@ static bool temperature_holds(rd_sequencer *self, const rd_programme_point *poin
 }
 
 static bool has_settled(rd_sequencer *self, const rd_programme_point *point,
-                        const ProtobufCMessage *result)
+                        const rd_method *method, const ProtobufCMessage *result)
 {
-    static const char *const FIELDS[] = {"complex_modulus", "viscosity", "time"};
     double value = NAN, previous = self->previous;
-    for (size_t i = 0; isnan(value) && i < RD_COUNT(FIELDS); i++)
-        value = value_of(result, FIELDS[i]);
+    for (size_t i = 0; isnan(value) && i < RD_COUNT(method->settles) && method->settles[i]; i++)
+        value = value_of(result, method->settles[i]);
     self->previous = value;
     return isnan(point->settle) || fabs(value / previous - 1) <= point->settle;
 }
 
-static void move_on(rd_sequencer *self, const rd_setup *setup, rd_decision *decision)
+static rd_then move_on(rd_sequencer *self, const rd_setup *setup)
 {
-    double held_from = self->temperature_held_from;
-    self->point++;
+    if (++self->point >= self->programme.count)
+        return RD_THEN_END;
+    rd_sequencer before = *self;
     rd_sequencer_restart(self);
     const rd_programme_point *next = present_point(self);
-    decision->then = next ? RD_THEN_SET_UP : RD_THEN_END;
-    /* A temperature that has held need not prove itself again at each frequency. */
-    if (next && next->step == next[-1].step &&
-        !(fabs(next->temperature - setup->temperature) > 0)) {
-        self->temperature_held_from = held_from;
+    /* A temperature that has held, and a loop that is tuned, serve for the next frequency too. */
+    if (next->step == next[-1].step && !(fabs(next->temperature - setup->temperature) > 0)) {
+        self->temperature_held_from = before.temperature_held_from;
         self->activity = activity_of(next->wait == 0, true, isnan(next->settle));
+        self->is_probed = setup->drive.feedback.is_used && !setup->method->meter->is_done;
     }
+    return RD_THEN_SET_UP;
+}
+
+rd_then rd_sequencer_played(rd_sequencer *self, const rd_setup *setup)
+{
+    const rd_programme_point *point = present_point(self);
+    double kept = self->kept + 1;
+    if (!point)
+        return RD_THEN_END;
+    if (kept >= point->results)
+        return move_on(self, setup);
+    rd_sequencer_restart(self);
+    self->kept = kept;
+    return RD_THEN_SET_UP;
+}
+
+rd_then rd_sequencer_rest(rd_sequencer *self, const rd_setup *setup, double start,
+                          double temperature)
+{
+    const rd_programme_point *point = present_point(self);
+    if (self->halt != RD_GOING)
+        return RD_THEN_GO_ON;
+    /* An open loop that merely follows a closed one does its waiting as it oscillates or turns. */
+    if (point && (setup->drive.feedback.is_used || setup->method->meter->is_done)) {
+        bool holds = temperature_holds(self, point, setup, temperature, start);
+        bool waited = start >= self->point_began + point->wait;
+        bool insists = start >= self->point_began + point->wait + point->timeout;
+        self->activity = activity_of(waited, holds || insists, true);
+        self->missed_temperature = !holds;
+        if (!waited || !(holds || insists))
+            return RD_THEN_GO_ON;
+    }
+    self->has_rested = true;
+    self->was_closed = self->is_probed = false;
+    return RD_THEN_SET_UP;
 }
 
 /* Whether the point's wait is over; past the timeout it is, with a flag. */
 static bool wait_is_over(rd_sequencer *self, const rd_programme_point *point, const rd_setup *setup,
                          const ProtobufCMessage *result, double start, rd_decision *decision)
 {
-    bool holds = temperature_holds(self, point, setup, result, start);
-    bool settled = has_settled(self, point, result) || self->kept > 0;
+    bool holds = temperature_holds(self, point, setup, value_of(result, "temperature"), start);
+    bool settled = has_settled(self, point, setup->method, result) || self->kept > 0;
     bool waited = start >= self->point_began + point->wait;
     bool insists = self->kept > 0 || start >= self->point_began + point->wait + point->timeout;
     decision->flags[1] = holds ? NULL : TEMPERATURE_MISSED;
@@ -175,9 +250,14 @@ static bool wait_is_over(rd_sequencer *self, const rd_programme_point *point, co
 }
 
 rd_decision rd_sequencer_decide(rd_sequencer *self, const rd_setup *setup,
-                                const ProtobufCMessage *result, double start, double end)
+                                const ProtobufCMessage *result, double start, double end,
+                                bool is_unsettled)
 {
     const rd_programme_point *point = present_point(self);
+    if (setup->method->meter->is_done)
+        return (rd_decision){true, {NULL, self->missed_temperature ? TEMPERATURE_MISSED : NULL}};
+    if (is_unsettled)
+        return (rd_decision){.keep = !point, .flags = {AMPLITUDE_MISSED}};
     amplitude_state amplitude = adjust(self, setup, result);
     rd_decision decision = {.keep = !point};
     decision.flags[0] = amplitude == AMPLITUDE_RIGHT ? NULL : AMPLITUDE_MISSED;
@@ -193,7 +273,7 @@ rd_decision rd_sequencer_decide(rd_sequencer *self, const rd_setup *setup,
     if (self->kept++ == 0)
         self->kept_from = start;
     if (self->kept >= point->results && !(end - self->kept_from < point->duration))
-        move_on(self, setup, &decision);
+        decision.then = move_on(self, setup);
     return decision;
 }
 
@@ -209,7 +289,10 @@ bool rd_sequencer_progress(const rd_sequencer *self, const rd_settings *rig, dou
     progress->step_count = programme->step_count;
     progress->point = (uint32_t)(self->point + (point != NULL));
     progress->point_count = (uint32_t)programme->count;
-    progress->activity = (char *)(point ? self->activity : "done");
+    progress->activity = (char *)(!point                    ? "done"
+                                  : self->halt == RD_GOING  ? self->activity
+                                  : self->halt == RD_PAUSED ? "paused"
+                                                            : "aborted");
     const char *name = rd_settings_text(rig, "programme.%u.name", progress->step);
     progress->name = (char *)(name ? name : "");
     if (point) {

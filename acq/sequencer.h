@@ -10,17 +10,27 @@
 
 enum { RD_DECISION_FLAGS = 3 };
 
+typedef enum { RD_THEN_GO_ON, RD_THEN_SET_UP, RD_THEN_END } rd_then;
+
 typedef struct {
     bool keep;
     const char *flags[RD_DECISION_FLAGS]; /* to add to a kept result; NULL where there is none */
-    enum { RD_THEN_GO_ON, RD_THEN_SET_UP, RD_THEN_END } then;
+    rd_then then;
 } rd_decision;
+
+typedef enum { RD_GOING, RD_PAUSED, RD_OVER } rd_halt;
 
 typedef struct {
     rd_programme programme;
     size_t point;
-    double level; /* volts, as adjusted; NaN before that */
+    rd_halt halt; /* the drive rests unless it is going */
+    double level; /* the stimulus's amplitude, as adjusted; NaN before that */
     unsigned adjustments;
+
+    bool has_rested, missed_temperature;
+    bool is_probed, was_closed; /* the last setup that measured had feedback */
+    rd_tone_answer answer;
+    rd_servo_gains gains;
 
     /* Seconds on the card's clock; NaN until it has happened. */
     double point_began, temperature_held_from, kept_from;
@@ -33,17 +43,26 @@ bool rd_sequencer_init(rd_sequencer *self, const rd_settings *rig, const rd_layo
                        rd_error *error);
 void rd_sequencer_release(rd_sequencer *self);
 
-/* The settings that should now be in force, for the caller to keep. */
-rd_settings *rd_sequencer_settings(const rd_sequencer *self, const rd_settings *rig);
+/* The setup that should now be in force. */
+rd_setup *rd_sequencer_setup(rd_sequencer *self, const rd_settings *rig, const rd_layout *layout,
+                             rd_error *error);
 
 /* Begins the present point again, after a stop, a trip or a changed setting. */
 void rd_sequencer_restart(rd_sequencer *self);
 /* Tells it that a setup came into force at `time`. */
 void rd_sequencer_begin(rd_sequencer *self, double time);
 
-/* `result` is of a window from `start` to `end`. */
+/* The drive has been at rest from `start` on, at this temperature or NaN. */
+rd_then rd_sequencer_rest(rd_sequencer *self, const rd_setup *setup, double start,
+                          double temperature);
+void rd_sequencer_probed(rd_sequencer *self, const rd_tone_answer *answer);
+/* `result` is of a window from `start` to `end`. In an unsettled one, feedback was still learning.
+ */
 rd_decision rd_sequencer_decide(rd_sequencer *self, const rd_setup *setup,
-                                const ProtobufCMessage *result, double start, double end);
+                                const ProtobufCMessage *result, double start, double end,
+                                bool is_unsettled);
+/* A stimulus that plays once has given all its results. */
+rd_then rd_sequencer_played(rd_sequencer *self, const rd_setup *setup);
 
 /* Finds those of a published result's flags that a decision added. */
 void rd_sequencer_flags_of(const ProtobufCMessage *result, const char *flags[RD_DECISION_FLAGS]);

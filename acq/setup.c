@@ -11,7 +11,9 @@ rd_setup *rd_setup_create(rd_settings *settings, const rd_layout *layout, rd_err
     rd_setup *self = rd_allocate_aligned(1, sizeof *self);
     *self = (rd_setup){.settings = settings, .layout = *layout};
     self->temperature = rd_settings_number(settings, "temperature");
-    self->hold_off = (uint64_t)ceil(rd_drive_hold_off(settings) * layout->rate);
+    self->frequency = rd_settings_number(settings, "frequency");
+    self->is_sequenced = rd_settings_children(settings, "programme", &(rd_name){""}, 1) > 0;
+    self->hold_off = (uint64_t)ceil(rd_drive_hold_off(settings, layout) * layout->rate);
     if ((self->method = rd_method_of_rig(settings, error)) &&
         rd_layout_calibrate(&self->layout, settings, error) &&
         (self->kernel = rd_correlator_kernel(rd_settings_text(settings, "kernel"), error)) &&
@@ -29,7 +31,7 @@ rd_setup *rd_setup_create_live(rd_settings *settings, const rd_layout *layout, r
     rd_setup *self = rd_setup_create(settings, layout, error);
     if (self && rd_limits_read(&self->limits, self->settings, &self->layout, error) &&
         rd_drive_plan(&self->drive, self->settings, &self->layout, error)) {
-        double cycle = 2 * M_PI / rd_settings_number(self->settings, "frequency");
+        double cycle = 2 * M_PI / self->frequency;
         self->period = self->drive.kind ? self->drive.period : rd_either(cycle, 0);
         return self;
     }
@@ -47,9 +49,11 @@ void rd_setup_destroy(rd_setup *self)
     free(self);
 }
 
-void rd_setup_succeed(rd_setup *self, rd_setup *previous)
+void rd_setup_succeed(rd_setup *self, rd_setup *previous, rd_sink *sink)
 {
-    if (previous && self->method->meter->inherit)
+    if (previous && previous->method != self->method)
+        rd_setup_finish(previous, sink);
+    else if (previous && self->method->meter->inherit)
         self->method->meter->inherit(self->meter, previous->meter);
     rd_setup_destroy(previous);
 }
@@ -68,6 +72,11 @@ void rd_setup_hold_off(rd_setup *self, uint64_t scans)
 void rd_setup_begin(rd_setup *self, uint64_t first_scan)
 {
     self->measure_from = first_scan + self->hold_off;
+}
+
+bool rd_setup_is_between_windows(const rd_setup *self, uint64_t scan)
+{
+    return scan < self->measure_from || self->method->meter->between_windows(self->meter);
 }
 
 void rd_setup_measure(rd_setup *self, rd_block *block, rd_outbox *outbox)

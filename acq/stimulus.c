@@ -5,6 +5,14 @@
 
 enum { BEGUN, FALLEN, GLIDED, RISEN };
 
+double rd_block_mean(rd_block block, const rd_layout *layout, size_t channel)
+{
+    uint64_t sum = 0;
+    for (size_t scan = 0; scan < block.count; scan++)
+        sum += rd_layout_code(layout, block.scans, scan, channel);
+    return rd_channel_value(&layout->channels[channel], (double)sum / (double)block.count);
+}
+
 double rd_ease(double time, double length)
 {
     return time >= length ? 1 : 0.5 - 0.5 * cos(M_PI * time / length);
@@ -28,6 +36,11 @@ static rd_stimulus_knot state_at(const rd_stimulus *self, double scan)
     }
     state.phase -= 2 * M_PI * floor(state.phase / (2 * M_PI));
     return state;
+}
+
+double rd_stimulus_phase(const rd_stimulus *self, double scan)
+{
+    return state_at(self, scan).phase;
 }
 
 double rd_stimulus_level(const rd_stimulus *self, double scan)
@@ -116,6 +129,11 @@ double rd_stimulus_follow(rd_stimulus *self, const rd_stimulus_plan *plan, doubl
     self->plan = *plan;
     plan_knots(self);
     return self->origin = self->knots[plan->timing == RD_STIMULUS_LEVEL ? GLIDED : RISEN].scan;
+}
+
+double rd_stimulus_risen(const rd_stimulus *self)
+{
+    return self->knots[RISEN].scan;
 }
 
 void rd_stimulus_delay(rd_stimulus *self, double scans)

@@ -15,6 +15,9 @@ typedef struct {
     uint64_t first_scan;
 } rd_block;
 
+/* A channel's mean over a block, in SI. */
+double rd_block_mean(rd_block block, const rd_layout *layout, size_t channel);
+
 /* What a shape may go by. */
 typedef struct {
     double scan;  /* counted from the first that its meter sees */
@@ -35,7 +38,7 @@ typedef struct {
     double (*shape)(const void *parameters, const rd_moment *moment);
     alignas(double) unsigned char parameters[1088];
     rd_stimulus_timing timing;
-    double amplitude; /* volts; its sign is the gain's */
+    double amplitude; /* volts, with the gain's sign; under feedback, what is held, in SI */
     double frequency; /* radians a scan: a periodic shape's own, or the middle of a burst's band */
     double ramp;      /* the least time that a change takes */
     double rest;      /* that the sample needs after another plan, before this one */
@@ -63,6 +66,9 @@ typedef struct {
 double rd_stimulus_follow(rd_stimulus *self, const rd_stimulus_plan *plan, double scan);
 /* In volts from the safe level, at any scan since the last rd_stimulus_follow. */
 double rd_stimulus_level(const rd_stimulus *self, double scan);
+double rd_stimulus_phase(const rd_stimulus *self, double scan);
+/* The scan at which the change of plan is over. */
+double rd_stimulus_risen(const rd_stimulus *self);
 /* Puts the whole stimulus off by this many scans. */
 void rd_stimulus_delay(rd_stimulus *self, double scans);
 

@@ -7,10 +7,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "acq/ring.h"
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/ring.h"
 #include "cli/printer.h"
 #include "cli/signals.h"
 #include "proto/reflection.h"

@@ -94,7 +94,8 @@ static bool has_same_steps(rd_recording *recording, const rd_recorded_run *run,
 
 /* The last description is of the unfinished point or, if that never began, of the one before. */
 static bool has_same_point(rd_recording *recording, const rd_recorded_run *run,
-                           const rd_programme *programme, const rd_settings *rig, rd_error *error)
+                           const rd_programme *programme, const rd_settings *rig,
+                           const rd_layout *layout, rd_error *error)
 {
     const rd_record *last = NULL;
     for (const rd_recorded_run *part = run; !last && part >= run->first; part--)
@@ -103,8 +104,8 @@ static bool has_same_point(rd_recording *recording, const rd_recorded_run *run,
     bool same = false;
     for (size_t i = run->points_done - (run->points_done > 0);
          recorded && !same && i <= run->points_done; i++) {
-        rd_settings *point = rd_programme_point_settings(&programme->points[i], rig);
-        same = agree(recorded, point, is_measured, error);
+        rd_settings *point = rd_programme_point_settings(&programme->points[i], rig, layout, error);
+        same = point && agree(recorded, point, is_measured, error);
         rd_settings_destroy(point);
     }
     rd_settings_destroy(recorded);
@@ -112,7 +113,8 @@ static bool has_same_point(rd_recording *recording, const rd_recorded_run *run,
 }
 
 static bool find(const rd_recording_input *input, const rd_programme *programme,
-                 const rd_settings *rig, size_t *points_done, rd_error *error)
+                 const rd_settings *rig, const rd_layout *layout, size_t *points_done,
+                 rd_error *error)
 {
     size_t count = input->run_count;
     while (count > 0 && !input->runs[count - 1].point_count)
@@ -134,7 +136,7 @@ static bool find(const rd_recording_input *input, const rd_programme *programme,
                        "leave --resume out",
                        run->point_count);
     *points_done = run->points_done;
-    return has_same_point(input->recording, run, programme, rig, error);
+    return has_same_point(input->recording, run, programme, rig, layout, error);
 }
 
 bool rd_resume_find(const char *recording, const rd_settings *rig, const rd_layout *layout,
@@ -144,7 +146,7 @@ bool rd_resume_find(const char *recording, const rd_settings *rig, const rd_layo
     rd_recording_input input;
     bool ok = rd_recording_input_open(&input, &(rd_recording_request){.path = recording}, error) &&
               rd_programme_read(&programme, rig, layout, error) &&
-              find(&input, &programme, rig, points_done, error);
+              find(&input, &programme, rig, layout, points_done, error);
     if (ok)
         rd_log_info("resuming at point %zu of %zu", *points_done + 1, programme.count);
     rd_recording_input_close(&input);

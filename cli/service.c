@@ -5,6 +5,7 @@
 
 #include "acq/drive.h"
 #include "acq/method.h"
+#include "acq/programme.h"
 #include "base/memory.h"
 #include "hw/backend.h"
 #include "settings/rig.h"
@@ -67,20 +68,19 @@ static bool open_parts(rd_service *self, const rd_settings *settings, rd_error *
            (self->engine = rd_engine_create(settings, self->device, &self->stream, error));
 }
 
-/* Only the plan of every point shows whether a frequency needs the output to stream. */
 bool rd_service_open(rd_service *self, const rd_settings *settings, rd_error *error)
 {
-    if (open_parts(self, settings, error))
-        return true;
-    if (!self->device || !self->device->layout.output_may_stream ||
-        !strstr(error->message, RD_ADVICE_TO_STREAM))
-        return false;
-    rd_device_close(self->device);
-    self->device = NULL;
-    rd_settings *streamed = rd_settings_copy(settings);
-    bool ok =
-        rd_rig_set(streamed, "output.mode", "stream", error) && open_parts(self, streamed, error);
-    rd_settings_destroy(streamed);
+    rd_settings *rig = rd_settings_copy(settings);
+    rd_programme_complete(rig);
+    bool ok = open_parts(self, rig, error);
+    /* Only the plan of every point shows whether a frequency needs the output to stream. */
+    if (!ok && self->device && self->device->layout.output_may_stream &&
+        strstr(error->message, RD_ADVICE_TO_STREAM)) {
+        rd_device_close(self->device);
+        self->device = NULL;
+        ok = rd_rig_set(rig, "output.mode", "stream", error) && open_parts(self, rig, error);
+    }
+    rd_settings_destroy(rig);
     return ok;
 }
 
@@ -94,28 +94,61 @@ static const rd_settings *settings_of(void *engine)
     return rd_engine_settings(engine);
 }
 
-static bool change(rd_engine *engine, const char *key, const char *value, rd_error *error)
+/* A request's `settings`, after its `key` and `value` if it has those. */
+static bool change(rd_engine *engine, rd_order order, const Rheodaq__V1__Request *request,
+                   rd_error *error)
 {
-    rd_settings *settings = rd_settings_copy(rd_engine_settings(engine));
-    if (rd_rig_set(settings, key, value, error))
-        return rd_engine_change(engine, settings, key, error);
-    rd_settings_destroy(settings);
-    return false;
+    rd_change *changes = rd_allocate(request->n_settings + 1, sizeof *changes);
+    size_t count = 0;
+    if (*request->key || (order == RD_ORDER_SET && request->n_settings == 0))
+        changes[count++] = (rd_change){request->key, request->value};
+    for (size_t i = 0; i < request->n_settings; i++)
+        changes[count++] = (rd_change){request->settings[i]->key, request->settings[i]->value};
+    bool ok = order == RD_ORDER_SET ? rd_engine_change(engine, changes, count, error)
+                                    : rd_engine_measure(engine, request->id, changes, count, error);
+    free(changes);
+    return ok;
 }
 
-static bool obey(void *engine, rd_order order, const char *key, const char *value, rd_error *error)
+static bool hand_over(rd_engine *engine, const char *text, bool only_checks, rd_answer *answer)
 {
+    Rheodaq__V1__Progress outline;
+    if (!rd_engine_programme(engine, text, only_checks, &outline, &answer->words))
+        return false;
+    answer->point_count = outline.point_count;
+    answer->time_left = outline.time_left;
+    rd_error_set(&answer->words, "%u point%s, which take at least %.0f s", outline.point_count,
+                 outline.point_count == 1 ? "" : "s", outline.time_left);
+    return true;
+}
+
+static bool obey(void *engine, rd_order order, const Rheodaq__V1__Request *request,
+                 rd_answer *answer)
+{
+    rd_error *error = &answer->words;
     switch (order) {
     case RD_ORDER_START:
         return rd_engine_start(engine, error);
     case RD_ORDER_STOP:
         return rd_engine_stop(engine, error);
     case RD_ORDER_SET:
-        return change(engine, key, value, error);
+    case RD_ORDER_MEASURE:
+        return change(engine, order, request, error);
     case RD_ORDER_TARE:
-        return rd_engine_tare(engine, key, error);
+        return rd_engine_tare(engine, request->key, error);
     case RD_ORDER_CLEAR:
         return rd_engine_clear(engine, error);
+    case RD_ORDER_PROGRAMME:
+    case RD_ORDER_CHECK:
+        return hand_over(engine, request->value, order == RD_ORDER_CHECK, answer);
+    case RD_ORDER_PAUSE:
+        return rd_engine_pause(engine, error);
+    case RD_ORDER_RESUME:
+        return rd_engine_resume_paused(engine, error);
+    case RD_ORDER_SKIP:
+        return rd_engine_skip(engine, error);
+    case RD_ORDER_ABORT:
+        return rd_engine_abort(engine, request->key, error);
     }
     return false;
 }

@@ -54,6 +54,12 @@ typedef struct {
 
     /* Leaves any output at its safe level. */
     void (*close)(rd_device *self);
+
+    /*
+     * NULL but on a simulated rig, whose own motor follows the stated frequency, as an operator
+     * would make it. Returns the scans that still show the old one, or 0 if nothing changed.
+     */
+    double (*set_frequency)(rd_device *self, double frequency);
 } rd_device_operations;
 
 /* A back end's own struct begins with this one. */

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "proto/labels.h"
 #include "proto/reflection.h"
 
 static bool add_fields(json_t *object, const ProtobufCMessage *message);
@@ -98,7 +99,8 @@ static bool add_envelope(json_t *object, const ProtobufCMessage *payload,
     bool ok = add(object, "topic", json_string(topic));
     const ProtobufCMessageDescriptor *descriptor = envelope->base.descriptor;
     for (unsigned i = 0; ok && i < descriptor->n_fields; i++)
-        if (!(descriptor->fields[i].flags & PROTOBUF_C_FIELD_FLAG_ONEOF))
+        if (!(descriptor->fields[i].flags & PROTOBUF_C_FIELD_FLAG_ONEOF) &&
+            !rd_label_is_absent(envelope, &descriptor->fields[i]))
             ok = add_field(object, &envelope->base, &descriptor->fields[i]);
     return ok;
 }

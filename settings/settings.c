@@ -89,6 +89,8 @@ const rd_setting_value *rd_settings_at(const rd_settings *self, size_t index)
 bool rd_setting_matches(const char *pattern, const char *key)
 {
     for (; *pattern; pattern++) {
+        if (strcmp(pattern, "**") == 0)
+            return *key != '\0';
         size_t length = *pattern == '*' ? strcspn(key, ".") : *pattern == *key;
         if (length == 0)
             return false;

@@ -34,7 +34,7 @@ enum {
 
 /* One row of the table of settings. */
 typedef struct {
-    const char *key; /* a `*` stands for a name or a step number: "channels.*.gain" */
+    const char *key; /* a `*` stands for a name or a step number, and a last `**` for a key */
     rd_setting_kind kind;
     /* The SI unit, as base/units.h spells it; "@" at its start is the unit of the channel's
      * role, and "~" that of drive.quantity. For a choice, the words with "|" between them and "="

@@ -12,7 +12,9 @@ typedef struct {
     char id[RD_REQUEST_ID_SIZE];
     char *order; /* its command, key and value */
     bool done;
-    char *answer; /* what it did, or why not */
+    char *words;
+    uint32_t point_count;
+    double time_left;
 } past_order;
 
 struct rd_control {
@@ -23,7 +25,7 @@ struct rd_control {
     size_t follower_count;
     _Atomic int64_t last_followed;
 
-    rd_error answer;
+    rd_answer answer;
     rd_history_page page;
     Rheodaq__V1__Entry entries[RD_PAGE_MESSAGES], *entry_list[RD_PAGE_MESSAGES];
 };
@@ -38,7 +40,7 @@ rd_control *rd_control_create(const rd_control_config *config)
 static void forget(past_order *order)
 {
     free(order->order);
-    free(order->answer);
+    free(order->words);
 }
 
 void rd_control_destroy(rd_control *self)
@@ -60,14 +62,28 @@ static const past_order *recall(const rd_control *self, const char *id)
 
 static const char *answer_as(const past_order *order, Rheodaq__V1__Reply *reply)
 {
-    reply->text = order->done ? order->answer : "";
-    return order->done ? "" : order->answer;
+    reply->text = order->done ? order->words : "";
+    reply->point_count = order->point_count;
+    reply->time_left = order->time_left;
+    return order->done ? "" : order->words;
+}
+
+static char *spell_out(const Rheodaq__V1__Request *request)
+{
+    char *text = rd_format("%s %s=%s", request->command, request->key, request->value);
+    for (size_t i = 0; i < request->n_settings; i++) {
+        char *longer =
+            rd_format("%s %s=%s", text, request->settings[i]->key, request->settings[i]->value);
+        free(text);
+        text = longer;
+    }
+    return text;
 }
 
 static const char *obey_once(rd_control *self, rd_order order, const Rheodaq__V1__Request *request,
                              Rheodaq__V1__Reply *reply)
 {
-    char *text = rd_format("%s %s=%s", request->command, request->key, request->value);
+    char *text = spell_out(request);
     const past_order *earlier = recall(self, request->id);
     if (earlier) {
         bool same = strcmp(earlier->order, text) == 0;
@@ -75,23 +91,32 @@ static const char *obey_once(rd_control *self, rd_order order, const Rheodaq__V1
         return same ? answer_as(earlier, reply)
                     : "another order has had this id; give each a new one";
     }
-    rd_error *answer = &self->answer;
-    answer->message[0] = '\0';
-    bool done =
-        self->config.obey(self->config.context, order, request->key, request->value, answer);
-    if (!done && strstr(answer->message, RD_TRY_AGAIN)) {
+    self->answer = (rd_answer){0};
+    const char *words = self->answer.words.message;
+    bool done = self->config.obey(self->config.context, order, request, &self->answer);
+    if (!done && strstr(words, RD_TRY_AGAIN)) {
         free(text);
         reply->retry = true;
-        return answer->message;
+        return words;
     }
     past_order *entry = &self->orders[self->order_count++ % REMEMBERED_ORDERS];
     forget(entry);
-    bool has_words = done || *answer->message;
     *entry = (past_order){.order = text,
                           .done = done,
-                          .answer = rd_copy_text(has_words ? answer->message : "it was refused")};
+                          .words = rd_copy_text(done || *words ? words : "it was refused"),
+                          .point_count = self->answer.point_count,
+                          .time_left = self->answer.time_left};
     snprintf(entry->id, sizeof entry->id, "%s", request->id);
     return answer_as(entry, reply);
+}
+
+static const char *answer_measurement(rd_control *self, const char *id, Rheodaq__V1__Reply *reply)
+{
+    bool is_pending = false;
+    bool ok = rd_measurements_answer(self->config.measurements, id, &self->page, &is_pending,
+                                     &self->answer.words);
+    reply->pending = is_pending;
+    return ok ? "" : self->answer.words.message;
 }
 
 static void note_follower(rd_control *self, uint64_t follower, bool stays)
@@ -141,11 +166,14 @@ static const char *carry_out(rd_control *self, const Rheodaq__V1__Request *reque
     } else if (strcmp(command, "since") == 0) {
         rd_history_page_since(&self->page, archive, request);
         note_follower(self, request->follower, true);
+    } else if (strcmp(command, "measurement") == 0 && self->config.measurements) {
+        return answer_measurement(self, request->key, reply);
     } else if (strcmp(command, "leave") == 0) {
         note_follower(self, request->follower, false);
     } else {
         return "the server knows no such command; it has status, describe, last, range, since, "
-               "leave, start, stop, set, tare and clear";
+               "leave, measurement, start, stop, set, tare, clear, measure, programme, check, "
+               "pause, resume, skip and abort";
     }
     return "";
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "transport/history.h"
+#include "transport/measurements.h"
 #include "transport/recorder.h"
 #include "transport/request.h"
 
@@ -11,9 +12,9 @@ typedef struct {
     void *context;
     /* A fresh status, to release. */
     rd_packet *(*status)(void *context);
-    bool (*obey)(void *context, rd_order order, const char *key, const char *value,
-                 rd_error *error);
-    rd_recorder *recorder; /* lends the archive its recording; may be NULL */
+    rd_obey *obey;
+    rd_recorder *recorder;         /* lends the archive its recording; may be NULL */
+    rd_measurements *measurements; /* may be NULL */
 } rd_control_config;
 
 typedef struct rd_control rd_control;

@@ -12,8 +12,8 @@
 typedef struct {
     bool is_order;
     rd_order order;
-    const char *key, *value;
-    rd_error *error;
+    const Rheodaq__V1__Request *request;
+    rd_answer *answer;
     bool obeyed;
     rd_packet *status;
 } errand;
@@ -45,10 +45,10 @@ static rd_packet *fetch_status(void *context)
     return call.status;
 }
 
-static bool pass_order(void *context, rd_order order, const char *key, const char *value,
-                       rd_error *error)
+static bool pass_order(void *context, rd_order order, const Rheodaq__V1__Request *request,
+                       rd_answer *answer)
 {
-    errand call = {.is_order = true, .order = order, .key = key, .value = value, .error = error};
+    errand call = {.is_order = true, .order = order, .request = request, .answer = answer};
     hand_over(context, &call);
     return call.obeyed;
 }
@@ -59,8 +59,8 @@ void rd_control_thread_dispatch(rd_control_thread *self)
     if (!call)
         return;
     if (call->is_order)
-        call->obeyed = self->engine.obey(self->engine.context, call->order, call->key, call->value,
-                                         call->error);
+        call->obeyed =
+            self->engine.obey(self->engine.context, call->order, call->request, call->answer);
     else
         call->status = self->engine.status(self->engine.context);
     eventfd_read(self->bell, &(eventfd_t){0});
@@ -91,8 +91,9 @@ rd_control_thread *rd_control_thread_create(rd_listener *listener, const rd_cont
     rd_control_thread *self = rd_allocate(1, sizeof *self);
     self->listener = listener;
     self->engine = *config;
-    self->control = rd_control_create(&(rd_control_config){
-        config->archive, config->stream, self, fetch_status, pass_order, config->recorder});
+    self->control =
+        rd_control_create(&(rd_control_config){config->archive, config->stream, self, fetch_status,
+                                               pass_order, config->recorder, config->measurements});
     self->bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     self->quit = eventfd(0, EFD_CLOEXEC);
     sem_init(&self->done, 0, 0);

@@ -2,11 +2,9 @@
 
 #include <string.h>
 
-static const char *const ORDERS[] = {[RD_ORDER_START] = "start",
-                                     [RD_ORDER_STOP] = "stop",
-                                     [RD_ORDER_SET] = "set",
-                                     [RD_ORDER_TARE] = "tare",
-                                     [RD_ORDER_CLEAR] = "clear"};
+/* In the order of rd_order. */
+static const char *const ORDERS[] = {"start",     "stop",  "set",   "tare",   "clear", "measure",
+                                     "programme", "check", "pause", "resume", "skip",  "abort"};
 
 bool rd_command_is_order(const char *command, rd_order *order)
 {

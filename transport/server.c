@@ -10,6 +10,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "proto/builder.h"
+#include "proto/labels.h"
 #include "transport/control_thread.h"
 #include "transport/recorder.h"
 
@@ -29,6 +30,8 @@ struct rd_server {
     rd_control_thread *control_thread;
     rd_archive archive;
     rd_recorder *recorder;
+    rd_measurements *measurements;
+    rd_labels labels;
     char *farewell; /* the text of the event "ended", which waits for the recording */
     uint64_t farewell_scan;
 
@@ -124,8 +127,10 @@ void rd_server_publish(rd_server *self, const ProtobufCMessage *payload, uint64_
         return;
     Rheodaq__V1__Envelope envelope = number(self, payload, first_scan);
     envelope.due_monotonic_ns = due;
+    rd_labels_apply(&self->labels, &envelope, payload);
     rd_packet *packet = rd_packet_pack(topic_of(self, payload)->name, &envelope);
     keep_and_send(self, packet);
+    rd_measurements_observe(self->measurements, &envelope, packet);
     if (self->recorder)
         rd_recorder_expect(self->recorder, packet);
     rd_packet_release(packet);
@@ -208,12 +213,18 @@ static rd_packet *answer_status(void *context)
     return packet;
 }
 
-static bool obey(void *context, rd_order order, const char *key, const char *value, rd_error *error)
+static bool obey(void *context, rd_order order, const Rheodaq__V1__Request *request,
+                 rd_answer *answer)
 {
     rd_server *self = context;
     if (self->closing)
-        return rd_fail(error, "the run has ended; start the server again");
-    return self->engine.obey(self->engine.context, order, key, value, error);
+        return rd_fail(&answer->words, "the run has ended; start the server again");
+    if (order == RD_ORDER_MEASURE)
+        rd_measurements_expect(self->measurements, request->id);
+    bool done = self->engine.obey(self->engine.context, order, request, answer);
+    if (order == RD_ORDER_MEASURE && !done)
+        rd_measurements_refuse(self->measurements, request->id, answer->words.message);
+    return done;
 }
 
 static bool start_recording(rd_server *self, const char *path, bool compress, rd_error *error)
@@ -228,6 +239,8 @@ static bool destroy(rd_server *self, rd_error *error)
     rd_listener_close(&self->listener);
     bool whole = rd_recorder_close(self->recorder, error);
     rd_history_destroy(self->archive.history);
+    rd_measurements_destroy(self->measurements);
+    rd_labels_release(&self->labels);
     free(self->farewell);
     free(self);
     return whole;
@@ -246,6 +259,7 @@ rd_server *rd_server_create(const rd_settings *settings, const char *recording, 
 {
     rd_server *self = rd_allocate(1, sizeof *self);
     self->engine = *engine;
+    self->measurements = rd_measurements_create();
     name_run(self->run_id);
     self->archive.run_id = self->run_id;
     self->archive.history = rd_history_create(
@@ -258,8 +272,9 @@ rd_server *rd_server_create(const rd_settings *settings, const char *recording, 
     }
     self->began = self->status_due = rd_clock_monotonic();
     self->control_thread = rd_control_thread_create(
-        &self->listener, &(rd_control_config){self->archive, self->listener.stream_endpoint, self,
-                                              answer_status, obey, self->recorder});
+        &self->listener,
+        &(rd_control_config){self->archive, self->listener.stream_endpoint, self, answer_status,
+                             obey, self->recorder, self->measurements});
     return self;
 }
 

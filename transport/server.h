@@ -4,23 +4,37 @@
 #include "proto/rheodaq.pb-c.h"
 #include "settings/settings.h"
 
-/* What an operator may ask of the engine. */
+/* What an operator may ask of the engine. Request, in the schema, says what each does. */
 typedef enum {
     RD_ORDER_START,
     RD_ORDER_STOP,
-    RD_ORDER_SET,   /* `key` to `value`, between two windows */
-    RD_ORDER_TARE,  /* the channel named `key`; with "", all that measure a load */
-    RD_ORDER_CLEAR, /* a latched trip */
+    RD_ORDER_SET,
+    RD_ORDER_TARE,
+    RD_ORDER_CLEAR,
+    RD_ORDER_MEASURE,
+    RD_ORDER_PROGRAMME,
+    RD_ORDER_CHECK,
+    RD_ORDER_PAUSE,
+    RD_ORDER_RESUME,
+    RD_ORDER_SKIP,
+    RD_ORDER_ABORT,
 } rd_order;
+
+typedef struct {
+    rd_error words; /* what was done, if the request does not say it; or why it was not */
+    uint32_t point_count;
+    double time_left;
+} rd_answer;
+
+typedef bool rd_obey(void *context, rd_order order, const Rheodaq__V1__Request *request,
+                     rd_answer *answer);
 
 /* Called from inside rd_server_wait, on its thread. */
 typedef struct {
     void *context;
     /* Fills the engine's part of a status, whose pointers hold until the next call. */
     void (*status)(void *context, Rheodaq__V1__Status *status);
-    /* On success, it may leave a line for the operator in `error`. */
-    bool (*obey)(void *context, rd_order order, const char *key, const char *value,
-                 rd_error *error);
+    rd_obey *obey;
     /* The rig's, as they now stand. May be NULL. */
     const rd_settings *(*settings)(void *context);
 } rd_server_engine;

@@ -1,14 +1,20 @@
+#include <errno.h>
 #include <limits.h>
+#include <poll.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/text.h"
 #include "cli/help.h"
 #include "cli/printer.h"
 #include "cli/remote.h"
+#include "cli/signals.h"
 #include "proto/reflection.h"
 #include "settings/rig_yaml.h"
+
+enum { MOST_SETTINGS = 64, POLL_MS = 20 };
 
 typedef struct {
     const char *name, *operands;
@@ -20,7 +26,15 @@ static const verb VERBS[] = {
     {"status", "", 0, 0, "what the server is doing"},
     {"start", "", 0, 0, "start acquiring"},
     {"stop", "", 0, 0, "stop acquiring, and make the drive safe"},
-    {"set", "KEY=VALUE", 1, 1, "change a setting between two windows"},
+    {"set", "KEY=VALUE...", 1, MOST_SETTINGS, "change settings together, between two windows"},
+    {"measure", "[KEY=VALUE]...", 0, MOST_SETTINGS,
+     "set these, and print the first result under them"},
+    {"programme", "FILE", 1, 1, "run the programme in this file, in the place of any other"},
+    {"check", "FILE", 1, 1, "check that programme, and move nothing"},
+    {"pause", "", 0, 0, "bring the drive to rest, and go on reading"},
+    {"resume", "", 0, 0, "begin the paused point again"},
+    {"skip", "", 0, 0, "go on to the programme's next point"},
+    {"abort", "", 0, 0, "give up the programme or measurement, and rest"},
     {"tare", "[CHANNEL]", 0, 1, "take the present load as zero"},
     {"clear", "", 0, 0, "clear a latched trip"},
     {"describe", "", 0, 0, "the rig, its calibration, the granted rate and the version"},
@@ -31,7 +45,8 @@ static const verb VERBS[] = {
 typedef struct {
     const char *server;
     Rheodaq__V1__Request request;
-    char *key, *value;
+    Rheodaq__V1__Setting settings[MOST_SETTINGS], *setting_list[MOST_SETTINGS];
+    char *programme;
     long timeout_s;
 } call;
 
@@ -65,6 +80,54 @@ static bool read_range(Rheodaq__V1__Request *request, const char **words, rd_err
             rd_fail(error, "the range ends before it begins; give the lower number first"));
 }
 
+static bool read_settings(call *self, const char **words, rd_error *error)
+{
+    Rheodaq__V1__Request *request = &self->request;
+    request->settings = self->setting_list;
+    for (; *words; words++) {
+        const char *equals = strchr(*words, '=');
+        if (!equals)
+            return rd_fail(error, "write the setting as KEY=VALUE, such as frequency=\"2 Hz\"");
+        Rheodaq__V1__Setting *setting = &self->settings[request->n_settings];
+        rheodaq__v1__setting__init(request->settings[request->n_settings++] = setting);
+        setting->key = rd_rig_key(*words, equals - *words);
+        setting->value = rd_rig_value(equals + 1);
+    }
+    /* Any server takes one setting in this form. */
+    if (request->n_settings == 1) {
+        request->key = self->settings->key;
+        request->value = self->settings->value;
+        request->n_settings = 0;
+    }
+    return true;
+}
+
+static bool read_programme(call *self, const char *path, rd_error *error)
+{
+    enum { MOST_BYTES = RD_REQUEST_BYTES - 200 };
+    char bytes[2 * MOST_BYTES];
+    FILE *file = fopen(path, "rbe");
+    size_t size = file ? fread(bytes, 1, sizeof bytes, file) : 0, length = 0;
+    bool ok =
+        (file && !ferror(file)) || rd_fail(error, "cannot read %s: %s", path, strerror(errno));
+    if (file)
+        fclose(file);
+    if (ok && size < sizeof bytes &&
+        !(self->programme = rd_text_decode(bytes, size, &length, error)))
+        return rd_fail_at(error, "%s", path);
+    if (ok && (size == sizeof bytes || length > MOST_BYTES))
+        return rd_fail(error, "%s is past the limit of %d bytes: put it in the rig file", path,
+                       MOST_BYTES);
+    self->request.key = "";
+    self->request.value = self->programme;
+    return ok;
+}
+
+static bool is_asking(const call *self, const char *command)
+{
+    return strcmp(self->request.command, command) == 0;
+}
+
 static bool read_operands(call *self, const char **words, rd_error *error)
 {
     Rheodaq__V1__Request *request = &self->request;
@@ -77,15 +140,9 @@ static bool read_operands(call *self, const char **words, rd_error *error)
         request->n_prefixes = 1;
         return rd_topic_check(*words, false, error);
     }
-    if (strcmp(request->command, "set") != 0) {
-        request->key = (char *)*words;
-        return true;
-    }
-    const char *equals = strchr(*words, '=');
-    if (!equals)
-        return rd_fail(error, "write the setting as KEY=VALUE, such as frequency=\"2 Hz\"");
-    request->key = self->key = rd_rig_key(*words, equals - *words);
-    request->value = self->value = rd_rig_value(equals + 1);
+    if (is_asking(self, "set") || is_asking(self, "measure"))
+        return read_settings(self, words, error);
+    request->key = (char *)*words;
     return true;
 }
 
@@ -99,8 +156,8 @@ static bool read_call(call *self, const rd_arguments *arguments, rd_error *error
     const verb *own = find_verb(*words);
     if (!own)
         return rd_fail(error,
-                       "\"%s\" is no request; say status, start, stop, set, tare, clear, describe, "
-                       "last or range",
+                       "\"%s\" is no request; say status, start, stop, set, measure, or another "
+                       "that `rheodaq control --help` lists",
                        *words);
     size_t count = arguments->operands + arguments->operand_count - ++words;
     if (count < own->min_operands || count > own->max_operands)
@@ -161,6 +218,30 @@ static bool print_reply(const Rheodaq__V1__Reply *reply, Rheodaq__V1__Request *r
     return true;
 }
 
+/* Gives the measurement up if a signal comes first, so that it holds no other up. */
+static Rheodaq__V1__Reply *await_measurement(rd_link *link, const char *order, int timeout_ms,
+                                             rd_error *error)
+{
+    char id[RD_REQUEST_ID_SIZE];
+    snprintf(id, sizeof id, "%s", order);
+    Rheodaq__V1__Request request = RHEODAQ__V1__REQUEST__INIT;
+    request.key = id;
+    for (int signalled = rd_signals_catch();;) {
+        request.command = rd_signals_caught() ? "abort" : "measurement";
+        Rheodaq__V1__Reply *reply = rd_link_ask(link, &request, timeout_ms, error);
+        if (!reply || (!reply->pending && reply->n_entries > 0))
+            return reply;
+        bool is_pending = reply->pending;
+        rheodaq__v1__reply__free_unpacked(reply, NULL);
+        if (!is_pending) {
+            rd_error_set(error, rd_signals_caught() ? "the measurement was aborted"
+                                                    : "the measurement gave no result");
+            return NULL;
+        }
+        poll(&(struct pollfd){signalled, POLLIN, 0}, 1, POLL_MS);
+    }
+}
+
 static bool converse(call *self, rd_link *link, const rd_arguments *arguments, rd_error *error)
 {
     const char *command = self->request.command;
@@ -172,6 +253,10 @@ static bool converse(call *self, rd_link *link, const rd_arguments *arguments, r
     size_t printed = 0;
     for (bool more = true; more && !rd_printer_is_closed(printer);) {
         Rheodaq__V1__Reply *reply = rd_link_ask(link, &self->request, timeout_ms, error);
+        if (reply && is_asking(self, "measure")) {
+            rheodaq__v1__reply__free_unpacked(reply, NULL);
+            reply = await_measurement(link, self->request.id, timeout_ms, error);
+        }
         ok = reply && print_reply(reply, &self->request, printer, in_full, error);
         more = ok && reply->more && reply->n_entries;
         printed += ok ? reply->n_entries : 0;
@@ -189,14 +274,20 @@ static int run(const rd_arguments *arguments, rd_error *error)
     call self = {.request = RHEODAQ__V1__REQUEST__INIT};
     int status = read_call(&self, arguments, error) ? RD_EXIT_FAILED : RD_EXIT_USAGE;
     rd_route route;
-    if (status != RD_EXIT_USAGE && rd_remote_route(&route, arguments, self.server, error)) {
+    bool has_file =
+        status != RD_EXIT_USAGE && (is_asking(&self, "programme") || is_asking(&self, "check"));
+    if (status != RD_EXIT_USAGE && (!has_file || read_programme(&self, self.request.key, error)) &&
+        rd_remote_route(&route, arguments, self.server, error)) {
         rd_link *link = rd_link_create(&route, error);
         if (link && converse(&self, link, arguments, error))
             status = RD_EXIT_OK;
         rd_link_destroy(link);
     }
-    free(self.key);
-    free(self.value);
+    for (Rheodaq__V1__Setting *each = self.settings; each < self.settings + MOST_SETTINGS; each++) {
+        free(each->key);
+        free(each->value);
+    }
+    free(self.programme);
     return status;
 }
 
@@ -223,7 +314,7 @@ const rd_command rd_command_control = {
     .name = "control",
     .operands = "[SERVER] REQUEST...",
     .min_operands = 1,
-    .max_operands = 5,
+    .max_operands = 2 + MOST_SETTINGS,
     .summary = "Operate a server, or ask what it holds",
     .example = "rheodaq control set frequency=\"2 Hz\"",
     .options = OPTIONS,

@@ -7,6 +7,7 @@
 #include "cli/all_settings.h"
 #include "cli/printer.h"
 #include "dsp/correlator.h"
+#include "proto/labels.h"
 #include "proto/message.h"
 #include "recording/input.h"
 #include "settings/rig.h"
@@ -18,6 +19,7 @@ typedef struct {
     rd_setup_source source;
     Rheodaq__V1__Envelope **envelopes;
     size_t count, capacity, next;
+    uint64_t sequence; /* of the one handed over last, which is the next to come into force */
     bool is_of_damaged_file;
     const rd_arguments *arguments;
 } descriptions;
@@ -28,6 +30,8 @@ typedef struct {
     Rheodaq__V1__Envelope envelope; /* with the run and the host times of the latest counts */
     uint64_t *sequences;            /* for each field of the Envelope */
     uint64_t scans, results;
+    rd_labels labels;
+    const descriptions *setups;
 } output;
 
 static bool is_role(const char *key)
@@ -113,9 +117,11 @@ static bool next_setup(rd_setup_source *source, rd_setup **setup, uint64_t *firs
         rd_settings_destroy(settings);
         return false;
     }
-    if ((*setup = rd_setup_create(settings, &layout, error)))
-        rd_setup_hold_off(*setup, envelope->description->hold_off);
-    return *setup;
+    if (!(*setup = rd_setup_create(settings, &layout, error)))
+        return false;
+    rd_description_restore(envelope->description, *setup);
+    self->sequence = envelope->sequence;
+    return true;
 }
 
 static bool is_gap_of(const Rheodaq__V1__Envelope *envelope, const char *topic)
@@ -148,6 +154,10 @@ static void print(rd_stream *stream, const ProtobufCMessage *payload, uint64_t f
     output *self = (output *)stream;
     if (payload->descriptor == &rheodaq__v1__event__descriptor)
         rd_log_info("%s", ((const Rheodaq__V1__Event *)payload)->text);
+    Rheodaq__V1__Envelope described = RHEODAQ__V1__ENVELOPE__INIT;
+    described.sequence = self->setups->sequence;
+    rd_labels_apply(&self->labels, rd_payload_is_result(payload) ? &self->envelope : &described,
+                    payload);
     if (!rd_payload_is_result(payload))
         return;
     self->envelope.first_scan = first_scan;
@@ -209,16 +219,18 @@ static bool replay_run(const char *run, rd_recording_input *input, const rd_argu
     descriptions setups = {.source = {next_setup},
                            .is_of_damaged_file = *input->damage.message,
                            .arguments = arguments};
+    results->setups = &setups;
     rd_replay *replay = read_descriptions(&setups, recording, run, error)
                             ? rd_replay_create(&setups.source, &results->stream, error)
                             : NULL;
-    bool ok =
-        replay && recall(replay, recording, run, "event", error) &&
-        (!rd_replay_is_sequenced(replay) || recall(replay, recording, run, "result.", error)) &&
-        feed_counts(replay, recording, results, error);
+    bool ok = replay && recall(replay, recording, run, "event", error) &&
+              recall(replay, recording, run, "result.", error) &&
+              feed_counts(replay, recording, results, error);
     if (ok)
         rd_replay_finish(replay);
     rd_replay_destroy(replay);
+    rd_labels_release(&results->labels);
+    results->setups = NULL;
     while (setups.count)
         rheodaq__v1__envelope__free_unpacked(setups.envelopes[--setups.count], NULL);
     free((void *)setups.envelopes);

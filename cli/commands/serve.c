@@ -34,6 +34,8 @@ static bool serve(rd_service *service, const rd_arguments *arguments, audience *
     const char *recording = rd_argument(arguments, "record");
     const char *address = rd_argument(arguments, "web");
     bool operates = rd_argument(arguments, "operate");
+    if (operates)
+        rd_engine_stay_up(service->engine);
     if ((address && !(watchers->web = rd_web_start(address, operates, error))) ||
         !rd_service_bind(service, recording, rd_argument(arguments, "compress"), error))
         return false;

@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "hw/paced_output.h"
 #include "hw/pacer.h"
 #include "hw/simulated/converter.h"
 #include "hw/simulated/output.h"
@@ -21,6 +22,7 @@ typedef struct {
     rd_plant *plant;
     rd_converter *converter;
     rd_simulated_output output;
+    rd_paced_output paced;
     rd_pacer pacer;
     uint64_t scan;                /* on the plant's clock, which also counts the lost ones */
     uint64_t faults[FAULT_COUNT]; /* the scan at which each is to come */
@@ -120,20 +122,34 @@ static rd_read_status read_scans(rd_device *device, rd_reading *reading)
 
 static size_t output_room(rd_device *device)
 {
-    return rd_simulated_output_room(&((card *)device)->output);
+    card *self = (card *)device;
+    return device->layout.output_is_paced
+               ? rd_paced_output_room(&self->paced,
+                                      (int64_t)(self->scan / device->layout.block_scans))
+               : rd_simulated_output_room(&self->output);
+}
+
+static bool set_level(rd_device *device, double volts)
+{
+    return rd_simulated_output_hold(&((card *)device)->output, volts);
 }
 
 static bool output_write(rd_device *device, const double *volts, size_t count)
 {
     card *self = (card *)device;
+    bool is_paced = device->layout.output_is_paced;
     /* The output plays on while the program is paused, though its scans are computed later. */
-    if (rd_pacer_backlog(&self->pacer) * self->output.samples_per_scan > (double)self->output.count)
+    double queued = is_paced ? self->output.plan.lead * device->layout.rate
+                             : (double)self->output.count / self->output.samples_per_scan;
+    if (rd_pacer_backlog(&self->pacer) > queued)
         rd_simulated_output_starve(&self->output);
-    return rd_simulated_output_write(&self->output, volts, count);
+    return is_paced ? rd_paced_output_write(&self->paced, volts, count, set_level)
+                    : rd_simulated_output_write(&self->output, volts, count);
 }
 
 static bool output_safe(rd_device *device)
 {
+    rd_paced_output_rest(&((card *)device)->paced);
     rd_simulated_output_halt(&((card *)device)->output);
     return true;
 }
@@ -143,6 +159,14 @@ static void set_temperature(rd_device *device, double temperature)
     rd_plant *plant = ((card *)device)->plant;
     if (plant->set_temperature)
         plant->set_temperature(plant, temperature);
+}
+
+static double set_frequency(rd_device *device, double frequency)
+{
+    card *self = (card *)device;
+    return self->plant->set_frequency && !self->loop_scans
+               ? self->plant->set_frequency(self->plant, frequency)
+               : 0;
 }
 
 static void close_card(rd_device *device)
@@ -157,7 +181,8 @@ static void close_card(rd_device *device)
 }
 
 static const rd_device_operations OPERATIONS = {
-    start, stop, read_scans, output_room, output_write, output_safe, set_temperature, close_card,
+    start,           stop,       read_scans,    output_room, output_write, output_safe,
+    set_temperature, close_card, set_frequency,
 };
 
 static void plan_faults(card *self, const rd_settings *settings)
@@ -215,7 +240,16 @@ static bool build(card *self, const rd_device_request *request, rd_error *error)
     layout->output_min = plan.span.low;
     layout->output_max = plan.span.high;
     rd_simulated_output_setup(&self->output, &plan, layout->rate);
-    rd_pacer_setup(&self->pacer, layout, settings, plan.rate > 0 ? plan.lead / 2 : INFINITY);
+    bool is_paced = plan.rate > 0 && (rd_settings_is(settings, "output.mode", "paced") ||
+                                      (rd_settings_is(settings, "output.mode", "auto") &&
+                                       rd_settings_stated(settings, "drive.bandwidth")));
+    rd_pacer_setup(&self->pacer, layout, settings,
+                   is_paced        ? rd_settings_number(settings, "device.block")
+                   : plan.rate > 0 ? plan.lead / 2
+                                   : INFINITY);
+    layout->output_lead = plan.lead;
+    if (is_paced)
+        rd_paced_output_setup(&self->paced, &self->device, plan.lead);
     self->pacer.rate *= 1 + rd_settings_number(settings, "simulation.clock_error");
     plan_faults(self, settings);
 

@@ -32,7 +32,7 @@ static void heed_halt(rd_simulated_output *self)
     if (!atomic_load(&self->halted))
         return;
     atomic_store(&self->halted, false);
-    self->running = self->underrun = false;
+    self->running = self->underrun = self->is_held = false;
     self->count = 0;
     self->level = self->plan.safe_level;
 }
@@ -65,6 +65,16 @@ bool rd_simulated_output_write(rd_simulated_output *self, const double *volts, s
     return true;
 }
 
+bool rd_simulated_output_hold(rd_simulated_output *self, double volts)
+{
+    heed_halt(self);
+    errno = EPIPE;
+    if (self->underrun)
+        return false;
+    self->level = isfinite(volts) ? quantise(&self->plan.span, volts) : self->plan.safe_level;
+    return self->is_held = true;
+}
+
 double rd_simulated_output_next(rd_simulated_output *self)
 {
     heed_halt(self);
@@ -84,7 +94,7 @@ double rd_simulated_output_next(rd_simulated_output *self)
 
 void rd_simulated_output_starve(rd_simulated_output *self)
 {
-    self->underrun |= self->running;
+    self->underrun |= self->running || self->is_held;
     self->running = false;
     self->count = 0;
 }

@@ -13,6 +13,7 @@ typedef struct {
     double owed; /* samples whose time has come */
     double level;
     bool running, underrun;
+    bool is_held; /* by a single write */
     atomic_bool halted;
 } rd_simulated_output;
 
@@ -27,6 +28,7 @@ void rd_simulated_output_halt(rd_simulated_output *self);
 
 size_t rd_simulated_output_room(rd_simulated_output *self);
 bool rd_simulated_output_write(rd_simulated_output *self, const double *volts, size_t count);
+bool rd_simulated_output_hold(rd_simulated_output *self, double volts);
 /* Moves on by one scan, and returns the level during it. */
 double rd_simulated_output_next(rd_simulated_output *self);
 /* Loses the queue, as though its writer had been late. */

@@ -28,6 +28,8 @@ struct rd_plant {
     /* Optional. Gives the bath a new set point. */
     void (*set_temperature)(rd_plant *self, double temperature);
     void (*destroy)(rd_plant *self);
+    /* Optional. As rd_device_operations.set_frequency. */
+    double (*set_frequency)(rd_plant *self, double frequency);
 };
 
 /* Creates the plant that simulation.rig names, or else the `usual` one, which may be NULL. */

@@ -175,6 +175,7 @@ const rd_method rd_method_bingham = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
+    .settles = {"viscosity", "time"},
     .settings = {"Bingham viscometers", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "efflux",
     .starter_rig = BINGHAM_RIG,

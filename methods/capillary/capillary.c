@@ -398,6 +398,7 @@ const rd_method rd_method_capillary = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &rd_melt_meter,
+    .settles = {"viscosity"},
     .settings = {"High-pressure capillary", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "melt",
     .starter_rig = CAPILLARY_RIG,

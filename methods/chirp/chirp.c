@@ -393,6 +393,7 @@ const rd_method rd_method_chirp = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
+    .settles = {"complex_modulus"},
     .drives = rd_chirp_drives,
     .settings = {"Chirps and multi-sines", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "rotational",

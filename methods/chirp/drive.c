@@ -70,17 +70,17 @@ static const rd_sweep SWEEPS[] = {
 };
 
 const rd_drive_kind rd_chirp_drives[] = {
-    {.name = "multisine",
-     .timing = RD_STIMULUS_PERIODIC,
-     .quantity = "angle",
-     .motion = "drive.strain",
-     .sweeps = rd_tones_sweeps,
-     .plan = plan_multisine},
     {.name = "chirp",
      .timing = RD_STIMULUS_BURST,
      .quantity = "angle",
      .motion = "drive.strain",
      .sweeps = SWEEPS,
      .plan = plan_chirp},
+    {.name = "multisine",
+     .timing = RD_STIMULUS_PERIODIC,
+     .quantity = "angle",
+     .motion = "drive.strain",
+     .sweeps = rd_tones_sweeps,
+     .plan = plan_multisine},
     {0},
 };

@@ -309,6 +309,7 @@ const rd_method rd_method_efflux = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
+    .settles = {"time"},
     .simulated_rig = "efflux",
     .starter_rig = EFFLUX_RIG,
 };

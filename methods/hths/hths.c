@@ -174,6 +174,7 @@ const rd_method rd_method_hths = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
+    .settles = {"viscosity", "time"},
     .settings = {"ASTM D5481", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "efflux",
     .starter_rig = HTHS_RIG,

@@ -192,6 +192,7 @@ const rd_method rd_method_kinematic = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
+    .settles = {"viscosity", "time"},
     .settings = {"Gravity viscometers", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "efflux",
     .starter_rig = KINEMATIC_RIG,

@@ -144,6 +144,7 @@ const rd_method rd_method_oscillation = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &rd_oscillation_meter,
+    .settles = {"complex_modulus"},
     .drives = DRIVES,
     .settings = {"Oscillation", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "rotational",

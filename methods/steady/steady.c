@@ -200,6 +200,7 @@ const rd_method rd_method_steady = {
     .roles = ROLES,
     .analyze = analyze,
     .meter = &METER,
+    .settles = {"viscosity"},
     .drives = rd_steady_drives,
     .state_choices = state_order,
     .settings = {"Steady shear", SETTINGS, RD_COUNT(SETTINGS)},

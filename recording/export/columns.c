@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "proto/labels.h"
 
 enum { NAME_SIZE = 256 };
 
@@ -180,6 +181,7 @@ bool rd_export_columns_take(rd_export_columns *self, const Rheodaq__V1__Envelope
                             const char *sample, const char *incomplete, rd_error *error)
 {
     static const char *const OF_ENVELOPE[] = {"run_id", "sequence", "first_scan", "unix_time_ns"};
+    static const char *const LABELS[] = {"step", "point", "step_name"};
     for (size_t i = 0; i < self->count; i++)
         self->items[i].filled = false;
     const place outside = {.message = &envelope->base};
@@ -190,9 +192,17 @@ bool rd_export_columns_take(rd_export_columns *self, const Rheodaq__V1__Envelope
         take_field(self, &outside,
                    protobuf_c_message_descriptor_get_field_by_name(envelope->base.descriptor,
                                                                    OF_ENVELOPE[i]));
+    if (*envelope->sample)
+        sample = envelope->sample;
     if (sample && *sample)
         set_text(cell(self, &outside, NULL, "sample", RD_CELL_TEXT), (char **)&sample, 1);
     take_fields(self, &payload);
+    for (size_t i = 0; i < RD_COUNT(LABELS); i++) {
+        const ProtobufCFieldDescriptor *field =
+            protobuf_c_message_descriptor_get_field_by_name(envelope->base.descriptor, LABELS[i]);
+        if (!rd_label_is_absent(envelope, field))
+            take_field(self, &outside, field);
+    }
     if (incomplete && *incomplete)
         set_text(cell(self, &outside, NULL, "incomplete", RD_CELL_TEXT), (char **)&incomplete, 1);
     return self->count <= RD_MAX_EXPORT_COLUMNS ||

@@ -62,12 +62,9 @@ RD_TEST(a_setting_that_cannot_hold_is_refused_and_the_run_goes_on)
     watched_rig rig;
     rd_error error;
     LAUNCH(&rig, "limits.angle=1 mrad");
-    rd_settings *settings = rd_settings_copy(rig.settings);
-    rd_settings_put_number(settings, "drive.strain", 0.03);
-    assert_false(rd_engine_change(rig.engine, settings, "drive.strain", &error));
+    assert_false(rd_engine_change(rig.engine, &(rd_change){"drive.strain", "3 %"}, 1, &error));
     assert_contains(error.message, "beyond limits.angle");
-    assert_false(
-        rd_engine_change(rig.engine, rd_settings_copy(rig.settings), "device.rate", &error));
+    assert_false(rd_engine_change(rig.engine, &(rd_change){"device.rate", "1 kHz"}, 1, &error));
     assert_contains(error.message, "restart");
     expect_maxwell(&rig, 100);
     watched_rig_close(&rig);

@@ -129,9 +129,7 @@ void watched_rig_launch(watched_rig *self, const char *const *more)
 
 static bool change(watched_rig *self, const char *key, const char *value, rd_error *error)
 {
-    rd_settings *settings = rd_settings_copy(rd_engine_settings(self->engine));
-    assert_succeeds(rd_rig_set(settings, key, value, error), error);
-    return rd_engine_change(self->engine, settings, key, error);
+    return rd_engine_change(self->engine, &(rd_change){key, value}, 1, error);
 }
 
 bool watched_rig_try_change(watched_rig *self, const char *key, const char *value)

@@ -33,11 +33,13 @@ static rd_packet *status(void *context)
     return make_packet("status", 1);
 }
 
-static bool obey(void *context, rd_order order, const char *key, const char *value, rd_error *error)
+static bool obey(void *context, rd_order order, const Rheodaq__V1__Request *request,
+                 rd_answer *answer)
 {
     const rd_caller *caller = context;
     rd_require(caller->may == RD_MAY_OPERATE);
-    return order != RD_ORDER_SET || rd_fail(error, "%s cannot be %s", key, value);
+    return order != RD_ORDER_SET ||
+           rd_fail(&answer->words, "%s cannot be %s", request->key, request->value);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -46,7 +48,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     history = history ? history : make_history();
     rd_caller caller;
     rd_control *control = rd_control_create(&(rd_control_config){
-        {RUN_ID, history, NULL}, "inproc://stream", &caller, status, obey, NULL});
+        {RUN_ID, history, NULL}, "inproc://stream", &caller, status, obey, NULL, NULL});
     /* Each request follows a byte for its caller and one for its length (0 for all the rest). */
     while (size >= 2) {
         size_t length = data[1] && data[1] < size - 2 ? data[1] : size - 2;

@@ -71,7 +71,8 @@ def keys_asked_for(sources):
 def is_known(key, rows):
     pattern = re.escape(key).replace(ANY, ".*")
     return any(re.fullmatch(pattern, row) or
-               re.fullmatch(re.escape(row).replace(r"\*", "[^.]+"), key) for row in rows)
+               re.fullmatch(re.escape(row).replace(r"\*\*", ".+").replace(r"\*", "[^.]+"), key)
+               for row in rows)
 
 
 def unknown_keys(sources, rows):

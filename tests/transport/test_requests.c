@@ -71,10 +71,11 @@ static ProtobufCBinaryData spoil(const uint8_t *bytes, size_t size, unsigned *se
     return (ProtobufCBinaryData){kept, spoilt};
 }
 
-static bool never_obey(__attribute__((unused)) void *context, rd_order order, const char *key,
-                       const char *value, __attribute__((unused)) rd_error *error)
+static bool never_obey(__attribute__((unused)) void *context, rd_order order,
+                       const Rheodaq__V1__Request *request,
+                       __attribute__((unused)) rd_answer *answer)
 {
-    fail_msg("a watcher's order %d was passed on, with %s=%s", order, key, value);
+    fail_msg("a watcher's order %d was passed on, with %s=%s", order, request->key, request->value);
     return false;
 }
 

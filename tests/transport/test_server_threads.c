@@ -35,10 +35,12 @@ static void fill_status(__attribute__((unused)) void *context, Rheodaq__V1__Stat
     status->state = "running";
 }
 
-static bool obey(void *context, rd_order order, const char *key, const char *value, rd_error *error)
+static bool obey(void *context, rd_order order, const Rheodaq__V1__Request *request,
+                 rd_answer *answer)
 {
     ((rig *)context)->starts += order == RD_ORDER_START;
-    return order == RD_ORDER_START || rd_fail(error, "%s cannot be %s", key, value);
+    return order == RD_ORDER_START ||
+           rd_fail(&answer->words, "%s cannot be %s", request->key, request->value);
 }
 
 static void *serve(void *argument)

@@ -37,7 +37,7 @@ typedef struct {
     size_t steps; /* in a scan */
 
     signal commanded;
-    bool external;
+    bool external, follows; /* the stated frequency, since the simulation has none of its own */
     rd_amplifier amplifier;
     double gain;
     double amplitude, frequency; /* of an external drive; with no frequency it turns steadily */
@@ -186,6 +186,7 @@ static bool read_external_drive(rig *self, const rd_settings *settings, rd_error
     self->amplitude = rd_settings_number(settings, "simulation.strain");
     self->frequency = rd_plant_number(settings, "simulation.frequency",
                                       rd_settings_number(settings, "frequency"));
+    self->follows = !rd_settings_stated(settings, "simulation.frequency");
     if (isnan(self->frequency))
         return rd_fail(error, "nothing moves the simulated rig: set drive.kind, or for an external "
                               "drive simulation.frequency or simulation.shear_rate");
@@ -305,6 +306,16 @@ static void start_oscillating(rig *self)
     self->angle = cimag(angle);
 }
 
+static double set_frequency(rd_plant *plant, double frequency)
+{
+    rig *self = (rig *)plant;
+    if (!self->follows || !(frequency > 0) || frequency == self->frequency)
+        return 0;
+    self->frequency = frequency;
+    start_oscillating(self);
+    return 2 + (double)(self->history_mask + 1) / (double)self->steps;
+}
+
 /* Fills the history, up to the step at which the first scan begins. */
 static void warm_up(rig *self, const rd_plant_setup *setup, int64_t ahead)
 {
@@ -353,7 +364,7 @@ static bool build(rig *self, const rd_plant_setup *setup, rd_error *error)
 rd_plant *rd_rotational_plant_create(const rd_plant_setup *setup, rd_error *error)
 {
     rig *self = rd_allocate(1, sizeof *self);
-    self->plant = (rd_plant){scan, set_temperature, destroy};
+    self->plant = (rd_plant){scan, set_temperature, destroy, set_frequency};
     if (build(self, setup, error))
         return &self->plant;
     destroy(&self->plant);
