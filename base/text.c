@@ -20,7 +20,7 @@ struct rd_text_reader {
     size_t start, end, capacity;
     char *recoded;
     size_t recoded_capacity, line;
-    bool begun, ended, ascii;
+    bool begun, ended, ascii, has_stray_byte;
 };
 
 typedef struct {
@@ -85,6 +85,15 @@ static bool detect_encoding(rd_text_reader *self, rd_error *error)
     return !wide || open_converter(&self->wide, wide, error);
 }
 
+/* After a whole line, or as a line's end, one byte is no sign that a number was cut. */
+static bool drop_stray_byte(rd_text_reader *self, const char *in, const char *out)
+{
+    self->has_stray_byte =
+        self->chunk_size == 1 && (strchr("\r\n\x1a", *in) || (out > self->text && out[-1] == '\n'));
+    self->chunk_size -= self->has_stray_byte;
+    return self->has_stray_byte;
+}
+
 static bool decode_chunk(rd_text_reader *self, rd_error *error)
 {
     char *in = self->chunk, *out = self->text + self->end;
@@ -93,7 +102,7 @@ static bool decode_chunk(rd_text_reader *self, rd_error *error)
         out = mempcpy(out, in, self->chunk_size);
         self->chunk_size = 0;
     } else if (iconv(self->wide, &in, &self->chunk_size, &out, &room) == (size_t)-1 &&
-               (errno != EINVAL || self->ended)) {
+               (errno != EINVAL || (self->ended && !drop_stray_byte(self, in, out)))) {
         return rd_fail(error, "its %s is damaged or cut short; save the file again",
                        self->encoding);
     }
@@ -230,6 +239,11 @@ void rd_text_reader_destroy(rd_text_reader *self)
 const char *rd_text_reader_encoding(const rd_text_reader *self)
 {
     return self->encoding;
+}
+
+bool rd_text_reader_has_stray_byte(const rd_text_reader *self)
+{
+    return self->has_stray_byte;
 }
 
 char *rd_text_decode(const char *bytes, size_t size, size_t *length, rd_error *error)

@@ -29,6 +29,9 @@ bool rd_text_reader_next(rd_text_reader *self, char **line, rd_error *error);
 /* As far as the lines so far show it. */
 const char *rd_text_reader_encoding(const rd_text_reader *self);
 
+/* Whether wide text ended in a byte too many, which was passed over. */
+bool rd_text_reader_has_stray_byte(const rd_text_reader *self);
+
 /* Cuts white space, the typographic kinds too, from both ends, in place. */
 char *rd_text_trim(char *text);
 /* Turns the typographic spaces of pasted text into plain ones, in place. Returns the length. */

@@ -16,6 +16,9 @@ static const synonym SIGNS[] = {
     {"° C", "degC"},
     {"ºC", "degC"},
     {"˚C", "degC"},
+    {"¡C", "degC"}, /* from a Macintosh, read as Latin-1 */
+    {"см", "cm"},
+    {"сек", "s"},
     {"℃", "degC"},
     {"°F", "degF"},
     {"ºF", "degF"},
@@ -126,9 +129,10 @@ static const synonym WORDS[] = {
 };
 
 static const synonym JARGON[] = {
-    {"g", "gf"},   {"kg", "kgf"},      {"lb", "lbf"},    {"oz", "ozf"},      {"cs", "cSt"},
-    {"cS", "cSt"}, {"cps", "(mPa.s)"}, {"S", "(1)"},     {"kS", "(1e3)"},    {"MS", "(1e6)"},
-    {"Sa", "(1)"}, {"kSa", "(1e3)"},   {"MSa", "(1e6)"}, {"samples", "(1)"}, {"scans", "(1)"},
+    {"g", "gf"},      {"kg", "kgf"},      {"lb", "lbf"},      {"oz", "ozf"},
+    {"cs", "cSt"},    {"cS", "cSt"},      {"cps", "(mPa.s)"}, {"S", "(1)"},
+    {"kS", "(1e3)"},  {"MS", "(1e6)"},    {"Sa", "(1)"},      {"kSa", "(1e3)"},
+    {"MSa", "(1e6)"}, {"samples", "(1)"}, {"scans", "(1)"},   {"D", "dyne"},
 };
 
 /* Symbols whose case can be restored, since no other in use has the same letters. */

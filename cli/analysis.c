@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "tables/annotator.h"
 #include "tables/table.h"
 
 static void show(void *context, const ProtobufCMessage *table)
@@ -15,10 +16,22 @@ static bool describe(const rd_arguments *arguments, const rd_settings *settings,
 {
     rd_table_request request = {.settings = settings, .damage = damage};
     request.columns = rd_argument_list(arguments, "column", &request.column_count);
-    for (size_t i = 1; i < arguments->operand_count; i++)
-        if (!rd_table_describe(arguments->operands[i], &request, &(rd_table_viewer){show, sink},
-                               error))
+    for (request.file_count = arguments->operand_count - 1; request.file_index < request.file_count;
+         request.file_index++)
+        if (!rd_table_describe(arguments->operands[request.file_index + 1], &request,
+                               &(rd_table_viewer){show, sink}, error))
             return false;
+    return true;
+}
+
+static bool check_one_deformation(const rd_datasets *tables, rd_error *error)
+{
+    for (const rd_dataset *table = tables->items; table < tables->items + tables->count; table++)
+        if (table->is_tensile != tables->items->is_tensile)
+            return rd_fail(error,
+                           "%s: some tables are of tension and some of shear, which cannot be "
+                           "taken together; give them apart, or pick one with table.step",
+                           table->source);
     return true;
 }
 
@@ -37,9 +50,17 @@ bool rd_analysis_run(const rd_arguments *arguments, const rd_settings *settings,
         ok = rd_table_read(rd_settings_text(settings, "%s", method->reference_file),
                            &(rd_table_request){.roles = method->roles}, &tables, error);
     request.columns = rd_argument_list(arguments, "column", &request.column_count);
-    for (size_t i = 1; ok && i < arguments->operand_count; i++)
-        ok = rd_table_read(arguments->operands[i], &request, &tables, error);
-    ok = ok && method->analyze(settings, &tables, sink, error);
+    request.file_count = arguments->operand_count - 1;
+    for (; ok && request.file_index < request.file_count; request.file_index++)
+        ok = rd_table_read(arguments->operands[request.file_index + 1], &request, &tables, error);
+    rd_annotator annotator;
+    rd_annotator_begin(&annotator, &tables, sink);
+    ok = ok && check_one_deformation(&tables, error) &&
+         method->analyze(settings, &tables, &annotator.sink, error);
+    rd_annotator_end(&annotator);
+    if (!ok && tables.count && tables.items->is_ours && rd_dataset_numbers(tables.items, "torque"))
+        rd_error_set(error, "%s; or measure a recording's raw counts again with `rheodaq replay`",
+                     error->message);
     rd_datasets_release(&tables);
     return ok;
 }

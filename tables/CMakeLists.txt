@@ -1,1 +1,1 @@
-rd_folder(USES rd_settings rd_recording csv)
+rd_folder(USES rd_settings rd_recording csv PACKAGES libzip expat sndfile)

@@ -4,8 +4,9 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "tables/consistency.h"
 
-enum { NAMES_LISTED = 12 };
+enum { NAMES_LISTED = 12, MOST_WITNESSES = 16 };
 
 typedef struct {
     rd_column_parser value, u, u95; /* each has a role once it is bound */
@@ -18,6 +19,8 @@ typedef struct {
     const rd_role *roles;
     slot *slots; /* one for each role */
     size_t count;
+    rd_column_parser witnesses[MOST_WITNESSES];
+    size_t witness_count;
     rd_binding *binding;
 } binder;
 
@@ -53,8 +56,9 @@ static bool check_bare(const binder *self, const rd_column_parser *parser, rd_er
     const char *name = parser->role->name, *unit = parser->role->unit, *choices = NULL;
     const rd_label *label = label_of(self, parser->column);
     const rd_term *term = rd_term_of_role(name);
-    const rd_column_parser *value = &self->slots[parser->role - self->roles].value;
-    if (parser->is_uncertainty)
+    const rd_column_parser *value =
+        parser->is_uncertainty ? &self->slots[parser->role - self->roles].value : NULL;
+    if (value)
         choices = value->unit.scale != 1 ? value->unit_text : NULL;
     else if (strcmp(unit, "K") == 0)
         choices = "degC";
@@ -70,7 +74,7 @@ static bool check_bare(const binder *self, const rd_column_parser *parser, rd_er
 static bool bind_column(binder *self, rd_column_parser *parser, rd_column_parser wanted,
                         const rd_column_choice *choice, rd_error *error)
 {
-    const rd_label *label = label_of(self, wanted.column);
+    const rd_label meant = rd_matcher_label(&self->table, wanted.column), *label = &meant;
     const char *si_unit = wanted.role->unit;
     const char *typed = choice && rd_choice_fit(choice, label) < 3 ? choice->unit : NULL;
     char *suffix = choice && si_unit && !label->unit ? rd_label_suffix(label->name, si_unit) : NULL;
@@ -86,6 +90,9 @@ static bool bind_column(binder *self, rd_column_parser *parser, rd_column_parser
         free(wanted.unit_text);
         return fail_at_column(self, wanted.column, error);
     }
+    if (self->table.sample->columns[wanted.column].unit && !typed && wanted.use != RD_WITNESS)
+        rd_reader_note(self->table.reader, "the %s of column %zu is taken as %s, for its size",
+                       label_of(self, wanted.column)->unit, wanted.column + 1, label->unit);
     self->table.taken[wanted.column] = true;
     *parser = wanted;
     return true;
@@ -140,6 +147,15 @@ static void bind_stated(binder *self, slot *own, const rd_role *role)
                        stated->line);
 }
 
+static void bind_temperature(binder *self, slot *own, const rd_role *role)
+{
+    double temperature = self->table.reader->temperature;
+    if (own->is_settled || isnan(temperature) || strcmp(role->name, "temperature") != 0)
+        return;
+    own->value = (rd_column_parser){role, .column = RD_NO_COLUMN, .unit = {0, temperature}};
+    own->is_settled = true;
+}
+
 /* An oscilloscope's first column counts samples; LabVIEW's is the time, or empty. */
 static void bind_clock(binder *self, slot *own, const rd_role *role)
 {
@@ -181,7 +197,8 @@ static bool bind_by_name(binder *self, slot *own, const rd_role *role, bool loos
 
 static bool bind_uncertainty(binder *self, slot *own, const rd_role *role, rd_error *error)
 {
-    if (!own->value.role || !role->unit || rd_choice_for(&self->table.reader->choices, role, true))
+    if (!own->value.role || own->value.use == RD_DERIVED || !role->unit ||
+        rd_choice_for(&self->table.reader->choices, role, true))
         return true;
     size_t column = rd_match_uncertainty(&self->table, &own->value, "u");
     if (column == RD_NO_COLUMN)
@@ -198,6 +215,110 @@ static bool bind_uncertainty(binder *self, slot *own, const rd_role *role, rd_er
         rd_reader_note(self->table.reader, "ignored column %zu, which needs a unit of %s",
                        column + 1, role->name);
     return true;
+}
+
+/* The method's or, failing that, a witness's; NULL if the role has no column. */
+static rd_column_parser *find_parser(binder *self, const char *role)
+{
+    for (size_t i = 0; i < self->count; i++)
+        if (self->slots[i].value.role && strcmp(self->roles[i].name, role) == 0)
+            return &self->slots[i].value;
+    for (size_t i = 0; i < self->witness_count; i++)
+        if (strcmp(self->witnesses[i].role->name, role) == 0)
+            return &self->witnesses[i];
+    return NULL;
+}
+
+/* Fails only on a column that the user chose. */
+static bool bind_witness(binder *self, const rd_role *role, rd_error *error)
+{
+    const rd_table_reader *reader = self->table.reader;
+    const rd_role *own = rd_reader_role(reader, role->name);
+    const rd_column_choice *choice = rd_choice_for(&reader->choices, own ? own : role, false);
+    bool is_frequency = strcmp(role->name, "angular_frequency") == 0; /* there may be two */
+    bool is_modulus =
+        strcmp(role->name, "storage_modulus") == 0 || strcmp(role->name, "loss_modulus") == 0;
+    if ((own && choice) || (choice && choice->is_none) ||
+        (self->table.reads_waveforms && !is_modulus) ||
+        (!is_frequency && (reader->viewer || find_parser(self, role->name))))
+        return true;
+    rd_column_parser wanted = {role, .use = RD_WITNESS};
+    bool is_ambiguous;
+    if (choice && !rd_match_choice(&self->table, choice, &wanted.column, &is_ambiguous, error))
+        return false;
+    if (!choice) {
+        rd_match match = rd_match_role(&self->table, role, true);
+        if (match.column == RD_NO_COLUMN || match.rival != RD_NO_COLUMN ||
+            !self->table.sample->columns[match.column].first)
+            return true;
+        wanted.column = match.column;
+    }
+    bool is_bound = bind_column(self, &self->witnesses[self->witness_count], wanted, choice, error);
+    self->witness_count += is_bound;
+    return is_bound || !choice;
+}
+
+/* An angle, with the size of the modulus or with one of its parts, gives both parts. */
+static void derive_moduli(binder *self)
+{
+    static const char *const ANGLES[] = {"phase_angle", "loss_factor"};
+    static const char *const SIZES[] = {"storage_modulus", "complex_modulus", "complex_viscosity",
+                                        "loss_modulus"};
+    rd_column_parser *angle = NULL, *size = NULL;
+    for (size_t i = 0; !angle && i < RD_COUNT(ANGLES); i++)
+        angle = find_parser(self, ANGLES[i]);
+    for (size_t i = 0; !size && i < RD_COUNT(SIZES); i++)
+        size = find_parser(self, SIZES[i]);
+    for (size_t i = 0; angle && size && !self->table.reader->viewer && i < self->count; i++) {
+        const rd_role *role = &self->roles[i];
+        if (self->slots[i].is_settled || self->slots[i].match.misfit != RD_NO_COLUMN ||
+            (strcmp(role->name, "storage_modulus") != 0 && strcmp(role->name, "loss_modulus") != 0))
+            continue;
+        self->slots[i].is_settled = true;
+        self->slots[i].value =
+            (rd_column_parser){role, .column = RD_NO_COLUMN, .use = RD_DERIVED, .unit = {0, NAN}};
+        angle->use = angle->use == RD_WITNESS ? RD_SOURCE : angle->use;
+        size->use = size->use == RD_WITNESS ? RD_SOURCE : size->use;
+        rd_reader_note(self->table.reader, "the %s follows from the %s and the %s", role->name,
+                       size->role->name, angle->role->name);
+    }
+}
+
+static bool bind_witnesses(binder *self, rd_error *error)
+{
+    rd_matcher before = self->table;
+    bool ok = true;
+    self->table.seeks_witnesses = true;
+    /* Backwards, since the roles with usual names of their own come last. */
+    const rd_role *role = RD_WITNESSES;
+    while (role->name)
+        role++;
+    /* Our own results need no check, but their strain shows an amplitude sweep. */
+    while (ok && role-- > RD_WITNESSES)
+        if (!self->table.reader->instrument->is_ours || strcmp(role->name, "strain") == 0)
+            ok = bind_witness(self, role, error);
+    self->table = before;
+    if (!self->table.reader->instrument->is_ours)
+        derive_moduli(self);
+    return ok;
+}
+
+/* Moduli of tension may be fitted and shifted as those of shear are. Nothing else may pass. */
+static bool check_deformation(binder *self, rd_error *error)
+{
+    const rd_table_reader *reader = self->table.reader;
+    const rd_role *storage = rd_reader_role(reader, "storage_modulus");
+    const rd_role *stress = rd_reader_role(reader, "stress");
+    bool is_insisted = stress && rd_choice_for(&reader->choices, stress, false);
+    if (!self->table.is_tensile || !(storage || stress) || is_insisted)
+        return true;
+    self->binding->is_tensile = self->table.has_moduli;
+    if (reader->viewer && !self->table.has_moduli)
+        rd_cells_add(&self->binding->doubts, rd_copy_text("it is of extension, and not of shear"));
+    return reader->viewer || (self->table.has_moduli && storage && storage->may_be_tensile) ||
+           rd_fail(error, "it is of extension, and this method is for shear; %s",
+                   self->table.has_moduli ? "`analyze fit` and `master-curve` take E' and E''"
+                                          : "`analyze table` shows its columns");
 }
 
 static bool is_need_met(const binder *self, unsigned need)
@@ -237,7 +358,8 @@ static void explain_need(binder *self, const rd_role *first, rd_error *error)
     if (!rd_cells_width(&self->table.heading->names))
         rd_error_set(error, "no row of names fits its %zu columns, so %s",
                      self->table.sample->width, error->message);
-    if (wants_signal && self->table.has_moduli) {
+    if (wants_signal && self->table.has_moduli &&
+        !rd_reader_role(self->table.reader, "storage_modulus")) {
         rd_error_set(error, "it holds finished moduli, and no waveform or flow curve; try `analyze "
                             "fit`, `master-curve` or `table`");
         return;
@@ -273,6 +395,8 @@ static rd_binding_result bind_roles(binder *self, rd_error *error)
 {
     const rd_role *roles = self->roles;
     slot *slots = self->slots;
+    if (!check_deformation(self, error))
+        return RD_UNFIT;
     for (size_t i = 0; i < 2 * self->count; i++) {
         rd_binding_result result = bind_choice(self, &slots[i / 2], &roles[i / 2], i % 2, error);
         if (result == RD_REFUSED || (result == RD_UNFIT && !tolerate(self, error)))
@@ -280,7 +404,10 @@ static rd_binding_result bind_roles(binder *self, rd_error *error)
     }
     for (size_t i = 0; i < self->count; i++) {
         bind_clock(self, &slots[i], &roles[i]);
-        if (self->table.reader->instrument->has_parameters)
+        bind_temperature(self, &slots[i], &roles[i]);
+        const rd_term *term = rd_term_of_role(roles[i].name);
+        if (self->table.reader->instrument->has_parameters && term &&
+            term->traits & RD_TERM_CONSTANT)
             bind_stated(self, &slots[i], &roles[i]);
     }
     for (int loosely = 0; loosely < 2; loosely++)
@@ -289,6 +416,8 @@ static rd_binding_result bind_roles(binder *self, rd_error *error)
                 return RD_REFUSED;
     for (size_t i = 0; i < self->count; i++)
         bind_stated(self, &slots[i], &roles[i]);
+    if (!bind_witnesses(self, error) && !tolerate(self, error))
+        return RD_REFUSED;
     for (const rd_role *role = roles; role->name; role++)
         if (role->need && !is_need_met(self, role->need)) {
             explain_need(self, role, error);
@@ -301,12 +430,34 @@ static rd_binding_result bind_roles(binder *self, rd_error *error)
     return RD_BOUND;
 }
 
+/* A column of a waveform that is mostly filled. */
+static bool is_signal(const binder *self, const rd_column_parser *parser)
+{
+    const rd_table_reader *reader = self->table.reader;
+    const rd_row_sample *sample = self->table.sample;
+    if (reader->viewer || parser->use != RD_USED || parser->is_uncertainty ||
+        !rd_reader_role(reader, "torque"))
+        return false;
+    rd_key role;
+    rd_key_of(parser->role->name, role);
+    return rd_key_place(role, "time|strain|angle|stress|torque|shear rate|angular velocity") &&
+           4 * sample->columns[parser->column].filled >= 3 * sample->count;
+}
+
 static void add_parser(binder *self, rd_column_parser parser)
 {
     const rd_table_reader *reader = self->table.reader;
     if (parser.column != RD_NO_COLUMN) {
         const rd_sampled_column *sampled = &self->table.sample->columns[parser.column];
         parser.grouping = reader->decimal ? ',' + '.' - reader->decimal : sampled->grouping;
+        /* Where commas separate and the column has decimal points, a quoted 1,000 is a thousand. */
+        if (!parser.grouping && reader->separator == ',' && sampled->has_mark[0] &&
+            !reader->has_mark[1])
+            parser.grouping = ',';
+        /* A blank in a row of units says that a strain is a fraction. */
+        parser.is_mended = self->table.heading->has_units && parser.role &&
+                           strcmp(parser.role->name, "strain") == 0;
+        parser.is_signal = is_signal(self, &parser);
     }
     self->binding->parsers[self->binding->count++] = parser;
 }
@@ -321,8 +472,9 @@ rd_binding_result rd_bind(rd_binding *self, rd_table_reader *reader, const rd_he
     state.slots = rd_allocate(state.count + 1, sizeof(slot));
     for (size_t i = 0; i < state.count; i++)
         state.slots[i].match = RD_NO_MATCH;
-    *self = (rd_binding){rd_allocate(3 * state.count + sample->width + 1, sizeof(rd_column_parser)),
-                         .reads_waveforms = state.table.reads_waveforms};
+    *self = (rd_binding){
+        rd_allocate(3 * state.count + MOST_WITNESSES + sample->width, sizeof(rd_column_parser)),
+        .reads_waveforms = state.table.reads_waveforms};
     rd_binding_result result = bind_roles(&state, error);
 
     for (size_t i = 0; i < state.count; i++) {
@@ -335,6 +487,8 @@ rd_binding_result rd_bind(rd_binding *self, rd_table_reader *reader, const rd_he
         if (state.slots[i].u95.role)
             add_parser(&state, state.slots[i].u95);
     }
+    for (size_t i = 0; i < state.witness_count; i++)
+        add_parser(&state, state.witnesses[i]);
     for (size_t i = 0; reader->viewer && i < sample->width; i++) {
         const char *first = sample->columns[i].first;
         if (!state.table.taken[i] && (first || *rd_heading_at(heading, i)->text))

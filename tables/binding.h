@@ -6,7 +6,7 @@
 typedef struct {
     rd_column_parser *parsers; /* an uncertainty directly follows its value */
     size_t count;
-    bool reads_waveforms;
+    bool reads_waveforms, is_tensile;
     rd_cells doubts; /* each to free(): what would have failed, were the file not only described */
 } rd_binding;
 

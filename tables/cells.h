@@ -11,7 +11,8 @@ enum { RD_MAX_TABLE_COLUMNS = 16384 };
 typedef struct {
     char **items; /* trimmed, and without their quotes */
     size_t count, capacity;
-    char *storage; /* what the items point into, if they own it */
+    const double *numbers; /* NULL, or the values, where `items` only stand in for them */
+    char *storage;         /* what the items point into, if they own it */
 } rd_cells;
 
 typedef enum {

@@ -57,8 +57,37 @@ static const char *cell_of(const rd_column_parser *parser, const rd_cells *row,
                    parser->column);
 }
 
-bool rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *point,
-                      const rd_row_sample *sample, size_t line, rd_error *error)
+static void leave_gap(rd_collector *self, rd_occurrences *cause, size_t line)
+{
+    rd_dataset *table = &self->table;
+    rd_occurrences_add(cause, line);
+    if (table->rows == 0 || (table->gap_count && table->gaps[table->gap_count - 1] == table->rows))
+        return;
+    table->gaps =
+        rd_reserve(table->gaps, &self->gap_capacity, table->gap_count + 1, sizeof *table->gaps);
+    table->gaps[table->gap_count++] = table->rows;
+}
+
+/* Returns false for a cell that costs its row. */
+static bool read_number(rd_collector *self, rd_column_parser *parser, const rd_cells *row,
+                        const char *cell, size_t line, double *value)
+{
+    if (row->numbers) {
+        *value = parser->unit.scale * row->numbers[parser->column] + parser->unit.offset;
+        *value = isinf(*value) ? NAN : *value;
+        parser->values++;
+        return true;
+    }
+    rd_error *error = self->bad.count || parser->use == RD_WITNESS ? NULL : &self->first_bad;
+    if (rd_column_parser_read(parser, cell, line, value, error))
+        return true;
+    *value = NAN;
+    return parser->use == RD_WITNESS ||
+           rd_fail_at(error, "line %zu, column %zu", line, parser->column + 1);
+}
+
+void rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *point,
+                      const rd_row_sample *sample, size_t line)
 {
     rd_dataset *table = &self->table;
     if (table->rows == self->capacity)
@@ -71,25 +100,28 @@ bool rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *p
     for (size_t i = 0; i < table->column_count; i++) {
         rd_column_parser *parser = &parsers[i];
         double *value = parser->is_text ? NULL : &table->columns[i].numbers[at];
-        if (value && parser->column == RD_NO_COLUMN)
+        const char *cell =
+            parser->column == RD_NO_COLUMN ? "" : cell_of(parser, row, point, sample);
+        if (value && parser->column == RD_NO_COLUMN) {
             *value = parser->unit.scale * (double)index + parser->unit.offset;
-        else if (value && !rd_column_parser_read(parser, cell_of(parser, row, point, sample), line,
-                                                 value, error))
-            return rd_fail_at(error, "line %zu, column %zu", line, parser->column + 1);
+        } else if (value && !read_number(self, parser, row, cell, line, value)) {
+            leave_gap(self, &self->bad, line);
+            return;
+        }
         if (value && parser->is_relative)
             *value *= fabs(before);
         if (!parser->role || parser->is_uncertainty)
             continue;
         before = value ? *value : NAN;
-        bool has_value = value ? !isnan(*value) : *cell_of(parser, row, point, sample);
+        bool has_value = value ? !isnan(*value) || parser->use == RD_DERIVED : *cell;
         uint32_t need = parser->role->need ? 1U << parser->role->need % 32 : 0;
-        is_complete &= has_value || parser->role->may_be_empty;
+        is_complete &= has_value || (parser->role->may_be_empty && !parser->is_signal);
         needs |= need;
         met |= has_value ? need : 0;
     }
     if (!is_complete) {
-        rd_occurrences_add(&self->skipped, line);
-        return true;
+        leave_gap(self, &self->skipped, line);
+        return;
     }
     if (met != needs)
         rd_occurrences_add(&self->incomplete, line);
@@ -98,14 +130,23 @@ bool rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *p
             table->columns[i].texts[at] = copy_text(cell_of(&parsers[i], row, point, sample));
     note_line(self, line);
     table->rows++;
-    return true;
+}
+
+bool rd_collector_check(const rd_collector *self, rd_error *error)
+{
+    enum { ROWS_FOR_EACH = 10 };
+    size_t bad = self->bad.count;
+    if (bad == 0 || (bad < self->seen && bad <= 1 + self->seen / ROWS_FOR_EACH))
+        return true;
+    return rd_fail(error, "%s; mend or empty such cells, of which %zu of %zu rows have one",
+                   self->first_bad.message, bad, self->seen);
 }
 
 rd_dataset rd_collector_take(rd_collector *self)
 {
     rd_dataset table = self->table;
     self->table = (rd_dataset){0};
-    self->capacity = self->run_capacity = 0;
+    self->capacity = self->run_capacity = self->gap_capacity = 0;
     return table;
 }
 
@@ -133,9 +174,10 @@ void rd_collector_add_notes(rd_table_reader *reader, const rd_heading *heading,
     const rd_binding *binding = collector->binding;
     for (const rd_column_parser *parser = binding->parsers;
          parser < binding->parsers + binding->count; parser++) {
-        if (!parser->role || parser->is_text || parser->is_u95 || parser->column == RD_NO_COLUMN)
+        if (!parser->role || parser->is_text || parser->is_u95 || parser->column == RD_NO_COLUMN ||
+            parser->use == RD_WITNESS)
             continue;
-        if (!parser->unit_text && parser->values)
+        if (!parser->unit_text && parser->values && !parser->is_mended)
             note_missing_unit(reader, heading, parser);
         if (parser->is_uncertainty && *rd_heading_at(heading, parser->column)->text == 'U' &&
             !rd_choice_for(&reader->choices, parser->role, true))
@@ -148,58 +190,11 @@ void rd_collector_add_notes(rd_table_reader *reader, const rd_heading *heading,
         snprintf(what, sizeof what, "of column %zu without a number", parser->column + 1);
         rd_reader_note_count(reader, parser->missing, "cell", what);
     }
+    if (collector->bad.count)
+        rd_reader_note(reader, "%zu row%s left out for a bad cell: %s%s%s%s", collector->bad.count,
+                       collector->bad.count > 1 ? "s are" : " is", reader->sheet ? "sheet \"" : "",
+                       reader->sheet ? reader->sheet : "", reader->sheet ? "\", " : "",
+                       collector->first_bad.message);
     rd_reader_note_count(reader, collector->skipped, "row", "skipped for an empty cell");
     rd_reader_note_count(reader, collector->incomplete, "row", "without a value that is needed");
-}
-
-/* A frequency may be exported with only three digits. */
-static const double ROUNDING = 0.01;
-
-static double *find_column(const rd_dataset *table, const char *role)
-{
-    return (double *)rd_dataset_numbers(table, role);
-}
-
-static double *add_column(rd_dataset *table, const char *role)
-{
-    table->columns = rd_reallocate(table->columns, table->column_count + 1, sizeof(rd_column));
-    double *numbers = rd_allocate(table->rows, sizeof *numbers);
-    table->columns[table->column_count++] = (rd_column){rd_copy_text(role), numbers, NULL};
-    return numbers;
-}
-
-/* Whether the last row repeats the first, a whole cycle later. */
-static bool is_closed(const rd_dataset *table)
-{
-    for (const rd_column *column = table->columns; column < table->columns + table->column_count;
-         column++) {
-        const rd_term *term = rd_term_of_role(column->role);
-        if (term && term->amplitudes && column->numbers[0] != column->numbers[table->rows - 1])
-            return false;
-    }
-    return table->rows > 2;
-}
-
-bool rd_waveform_complete(rd_dataset *table, rd_table_reader *reader, rd_error *error)
-{
-    double *time = find_column(table, "time"), *column = find_column(table, "angular_frequency");
-    double frequency = column && column[0] > 0 ? column[0] : reader->frequency;
-    if (!time && isnan(frequency))
-        return rd_fail(error, "its waveforms have no time and no frequency; export either, or "
-                              "give --set frequency=\"1 Hz\"");
-    if (!time) {
-        double step = 2 * M_PI / frequency / (double)(table->rows - is_closed(table));
-        time = add_column(table, "time");
-        for (size_t row = 0; row < table->rows; row++)
-            time[row] = step * (double)row;
-        rd_reader_note(reader, "its waveforms have no time, so each is taken as one cycle");
-    } else if (is_closed(table) && rd_reader_role(reader, "angular_frequency")) {
-        double shown = 2 * M_PI / (time[table->rows - 1] - time[0]);
-        if (!isnormal(shown) || fabs(shown / frequency - 1) > ROUNDING)
-            return true;
-        column = column ? column : add_column(table, "angular_frequency");
-        for (size_t row = 0; row < table->rows; row++)
-            column[row] = shown;
-    }
-    return true;
 }

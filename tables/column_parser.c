@@ -51,6 +51,7 @@ bool rd_column_parser_set_unit(rd_column_parser *self, const char *typed, const 
     free(self->unit_text);
     self->unit_text = text ? rd_copy_text(text) : NULL;
     self->unit = (rd_unit){1, 0};
+    self->is_typed = typed;
     if (!text)
         return true;
     self->is_relative =
@@ -132,7 +133,7 @@ static bool read_unusual(rd_column_parser *self, const char *cell, size_t line, 
     rd_unit unit = self->unit;
     bool is_usual = own && self->unit_text && strcmp(own, self->unit_text) == 0;
     if (!is_usual && (!own || self->is_uncertainty || !rd_unit_parse(own, si_unit, &unit, NULL)))
-        return rd_fail(error, "\"%.40s\" is not %s; mend or empty that cell", cell,
+        return rd_fail(error, "\"%.40s\" is not %s", cell,
                        is_time ? "a number, h:mm:ss or an ISO date and time" : "a number");
     rd_number number;
     rd_number_scan(cell, &number);
@@ -150,7 +151,7 @@ bool rd_column_parser_read(rd_column_parser *self, const char *cell, size_t line
     else if (!read_unusual(self, cell, line, value, error))
         return false;
     self->values += !isnan(*value);
-    return !isinf(*value) || rd_fail(error, "\"%.40s\" is too large; check its exponent", cell);
+    return !isinf(*value) || rd_fail(error, "\"%.40s\" is too large", cell);
 }
 
 bool rd_column_parser_check_marks(const rd_column_parser *self, const rd_table_reader *reader,

@@ -9,15 +9,26 @@
 
 #define RD_NO_COLUMN SIZE_MAX
 
+typedef enum {
+    RD_USED,    /* by the method */
+    RD_DERIVED, /* the same, but it has no column, and follows from the sources */
+    RD_SOURCE,
+    RD_WITNESS, /* only compared with the others, and so never a cause for refusal */
+} rd_column_use;
+
 typedef struct {
     const rd_role *role; /* NULL for a column that is only described */
     bool is_uncertainty, is_text;
     bool is_u95; /* an uncertainty that is the half-width of a 95 % interval */
-    size_t
-        column; /* RD_NO_COLUMN for a count of the rows, which `unit` makes a clock or constant */
+    /* RD_NO_COLUMN for a count of the rows, which `unit` makes a clock or constant. */
+    size_t column;
+    rd_column_use use;
+    bool is_signal; /* sampled in time, so that a row without it is a gap */
 
     rd_unit unit;
     char *unit_text;  /* NULL if the file gives none */
+    bool is_typed;    /* the user gave it */
+    bool is_mended;   /* the rest of the table showed what it is */
     bool is_relative; /* an uncertainty, as a share of the value before it */
     char grouping;    /* the mark that sets off thousands in 1,234; 0 to take it as decimal */
     time_t epoch;     /* of the first date and time; 0 before it */

@@ -75,7 +75,8 @@ void rd_describe_step(const rd_table_reader *reader, const rd_heading *heading,
     for (size_t i = 0; i < count; i++) {
         describe_column(&columns[i], &collector->binding->parsers[i], heading);
         describe_values(&columns[i], &table->columns[i], table->rows);
-        columns[i].role = table->columns[i].role;
+        columns[i].role =
+            collector->binding->parsers[i].use == RD_WITNESS ? "" : table->columns[i].role;
         if (columns[i].filled)
             self.columns[self.n_columns++] = &columns[i];
     }
@@ -84,14 +85,20 @@ void rd_describe_step(const rd_table_reader *reader, const rd_heading *heading,
     self.step = (uint32_t)step;
     self.title = (char *)title;
     self.format = (char *)reader->instrument->name;
-    self.encoding = reader->lines ? (char *)rd_table_lines_encoding(reader->lines) : "";
-    self.separator = name_separator(reader->separator);
+    self.encoding = (char *)(reader->container ? reader->container
+                             : reader->lines   ? rd_text_reader_encoding(reader->text)
+                                               : "");
+    self.separator = reader->is_grid ? "" : name_separator(reader->separator);
     self.decimal = name_decimal(reader);
     self.first_line = rd_dataset_line(table, 0);
     self.rows = table->rows;
-    self.flags = collector->binding->doubts.items;
-    self.n_flags = collector->binding->doubts.count;
+    rd_cells flags = rd_cells_copy(&collector->binding->doubts);
+    for (size_t i = 0; i < table->flag_count; i++)
+        rd_cells_add(&flags, table->flags[i]);
+    self.flags = flags.items;
+    self.n_flags = flags.count;
     reader->viewer->show(reader->viewer->context, &self.base);
+    rd_cells_release(&flags);
     free(self.columns);
     free(columns);
 }

@@ -23,7 +23,7 @@ char *rd_label_suffix(const char *name, const char *si_unit);
 /* Whether a cell is a unit, or in brackets as one would be. */
 bool rd_cell_is_unit(const char *cell);
 
-enum { RD_MAX_STATED = 8 };
+enum { RD_MAX_STATED = 12 };
 
 /* A value that holds for a whole table, in SI. */
 typedef struct {

@@ -5,13 +5,16 @@
 
 const rd_instrument rd_plain_table = {"plain table", .states_values = true};
 
-const rd_instrument rd_own_export = {
-    "rheodaq export", {"type[,;\t]run_id[,;\t]*", "type[,;\t]*u_*"}, .is_ours = true};
+const rd_instrument rd_own_export = {"rheodaq export",
+                                     {"type[,;\t]run_id[,;\t]*", "type[,;\t]*u_*"},
+                                     .marks_all_steps = true,
+                                     .is_ours = true};
 
 static const rd_instrument INSTRUMENTS[] = {
     {"TA Instruments TRIOS",
      {"\\[step]*", "trios version*", "proceduresegments*"},
      .title_section = "[step]",
+     .marks_all_steps = true,
      .has_idle_flow = true},
     {"Anton Paar Rheoplus",
      {"data series information*", "datenreihen*information*", "meas. pts.*", "messpkt.*"},
@@ -27,13 +30,17 @@ static const rd_instrument INSTRUMENTS[] = {
      .invalid_row = "[0-9]* (*)",
      .has_waveforms = true,
      .has_idle_flow = true},
-    {"HAAKE RheoWin", {"*rheowin*", "n[or]-seg*"}, .segment_mark = '|'},
+    {"HAAKE RheoWin", {"*rheowin*", "n[or]-seg*", "segindex*"}},
     {"Kinexus rSpace", {"action name[,;\t]*"}, .titles_rows = true, .has_idle_flow = true},
     {"RepTate",
-     {"mw=*;*", "*;mw=*", "gdot=*;*", "*;gdot=*", "*omega=[0-9]*;*", "t=*[0-9];"},
+     {"mw=*;*", "*;mw=*", "gdot=*;*", "*;gdot=*", "*omega=[0-9]*;*", "t=*[0-9];", "gamma=*;*",
+      "stress=*;*", "*;stress=*"},
      .implied = {{"shear_rate", "time [s],stress [Pa],N1 [Pa]"},
                  {"angular_frequency", "time [s],strain [1],stress [Pa]"},
+                 {"strain", "time [s],stress [Pa]"},
+                 {"stress", "time [s],strain [1]"},
                  {NULL, "omega [rad/s],G' [Pa],G'' [Pa]"}},
+     .marks_all_steps = true,
      .states_values = true,
      .has_parameters = true},
     {"LabVIEW measurement",
@@ -49,11 +56,11 @@ static const rd_instrument INSTRUMENTS[] = {
     {"Rigol DS1000 oscilloscope", {"x[,;\t]ch[1-4]*", "x[,;\t]ch [1-4]*"}, .names_key = "X|x"},
     {"Keysight oscilloscope", {"x-axis[,;\t]*"}, .names_key = "x axis"},
     {"Tektronix TDS oscilloscope",
-     {"record length*,*,*,*[0-9],*[0-9]*"},
+     {"record length*[,\t]*[,\t]*[,\t]*[0-9][,\t]*[0-9]*"},
      .implied = {{NULL, ",,,time [s],channel [V]"}},
      .margin = 3},
     {"Tektronix oscilloscope",
-     {"model,[dm][ps][os]*", "model,mdo*", "model,tbs*"},
+     {"model[,\t][dm][ps][os]*", "model[,\t]mdo*", "model[,\t]tbs*"},
      .names_key = "time",
      .units_key = "vertical units"},
 };

@@ -11,41 +11,47 @@ enum { MAX_LINES_IN_A_CELL = 32 };
 /* What is looked at to tell the layout. */
 enum { ENOUGH_ROWS = 100, ENOUGH_BYTES = 1 << 20, MOST_BYTES = 2 * RD_MAX_LINE_SIZE };
 
+typedef struct {
+    char *text;
+    size_t number;
+} queued_line;
+
 struct rd_table_lines {
-    rd_text_reader *text;
-    char **queue; /* read ahead: from `first` to `end` */
+    rd_line_source source;
+    queued_line *queue; /* read ahead: from `first` to `end` */
     size_t first, end, capacity;
     char *current; /* the line last taken, where that is a copy */
-    size_t number, taken;
+    size_t number;
     rd_error fault; /* "" until a line cannot be read */
 };
 
-rd_table_lines *rd_table_lines_create(rd_text_reader *text)
+rd_table_lines *rd_table_lines_create(rd_line_source source)
 {
     rd_table_lines *self = rd_allocate(1, sizeof *self);
-    self->text = text;
+    self->source = source;
     return self;
 }
 
 void rd_table_lines_destroy(rd_table_lines *self)
 {
     while (self->first < self->end)
-        free(self->queue[self->first++]);
+        free(self->queue[self->first++].text);
     free(self->queue);
     free(self->current);
-    rd_text_reader_destroy(self->text);
     free(self);
 }
 
 const char *rd_table_lines_peek(rd_table_lines *self, size_t ahead)
 {
-    for (char *next; self->first + ahead >= self->end;) {
-        if (*self->fault.message || !rd_text_reader_next(self->text, &next, &self->fault) || !next)
+    for (queued_line next; self->first + ahead >= self->end;) {
+        if (*self->fault.message ||
+            !self->source.next(self->source.context, &next.text, &next.number, &self->fault) ||
+            !next.text)
             return NULL;
         self->queue = rd_reserve(self->queue, &self->capacity, self->end + 1, sizeof next);
-        self->queue[self->end++] = rd_copy_text(next);
+        self->queue[self->end++] = (queued_line){rd_copy_text(next.text), next.number};
     }
-    return self->queue[self->first + ahead];
+    return self->queue[self->first + ahead].text;
 }
 
 bool rd_table_lines_check(const rd_table_lines *self, rd_error *error)
@@ -121,7 +127,7 @@ static size_t count_continuations(rd_table_lines *self)
 
 static char *take_queued(rd_table_lines *self)
 {
-    char *line = self->queue[self->first++];
+    char *line = self->queue[self->first++].text;
     if (self->first == self->end)
         self->first = self->end = 0;
     return line;
@@ -134,7 +140,7 @@ static bool join_continuations(rd_table_lines *self, char **line, rd_error *erro
     size_t count = count_continuations(self);
     if (!rd_table_lines_check(self, error))
         return false;
-    for (self->taken += count; count > 0; count--) {
+    for (; count > 0; count--) {
         char *more = take_queued(self), *joined = rd_format("%s %s", self->current, more);
         free(more);
         free(self->current);
@@ -148,22 +154,19 @@ bool rd_table_lines_next(rd_table_lines *self, char **line, rd_error *error)
 {
     free(self->current);
     self->current = NULL;
-    if (self->first < self->end)
+    if (self->first < self->end) {
+        self->number = self->queue[self->first].number;
         *line = self->current = take_queued(self);
-    else if (!rd_table_lines_check(self, error) || !rd_text_reader_next(self->text, line, error))
+    } else if (!rd_table_lines_check(self, error) ||
+               !self->source.next(self->source.context, line, &self->number, error)) {
         return false;
-    self->number = ++self->taken;
+    }
     return !*line || !ends_inside_quotes(*line) || join_continuations(self, line, error);
 }
 
 size_t rd_table_lines_number(const rd_table_lines *self)
 {
     return self->number;
-}
-
-const char *rd_table_lines_encoding(const rd_table_lines *self)
-{
-    return rd_text_reader_encoding(self->text);
 }
 
 static const char SEPARATORS[] = "\t;,| "; /* in order of preference */

@@ -7,8 +7,13 @@ enum { RD_MAX_TEXT_LINES = 5000 };
 
 typedef struct rd_table_lines rd_table_lines;
 
-/* Takes over `text`. */
-rd_table_lines *rd_table_lines_create(rd_text_reader *text);
+typedef struct {
+    /* The next line, which holds until the next call, and its number; NULL after the last. */
+    bool (*next)(void *context, char **line, size_t *number, rd_error *error);
+    void *context;
+} rd_line_source;
+
+rd_table_lines *rd_table_lines_create(rd_line_source source);
 void rd_table_lines_destroy(rd_table_lines *self);
 
 /* The line that comes `ahead` lines after the next; NULL past the last, or a fault. Takes none. */
@@ -27,7 +32,6 @@ char rd_table_lines_first(rd_table_lines *self);
 bool rd_table_lines_next(rd_table_lines *self, char **line, rd_error *error);
 /* Where the line last taken begins, from 1. */
 size_t rd_table_lines_number(const rd_table_lines *self);
-const char *rd_table_lines_encoding(const rd_table_lines *self);
 
 /* The text after a comment's mark; NULL if the line is no comment. */
 const char *rd_comment_text(const char *line, char separator);

@@ -1,5 +1,6 @@
 #include "tables/match.h"
 
+#include <float.h>
 #include <limits.h>
 #include <math.h>
 #include <stdint.h>
@@ -21,10 +22,12 @@ bool rd_row_sample_add(rd_row_sample *self, const rd_cells *row, size_t line)
 
 static void survey_cell(rd_sampled_column *self, const char *cell)
 {
-    if (!self->first && rd_cell_has_value(cell))
-        self->first = cell;
+    if (!rd_cell_has_value(cell))
+        return;
+    self->first = self->filled++ ? self->first : cell;
     rd_number number;
     size_t length = rd_number_scan(cell, &number);
+    self->largest = length ? fmax(self->largest, fabs(number.value)) : self->largest;
     if (!length || cell[length] || !number.mark || number.doubtful)
         return;
     self->has_mark[number.mark == ','] = true;
@@ -46,6 +49,49 @@ static void find_waveforms(rd_row_sample *self)
             self->columns[i].in_waveform |= rd_cell_has_value(row->items[i]);
 }
 
+/* The largest product of two columns in one row. */
+static double largest_product(const rd_row_sample *self, size_t a, size_t b)
+{
+    double largest = 0;
+    for (const rd_cells *row = self->rows; row < self->rows + self->count; row++)
+        largest =
+            fmax(largest, fabs(rd_cell_value(rd_cell(row, a)) * rd_cell_value(rd_cell(row, b))));
+    return largest;
+}
+
+/* MPA is milli or mega. The two lie nine decades apart, so that often only one is plausible. */
+static void settle_prefix(rd_row_sample *self, const rd_heading *heading, size_t column)
+{
+    static const struct {
+        const char *roles;
+        double least, most; /* of a column's largest value, in SI */
+    } RANGES[] = {
+        {"stress|n1|wall stress", 1e-3, 1e7},
+        {"viscosity|complex viscosity", 1e-4, 1e8},
+        {"storage modulus|loss modulus|complex modulus|relaxation modulus", 1e-3, 1e11},
+        {"tensile storage modulus|tensile loss modulus|tensile complex modulus", 1e3, 1e12},
+        {"pressure|counter pressure|applied pressure", 10, 2e9},
+    };
+    const rd_label *label = rd_heading_at(heading, column);
+    rd_sampled_column *own = &self->columns[column];
+    if (!label->term || !label->unit || strncasecmp(label->unit, "mpa", 3) != 0 ||
+        strncmp(label->unit + 1, "Pa", 2) == 0)
+        return;
+    double stress = 0; /* that a viscosity would make */
+    for (size_t i = 0; strcmp(label->term->role, "viscosity") == 0 && !stress && i < self->width;
+         i++)
+        if (rd_heading_at(heading, i)->term == rd_term_of_role("shear_rate"))
+            stress = largest_product(self, column, i) + DBL_MIN;
+    rd_key role;
+    rd_key_of(label->term->role, role);
+    for (size_t i = 0; i < RD_COUNT(RANGES); i++) {
+        bool is_milli = 1e-3 * own->largest >= RANGES[i].least;
+        bool is_mega = 1e6 * own->largest <= RANGES[i].most && 1e6 * stress <= RANGES[0].most;
+        if (rd_key_place(role, RANGES[i].roles) && is_milli != is_mega)
+            own->unit = rd_format("%cPa%s", is_milli ? 'm' : 'M', label->unit[3] ? ".s" : "");
+    }
+}
+
 void rd_row_sample_survey(rd_row_sample *self, const rd_heading *heading,
                           const rd_table_reader *reader)
 {
@@ -58,6 +104,8 @@ void rd_row_sample_survey(rd_row_sample *self, const rd_heading *heading,
     for (const rd_cells *row = self->rows; row < self->rows + self->count; row++)
         for (size_t i = 0; i < row->count && i < self->width; i++)
             survey_cell(&self->columns[i], row->items[i]);
+    for (size_t i = 0; i < self->width; i++)
+        settle_prefix(self, heading, i);
     self->point_column = SIZE_MAX;
     if (reader->instrument->has_waveforms || heading->has_qualifiers)
         find_waveforms(self);
@@ -67,6 +115,8 @@ void rd_row_sample_release(rd_row_sample *self)
 {
     for (size_t row = 0; row < self->count; row++)
         rd_cells_release(&self->rows[row]);
+    for (size_t i = 0; i < self->width; i++)
+        free(self->columns[i].unit);
     free(self->columns);
 }
 
@@ -77,6 +127,36 @@ static bool has_values_of(const rd_row_sample *self, const rd_heading *heading, 
         if (self->columns[i].first && rd_key_names_role(rd_heading_at(heading, i)->key, role))
             return true;
     return false;
+}
+
+/* RepTate's files of extension have no names, and the rate where those of shear have N1. */
+static bool is_reptate_extension(const rd_table_reader *reader, const rd_heading *heading,
+                                 const rd_row_sample *sample)
+{
+    const rd_stated_value *rate = rd_statements_find(&heading->stated, "shear_rate");
+    const char *ending = strrchr(reader->source, '.');
+    if (!reader->instrument->has_parameters || !rate)
+        return false;
+    bool repeats_rate = !heading->line;
+    for (size_t row = 0; repeats_rate && row < sample->count; row++)
+        repeats_rate = fabs(rd_cell_value(rd_cell(&sample->rows[row], 2)) / rate->value - 1) < 0.01;
+    return repeats_rate || (ending && strcasecmp(ending, ".uext") == 0);
+}
+
+/* A table of shear may have a column of extension too, as from a capillary's entrance. */
+static bool is_tensile(const rd_table_reader *reader, const rd_heading *heading,
+                       const rd_row_sample *sample)
+{
+    bool has_tension = reader->is_extension, has_shear = false;
+    for (size_t i = 0; i < sample->width; i++) {
+        const rd_label *label = rd_heading_at(heading, i);
+        if (!sample->columns[i].first || !label->term)
+            continue;
+        has_tension |= label->term->traits & RD_TERM_TENSILE;
+        has_shear |= strstr(label->key, "shear") || strstr(label->key, "scher") ||
+                     strncmp(label->key, "g'", 2) == 0 || strncmp(label->key, "gammadot", 8) == 0;
+    }
+    return (has_tension && !has_shear) || is_reptate_extension(reader, heading, sample);
 }
 
 /* The lower, the better a name fits. */
@@ -95,17 +175,27 @@ rd_matcher rd_matcher_of(rd_table_reader *reader, const rd_heading *heading,
         sample,
         rd_allocate(sample->width + 1, sizeof(bool)),
         .has_moduli = has_values_of(sample, heading, "storage_modulus") ||
+                      has_values_of(sample, heading, "tensile_storage_modulus") ||
+                      has_values_of(sample, heading, "complex_modulus") ||
                       (has_waveforms && reader->instrument->has_waveforms),
         .has_raw_phase = has_values_of(sample, heading, "raw_phase"),
         .has_flow = has_values_of(sample, heading, "shear_rate"),
-        .reads_waveforms = has_waveforms && rd_reader_role(reader, "angular_frequency") &&
-                           !rd_reader_role(reader, "storage_modulus"),
+        .is_tensile = is_tensile(reader, heading, sample),
+        .reads_waveforms = has_waveforms && rd_reader_takes_oscillations(reader),
     };
 }
 
 void rd_matcher_release(rd_matcher *self)
 {
     free(self->taken);
+}
+
+rd_label rd_matcher_label(const rd_matcher *self, size_t column)
+{
+    rd_label label = *rd_heading_at(self->heading, column);
+    char *unit = self->sample->columns[column].unit;
+    label.unit = unit ? unit : label.unit;
+    return label;
 }
 
 /* Beside moduli, a stress is an amplitude: no waveform, and no point of a flow curve. */
@@ -116,7 +206,8 @@ static bool means_role(const rd_matcher *self, const rd_term *term)
     bool is_idle = self->reader->instrument->has_idle_flow;
     if (term->traits & RD_TERM_FLOW)
         return !is_idle;
-    return !term->amplitudes || self->reader->viewer || (self->has_flow && !is_idle) ||
+    return !term->amplitudes || self->reader->viewer || self->seeks_witnesses ||
+           (self->has_flow && !is_idle) ||
            (self->has_raw_phase && rd_reader_role(self->reader, "raw_phase"));
 }
 
@@ -127,7 +218,7 @@ static bool is_offered(const rd_matcher *self, const rd_term *term, size_t colum
         return false;
     if (self->reader->viewer)
         return true;
-    if (self->reads_waveforms)
+    if (self->reads_waveforms && !self->seeks_witnesses)
         return sampled->in_waveform || (term && term->traits & RD_TERM_CONSTANT);
     return !sampled->in_waveform;
 }
@@ -142,6 +233,10 @@ static int rank_of_name(const rd_matcher *self, const rd_role *role, const rd_te
         return USUAL;
     if (!term)
         return UNFIT;
+    if (self->is_tensile && !self->reader->viewer && label->term &&
+        strncmp(label->term->role, "tensile_", 8) == 0 && strstr(role->name, "_modulus") &&
+        strcmp(label->term->role + 8, role->name) == 0)
+        return USUAL;
     unsigned place = rd_key_place(label->key, term->loose);
     if (place && self->reader->viewer && label->term != term)
         return UNFIT; /* with all roles on offer, a name needs only its own */
@@ -166,9 +261,9 @@ static int rank_of_waveform(const rd_matcher *self, const rd_role *role, const r
 static bool find_unit(const rd_matcher *self, const rd_role *role, size_t column, rd_unit *unit)
 {
     rd_column_parser parser = {.role = role, .unit = {1, 0}};
-    bool fits = !role->unit ||
-                rd_column_parser_set_unit(&parser, NULL, rd_heading_at(self->heading, column),
-                                          self->sample->columns[column].first, NULL);
+    rd_label label = rd_matcher_label(self, column);
+    bool fits = !role->unit || rd_column_parser_set_unit(&parser, NULL, &label,
+                                                         self->sample->columns[column].first, NULL);
     free(parser.unit_text);
     *unit = parser.unit;
     return fits;

@@ -7,9 +7,12 @@ enum { RD_SAMPLE_ROWS = 256 };
 
 typedef struct {
     const char *first; /* the first cell that has a value; NULL if none has */
-    bool in_waveform;  /* it goes on in the rows that follow a point */
-    bool has_mark[2];  /* a number surely has a decimal point, or comma */
-    char grouping;     /* the mark that surely sets off thousands; 0 if none does */
+    size_t filled;
+    double largest;   /* of its numbers, without sign or unit */
+    char *unit;       /* in place of its label's, where that leaves milli or mega open */
+    bool in_waveform; /* it goes on in the rows that follow a point */
+    bool has_mark[2]; /* a number surely has a decimal point, or comma */
+    char grouping;    /* the mark that surely sets off thousands; 0 if none does */
 } rd_sampled_column;
 
 /* A table's first rows, held back to see what its columns hold. Starts as {0}. */
@@ -38,6 +41,8 @@ typedef struct {
     bool *taken; /* for each column, whether it has a role */
 
     bool has_moduli, has_raw_phase, has_flow;
+    bool is_tensile;      /* the table is of extension, and not of shear */
+    bool seeks_witnesses; /* and no longer the method's own roles */
     bool reads_waveforms; /* of the points, and not the points' own values */
 } rd_matcher;
 
@@ -45,6 +50,8 @@ typedef struct {
 rd_matcher rd_matcher_of(rd_table_reader *reader, const rd_heading *heading,
                          const rd_row_sample *sample);
 void rd_matcher_release(rd_matcher *self);
+/* A column's label, with the unit that its numbers show to be meant. It owns nothing. */
+rd_label rd_matcher_label(const rd_matcher *self, size_t column);
 
 typedef struct {
     size_t column, rival, runner_up; /* the best; one as good; the next. RD_NO_COLUMN for none */

@@ -7,7 +7,12 @@
 #include "base/text.h"
 #include "base/units.h"
 
-enum { MAX_STATEMENT_SIZE = 1024, MAX_TITLE_SIZE = 200, INTERVAL_PART = RD_TITLE_PARTS - 1 };
+enum {
+    MAX_STATED_UNITS = 64,
+    MAX_STATEMENT_SIZE = 1024,
+    MAX_TITLE_SIZE = 200,
+    INTERVAL_PART = RD_TITLE_PARTS - 1
+};
 
 static void put(rd_statements *self, const rd_term *term, double value, size_t line)
 {
@@ -32,7 +37,9 @@ static bool state(rd_statements *self, const char *name, const char *typed, size
 {
     rd_label label = rd_label_parse(name, NULL);
     const rd_term *term = label.term;
-    bool has_unit = false, is_stated = term && term->traits & RD_TERM_CONSTANT;
+    bool has_unit = false,
+         is_stated =
+             term && term->traits & (RD_TERM_CONSTANT | (lacks_units ? RD_TERM_PARAMETER : 0));
     double value = 0;
     if (is_stated) {
         char *quantity = rd_format("%s %s", typed, label.unit ? label.unit : "");
@@ -204,10 +211,70 @@ rd_key_meaning rd_metadata_read(rd_metadata *self, const rd_cells *cells,
     return RD_KEY_NONE;
 }
 
+/* "Viscosity unit: cP", "Unit of viscosity = cP", or "Viscosity: cP". */
+static void read_unit(rd_metadata *self, char *text, char separator)
+{
+    static const char *const WORDS[] = {"units of", "unit of", "units", "unit", "einheit"};
+    char *sign = text + strcspn(text, ":=");
+    sign = *sign ? sign : strchr(text, separator);
+    if (!sign || self->stated_units.count == MAX_STATED_UNITS)
+        return;
+    bool is_marked = *sign != separator;
+    *sign = '\0';
+    for (char *c = sign + 1; *c; c++)
+        *c = *c == separator || strchr("\"[]", *c) ? ' ' : *c;
+    for (size_t i = 0; i < RD_COUNT(WORDS); i++) {
+        char *word = strcasestr(text, WORDS[i]);
+        is_marked |= word != NULL;
+        if (word)
+            memset(word, ' ', strlen(WORDS[i]));
+    }
+    rd_key key;
+    rd_key_of(text + strspn(text, "\""), key);
+    const char *unit = rd_text_trim(sign + 1);
+    const rd_term *term = is_marked && *unit ? rd_term_of_key(key) : NULL;
+    rd_unit unused;
+    if (term && term->unit && rd_unit_parse(unit, term->unit, &unused, NULL) &&
+        strcmp(unit, "1") != 0)
+        rd_cells_add(&self->stated_units, rd_format("%s [%s]", text + strspn(text, "\""), unit));
+}
+
+static void read_units(rd_metadata *self, const char *text, char separator)
+{
+    char copy[MAX_STATEMENT_SIZE], *rest = copy;
+    snprintf(copy, sizeof copy, "%s", text);
+    while (rest)
+        read_unit(self, strsep(&rest, separator == ';' ? "" : ";"), separator);
+}
+
+/* The latest statement holds. */
+static void give_stated_unit(const rd_metadata *self, rd_label *label)
+{
+    for (size_t i = self->stated_units.count; i-- > 0 && label->term && !label->unit;) {
+        rd_label stated = rd_label_parse(self->stated_units.items[i], NULL);
+        if (stated.term == label->term && stated.unit)
+            label->unit = rd_copy_text(stated.unit);
+        rd_label_release(&stated);
+    }
+}
+
+/* The fixture of a tensile or bending test, whose moduli go by the same names as those of shear. */
+static bool names_extension(const char *text)
+{
+    text += *text == '"';
+    if (strncasecmp(text, "geometry", 8) != 0 && strncasecmp(text, "clamp", 5) != 0)
+        return false;
+    return strcasestr(text, "tension") || strcasestr(text, "tensile") ||
+           strcasestr(text, "bending") || strcasestr(text, "cantilever");
+}
+
 bool rd_metadata_read_statements(rd_metadata *self, const char *text, size_t line,
-                                 const rd_table_reader *reader)
+                                 rd_table_reader *reader)
 {
     const rd_instrument *instrument = reader->instrument;
+    reader->is_extension |= names_extension(text);
+    if (!instrument->has_parameters)
+        read_units(self, text, reader->separator);
     bool states = instrument->states_values &&
                   read_statements(&self->stated, text, line, reader->separator,
                                   instrument->has_parameters && strchr(text, '='));
@@ -221,6 +288,8 @@ void rd_metadata_label(rd_metadata *self, rd_heading *heading, const rd_cells *n
     if (units || !instrument->units_key)
         keep_units(self, units);
     rd_heading_label(heading, names, self->units.count ? &self->units : NULL);
+    for (size_t i = 0; i < heading->names.count; i++)
+        give_stated_unit(self, &heading->labels[i]);
     for (size_t i = 0; units && i < units->count; i++)
         read_clock(self, rd_heading_at(heading, i)->key, units->items[i], instrument);
 }
@@ -261,5 +330,8 @@ void rd_metadata_release(rd_metadata *self)
 {
     for (size_t i = 0; i < RD_TITLE_PARTS; i++)
         free(self->titles[i]);
+    for (size_t i = 0; i < self->stated_units.count; i++)
+        free(self->stated_units.items[i]);
+    rd_cells_release(&self->stated_units);
     rd_cells_release(&self->units);
 }

@@ -7,8 +7,9 @@
 typedef struct {
     char *titles[RD_TITLE_PARTS];
     rd_statements stated;
-    rd_cells units; /* the latest row of them */
-    bool has_break; /* the next row is the first of a table */
+    rd_cells units;        /* the latest row of them */
+    rd_cells stated_units; /* each to free(): "Viscosity [cP]", from "Viscosity unit: cP" */
+    bool has_break;        /* the next row is the first of a table */
     bool awaits_title, awaits_names;
 } rd_metadata;
 
@@ -19,7 +20,7 @@ rd_key_meaning rd_metadata_read(rd_metadata *self, const rd_cells *cells,
                                 const rd_instrument *instrument);
 /* Takes values such as "T = 25 degC". Returns whether the line holds any. */
 bool rd_metadata_read_statements(rd_metadata *self, const char *text, size_t line,
-                                 const rd_table_reader *reader);
+                                 rd_table_reader *reader);
 
 /* Labels a heading. `units` is NULL if none stand under the names. */
 void rd_metadata_label(rd_metadata *self, rd_heading *heading, const rd_cells *names,

@@ -177,7 +177,7 @@ static bool could_name(const rd_text_line *self, const rd_table_reader *reader, 
     if (self->known >= 2)
         return true;
     bool is_plain = !self->is_comment && !self->is_cut_otherwise;
-    return (self->filled >= 2 || values == 1) && count >= self->width &&
+    return (self->filled >= 2 || values == 1) && (count >= self->width || reader->is_grid) &&
            (self->numerals == 0 || self->is_units) && (is_plain || self->known);
 }
 
@@ -215,7 +215,14 @@ const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_table_reader *
         if (line->is_units && fits)
             return line;
     }
-    return NULL;
+    /* Some programs put them above the names. */
+    rd_text_line *above = names == self->lines ? NULL : &self->lines[names - self->lines - 1];
+    if (above)
+        examine(above, reader, names->width);
+    return above && above->is_units && !above->known && !above->is_in_words && above->filled >= 2 &&
+                   above->line + 1 == names->line
+               ? above
+               : NULL;
 }
 
 bool rd_preamble_qualifies(const rd_preamble *self, const rd_text_line *names)
@@ -297,8 +304,10 @@ bool rd_row_is_data(const rd_cells *cells, const rd_table_reader *reader, rd_row
 
     const rd_label *label = context.heading ? rd_heading_at(context.heading, lead) : NULL;
     bool heads_text = label && (context.follows_labels || (label->term && !label->term->unit));
-    if (is_caption(cells->items[lead], heads_text) || (label && is_quantity(label, reader)))
+    if (is_caption(cells->items[lead], heads_text))
         return false;
+    if (label && is_quantity(label, reader)) /* a row whose first number is spoilt */
+        return !context.is_first && count.texts == 1 && count.named >= 2;
     if (count.named)
         return heads_text || context.is_first || count.numbers > 1;
     return count.numbers > count.texts || (context.follows_labels && !context.is_first);

@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "tables/consistency.h"
 
 static const rd_role *find_role(const rd_role *roles, const char *key)
 {
@@ -38,6 +39,9 @@ static bool parse(rd_column_choice *self, const char *text, const rd_role *roles
     self->is_uncertainty = strncmp(role, "u_", 2) == 0;
     rd_key_of(role + (self->is_uncertainty ? 2 : 0), key);
     self->role = find_role(roles, key);
+    if (!self->role && find_role(roles, "storagemodulus") &&
+        rd_key_place(key, "complex modulus|complex viscosity|phase angle|loss factor"))
+        self->role = find_role(RD_WITNESSES, key);
     if (!self->role || (self->is_uncertainty && !self->role->unit))
         return refuse_role(roles, error);
 
@@ -116,8 +120,9 @@ void rd_reader_note_count(rd_table_reader *self, rd_occurrences occurrences, con
 {
     bool several = occurrences.count > 1;
     if (occurrences.count)
-        rd_reader_note(self, "%zu %s%s %s (%sline %zu)", occurrences.count, noun,
-                       several ? "s" : "", what, several ? "the first on " : "", occurrences.line);
+        rd_reader_note(self, "%zu %s%s %s (%sline %zu%s%.60s)", occurrences.count, noun,
+                       several ? "s" : "", what, several ? "the first on " : "", occurrences.line,
+                       self->sheet ? " of sheet " : "", self->sheet ? self->sheet : "");
 }
 
 void rd_reader_end_notes(rd_table_reader *self, bool aloud)
@@ -136,4 +141,9 @@ const rd_role *rd_reader_role(const rd_table_reader *self, const char *name)
         if (strcmp(role->name, name) == 0)
             return role;
     return NULL;
+}
+
+bool rd_reader_takes_oscillations(const rd_table_reader *self)
+{
+    return rd_reader_role(self, "angular_frequency") && !rd_reader_role(self, "storage_modulus");
 }

@@ -31,7 +31,7 @@ const rd_column_choice *rd_choice_for(const rd_column_choices *self, const rd_ro
 /* How well a label fits the chosen name: 3 with all of `whole`, 2 exactly, 1 nearly, or 0. */
 int rd_choice_fit(const rd_column_choice *self, const rd_label *label);
 
-enum { RD_MAX_TABLES = 10000 };
+enum { RD_MAX_TABLES = 10000, RD_MAX_VALUES = 50000000 };
 
 /* How often something happened, and on which line first. */
 typedef struct {
@@ -51,12 +51,22 @@ typedef struct {
     const rd_table_viewer *viewer; /* NULL unless the file is only to be described */
     rd_datasets *tables;
 
-    const char *step;   /* the settings table.*, and `frequency` */
+    const char *step; /* the settings table.*, and `frequency` */
+    const char *step_name;
     char decimal;       /* 0 if it is to be found */
     double sample_rate; /* NaN if not stated */
     double frequency;   /* the same */
 
-    rd_table_lines *lines; /* NULL for a recording */
+    double temperature; /* the same; it overrules the file */
+    double room;        /* for so many more values */
+
+    const char *container; /* its name; NULL for text, and for our own results */
+    rd_text_reader *text;
+    rd_table_lines *lines; /* NULL where there are none */
+    const char *sheet;     /* the name of the open one; NULL unless there are several */
+    bool is_recording;
+    bool is_grid;      /* no cell can have slipped from under its name */
+    bool is_extension; /* the file says so outside its tables */
     const rd_instrument *instrument;
     char separator;   /* 0 if the file is not cut into cells */
     bool has_mark[2]; /* some number surely has a decimal point, or comma */
@@ -64,7 +74,8 @@ typedef struct {
     size_t steps, picked, kept;
     size_t first_table; /* of this file, in `tables` */
     bool has_waveforms; /* of points; no other step is then read */
-    rd_error unfit;     /* why the first table that was left out was; "" if none was */
+    rd_error unfit;     /* why the likeliest table that was left out was */
+    size_t unfit_names; /* how many of that table's names are known */
     rd_error titles;    /* of the steps, for a message */
     rd_cells notes;     /* each to free() */
 } rd_table_reader;
@@ -79,3 +90,5 @@ void rd_reader_end_notes(rd_table_reader *self, bool aloud);
 
 /* NULL if the method has no such role. */
 const rd_role *rd_reader_role(const rd_table_reader *self, const char *name);
+/* Whether the method computes moduli from waveforms. */
+bool rd_reader_takes_oscillations(const rd_table_reader *self);

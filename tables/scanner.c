@@ -55,6 +55,8 @@ static bool begins_table(scanner *self, const rd_text_line *names)
         return false;
     if (!self->rows || self->metadata.has_break)
         return true;
+    if (self->rows == 1 && !self->heading.names.count && names->filled >= 2 && !names->numerals)
+        return true;
     if (names->is_set_apart || (names->is_units && !names->known))
         return true;
     if (!have_same_cells(&names->heading.names, &self->heading.names))
@@ -132,7 +134,7 @@ static bool take_text(scanner *self, const char *text, size_t line, bool is_comm
         rd_preamble_add(&self->preamble, text, line, is_comment);
     if (!is_comment)
         rd_occurrences_add(&self->text_lines, line);
-    return self->text_lines.count <= RD_MAX_TEXT_LINES ||
+    return self->reader->is_grid || self->text_lines.count <= RD_MAX_TEXT_LINES ||
            rd_fail(error,
                    "line %zu: more than the limit of %d lines follow without a row of numbers; is "
                    "this the right file?",
@@ -207,7 +209,7 @@ static bool scan(scanner *self, const rd_table_file *file, rd_error *error)
         size_t line = rd_table_lines_number(lines);
         if (!take_line(self, text, line, error))
             return false;
-        if (file->size > 0 && line % LINES_BETWEEN_PROGRESS == 0)
+        if (file && file->size > 0 && line % LINES_BETWEEN_PROGRESS == 0)
             rd_log_progress("reading", (double)ftell(file->stream) / file->size);
     }
     if (self->rows && !self->metadata.has_break)
@@ -217,15 +219,28 @@ static bool scan(scanner *self, const rd_table_file *file, rd_error *error)
     return ok && close_table(self, error);
 }
 
-static bool read_text(rd_table_reader *reader, const rd_table_file *file, rd_error *error)
+/* A sheet has one separator, unless whole lines of text were pasted into its first column. */
+static char find_separator(rd_table_reader *reader, size_t count)
 {
-    size_t count = rd_table_lines_look_ahead(file->lines);
+    for (size_t ahead = 0; reader->is_grid && ahead < count; ahead++)
+        if (strchr(rd_table_lines_peek(reader->lines, ahead), '\t'))
+            return '\t';
+    char found = reader->separator ? reader->separator : rd_separator_find(reader->lines, count);
+    reader->is_grid &= found == '\t';
+    return found;
+}
+
+bool rd_scan_lines(rd_table_reader *reader, const rd_table_file *file, rd_error *error)
+{
+    size_t count = rd_table_lines_look_ahead(reader->lines);
     if (count == 0)
-        return rd_fail(error, "the file is empty; check that it is the right one");
-    reader->lines = file->lines;
-    reader->instrument = rd_instrument_recognise(file->lines, count);
-    if (!reader->separator)
-        reader->separator = rd_separator_find(file->lines, count);
+        return rd_table_lines_check(reader->lines, error);
+    /* An instrument that gives each step a section gives it a sheet, and signs only the first. */
+    const rd_instrument *own = rd_instrument_recognise(reader->lines, count);
+    if (own != &rd_plain_table || !reader->instrument || !reader->instrument->title_section)
+        reader->instrument = own;
+    char stated = reader->separator;
+    reader->separator = find_separator(reader, count);
     scanner self = {.reader = reader,
                     .metadata = {.awaits_names = reader->instrument->names_key},
                     .steps = {.reader = reader}};
@@ -236,7 +251,21 @@ static bool read_text(rd_table_reader *reader, const rd_table_file *file, rd_err
     rd_metadata_release(&self.metadata);
     rd_cells_release(&self.cells);
     free(self.title);
+    reader->separator = reader->container ? stated : reader->separator;
     return ok;
+}
+
+static bool read_text(rd_table_reader *reader, const rd_table_file *file, rd_error *error)
+{
+    if (rd_table_lines_look_ahead(file->lines) == 0)
+        return rd_fail(error, "the file is empty; check that it is the right one");
+    reader->lines = file->lines;
+    bool is_markup = rd_table_lines_first(file->lines) == '<';
+    bool ok = rd_scan_lines(reader, file, error);
+    return is_markup && !reader->kept
+               ? rd_fail(error, "this is HTML or XML, whatever its name says; open it in a "
+                                "spreadsheet, and save it as .xlsx")
+               : ok;
 }
 
 static bool is_text(const rd_table_file *file)

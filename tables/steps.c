@@ -1,25 +1,30 @@
 #include "tables/steps.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "base/memory.h"
+#include "tables/blocks.h"
 #include "tables/description.h"
+#include "tables/review.h"
 
-enum { KEY_SIZE = 128 };
+enum { KEY_SIZE = 512, VALUES_FOR_A_TEXT = 5 };
 
 struct rd_table_step {
     rd_table_reader *reader;
     const rd_heading *heading;
     char *title;
     size_t step;
+    bool is_picked, has_summary;
     enum { SAMPLING, READING, LEFT_OUT } state;
 
     rd_row_sample sample;
     rd_binding binding;
     rd_collector collector;
     rd_cells point; /* the first row of the open waveform */
-    size_t points, tables, flags_column;
-    rd_occurrences extra, flagged;
+    size_t tables, flags_column;
+    rd_occurrences extra, flagged, bare; /* the last: points without a waveform */
+    size_t point_line;
 };
 
 static size_t count_digits(const char *cell)
@@ -60,7 +65,7 @@ static bool check_row(const rd_cells *row, const rd_cells *first, const rd_headi
     char separator = reader->separator;
     size_t names = heading->names.count;
     *has_extra = false;
-    if (reader->instrument->has_parameters)
+    if (reader->instrument->has_parameters || reader->is_grid)
         return true;
     if (separator == ' ' && row->count != first->count &&
         count_numerical(row) != count_numerical(first))
@@ -88,7 +93,7 @@ static bool check_row(const rd_cells *row, const rd_cells *first, const rd_headi
 }
 
 /* By its number, or by any part of its title. */
-static bool is_picked(const rd_table_step *self)
+static bool has_step(const rd_table_step *self)
 {
     const char *wanted = self->reader->step;
     if (!wanted || wanted[strspn(wanted, "0123456789")])
@@ -96,16 +101,36 @@ static bool is_picked(const rd_table_step *self)
     return strtoul(wanted, NULL, 10) == self->step;
 }
 
+static const char *cell_named(const rd_heading *heading, const rd_cells *row, const char *name)
+{
+    for (size_t i = 0; i < heading->names.count; i++)
+        if (strcmp(heading->labels[i].text, name) == 0)
+            return rd_cell(row, i);
+    return "";
+}
+
+/* In a programme, by its whole name or its number. Other files have only titles. */
+static bool has_step_name(const rd_table_step *self, const rd_cells *row)
+{
+    const char *wanted = self->reader->step_name;
+    if (!wanted || !self->reader->instrument->is_ours)
+        return !wanted || strcasestr(self->title, wanted);
+    const char *name = cell_named(self->heading, row, "step_name");
+    return strcasecmp(name + (*name == '\'' && *wanted != '\''), wanted) == 0 ||
+           strcmp(cell_named(self->heading, row, "step"), wanted) == 0;
+}
+
 /* Counts as the file's next step. Keeps `heading`. */
 static rd_table_step *create_step(rd_table_reader *reader, const rd_heading *heading,
-                                  const char *title)
+                                  const char *title, const rd_cells *first)
 {
     rd_table_step *self = rd_allocate(1, sizeof *self);
     self->reader = reader;
     self->heading = heading;
     self->title = rd_copy_text(title);
     self->step = ++reader->steps;
-    self->state = is_picked(self) ? SAMPLING : LEFT_OUT;
+    self->is_picked = has_step(self) && has_step_name(self, first);
+    self->state = self->is_picked ? SAMPLING : LEFT_OUT;
     self->collector.binding = &self->binding;
     self->flags_column = RD_NO_COLUMN;
     for (size_t i = 0; !rd_reader_role(reader, "flags") && i < heading->names.count; i++)
@@ -128,6 +153,8 @@ static bool hand_over(rd_table_step *self, rd_error *error)
 {
     rd_table_reader *reader = self->reader;
     rd_datasets *tables = reader->tables;
+    if (self->collector.table.rows == 0 && self->point_line)
+        rd_occurrences_add(&self->bare, self->point_line);
     if (self->collector.table.rows == 0)
         return true;
     tables->items =
@@ -135,10 +162,12 @@ static bool hand_over(rd_table_step *self, rd_error *error)
     rd_dataset *table = &tables->items[tables->count++];
     *table = rd_collector_take(&self->collector);
     table->source = rd_copy_text(reader->source);
-    table->title = self->binding.reads_waveforms ? rd_format("%s%spoint %zu", self->title,
-                                                             *self->title ? ", " : "", self->points)
-                                                 : rd_copy_text(self->title);
+    table->title = self->binding.reads_waveforms
+                       ? rd_format("%s%spoint %.20s", self->title, *self->title ? ", " : "",
+                                   rd_cell(&self->point, self->sample.point_column))
+                       : rd_copy_text(self->title);
     self->tables++;
+    rd_review_table(table, &self->binding, reader);
     return !self->binding.reads_waveforms || rd_waveform_complete(table, reader, error);
 }
 
@@ -148,6 +177,19 @@ static bool has_waveform(const rd_table_step *self, const rd_cells *row)
         if (self->sample.columns[i].in_waveform && *row->items[i])
             return true;
     return false;
+}
+
+static bool collect(rd_table_step *self, const rd_cells *row, const rd_cells *point, size_t line,
+                    rd_error *error)
+{
+    rd_collector_add(&self->collector, row, point, &self->sample, line);
+    for (size_t i = 0; i < self->binding.count; i++)
+        self->reader->room -= self->binding.parsers[i].is_text ? VALUES_FOR_A_TEXT : 1;
+    return self->reader->room >= 0 ||
+           rd_fail(error,
+                   "line %zu: it holds more than the limit of %d million values; save it as a "
+                   "file of CSV, or split it",
+                   line, RD_MAX_VALUES / 1000000);
 }
 
 static bool read_row(rd_table_step *self, const rd_cells *row, size_t line, rd_error *error)
@@ -161,32 +203,39 @@ static bool read_row(rd_table_step *self, const rd_cells *row, size_t line, rd_e
     if (*rd_cell(row, self->flags_column))
         rd_occurrences_add(&self->flagged, line);
     if (sample->point_column == RD_NO_COLUMN || self->reader->viewer)
-        return rd_collector_add(&self->collector, row, NULL, sample, line, error);
+        return collect(self, row, NULL, line, error);
 
     bool begins_point = *rd_cell(row, sample->point_column);
     if (!self->binding.reads_waveforms)
-        return !begins_point || rd_collector_add(&self->collector, row, NULL, sample, line, error);
+        return !begins_point || collect(self, row, NULL, line, error);
     if (begins_point) {
         if (!hand_over(self, error))
             return false;
         rd_cells_release(&self->point);
         self->point = rd_cells_copy(row);
-        self->points++;
+        self->point_line = line;
     }
-    return !has_waveform(self, row) ||
-           rd_collector_add(&self->collector, row, &self->point, sample, line, error);
+    return !has_waveform(self, row) || collect(self, row, &self->point, line, error);
 }
 
 static void leave_out(rd_table_step *self, const rd_error *reason)
 {
     rd_table_reader *reader = self->reader;
     self->state = LEFT_OUT;
-    if (!*reader->unfit.message)
+    size_t known = 0;
+    for (size_t i = 0; i < self->heading->names.count; i++)
+        known += self->heading->labels[i].term != NULL;
+    /* A sheet of details may come before the data, and is not what the user wants to hear of. */
+    if (!*reader->unfit.message || (reader->unfit_names < 2 && known >= 2)) {
         reader->unfit = *reason;
+        reader->unfit_names = known;
+        if (reader->sheet)
+            rd_error_prefix(&reader->unfit, "sheet \"%.60s\"", reader->sheet);
+    }
     if (!reader->instrument->is_ours)
         rd_reader_note(reader, "left out step %zu%s%s: %.*s", self->step, *self->title ? ", " : "",
                        self->title, (int)strcspn(reason->message, ";"), reason->message);
-    else if (strcmp(self->title, "gap") == 0)
+    else if (strcmp(self->title, "gap") == 0 || strncmp(self->title, "gap,", 4) == 0)
         rd_reader_note(reader, "some results were lost before they were recorded");
 }
 
@@ -204,7 +253,8 @@ static bool check_names_reach(const rd_table_step *self, rd_error *error)
     }
     for (size_t row = 0; by_name && row < sample->count; row++)
         by_name = rd_cell_classify(rd_cell(&sample->rows[row], names)) == RD_CONTENT_NUMBER;
-    if (!by_name || !self->heading->line || self->reader->instrument->has_parameters)
+    if (!by_name || !self->heading->line || self->reader->instrument->has_parameters ||
+        self->reader->is_grid)
         return true;
     return rd_fail(error,
                    "line %zu: %zu names stand over rows of %zu cells, so which is which is "
@@ -216,7 +266,9 @@ static bool check_names_reach(const rd_table_step *self, rd_error *error)
 static bool prefer_waveforms(rd_table_step *self)
 {
     rd_table_reader *reader = self->reader;
-    if (self->binding.reads_waveforms && !reader->has_waveforms) {
+    bool has_waveforms = self->binding.reads_waveforms ||
+                         (self->has_summary && rd_reader_takes_oscillations(reader));
+    if (has_waveforms && !reader->has_waveforms) {
         reader->has_waveforms = true;
         while (reader->tables->count > reader->first_table)
             rd_dataset_release(&reader->tables->items[--reader->tables->count]);
@@ -224,7 +276,7 @@ static bool prefer_waveforms(rd_table_step *self)
             rd_reader_note(reader, "left out the steps that have no waveforms");
         reader->kept = 0;
     }
-    if (reader->has_waveforms && !self->binding.reads_waveforms) {
+    if (reader->has_waveforms && !has_waveforms) {
         rd_reader_note(reader, "left out the steps that have no waveforms");
         self->state = LEFT_OUT;
     }
@@ -246,8 +298,8 @@ static bool end_sampling(rd_table_step *self, rd_error *error)
         leave_out(self, &reason);
         return true;
     }
-    if (!prefer_waveforms(self))
-        return true;
+    if (self->binding.reads_waveforms) /* or else a summary may yet show that these are */
+        prefer_waveforms(self);
     self->state = READING;
     for (size_t row = 0; row < sample->count; row++)
         if (!read_row(self, &sample->rows[row], sample->lines[row], error))
@@ -268,10 +320,15 @@ static bool check_marks(const rd_table_step *self, rd_error *error)
     const rd_binding *binding = &self->binding;
     for (size_t i = 0; i < 2 * binding->count; i++)
         self->reader->has_mark[i % 2] |= binding->parsers[i / 2].has_mark[i % 2];
-    for (size_t i = 0; i < binding->count; i++)
-        if (binding->parsers[i].role &&
-            !rd_column_parser_check_marks(&binding->parsers[i], self->reader, error))
+    for (size_t i = 0; i < binding->count; i++) {
+        if (!binding->parsers[i].role ||
+            rd_column_parser_check_marks(&binding->parsers[i], self->reader, error))
+            continue;
+        if (binding->parsers[i].use != RD_WITNESS)
             return false;
+        for (size_t row = 0; row < self->collector.table.rows; row++)
+            self->collector.table.columns[i].numbers[row] = NAN;
+    }
     return true;
 }
 
@@ -282,18 +339,21 @@ static bool finish_step(rd_table_step *self, rd_error *error)
     rd_table_reader *reader = self->reader;
     rd_error_set(&reader->titles, "%s%s%zu%s%.60s", reader->titles.message,
                  self->step > 1 ? "; " : "", self->step, *self->title ? " " : "", self->title);
-    reader->picked += is_picked(self);
+    reader->picked += self->is_picked;
     self->sample.is_whole = true;
     if (self->state == SAMPLING && !end_sampling(self, error))
         return false;
-    if (self->state == LEFT_OUT)
+    if (self->state == LEFT_OUT || !prefer_waveforms(self))
         return true;
-    if (!check_marks(self, error))
+    if (!rd_collector_check(&self->collector, error) || !check_marks(self, error))
         return false;
-    if (reader->viewer)
+    if (reader->viewer) {
+        if (self->sample.point_column == RD_NO_COLUMN) /* or amplitudes would meet waveforms */
+            rd_review_table(&self->collector.table, &self->binding, reader);
         rd_describe_step(reader, self->heading, &self->collector, self->step, self->title);
-    else if (!hand_over(self, error))
+    } else if (!hand_over(self, error)) {
         return false;
+    }
     if (!reader->viewer && self->tables == 0) {
         rd_error reason;
         rd_error_set(&reason, "line %zu: no row has all the values that are needed; fill them in",
@@ -303,75 +363,173 @@ static bool finish_step(rd_table_step *self, rd_error *error)
     }
     reader->kept++;
     rd_collector_add_notes(reader, self->heading, &self->collector);
+    rd_reader_note_count(reader, self->bare, "point", "without a waveform, and left out");
     rd_reader_note_count(reader, self->extra, "row", "with numbers past the last name");
     rd_reader_note_count(reader, self->flagged, "row", "flagged as doubtful, and used");
     return true;
 }
 
-/* Returns the length of the key's start that serves as a title. */
-static int find_key(const rd_table_steps *self, const rd_heading *heading, const rd_cells *row,
-                    char key[KEY_SIZE])
+static void drop(rd_table_steps *self, size_t index)
 {
-    const rd_instrument *instrument = self->reader->instrument;
-    const char *first = rd_cell(row, 0);
-    const char *mark = instrument->segment_mark ? strchr(first, instrument->segment_mark) : NULL;
-    *key = '\0';
-    if (mark)
-        return snprintf(key, KEY_SIZE, "segment %.*s", (int)(mark - first), first);
-    if (instrument->titles_rows)
-        return snprintf(key, KEY_SIZE, "%.*s", KEY_SIZE - 1, first);
-    if (!instrument->is_ours)
-        return 0;
-    bool has_runs = strcmp(rd_heading_at(heading, 1)->text, "run_id") == 0;
-    snprintf(key, KEY_SIZE, "%s %s", first, has_runs ? rd_cell(row, 1) : "");
-    return (int)strlen(first);
+    free(self->open[index].key);
+    destroy_step(self->open[index].step);
+    memmove(&self->open[index], &self->open[index + 1],
+            (--self->count - index) * sizeof *self->open);
+}
+
+static bool finish_open(rd_table_steps *self, size_t index, rd_error *error)
+{
+    bool ok = finish_step(self->open[index].step, error);
+    drop(self, index);
+    return ok;
+}
+
+/* The parts that are not empty, each once, to free(). */
+static char *join_title(const char *const *parts, size_t count)
+{
+    char *title = rd_copy_text("");
+    for (size_t i = 0; i < count; i++) {
+        if (!parts[i] || !*parts[i] || strcmp(title, parts[i]) == 0)
+            continue;
+        char *longer = rd_format("%s%s%s", title, *title ? ", " : "", parts[i]);
+        free(title);
+        title = longer;
+    }
+    return title;
+}
+
+/*
+ * Our own results are interleaved, and so are an instrument's summaries with its raw rows.
+ * Otherwise a key that comes again is a new step.
+ */
+static bool deal(rd_table_steps *self, const rd_heading *heading, const char *key,
+                 const char *const title[2], bool is_summary, const rd_cells *row, size_t line,
+                 rd_error *error)
+{
+    rd_table_reader *reader = self->reader;
+    for (size_t i = self->count; i-- > 0;)
+        if (self->open[i].is_summary == is_summary && strcmp(self->open[i].key, key) == 0)
+            return add_row(self->open[i].step, row, line, error);
+    while (self->count && (reader->instrument->is_ours ? self->count == RD_MAX_OPEN_STEPS
+                                                       : strcmp(self->open[0].key, key) != 0))
+        if (!finish_open(self, 0, error))
+            return false;
+    if (reader->steps == RD_MAX_TABLES)
+        return rd_fail(error, "line %zu: it has more than the limit of %d tables; split the file",
+                       line, RD_MAX_TABLES);
+    bool follows_raw = is_summary && self->count;
+    if (follows_raw)
+        self->open[0].step->has_summary = true;
+    const char *parts[] = {reader->sheet, title[0], title[1], follows_raw ? "summary" : NULL};
+    char *whole = join_title(parts, RD_COUNT(parts));
+    self->open[self->count].step = create_step(reader, heading, whole, row);
+    self->open[self->count].is_summary = is_summary;
+    self->open[self->count].key = rd_copy_text(key);
+    free(whole);
+    return add_row(self->open[self->count++].step, row, line, error);
+}
+
+static bool take_row(void *context, const rd_cells *row, size_t line, const char *step,
+                     bool is_summary, rd_error *error)
+{
+    rd_table_steps *self = context;
+    const char *title[] = {self->reader->instrument->titles_rows ? NULL : self->title, step};
+    return deal(self, self->heading, step, title, is_summary, row, line, error);
+}
+
+/* A table for each type of result, in each run, sample and step. */
+static bool add_result(rd_table_steps *self, const rd_heading *heading, const rd_cells *row,
+                       size_t line, rd_error *error)
+{
+    const char *step = cell_named(heading, row, "step"),
+               *name = cell_named(heading, row, "step_name");
+    const char *sample = cell_named(heading, row, "sample");
+    char labels[KEY_SIZE], key[2 * KEY_SIZE];
+    snprintf(labels, sizeof labels, "%.200s%s%s%.20s%s%.200s", sample, *sample && *step ? ", " : "",
+             *step ? "step " : "", step, *name ? " " : "", name);
+    snprintf(key, sizeof key, "%s %s %s", rd_cell(row, 0), cell_named(heading, row, "run_id"),
+             labels);
+    return deal(self, heading, key, (const char *[]){rd_cell(row, 0), labels}, false, row, line,
+                error);
+}
+
+struct rd_table_block {
+    size_t start, end;
+    rd_heading heading;
+    rd_cells row;
+    rd_table_steps steps;
+};
+
+static void begin_splitting(rd_table_steps *self, const rd_heading *heading, char *title)
+{
+    self->splitter = rd_splitter_create(self->reader, heading, take_row, self);
+    self->heading = heading;
+    self->title = title;
+}
+
+static void begin_table(rd_table_steps *self, const rd_heading *heading, const char *title)
+{
+    size_t starts[RD_MAX_BLOCKS + 1];
+    self->block_count = rd_find_blocks(heading, self->reader, starts);
+    if (!self->block_count) {
+        begin_splitting(self, heading, rd_copy_text(title));
+        return;
+    }
+    self->blocks = rd_allocate(self->block_count, sizeof *self->blocks);
+    for (size_t i = 0; i < self->block_count; i++) {
+        struct rd_table_block *own = &self->blocks[i];
+        *own = (struct rd_table_block){starts[i], starts[i + 1],
+                                       rd_block_heading(heading, starts[i], starts[i + 1]),
+                                       .steps = {self->reader}};
+        begin_splitting(&own->steps, &own->heading,
+                        rd_format("%s%scolumns %zu to %zu", title, *title ? ", " : "",
+                                  rd_cells_lead(&own->heading.names) + 1,
+                                  rd_cells_width(&own->heading.names)));
+    }
 }
 
 bool rd_table_steps_add(rd_table_steps *self, const rd_heading *heading, const char *title,
                         const rd_cells *row, size_t line, rd_error *error)
 {
-    char key[KEY_SIZE];
-    int length = find_key(self, heading, row, key);
-    for (size_t i = self->count; i-- > 0;)
-        if (strcmp(self->open[i].key, key) == 0)
-            return add_row(self->open[i].step, row, line, error);
-
-    /* Only our own results are interleaved. An instrument's title that comes again is a new step.
-     */
-    size_t most = self->reader->instrument->is_ours ? RD_MAX_OPEN_STEPS : 1;
-    if (self->count == most && !rd_table_steps_finish(self, error))
-        return false;
-    if (self->reader->steps == RD_MAX_TABLES)
-        return rd_fail(error, "line %zu: it has more than the limit of %d tables; split the file",
-                       line, RD_MAX_TABLES);
-    char *own_title = *key ? rd_format("%.*s", length, key) : rd_copy_text(title);
-    rd_table_step *step = create_step(self->reader, heading, own_title);
-    free(own_title);
-    self->open[self->count].key = rd_copy_text(key);
-    self->open[self->count++].step = step;
-    return add_row(step, row, line, error);
-}
-
-static void release(rd_table_steps *self)
-{
-    for (size_t i = 0; i < self->count; i++) {
-        free(self->open[i].key);
-        destroy_step(self->open[i].step);
+    const rd_instrument *instrument = self->reader->instrument;
+    if (instrument->is_ours)
+        return add_result(self, heading, row, line, error);
+    if (instrument->marks_all_steps)
+        return deal(self, heading, "", (const char *[]){title, NULL}, false, row, line, error);
+    if (!self->splitter && !self->blocks)
+        begin_table(self, heading, title);
+    for (size_t i = 0; i < self->block_count; i++) {
+        struct rd_table_block *own = &self->blocks[i];
+        if (rd_block_row(row, own->start, own->end, &own->row) &&
+            !rd_splitter_add(own->steps.splitter, &own->row, line, error))
+            return false;
     }
-    self->count = 0;
+    return self->blocks || rd_splitter_add(self->splitter, row, line, error);
 }
 
 bool rd_table_steps_finish(rd_table_steps *self, rd_error *error)
 {
-    bool ok = true;
-    for (size_t i = 0; ok && i < self->count; i++)
-        ok = finish_step(self->open[i].step, error);
-    release(self);
+    bool ok = !self->splitter || rd_splitter_flush(self->splitter, error);
+    for (size_t i = 0; ok && i < self->block_count; i++)
+        ok = rd_table_steps_finish(&self->blocks[i].steps, error);
+    while (ok && self->count)
+        ok = finish_open(self, 0, error);
+    rd_table_steps_abandon(self);
     return ok;
 }
 
 void rd_table_steps_abandon(rd_table_steps *self)
 {
     self->reader->steps -= self->count;
-    release(self);
+    while (self->count)
+        drop(self, self->count - 1);
+    rd_splitter_destroy(self->splitter);
+    for (size_t i = 0; i < self->block_count; i++) {
+        rd_table_steps_abandon(&self->blocks[i].steps);
+        rd_heading_release(&self->blocks[i].heading);
+        rd_cells_release(&self->blocks[i].row);
+    }
+    free(self->blocks);
+    free(self->title);
+    *self = (rd_table_steps){self->reader};
 }

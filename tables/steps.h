@@ -1,7 +1,7 @@
 /* Deals rows to tables, where one heading stands over several steps or kinds of result. */
 #pragma once
 
-#include "tables/reader.h"
+#include "tables/splitter.h"
 
 /* One table of a file, from its first row to its place among the datasets. */
 typedef struct rd_table_step rd_table_step;
@@ -13,9 +13,16 @@ typedef struct {
     rd_table_reader *reader;
     struct {
         char *key;
+        bool is_summary;
         rd_table_step *step;
     } open[RD_MAX_OPEN_STEPS];
     size_t count;
+
+    rd_splitter *splitter; /* NULL between tables */
+    const rd_heading *heading;
+    char *title;
+    struct rd_table_block *blocks; /* in its place, where tables stand side by side */
+    size_t block_count;
 } rd_table_steps;
 
 /* `heading` must stay as it is until the steps are finished or abandoned. */

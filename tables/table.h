@@ -9,7 +9,8 @@ typedef struct {
     const rd_role *roles;
     const char *const *columns; /* the user's ROLE=NAME|NUMBER[:UNIT] */
     size_t column_count;
-    const rd_settings *settings; /* for table.*; may be NULL */
+    const rd_settings *settings;   /* for table.*; may be NULL */
+    size_t file_index, file_count; /* among the files of a command, for table.temperatures */
     /* If given, a damaged recording is read as far as it can be, and this says what it lacks. */
     rd_error *damage;
 } rd_table_request;

@@ -13,7 +13,8 @@ static const rd_term TERMS[] = {
               "time action|time sequence|x value|x "
               "axis|messzeit|abschnittszeit|durchlaufzeit|auslaufzeit",
      .symbols = "T|x|X|source|elapsed"},
-    {"temperature", "K", .names = "temp|temperatur|temperatura|temperatuur|sample temperature|温度",
+    {"temperature", "K",
+     .names = "temp|temperatur|temperatura|temperatuur|sample temperature|sample temp|温度",
      .loose = "T|melt temperature|bath temperature|test temperature|barrel temperature",
      .symbols = "t|theta|tm", .traits = RD_TERM_CONSTANT},
     {"angular_frequency", "rad/s",
@@ -34,20 +35,68 @@ static const rd_term TERMS[] = {
               "shear modulus viscous component|verlustmodul|module de perte|module visqueux|"
               "modulo de perdida|modulo de perda|modulo viscoso|损耗模量",
      .loose = "gpp|gdp|g2|loss|g loss"},
+    {"complex_modulus", "Pa",
+     .names = "g*|g star|complex shear modulus|complex modulus g*|shear modulus complex component|"
+              "komplexer modul|komplexer schubmodul|module complexe|modulo complejo|"
+              "modulo complexo|复数模量"},
+    {"complex_viscosity", "Pa.s",
+     .names = "eta*|eta star|complex shear viscosity|shear viscosity complex component|"
+              "komplexe viskositat|viscosite complexe|viscosidad compleja|viscosidade complexa|"
+              "复数粘度"},
+    {"phase_angle", "rad",
+     .names = "phase shift angle|loss angle|phasenwinkel|phasenverschiebungswinkel|"
+              "angle de phase|angulo de fase|相位角",
+     .loose = "delta|phase"},
+    {"loss_factor", "1",
+     .names = "tan delta|tan d|loss tangent|damping factor|verlustfaktor|facteur de perte|"
+              "factor de perdida|损耗因子"},
+    {"compliance", "1/Pa",
+     .names = "creep compliance|shear compliance|kriechnachgiebigkeit|nachgiebigkeit|"
+              "complaisance|蠕变柔量",
+     .loose = "J|jt"},
+    {"relaxation_modulus", "Pa",
+     .names = "shear relaxation modulus|relaxationsmodul|module de relaxation|松弛模量",
+     .loose = "G|gt|modulus"},
+    {"recovering", "1", .names = "rec", .traits = RD_TERM_PARAMETER},
+    {"tensile_storage_modulus", "Pa",
+     .names = "e'|e prime|e stor|storage modulus e'|e' storage modulus|elastic modulus e'|"
+              "speichermodul e'",
+     .traits = RD_TERM_TENSILE},
+    {"tensile_loss_modulus", "Pa",
+     .names = "e''|e double prime|e loss|loss modulus e''|e'' loss modulus|viscous modulus e''|"
+              "verlustmodul e''",
+     .traits = RD_TERM_TENSILE},
+    {"tensile_complex_modulus", "Pa", .names = "e*|complex modulus e*", .traits = RD_TERM_TENSILE},
+    {"tensile_modulus", "Pa", .names = "young's modulus|youngs modulus|e relax",
+     .traits = RD_TERM_TENSILE},
+    {"tensile_stress", "Pa", .names = "extensional stress|elongational stress|sigma e|zugspannung",
+     .traits = RD_TERM_TENSILE},
+    {"hencky_strain", "1", .names = "extensional strain|elongational strain|tensile strain",
+     .traits = RD_TERM_TENSILE},
+    {"extension_rate", "1/s",
+     .names = "extensional rate|extensional strain rate|elongation rate|elongational rate|"
+              "hencky strain rate|hencky rate|dehnrate",
+     .traits = RD_TERM_TENSILE},
+    {"extensional_viscosity", "Pa.s",
+     .names = "elongational viscosity|elongation viscosity|eta e|eta e+|dehnviskositat|"
+              "tensile stress growth coefficient",
+     .traits = RD_TERM_TENSILE},
     {"strain", "1",
      .names = "shear strain|gamma|deformation|scherdeformation|deformation de cisaillement|"
               "deformacion|deformacao|deformazione|应变|剪切应变",
      .loose = "strain step", .symbols = "ga|g",
-     .amplitudes = "oscillation strain|osc strain|strain amplitude|complex shear strain|gamma 0"},
+     .amplitudes = "oscillation strain|osc strain|strain amplitude|complex shear strain|gamma 0",
+     .traits = RD_TERM_PARAMETER},
     {"stress", "Pa",
      .names = "shear stress|tau|sigma|schubspannung|scherspannung|contrainte|"
               "contrainte de cisaillement|esfuerzo cortante|esfuerzo de corte|"
               "tensao de cisalhamento|sforzo di taglio|应力|剪切应力",
-     .loose = "stress step|tau yx|tau xy|sigma xy|sigma yx|sigma 12|tau 12|wall stress|"
+     .loose = "stress step|sxy|tau yx|tau xy|sigma xy|sigma yx|sigma 12|tau 12|wall stress|"
               "wall shear stress",
      .symbols = "t|s|ss|spannung|esfuerzo|tensao",
      .amplitudes = "oscillation stress|osc stress|stress amplitude|complex shear stress|tau 0|"
-                   "sigma 0"},
+                   "sigma 0",
+     .traits = RD_TERM_PARAMETER},
     {"angle", "rad",
      .names = "deflection angle|angular displacement|rotation angle|angular position|"
               "auslenkwinkel|drehwinkel|winkel|angle de deflexion|angulo",

@@ -5,8 +5,10 @@
 #include <stddef.h>
 
 enum {
-    RD_TERM_CONSTANT = 1, /* a file may state it once for a whole table */
-    RD_TERM_FLOW = 2,     /* it belongs to steady flow, and means nothing in an oscillation */
+    RD_TERM_CONSTANT = 1,  /* a file may state it once for a whole table */
+    RD_TERM_FLOW = 2,      /* it belongs to steady flow, and means nothing in an oscillation */
+    RD_TERM_PARAMETER = 4, /* RepTate may state it in its first line, in place of a column */
+    RD_TERM_TENSILE = 8,   /* it shows that a table is not of shear */
 };
 
 /* Lists have "|" between their names, which are spelled as keys are, with spaces at will. */

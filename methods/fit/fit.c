@@ -34,6 +34,9 @@ static Rheodaq__V1__Fit *build_fit(rd_builder *builder, const job *self, const r
     Rheodaq__V1__Fit *message = rd_build_fit(builder, self->settings, curve, &self->fit, errors);
     message->model = (char *)self->model->name;
     message->equation = (char *)self->model->equation;
+    if (self->tables->items->is_tensile)
+        message->equation =
+            "E' + i E'' = sum of g i omega lambda / (1 + i omega lambda), in tension";
     rd_flag_outliers(builder, curve, &self->fit);
     rd_misfit misfit = rd_curve_misfit(curve, self->fit.values);
     message->deviation = misfit.total;
@@ -320,7 +323,7 @@ static const rd_role ROLES[] = {
     {"viscosity", "Pa.s", 2, true},
     {"stress", "Pa", 2, true},
     {"n1", "Pa", 2, true},
-    {"storage_modulus", "Pa", 2, true},
+    {"storage_modulus", "Pa", 2, true, .may_be_tensile = true},
     {"loss_modulus", "Pa", 2, true},
     {"temperature", "K", 0, true},
     {"pressure", "Pa", 0, true},

@@ -194,7 +194,7 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
 static const rd_role ROLES[] = {
     {"temperature", "K", 1, false},
     {"angular_frequency", "rad/s", 2, false},
-    {"storage_modulus", "Pa", 3, true},
+    {"storage_modulus", "Pa", 3, true, .may_be_tensile = true},
     {"loss_modulus", "Pa", 4, true},
     {0},
 };

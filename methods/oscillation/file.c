@@ -30,14 +30,29 @@ static bool find_frequency(rd_oscillation_plan *plan, const rd_series *series,
     return true;
 }
 
-static bool refuse_mistaken_frequency(const rd_series *series, const rd_window *window,
-                                      rd_error *error)
+static bool has_clean_motion(const rd_window *window)
+{
+    const rd_noisy_phasor *phasors = rd_window_phasors(window, RD_MOTION);
+    double rest = M_SQRT2 * window->signals[RD_MOTION].residual;
+    for (size_t k = 1; k < window->model.harmonics; k++)
+        rest = hypot(rest, cabs(phasors[k].value));
+    return cabs(phasors->value) > 2 * rest;
+}
+
+static bool refuse_mistaken_frequency(rd_oscillation_plan *plan, const rd_series *series,
+                                      const rd_window *window, rd_error *error)
 {
     double stated = window->model.frequency;
     rd_frequency found;
     if (rd_window_confirms_frequency(window) || !rd_series_frequency(series, &found, NULL) ||
         rd_is_mains(found.value) ||
         fabs(found.value - stated) < fmax(MISTAKEN_FREQUENCY * stated, RD_SIGNIFICANT * found.u))
+        return true;
+    /* Then the tone is the load's alone. */
+    if (found.value > 1.5 * stated && has_clean_motion(window))
+        plan->ringing = found.value;
+    /* An instrument exports exactly one cycle, however noisy. The result's flags tell the rest. */
+    if (plan->ringing > 0 || fabs(rd_series_duration(series) * stated - 1) < MISTAKEN_FREQUENCY)
         return true;
     return rd_fail(error,
                    "the data oscillate at %.5g rad/s (%.5g Hz), not at the stated frequency of "
@@ -91,7 +106,7 @@ static bool analyze_window(analysis *self, double start, double cycles, rd_error
         window = fit_window(plan, &part, error);
     }
     bool ok = window && (plan->estimated || self->results > 0 ||
-                         refuse_mistaken_frequency(&self->series, window, error));
+                         refuse_mistaken_frequency(plan, &self->series, window, error));
     if (ok) {
         rd_snapshot snapshot = rd_window_snapshot(window);
         if (isnan(window->change.frequency.value) && self->results > 0)
@@ -194,6 +209,30 @@ static size_t end_of_run(const double *frequencies, size_t first, size_t rows, d
     return row;
 }
 
+/* No window spans a row that was left out. A piece that is too short is left out too. */
+static bool analyze_pieces(analysis run, const rd_settings *settings, const rd_dataset *table,
+                           size_t first, size_t last, rd_error *error)
+{
+    const rd_series whole = run.series;
+    size_t used = 0, lost = 0;
+    for (size_t row = first, end; row < last; row = end) {
+        end = rd_dataset_next_gap(table, row) < last ? rd_dataset_next_gap(table, row) : last;
+        run.series = rd_series_part(&whole, row, end);
+        if (analyze_run(run, settings, table, row, error))
+            used++;
+        else if (end - row == last - first)
+            return false;
+        else
+            lost += end - row;
+    }
+    if (used && lost)
+        rd_log_note("%s: %zu more rows give no result, since no window may span a row that is left "
+                    "out",
+                    table->source, lost);
+    return used || rd_fail_at(error, "no window may span the row left out after line %zu",
+                              rd_dataset_line(table, rd_dataset_next_gap(table, first) - 1));
+}
+
 bool rd_oscillation_analyze_waveform(const rd_settings *settings, const rd_dataset *table,
                                      void *context, rd_error *error)
 {
@@ -211,8 +250,7 @@ bool rd_oscillation_analyze_waveform(const rd_settings *settings, const rd_datas
         analysis run = whole;
         if (frequencies && isnan(whole.plan.model.frequency))
             end = end_of_run(frequencies, first, table->rows, &run.plan.model.frequency);
-        run.series = rd_series_part(&whole.series, first, end);
-        ok = analyze_run(run, settings, table, first, error);
+        ok = analyze_pieces(run, settings, table, first, end, error);
         if (!ok && end - first < table->rows)
             rd_error_prefix(error, "the frequency that begins on line %zu",
                             rd_dataset_line(table, first));

@@ -13,6 +13,7 @@ typedef struct {
     bool estimated;          /* the frequency comes from the signal */
     bool tracked;            /* and anew from each window */
     double u_frequency;      /* where it was estimated once and for all; else NaN */
+    double ringing;          /* in hertz, a tone that outweighs the load's fundamental; or 0 */
     size_t needed_harmonics; /* asked for by name, and so not to be cut */
     size_t lines, cycle_points;
     uint64_t cycle_orders; /* bit n - 1 stands for order n */

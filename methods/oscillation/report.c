@@ -91,7 +91,7 @@ static bool flag_faults(rd_builder *builder, const rd_oscillation_plan *plan,
         bool drowned = !rd_phasor_stands_out(rd_window_phasors(window, i));
         if (window->signals[i].spiked)
             rd_flag_spike(builder, plan->setup.signals[i].role);
-        else if (drowned)
+        else if (drowned && !(i == RD_LOAD && plan->ringing > 0))
             rd_flag_dead_channel(builder, plan->setup.signals[i].role);
         faulty |= drowned;
         spiked |= window->signals[i].spiked;
@@ -131,6 +131,9 @@ static void flag_doubts(rd_builder *builder, const rd_oscillation_plan *plan,
     if (plan->estimated && rd_is_mains(window->model.frequency))
         rd_builder_flag(builder,
                         "the frequency found is the mains': state `frequency` if this is hum");
+    if (plan->ringing > 0)
+        rd_builder_flag(builder, "ringing: the %s is mostly a tone at %.3g Hz",
+                        plan->setup.signals[RD_LOAD].role, plan->ringing);
     if (window->unresolved_hum)
         rd_builder_flag(builder, "hum lies too near a harmonic to be rejected: use more cycles");
     if (window->beating_hum > 0)

@@ -242,11 +242,12 @@ static void describe(const job *self, rd_builder *builder, rd_points points,
  * Emits either the mean of one set of conditions or its analyses of variance, so that each kind
  * makes one table for people. Returns how many analyses there are.
  */
-static size_t emit_condition(const job *self, rd_points points, bool analyses)
+static size_t emit_condition(const job *self, rd_points points, const char *sample, bool analyses)
 {
     rd_builder builder = {0};
     Rheodaq__V1__Replicates result = RHEODAQ__V1__REPLICATES__INIT;
     describe(self, &builder, points, &result);
+    result.sample = (char *)sample;
     size_t count = 0;
     bool groups_differ = false;
     for (size_t factor = 0; factor < RD_COUNT(FACTORS); factor++) {
@@ -272,8 +273,30 @@ static size_t emit_condition(const job *self, rd_points points, bool analyses)
     return count;
 }
 
+/* Each named sample of a recording is a material of its own, and has its own mean. */
+static void emit_means(const job *self, rd_points condition)
+{
+    grouping by = {self->tables, 0};
+    rd_points grouped = group_by(by, condition);
+    if (!self->tables->items[condition.items->table].is_ours || grouped.count == 0 ||
+        grouped.items[grouped.count - 1].group == grouped.items->group) {
+        emit_condition(self, condition, "", false);
+    } else {
+        for (rd_points sample = {0}; rd_points_next_group(grouped, &sample);)
+            emit_condition(self, sample, label_of(&by, sample.items), false);
+        grouped.count = 0;
+        for (size_t i = 0; i < condition.count; i++)
+            if (!*label_of(&by, &condition.items[i]))
+                grouped.items[grouped.count++] = condition.items[i];
+        if (grouped.count)
+            emit_condition(self, grouped, "", false);
+    }
+    free(grouped.items);
+}
+
 static bool summarise(job *self, rd_error *error)
 {
+    rd_leave_out_amplitude_sweeps(self->tables, &self->all);
     rd_points all = self->all;
     for (size_t i = 0; i < all.count; i++)
         all.items[i].group = all.items[i].property;
@@ -290,9 +313,9 @@ static bool summarise(job *self, rd_error *error)
 
     size_t analyses = 0;
     for (rd_points condition = {0}; rd_points_next_group(all, &condition);)
-        analyses += emit_condition(self, condition, false);
+        emit_means(self, condition);
     for (rd_points condition = {0}; rd_points_next_group(all, &condition);)
-        emit_condition(self, condition, true);
+        analyses += emit_condition(self, condition, "", true);
     if (analyses == 0)
         rd_log_note("an analysis of variance needs repeats of each sample: name the samples in a "
                     "column \"sample\", or give a file for each");

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "dsp/quantisation.h"
 #include "methods/common/rotational/series.h"
@@ -177,6 +178,19 @@ static bool lies_on_a_rail(const analysis *self, const rd_series *part)
     return count >= 3 && 10 * count >= part->rows;
 }
 
+/* No average spans a row that was left out. */
+static rd_series longest_piece(const analysis *self, size_t first, size_t last)
+{
+    rd_series longest = rd_series_part(&self->series, last, last);
+    for (size_t end; first < last; first = end) {
+        end = rd_dataset_next_gap(self->table, first);
+        end = end < last ? end : last;
+        if (end - first >= longest.rows)
+            longest = rd_series_part(&self->series, first, end);
+    }
+    return longest;
+}
+
 static void average_step(analysis *self, size_t first, size_t end)
 {
     rd_series step = rd_series_part(&self->series, first, end);
@@ -190,8 +204,10 @@ static void average_step(analysis *self, size_t first, size_t end)
     rd_series part = last_stretch(&step, span);
     if (part.rows < SLOPE_ROWS && step.rows >= SLOPE_ROWS && self->plan.motion_is_position)
         part = rd_series_part(&step, step.rows - SLOPE_ROWS, step.rows);
+    part = longest_piece(self, end - part.rows, end);
     /* A short average can hide a slow approach, or sit on top of an overshoot. */
-    rd_series seen = last_stretch(&step, held / 2);
+    rd_series until = rd_series_part(&step, 0, (size_t)(part.times - step.times) + part.rows);
+    rd_series seen = last_stretch(&until, held / 2);
     if (seen.rows < part.rows)
         seen = part;
     seen.clipped[RD_LOAD] = lies_on_a_rail(self, &part);
@@ -244,6 +260,9 @@ static void average_in_time(analysis *self, const rd_rate_steps *found)
     /* Any smooth curve has short pieces that look level. */
     bool stepped = found->count > 0 && found->moving_rows <= 4 * found->held_rows;
     if (stepped) {
+        if (10 * found->moving_rows > found->held_rows)
+            rd_log_note("%s: %zu rows are left out, since their rate is not held",
+                        self->table->source, found->moving_rows);
         for (size_t i = 0; i < found->count; i++)
             average_step(self, found->steps[i].first, found->steps[i].end);
     } else if (self->plan.motion_is_position || found->moving_rows == 0 ||

@@ -1,4 +1,5 @@
-/* Our own results as tables, one for each run and type. A message counts as a line. */
+/* Our own results as tables, one for each type, run, sample and step. A message counts as a line.
+ */
 #include "tables/container.h"
 
 #include <jansson.h>
@@ -17,8 +18,14 @@ typedef struct {
 
 static const ProtobufCMessageDescriptor *const ENVELOPE = &rheodaq__v1__envelope__descriptor;
 
+/* What a result belongs to. A type's own field of the same name gives way. */
+static const char *const LABELS[] = {"run_id", "sample", "step", "step_name"};
+
 static bool is_column(const ProtobufCFieldDescriptor *field)
 {
+    for (size_t i = 0; i < RD_COUNT(LABELS); i++)
+        if (strcmp(field->name, LABELS[i]) == 0)
+            return false;
     if (field->label == PROTOBUF_C_LABEL_REPEATED)
         return field->type == PROTOBUF_C_TYPE_STRING;
     return field->type != PROTOBUF_C_TYPE_MESSAGE || rd_field_is_quantity(field);
@@ -35,7 +42,8 @@ static void make_heading(rd_heading *heading, const ProtobufCMessageDescriptor *
 {
     rd_cells names = {0};
     rd_cells_add(&names, rd_copy_text("type"));
-    rd_cells_add(&names, rd_copy_text("run_id"));
+    for (size_t i = 0; i < RD_COUNT(LABELS); i++)
+        rd_cells_add(&names, rd_copy_text(LABELS[i]));
     for (const ProtobufCFieldDescriptor *field = type->fields;
          field < type->fields + type->n_fields; field++) {
         const char *unit = rd_field_notes_find(type, field)->unit;
@@ -91,7 +99,8 @@ static bool add_object(results *self, const json_t *object, size_t line, rd_erro
 
     rd_cells row = {0};
     rd_cells_add(&row, rd_copy_text(name));
-    rd_cells_add(&row, cell_of(json_object_get(object, "run_id")));
+    for (size_t i = 0; i < RD_COUNT(LABELS); i++)
+        rd_cells_add(&row, cell_of(json_object_get(object, LABELS[i])));
     for (const ProtobufCFieldDescriptor *field = type->fields;
          field < type->fields + type->n_fields; field++) {
         const json_t *value = json_object_get(object, field->name);
@@ -187,6 +196,7 @@ static bool read_recording(rd_table_reader *reader, const rd_table_file *file, r
 {
     static const char *const RESULTS = "result.";
     rd_recording_input input;
+    reader->is_recording = true;
     bool ok = rd_recording_input_open(
         &input,
         &(rd_recording_request){.path = file->path, .prefixes = &RESULTS, .prefix_count = 1},

@@ -54,7 +54,7 @@ def test_a_file_beside_the_rig_is_played_in_its_units_and_replays_alike(rig):
 
 @pytest.mark.parametrize("wave, words", [
     ({"times": [*range(1000), *range(1500, 4000)]}, "wave.csv:1002: time jumps"),
-    ({"times": [*range(2000), *range(2000)]}, "wave.csv:2002: time runs backwards"),
+    ({"times": [*range(2000), *range(2000)]}, "wave.csv holds 2 tables"),
     ({"header": "time,strain,voltage"}, "device.columns"),
 ])
 def test_a_file_that_cannot_be_played_is_refused(rig, wave, words):

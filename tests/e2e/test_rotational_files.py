@@ -132,7 +132,6 @@ def test_a_doubtful_oscillation_is_flagged(tmp_path, columns, flag, confident):
 
 
 BAD = [
-    (waveform(TIME, STRAIN, np.where(TIME == TIME[7], np.nan, STRESS)), "line 9"),
     (waveform(np.where(TIME == TIME[7], 0, TIME), STRAIN, STRESS), "line 9: time runs backwards"),
     ({"time [s]": TIME, "strain [1]": STRAIN}, "--column stress="),
 ]
@@ -262,7 +261,7 @@ def test_opposite_rates_at_different_temperatures_are_two_points(tmp_path):
 
 def test_a_gap_that_lacks_its_temperature_is_flagged(tmp_path):
     file = tmp_path / "rows.csv"
-    file.write_text("angular_velocity,torque,temperature [degC]\n1,0.01,120\n2,0.025,\n")
+    file.write_text("angular_velocity,torque [N.m],temperature [degC]\n1,0.01,120\n2,0.025,\n")
     hot, unknown = results("analyze", "steady", file, settings={
         "geometry.kind": "parallel-plates", "geometry.radius": "25 mm", "geometry.gap": "1 mm",
         "geometry.gap_expansion": "2 um/K", "geometry.gap_temperature": "20 degC"})

@@ -16,7 +16,8 @@ set(sanitize -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 set(libraries cli methods acq hw rheo dsp tables transport recording proto settings base)
 list(TRANSFORM libraries PREPEND rd_)
 list(TRANSFORM libraries REPLACE .+ "$<TARGET_FILE:\\0>" OUTPUT_VARIABLE archives)
-foreach(package yaml-0.1 jansson udunits sqlite3 libzstd hdf5 libzmq libprotobuf-c gsl fftw3 comedilib)
+foreach(package yaml-0.1 jansson udunits sqlite3 libzstd hdf5 libzmq libprotobuf-c gsl fftw3 comedilib
+                libzip expat sndfile)
     list(APPEND system_libraries ${${package}_LDFLAGS})
 endforeach()
 
@@ -41,7 +42,7 @@ function(rd_instrument result)
 endfunction()
 
 rd_instrument(units base/text.c base/number.c base/unit_spelling.c base/units.c)
-rd_instrument(table tables/*.c)
+rd_instrument(table tables/*.c tables/containers/*.c)
 rd_instrument(rig settings/*.c)
 rd_instrument(control transport/control.c transport/request.c transport/history.c)
 
@@ -58,13 +59,14 @@ function(rd_fuzzer name)
     list(TRANSFORM ARG_SEEDS PREPEND ${PROJECT_SOURCE_DIR}/)
     add_test(NAME fuzz_${name}
              COMMAND ${CMAKE_CURRENT_BINARY_DIR}/fuzz_${name} -max_total_time=${RHEODAQ_FUZZ_SECONDS}
-                     -max_len=4096 -timeout=60 -close_fd_mask=2
+                     -max_len=6144 -timeout=60 -close_fd_mask=2
                      -dict=${CMAKE_CURRENT_SOURCE_DIR}/words.dict corpus/${name} ${ARG_SEEDS})
     set_tests_properties(fuzz_${name} PROPERTIES LABELS fuzz TIMEOUT 86400)
 endfunction()
 
 set(RHEODAQ_FUZZ_SECONDS 3 CACHE STRING "How long each fuzzer runs under CTest")
-rd_fuzzer(table SEEDS tests/tables/exports OBJECTS ${units} ${table})
+rd_fuzzer(table SEEDS tests/tables/exports tests/tables/cases tests/tables/seeds
+          OBJECTS ${units} ${table})
 rd_fuzzer(unit OBJECTS ${units})
 rd_fuzzer(rig SEEDS examples OBJECTS ${units} ${rig} OPTIONS -Wl,--wrap=fopen)
 rd_fuzzer(control OBJECTS ${control})

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <unistd.h>
+#include <zip.h>
 
 #include "tests/fuzz/fuzzing.h"
 
@@ -16,10 +17,15 @@ static const rd_role WAVEFORM[] = {
 };
 
 static const rd_role CURVE[] = {
-    {"shear_rate", "1/s", 1, false}, {"angular_frequency", "rad/s", 1, false},
-    {"stress", "Pa", 2, true},       {"viscosity", "Pa.s", 2, true},
-    {"sample", NULL, 0, true},       {"storage_modulus", "Pa", 2, true},
-    {"time", "s", 0, true},          {0},
+    {"shear_rate", "1/s", 1, false},
+    {"angular_frequency", "rad/s", 1, false},
+    {"stress", "Pa", 2, true},
+    {"viscosity", "Pa.s", 2, true},
+    {"sample", NULL, 0, true},
+    {"storage_modulus", "Pa", 2, true},
+    {"time", "s", 0, true},
+    {"loss_modulus", "Pa", 2, true},
+    {0},
 };
 
 static const char *const CHOICES[] = {"stress=CH1:2 kPa", "time=1", "u_stress=3"};
@@ -41,10 +47,41 @@ static void show(void *context, const ProtobufCMessage *table)
     rd_require(protobuf_c_message_get_packed_size(table) > 0);
 }
 
+static void add_part(zip_t *archive, const char *name, const void *bytes, size_t size)
+{
+    zip_int64_t index = zip_file_add(archive, name, zip_source_buffer(archive, bytes, size, 0), 0);
+    rd_require(index >= 0 &&
+               zip_set_file_compression(archive, (zip_uint64_t)index, ZIP_CM_STORE, 0) == 0);
+}
+
+/* An archive's checksums would stop any change, so XML is packed here, as every part at once. */
+static void write_workbook(int file, const uint8_t *xml, size_t size)
+{
+    static const char RELATIONS[] = "<R><Relationship Type='/officeDocument' Target='x'/>"
+                                    "<Relationship Type='/worksheet' Id='w' Target='x'/>"
+                                    "<Relationship Type='/styles' Target='x'/>"
+                                    "<Relationship Type='/sharedStrings' Target='x'/></R>";
+    zip_source_t *memory = zip_source_buffer_create(NULL, 0, 0, NULL);
+    zip_source_keep(memory);
+    zip_t *archive = zip_open_from_source(memory, ZIP_TRUNCATE, NULL);
+    add_part(archive, "_rels/.rels", RELATIONS, strlen(RELATIONS));
+    add_part(archive, "_rels/x.rels", RELATIONS, strlen(RELATIONS));
+    add_part(archive, "x", xml, size);
+    rd_require(zip_close(archive) == 0 && zip_source_open(memory) == 0);
+    char chunk[4096];
+    for (zip_int64_t count; (count = zip_source_read(memory, chunk, sizeof chunk)) > 0;)
+        rd_require(write(file, chunk, (size_t)count) == count);
+    zip_source_close(memory);
+    zip_source_free(memory);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     int file = memfd_create("table", 0);
-    rd_require(write(file, data, size) == (ssize_t)size);
+    if (size > 2 && memcmp(data, "<w", 2) == 0)
+        write_workbook(file, data, size);
+    else
+        rd_require(write(file, data, size) == (ssize_t)size);
     char path[32];
     snprintf(path, sizeof path, "/proc/self/fd/%d", file);
 

@@ -44,7 +44,8 @@ double rd_point_cell(const rd_datasets *tables, const rd_point *point, const cha
 bool rd_fail_at_point(rd_error *error, const rd_datasets *tables, const rd_point *point)
 {
     const rd_dataset *table = &tables->items[point->table];
-    return rd_fail_at(error, "%s, line %zu", table->source, rd_dataset_line(table, point->row));
+    return rd_fail_at(error, "%s%s%s, line %zu", table->source, *table->title ? ", " : "",
+                      table->title, rd_dataset_line(table, point->row));
 }
 
 /* The first of two roles that the point's table has. */
@@ -112,6 +113,43 @@ bool rd_tables_have(const rd_datasets *tables, unsigned properties)
     return false;
 }
 
+static bool is_at_same_condition(const rd_point *a, const rd_point *b)
+{
+    return a->table == b->table && fabs(b->rate - a->rate) < RD_RATE_TOLERANCE * a->rate &&
+           !(fabs(b->temperature - a->temperature) > 1);
+}
+
+void rd_leave_out_amplitude_sweeps(const rd_datasets *tables, rd_points *points)
+{
+    rd_point *items = points->items;
+    size_t kept = 0, rows = 0;
+    rd_error first = {""};
+    for (size_t start = 0, end; start < points->count; start = end) {
+        double least = NAN, most = NAN;
+        for (end = start + 1;
+             end < points->count && is_at_same_condition(&items[start], &items[end]);)
+            end++;
+        for (size_t i = start; i < end; i++) {
+            least = fmin(least, rd_point_cell(tables, &items[i], "strain_amplitude"));
+            most = fmax(most, rd_point_cell(tables, &items[i], "strain_amplitude"));
+        }
+        size_t length = items[end - 1].row - items[start].row + 1;
+        bool is_sweep = length >= 3 && most > 2 * least && end - start < points->count;
+        if (is_sweep && rows == 0) {
+            rd_error_set(&first, "an amplitude sweep is left out");
+            rd_fail_at_point(&first, tables, &items[start]);
+        }
+        rows += is_sweep ? length : 0;
+        for (size_t i = start; !is_sweep && i < end; i++)
+            items[kept++] = items[i];
+    }
+    if (kept == 0)
+        return;
+    points->count = kept;
+    if (rows)
+        rd_log_note("%s (%zu such rows in all)", first.message, rows);
+}
+
 bool rd_gather(const rd_datasets *tables, unsigned properties, rd_points *points, rd_error *error)
 {
     size_t capacity = 1;
@@ -137,6 +175,7 @@ bool rd_gather_positive(const rd_datasets *tables, unsigned properties, rd_point
 {
     if (!rd_gather(tables, properties, points, error))
         return false;
+    rd_leave_out_amplitude_sweeps(tables, points);
     size_t total = points->count;
     rd_error note = {""};
     points->count = 0;
@@ -230,7 +269,11 @@ bool rd_for_each_curve(const rd_settings *settings, const rd_datasets *tables, r
     rd_error reasons[NOTES_SHOWN];
     for (rd_points curve = {0}; rd_points_next_group(points, &curve);) {
         rd_error *reason = failed < NOTES_SHOWN ? &reasons[failed] : NULL;
-        if (task(context, curve, reason))
+        bool is_alone = !rd_settings_flag(settings, "combine");
+        rd_datasets_focus(tables, is_alone ? &tables->items[curve.items->table] : NULL);
+        bool is_done = task(context, curve, reason);
+        rd_datasets_focus(tables, NULL);
+        if (is_done)
             continue;
         if (count > 1 && !isnan(curve.items->temperature))
             rd_error_prefix(reason, "the curve at %.4g degC (see temperature_tolerance)",

@@ -38,7 +38,10 @@ bool rd_property_is_modulus(rd_property property);
  */
 bool rd_gather(const rd_datasets *tables, unsigned properties, rd_points *points, rd_error *error);
 
-/* The same, but without points that have no logarithm, which are counted aloud. Fails on none. */
+/* Points at one frequency and rising strain are neither a curve nor repeats. Keeps a lone sweep. */
+void rd_leave_out_amplitude_sweeps(const rd_datasets *tables, rd_points *points);
+
+/* As rd_gather(), but without those and points that have no logarithm, aloud. Fails on none. */
 bool rd_gather_positive(const rd_datasets *tables, unsigned properties, rd_points *points,
                         rd_error *error);
 

@@ -5,7 +5,9 @@
 #include <string.h>
 #include <strings.h>
 
+#include "base/log.h"
 #include "base/numbers.h"
+#include "base/text.h"
 
 #define NUMBER(member, role) RD_NUMBER_FIELD(rd_run, member, role)
 #define MEASURED(member, role) NUMBER(member, role), NUMBER(u_##member, "u_" role)
@@ -179,6 +181,49 @@ bool rd_run_complete(rd_run *self, const rd_settings *settings, rd_error *error)
     return read_words(self, error) && check_numbers(self, error);
 }
 
+/* Its letters and digits, in lower case. */
+static void bare_name(const char *name, rd_name bare)
+{
+    size_t length = 0;
+    for (; *name && length < RD_NAME_SIZE - 1; name++)
+        if (isalnum((unsigned char)*name) || *name & 0x80)
+            bare[length++] = (char)tolower((unsigned char)*name);
+    bare[length] = '\0';
+}
+
+/* With a slip in its name, a standard would pass for an unknown, and drop out of the calibration.
+ */
+static void check_name(rd_run *self, const rd_settings *settings)
+{
+    enum { MOST_LIQUIDS = 64 };
+    rd_name names[MOST_LIQUIDS], key, own, other;
+    rd_key_name(self->liquid, key);
+    bare_name(self->liquid, own);
+    size_t count = rd_settings_children(settings, "liquids", names, MOST_LIQUIDS);
+    const char *meant = rd_edit_distance(own, "water") <= 1 || strcmp(own, "h20") == 0 ||
+                                IS(own, "watre", "wtaer", "waetr", "h2o", "distilledwater",
+                                   "deionizedwater", "deionisedwater", "diwater")
+                            ? "water"
+                            : NULL;
+    for (size_t i = 0; i < count && i < MOST_LIQUIDS; i++) {
+        if (strcmp(names[i], key) == 0)
+            return;
+        bare_name(names[i], other);
+        meant = *own && strcmp(own, other) == 0 ? names[i] : meant;
+    }
+    if (!meant || rd_run_is_water(self) ||
+        !isnan(rd_either(self->viscosity, self->kinematic_viscosity)))
+        return;
+    bool is_water = strcmp(own, "water") == 0;
+    rd_log_note("%s: the liquid \"%.40s\" is %s %s; mend its name%s", self->origin.source,
+                self->liquid, is_water ? "taken as" : "not taken as the standard", meant,
+                is_water ? "" : " if it is that, since the calibration then lacks its runs");
+    if (is_water)
+        self->liquid = "water";
+    else if (!*self->doubts)
+        self->doubts = "its liquid's name is nearly a standard's";
+}
+
 rd_run *rd_runs_read(const rd_settings *settings, const rd_datasets *tables, size_t *count,
                      rd_problems *problems, rd_error *error)
 {
@@ -187,6 +232,7 @@ rd_run *rd_runs_read(const rd_settings *settings, const rd_datasets *tables, siz
     *count = 0;
     for (size_t i = 0; runs && i < rows; i++) {
         rd_error cause;
+        check_name(&runs[i], settings);
         if (rd_run_complete(&runs[i], settings, &cause))
             runs[(*count)++] = runs[i];
         else

@@ -172,10 +172,12 @@ bool rd_each_table(const rd_settings *settings, const rd_datasets *tables,
     rd_problems problems = {0};
     for (size_t i = 0; i < tables->count; i++) {
         const rd_dataset *table = &tables->items[i];
+        rd_datasets_focus(tables, table);
         if (!analyze(settings, table, context, error))
             rd_problem(&problems, NULL, 0, "%s%s%s: %s", table->source, *table->title ? ", " : "",
                        table->title, error->message);
     }
+    rd_datasets_focus(tables, NULL);
     return rd_problems_close(&problems, error);
 }
 
