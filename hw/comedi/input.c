@@ -115,7 +115,9 @@ static rd_read_status read_stream(rd_comedi_input *self, int64_t *woke)
         self->held += bytes;
         date_scans(self, now);
     }
-    bool has_more = bytes == (ssize_t)room;
+    /* A card's burst may fill our room exactly, time after time. */
+    bool has_more = bytes == (ssize_t)room && ppoll(&(struct pollfd){self->descriptor, POLLIN, 0},
+                                                    1, &(struct timespec){0}, NULL) > 0;
     self->emptied = has_more ? 0 : now;
     self->next_read = has_more ? now : next_block(self, now);
     return RD_READ_OK;

@@ -10,6 +10,7 @@ static const struct {
     {"rotational", rd_rotational_plant_create},
     {"efflux", rd_efflux_plant_create},
     {"melt", rd_melt_plant_create},
+    {"loopback", rd_loopback_plant_create},
 };
 
 rd_plant *rd_plant_create(const char *usual, const rd_plant_setup *setup, rd_error *error)

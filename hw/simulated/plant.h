@@ -52,3 +52,6 @@ rd_plant *rd_efflux_plant_create(const rd_plant_setup *setup, rd_error *error);
 
 /* A piston that pushes an Ellis fluid through the die of each bore, at one speed after another. */
 rd_plant *rd_melt_plant_create(const rd_plant_setup *setup, rd_error *error);
+
+/* The output, wired to the inputs through a chain of equal resistors, as `selftest` asks. */
+rd_plant *rd_loopback_plant_create(const rd_plant_setup *setup, rd_error *error);

@@ -21,6 +21,11 @@ def test_one_chirp_gives_two_decades():
     assert len(points) == 20 and spectrum_error(points) < 0.002 and not any(map(flags, points))
 
 
+def test_a_chirp_waits_for_a_long_queue_of_output():
+    points = simulated("chirp.yaml", "oscillation", CHIRP | {"output.lead": "3 s"})
+    assert len(points) == 20 and spectrum_error(points) < 0.002 and not any(map(flags, points))
+
+
 def test_a_chirp_of_torque_passes_through_the_motors_resonance(tmp_path):
     rig = edited(tmp_path, "chirp.yaml", {
         "quantity: angle\n  gain: 0.25 mrad/V": "quantity: torque\n  gain: 0.01 mN.m/V",

@@ -69,12 +69,14 @@ class Guest:
         self.console = folder / "console"
         # With -icount the guest's clock counts its own instructions and skips its idle time, so
         # a busy host cannot make it overrun, and a guest's `sleep` is an exact step in a script.
+        # A plain processor, and programs that keep their addresses, halve the emulator's work.
         self.qemu = subprocess.Popen(
-            ["qemu-system-x86_64", "-m", "512", "-cpu", "max", "-icount", "shift=2,sleep=off",
+            ["qemu-system-x86_64", "-m", "512", "-cpu", "Nehalem", "-icount", "shift=2,sleep=off",
              "-nodefaults", "-display", "none", "-no-reboot",
              "-serial", f"file:{self.console}", "-serial", "stdio",
              "-kernel", KERNEL / "vmlinux", "-initrd", pack(folder, programs, files or {}),
-             "-append", "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests"],
+             "-append", "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests "
+             "norandmaps"],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, errors="replace")
         self.output = Lines(self.qemu.stdout)
 

@@ -66,26 +66,33 @@ RD_TEST(inputs_in_any_order_are_each_their_own_wire_at_their_own_time)
     }
 }
 
+static void assert_keeps_its_rate(const char *driver, const char *setting)
+{
+    fake_become(driver);
+    rd_device *device = open_rig(rig_of((unsigned[]){0, 1}, 2, false), NULL, setting, NULL);
+    rd_clock_check check;
+    rd_clock_check_init(&check, &device->layout);
+    uint64_t scans = 0;
+    while (scans < 5 * device->layout.rate) {
+        rd_reading reading;
+        assert_int_equal(device->operations->read(device, &reading), RD_READ_OK);
+        if (reading.count > 0)
+            assert_int_equal(
+                rd_clock_check_observe(&check, scans += reading.count, reading.arrived).kind,
+                RD_CLOCK_NO_NEWS);
+    }
+    assert_relative(check.rate, device->layout.rate, 1e-4);
+    assert_true(check.judged > 4.9 * device->layout.rate);
+    rd_device_close(device);
+}
+
 RD_TEST(each_keeps_the_rate_that_we_state_for_it)
 {
-    for (size_t i = 0; i < RD_COUNT(DRIVERS); i++) {
-        fake_become(DRIVERS[i]);
-        rd_device *device = open_rig(rig_of((unsigned[]){0, 1}, 2, false), NULL, NULL);
-        rd_clock_check check;
-        rd_clock_check_init(&check, &device->layout);
-        uint64_t scans = 0;
-        while (scans < 5 * device->layout.rate) {
-            rd_reading reading;
-            assert_int_equal(device->operations->read(device, &reading), RD_READ_OK);
-            if (reading.count > 0)
-                assert_int_equal(
-                    rd_clock_check_observe(&check, scans += reading.count, reading.arrived).kind,
-                    RD_CLOCK_NO_NEWS);
-        }
-        assert_relative(check.rate, device->layout.rate, 1e-4);
-        assert_true(check.judged > 4.9 * device->layout.rate);
-        rd_device_close(device);
-    }
+    for (size_t i = 0; i < RD_COUNT(DRIVERS); i++)
+        assert_keeps_its_rate(DRIVERS[i], NULL);
+    /* These come in bursts: of just what one read takes, and of much more. */
+    assert_keeps_its_rate("ni_e_series", "device.rate=16 kHz");
+    assert_keeps_its_rate("ni_m_series", "device.rate=20 kHz");
 }
 
 static double loop(__attribute__((unused)) unsigned input, __attribute__((unused)) double time)

@@ -4,15 +4,16 @@
 
 enum { ANGLE, SPEED, LOAD, AMPLIFIER, STATES };
 
-static const double GENERATOR = 2 * M_PI * 10, SERVO = 2 * M_PI * 50; /* rad/s */
-static const double INERTIA = 1e-4;                                   /* kg.m2 */
-static const double AMPLIFIER_LAG = 5e-4, LONGEST_STEP = 2.5e-4;      /* s */
+static const double GENERATOR = 2 * M_PI * 10, SERVO = 2 * M_PI * 50;               /* rad/s */
+static const double INERTIA = 1e-4;                                                 /* kg.m2 */
+static const double AMPLIFIER_LAG = 5e-4, FILTER_LAG = 2e-3, LONGEST_STEP = 2.5e-4; /* s */
 
 static void slopes_at(const bench *self, double time, const double *state, double *slopes)
 {
     double command = self->output - (self->kind == BENCH_LOOP ? 0 : self->centre);
     double speed = self->kind == BENCH_GENERATOR ? GENERATOR * cos(GENERATOR * time) : state[SPEED];
-    slopes[AMPLIFIER] = (command - state[AMPLIFIER]) / AMPLIFIER_LAG;
+    slopes[AMPLIFIER] =
+        (command - state[AMPLIFIER]) / (self->kind == BENCH_LOOP ? FILTER_LAG : AMPLIFIER_LAG);
     slopes[ANGLE] = speed;
     slopes[LOAD] = speed - state[LOAD] / self->relaxation_time;
     slopes[SPEED] = self->kind == BENCH_TORQUE_MOTOR

@@ -11,7 +11,7 @@ typedef struct {
         BENCH_GENERATOR,    /* the angle is a sine of 1 mrad at 10 Hz */
         BENCH_ANGLE_MOTOR,  /* the output commands 1 mrad/V */
         BENCH_TORQUE_MOTOR, /* or 1 mN.m/V, which the torque's input shows */
-        BENCH_LOOP,         /* input n reads the output over n + 1, through a filter */
+        BENCH_LOOP, /* input 0 reads the output through a filter, and input 1 half of that */
     } kind;
     double relaxation_time; /* s. The fluid's stiffness is 1 N.m/rad */
     double centre;          /* the output's voltage at which a motor rests */
