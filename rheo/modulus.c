@@ -172,6 +172,9 @@ void rd_modulus_budget_compute(rd_modulus_budget *self, const rd_rheometer *rheo
     add_source(self, "temperature", spread_of(slopes.per_kelvin * rheometer->u.temperature));
     add_source(self, "frequency",
                spread_of((slopes.per_log_frequency - 2 * inertial) * rheometer->u.frequency));
+    if (rheometer->u.skew > 0)
+        add_source(self, "timing",
+                   spread_of(I * raw * response->angular_frequency * rheometer->u.skew));
     if (rheometer->inertia > 0)
         add_source(self, "inertia", spread_of(inertial * rheometer->u.inertia));
     if (rheometer->compliance > 0)

@@ -65,7 +65,7 @@ typedef struct {
     double freedom;
 } rd_modulus_source;
 
-enum { RD_MAX_MODULUS_SOURCES = 9 + RD_SIGNAL_ERRORS + RD_MAX_FIXTURE_SOURCES };
+enum { RD_MAX_MODULUS_SOURCES = 10 + RD_SIGNAL_ERRORS + RD_MAX_FIXTURE_SOURCES };
 
 typedef struct {
     rd_modulus_source sources[RD_MAX_MODULUS_SOURCES];

@@ -21,6 +21,7 @@ typedef struct {
         double rotation_rate, frequency, inertia, compliance, constants,
             repeatability; /* relative */
         double phase_offset, radius, gap, cone_angle, length, tilt, concentricity, temperature;
+        double skew; /* from the angle's conversion to the torque's; 0 on a clock that times it */
     } u;
 } rd_rheometer;
 

@@ -39,6 +39,7 @@ class Card:
     def __init__(self, guest, driver):
         self.guest, self.driver, self.plugged = guest, driver, None
         self.is_sigma = driver == "usbduxsigma"
+        self.skew = 43e-6 if self.is_sigma else 35e-6
 
     def unplug(self):
         self.guest.run("""killall -q -KILL mock_usbdux || true
@@ -141,7 +142,13 @@ def test_a_rate_that_it_would_not_keep_is_refused_with_one_that_it_would(card, i
 
 def test_the_order_of_the_channels_changes_nothing(card):
     card.plug_in("generator")
-    assert_generator(card.messages("serve", card.wiring(["voltage", "torque", "angle"]) | TRACKED))
+    messages = card.messages("serve", card.wiring(["voltage", "torque", "angle"]) | TRACKED)
+    assert_generator(messages)
+    # The time between two conversions is known only to 15 %, and a phase error moves G' by G".
+    result = of_type(messages, "oscillation")[0]
+    [budget] = [each for each in result["budgets"] if each["quantity"] == "storage_modulus"]
+    [timing] = [each["u"] for each in budget["components"] if each["name"] == "timing"]
+    assert timing == pytest.approx(maxwell(GENERATOR).imag * GENERATOR * 0.15 * card.skew, rel=0.02)
 
 
 @pytest.mark.parametrize("limit, tripped", [
@@ -237,7 +244,7 @@ def test_selftest_passes(card):
     # The mock's 1 mV is uniform. On 12 bits it reaches the next codes, 2 mV away, in 42 % of scans.
     assert angle["noise"]["value"] == pytest.approx(1e-3 if card.is_sigma else 1.3e-3, rel=0.15)
     skew = torque["skew"]
-    assert skew["value"] == pytest.approx(43e-6 if card.is_sigma else 35e-6, abs=skew["u95"])
+    assert skew["value"] == pytest.approx(card.skew, abs=skew["u95"])
     assert skew["u95"] < 16e-6
 
 

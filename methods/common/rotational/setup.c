@@ -56,6 +56,11 @@ bool rd_rotational_setup_read(rd_rotational_setup *self, const rd_settings *sett
         self->signals[RD_THRUST] = choose(source, pairs[RD_THRUST], has_geometry);
     if (!rd_rheometer_read(&self->rheometer, settings, raw, error))
         return false;
+    for (size_t i = 0; source.layout && i < RD_PAIR; i++) {
+        int channel = rd_layout_find(source.layout, self->signals[i].role, 1);
+        self->rheometer.u.skew =
+            hypot(self->rheometer.u.skew, source.layout->channels[channel].jitter);
+    }
 
     const rd_geometry *geometry = &self->rheometer.geometry;
     const double constants[RD_MAX_SIGNALS] = {geometry->stress_per_torque,
