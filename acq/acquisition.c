@@ -26,11 +26,12 @@ struct rd_acquisition {
     rd_setup *setup, *pending;
     bool running, tripped, unsafe, ended, has_news;
     uint64_t next_scan;
-    int64_t due;          /* of the last scan read; 0 before the first */
-    int64_t last_checked; /* when a scan last met the limits; 0 while that does not matter */
-    bool overruns_on;     /* no scan has come since the last overrun */
-    uint64_t untold_loss; /* in those that followed it */
-    rd_chunk *chunk;      /* reserved in the ring, and being filled */
+    int64_t due;               /* of the last scan read; 0 before the first */
+    int64_t last_checked;      /* when a scan last met the limits; 0 while that does not matter */
+    bool overruns_on;          /* no scan has come since the last overrun */
+    uint64_t untold_loss;      /* in those that followed it */
+    char cause[RD_CAUSE_SIZE]; /* that the device gave for that overrun, or for its failure */
+    rd_chunk *chunk;           /* reserved in the ring, and being filled */
     rd_output output;
     rd_sensor_check sensor;
     rd_speed_watch speed;
@@ -135,7 +136,7 @@ static void trip(rd_acquisition *self, rd_notice notice)
     self->tripped = true;
     notice.kind = RD_NOTICE_TRIP;
     notice.scan = self->next_scan;
-    post(self, &notice, NULL, 0);
+    post(self, &notice, self->cause, strlen(self->cause) + 1);
 }
 
 static void drive(rd_acquisition *self)
@@ -192,7 +193,7 @@ static void tell_overruns(rd_acquisition *self)
     rd_notice notice = {
         .kind = RD_NOTICE_OVERRUN, .scan = self->next_scan, .lost = self->untold_loss};
     if (notice.lost > 0)
-        post(self, &notice, NULL, 0);
+        post(self, &notice, self->cause, strlen(self->cause) + 1);
     self->untold_loss = 0;
 }
 
@@ -223,7 +224,7 @@ static void end(rd_acquisition *self, int error_number)
     self->ended = true;
     post(self,
          &(rd_notice){.kind = RD_NOTICE_END, .scan = self->next_scan, .error_number = error_number},
-         NULL, 0);
+         self->cause, strlen(self->cause) + 1);
 }
 
 /* No card counts the scans that it missed, so the host's clock must. Returns that estimate. */
@@ -232,6 +233,7 @@ static uint64_t start_stream(rd_acquisition *self)
     const rd_layout *layout = &self->device->layout;
     self->running = self->device->operations->start(self->device);
     if (!self->running) {
+        self->cause[0] = '\0';
         end(self, errno);
         return 0;
     }
@@ -274,18 +276,27 @@ static void obey(rd_acquisition *self, const rd_request *request)
         install_pending(self, self->next_scan);
 }
 
-/* Overruns with no scan between them are told as one, and must not take a whole processor. */
-static void recover_from_overrun(rd_acquisition *self)
+/* Overruns with no scan between them must not take a whole processor. */
+static uint64_t restart_stream(rd_acquisition *self)
+{
+    self->device->operations->stop(self->device);
+    if (self->overruns_on && self->device->layout.paced)
+        rd_clock_sleep_until(rd_clock_monotonic() + NAP);
+    return start_stream(self);
+}
+
+/* Those are told as one. `lost` is 0 unless the device has counted the scans, and goes on. */
+static void recover_from_overrun(rd_acquisition *self, uint64_t lost)
 {
     self->exchange->overruns++;
     if (self->output.feedback.state != RD_LOOP_OPEN)
         trip(self, (rd_notice){.cause = RD_TRIP_FEEDBACK});
     rd_input_watch_conclude(&self->watch, self->next_scan);
     close_chunk(self);
-    self->device->operations->stop(self->device);
-    if (self->overruns_on && self->device->layout.paced)
-        rd_clock_sleep_until(rd_clock_monotonic() + NAP);
-    uint64_t lost = start_stream(self);
+    if (lost > 0)
+        rd_input_watch_start(&self->watch, self->next_scan += lost);
+    else
+        lost = restart_stream(self);
     if (self->ended)
         return;
     self->untold_loss += lost;
@@ -412,15 +423,25 @@ static void acquire(rd_acquisition *self)
     rd_reading reading = {0};
     self->output.stimulus.now.inputs.count = 0;
     rd_read_status status = self->device->operations->read(self->device, &reading);
+    int error_number = errno;
+    if (status == RD_READ_OVERRUN || status == RD_READ_FAILED) {
+        if (status == RD_READ_FAILED)
+            tell_overruns(self);
+        snprintf(self->cause, sizeof self->cause, "%s", reading.cause ? reading.cause : "");
+    }
     if (status == RD_READ_END || status == RD_READ_FAILED) {
-        end(self, status == RD_READ_END ? 0 : errno);
+        end(self, status == RD_READ_END ? 0 : error_number);
         return;
     }
     int64_t now = rd_clock_monotonic();
     bool has_scans = status == RD_READ_OK && reading.count > 0;
+    if (reading.may_be_silent)
+        self->last_checked = 0;
     check_for_stall(self, has_scans, now);
     if (status == RD_READ_OVERRUN && !self->ended) {
-        recover_from_overrun(self);
+        recover_from_overrun(self, reading.lost);
+        if (reading.lost > 0 && self->next_scan >= self->last_scan)
+            end(self, 0);
     } else if (has_scans) {
         rd_block block = {reading.scans, reading.count, self->next_scan};
         bool is_whole =
@@ -428,8 +449,10 @@ static void acquire(rd_acquisition *self)
         process(self, &reading);
         if (self->device->layout.paced)
             time_stages(self, &reading, now);
-        if (!is_whole && !self->ended)
-            recover_from_overrun(self);
+        if (!is_whole && !self->ended) {
+            self->cause[0] = '\0';
+            recover_from_overrun(self, 0);
+        }
     }
 }
 

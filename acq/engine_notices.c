@@ -176,7 +176,9 @@ static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     const rd_breach *breach = &notice->breach;
     const rd_limit *limit = &breach->limit;
     const char *channel = self->device->layout.channels[breach->channel].name;
-    if (notice->cause == RD_TRIP_DEVICE)
+    if (notice->cause == RD_TRIP_DEVICE && *notice->record)
+        rd_error_set(&self->trip, "the device failed"); /* the run's failure says why */
+    else if (notice->cause == RD_TRIP_DEVICE)
         rd_error_set(&self->trip, "the device failed or was unplugged (%s)",
                      strerror(notice->error_number));
     else if (notice->cause == RD_TRIP_LIMIT && breach->broken)
@@ -241,7 +243,8 @@ static void take_end(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     self->running = false;
     if (notice->error_number)
         rd_error_set(&self->failure, "%s failed: %s", self->device->layout.name,
-                     strerror(notice->error_number));
+                     *notice->record ? (const char *)notice->record
+                                     : strerror(notice->error_number));
     rd_engine_fail_measurements(self, "the run has ended");
     rd_engine_tell_interruption(self);
     if (*self->failure.message)
@@ -270,8 +273,9 @@ static void take_notice(rd_engine *self, const rd_notice *notice, size_t size)
     case RD_NOTICE_OVERRUN:
         rd_emit_event(&place.sink, "overrun",
                       "overrun: about %" PRIu64 " scans before scan %" PRIu64
-                      " are lost, and the open window with them",
-                      notice->lost, notice->scan);
+                      " are lost, and the open window with them%s%s",
+                      notice->lost, notice->scan, *notice->record ? ": " : "",
+                      (const char *)notice->record);
         break;
     case RD_NOTICE_AT_REST:
         if (is_steering(self))

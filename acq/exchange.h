@@ -55,7 +55,8 @@ typedef struct {
     rd_servo_fault fault;
     bool is_unsettled; /* feedback was still cancelling harmonics in this window */
     int error_number;
-    alignas(max_align_t) unsigned char record[];
+    alignas(max_align_t) unsigned char record[]; /* after an overrun, a trip or the end, the
+                                                    device's cause */
 } rd_notice;
 
 /* Counts, gathered into pieces of a size worth sending. */

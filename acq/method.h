@@ -61,7 +61,8 @@ typedef struct {
     rd_settings_section settings;     /* those that no other method reads */
     const char *simulated_rig;        /* the default of simulation.rig */
     const unsigned char *starter_rig; /* the text that `init` writes */
-    bool calibrates;                  /* `analyze` emits a Calibration from runs of standards */
+    bool needs_no_dc; /* it measures oscillations alone, which pass an AC coupling */
+    bool calibrates;  /* `analyze` emits a Calibration from runs of standards */
     /* A setting that may name a file. Its tables then come before the user's. */
     const char *reference_file;
     /* The words that it adds to the setting `model`, as rd_setting.list_words gives them. */

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/numbers.h"
 #include "dsp/correlator.h"
@@ -23,6 +24,22 @@ rd_setup *rd_setup_create(rd_settings *settings, const rd_layout *layout, rd_err
     return NULL;
 }
 
+static bool check_coupling(const rd_setup *self, rd_error *error)
+{
+    static const double LOWEST = 20; /* Hz: a sound card is flat from here up */
+    if (!self->layout.is_ac_coupled)
+        return true;
+    if (self->period * LOWEST > 1 + 1e-9)
+        rd_log_note("under %g Hz, the card's AC coupling weakens and shifts each signal: G* holds "
+                    "only as far as the two inputs are alike, and the strain reads low",
+                    LOWEST);
+    return self->method->needs_no_dc ||
+           rd_fail(error,
+                   "%s needs DC, which a sound card's AC coupling blocks: measure an "
+                   "oscillation, or set device.dc_coupled if the card passes DC",
+                   self->method->name);
+}
+
 rd_setup *rd_setup_create_live(rd_settings *settings, const rd_layout *layout, rd_error *error)
 {
     const rd_method *method = rd_method_of_rig(settings, NULL);
@@ -33,7 +50,10 @@ rd_setup *rd_setup_create_live(rd_settings *settings, const rd_layout *layout, r
         rd_drive_plan(&self->drive, self->settings, &self->layout, error)) {
         double cycle = 2 * M_PI / self->frequency;
         self->period = self->drive.kind ? self->drive.period : rd_either(cycle, 0);
-        return self;
+        if (self->hold_off > 0)
+            self->hold_off += (uint64_t)ceil(layout->round_trip * layout->rate);
+        if (check_coupling(self, error))
+            return self;
     }
     rd_setup_destroy(self);
     return NULL;

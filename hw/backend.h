@@ -9,7 +9,8 @@ typedef struct {
     const char *simulated_rig;  /* the method's own, which simulation.rig overrides */
 } rd_device_request;
 
-/* What an attached device offers: the plain twins of the schema's Range, Subdevice and Card. */
+/* What an attached device offers: the plain twins of the schema's Range, Subdevice, Field and Card.
+ */
 typedef struct {
     double minimum, maximum;
     const char *unit;
@@ -24,10 +25,28 @@ typedef struct {
 } rd_subdevice_survey;
 
 typedef struct {
+    rd_name name, unit;
+    unsigned number;
+    double value;
+    bool is_clock;
+} rd_field_survey;
+
+typedef struct {
     char board[64], driver[64];
+    char path[64];  /* as device.path has it, where that is not the one asked about */
+    double rate;    /* a board's own, or a sound card's highest; 0 if it is not known */
+    char rig[8192]; /* a rig file to start from, or "" */
+    size_t field_count;
+    rd_field_survey fields[64];
     size_t count;
     rd_subdevice_survey subdevices[];
 } rd_survey;
+
+typedef struct {
+    const char *path;
+    const rd_settings *settings;
+    bool is_named; /* by the user, and not merely found */
+} rd_survey_request;
 
 /* All that the program knows of a back end. The fields after `open` are optional. */
 typedef struct {
@@ -37,12 +56,14 @@ typedef struct {
     rd_device *(*open)(const rd_device_request *request, rd_error *error);
 
     bool can_drive;
-    bool plays_table; /* device.path names a user's table, which the caller reads for it */
-    bool polls_lines; /* digital lines are read once a block, and not with each scan */
+    bool plays_table;   /* device.path names a user's table, which the caller reads for it */
+    bool polls_lines;   /* digital lines are read once a block, and not with each scan */
+    bool reads_numbers; /* as they are printed: in counts, or in a channel's `unit` */
 
     /* Where its devices are attached, as patterns for glob(); and what one offers, to free(). */
     const char *paths[4];
-    rd_survey *(*survey)(const char *path, rd_error *error);
+    const char *other_paths[4]; /* that a user may name, and that are not listed */
+    rd_survey *(*survey)(const rd_survey_request *request, rd_error *error);
 } rd_backend;
 
 /* NULL past the last. */
@@ -61,6 +82,13 @@ typedef struct {
 
 /* The volts that `range` and `unipolar` ask for: a channel's, or with NULL the output's. */
 rd_volt_range rd_device_range(const rd_settings *settings, const rd_channel *channel);
+
+/*
+ * For a device that gives frames of signed samples which span each channel's range: finds each
+ * declared channel's place in a frame and its converter, and how many samples a frame must hold.
+ */
+bool rd_device_frame_channels(rd_layout *layout, const rd_settings *settings, unsigned bits,
+                              size_t *positions, size_t *needed, rd_error *error);
 
 /* What the settings ask of the output. */
 typedef struct {

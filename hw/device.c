@@ -1,15 +1,18 @@
 #include "hw/device.h"
 
 #include <fnmatch.h>
+#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 
 #include "base/numbers.h"
 #include "hw/backend.h"
 
-extern const rd_backend rd_backend_comedi, rd_backend_simulated, rd_backend_playback;
-static const rd_backend *const BACKENDS[] = {&rd_backend_comedi, &rd_backend_simulated,
-                                             &rd_backend_playback};
+extern const rd_backend rd_backend_comedi, rd_backend_simulated, rd_backend_playback,
+    rd_backend_serial, rd_backend_pipe, rd_backend_alsa;
+static const rd_backend *const BACKENDS[] = {&rd_backend_comedi,   &rd_backend_simulated,
+                                             &rd_backend_playback, &rd_backend_serial,
+                                             &rd_backend_pipe,     &rd_backend_alsa};
 
 const rd_backend *rd_backend_at(size_t index)
 {
@@ -24,11 +27,19 @@ const rd_backend *rd_backend_of(const rd_settings *settings)
     return BACKENDS[i];
 }
 
+static bool matches(const char *pattern, const char *path)
+{
+    return pattern && fnmatch(pattern, path, 0) == 0;
+}
+
 const rd_backend *rd_backend_for_path(const char *path)
 {
+    char real[PATH_MAX];
+    if (realpath(path, real))
+        path = real;
     for (size_t i = 0; i < RD_COUNT(BACKENDS); i++)
-        for (size_t k = 0; k < RD_COUNT(BACKENDS[i]->paths) && BACKENDS[i]->paths[k]; k++)
-            if (fnmatch(BACKENDS[i]->paths[k], path, 0) == 0)
+        for (size_t k = 0; k < RD_COUNT(BACKENDS[i]->paths); k++)
+            if (matches(BACKENDS[i]->paths[k], path) || matches(BACKENDS[i]->other_paths[k], path))
                 return BACKENDS[i];
     return BACKENDS[0];
 }
@@ -67,6 +78,26 @@ rd_volt_range rd_device_range(const rd_settings *settings, const rd_channel *cha
     if (is_loop && !rd_settings_stated(settings, "channels.%s.shunt", name))
         return (rd_volt_range){0, in_amperes ? high : 20, .is_current = true};
     return (rd_volt_range){is_unipolar ? 0 : -high, high};
+}
+
+bool rd_device_frame_channels(rd_layout *layout, const rd_settings *settings, unsigned bits,
+                              size_t *positions, size_t *needed, rd_error *error)
+{
+    *needed = 0;
+    for (size_t i = 0; i < layout->channel_count; i++) {
+        rd_channel *channel = &layout->channels[i];
+        double input = rd_settings_number(settings, "channels.%s.input", channel->name);
+        if (isnan(input))
+            return rd_fail(error, "channels.%s needs an input: give its place in a frame, from 0",
+                           channel->name);
+        positions[i] = (size_t)input;
+        *needed = positions[i] < *needed ? *needed : positions[i] + 1;
+        rd_volt_range range = rd_device_range(settings, channel);
+        channel->max_code = (uint32_t)((UINT64_C(1) << bits) - 1);
+        channel->converter =
+            (rd_polynomial){0, {range.low, ldexp(range.high - range.low, -(int)bits)}, 2};
+    }
+    return true;
 }
 
 bool rd_output_plan_read(rd_output_plan *self, const rd_settings *settings, const rd_layout *layout,

@@ -10,9 +10,11 @@
 
 #define RD_UNSAFE_OUTPUT "SWITCH THE MOTOR OFF: the output could not be set to its safe level"
 
+enum { RD_CAUSE_SIZE = 256 };
+
 typedef enum {
     RD_READ_OK,      /* `count` may be 0: nothing came within a short wait */
-    RD_READ_OVERRUN, /* scans were lost and the stream has stopped; start it again */
+    RD_READ_OVERRUN, /* scans were lost; unless `lost` counts them, start the stream again */
     RD_READ_END,     /* there will be no more */
     RD_READ_FAILED,  /* errno says why */
 } rd_read_status;
@@ -25,6 +27,9 @@ typedef struct {
     int64_t woke; /* the one at which the wait for them ended, before they were fetched */
     /* When they came, as seen and not as reckoned from the rate. 0 in a backlog, which hides it. */
     int64_t arrived;
+    uint64_t lost;      /* in an overrun after which the stream goes on */
+    const char *cause;  /* of an overrun or a failure, with its mend, as printable text; or NULL */
+    bool may_be_silent; /* no scan is due yet, so that this is no stall */
 } rd_reading;
 
 typedef struct rd_device rd_device;

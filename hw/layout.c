@@ -7,6 +7,7 @@
 #include "base/numbers.h"
 #include "base/roles.h"
 #include "base/units.h"
+#include "hw/backend.h"
 
 static bool states(const rd_settings *settings, const rd_channel *channel, const char *key)
 {
@@ -73,6 +74,13 @@ static bool read_loop(rd_channel *channel, const rd_settings *settings, rd_error
     return true;
 }
 
+/* The device gives the quantity itself, and no voltage. */
+static bool has_own_unit(const rd_channel *channel, const rd_settings *settings)
+{
+    const char *unit = rd_settings_text(settings, "channels.%s.unit", channel->name);
+    return unit && !rd_unit_parse(unit, "V", &(rd_unit){0}, NULL);
+}
+
 static bool read_sensor(rd_channel *channel, const rd_settings *settings, rd_error *error)
 {
     rd_polynomial *sensor = &channel->sensor;
@@ -80,6 +88,10 @@ static bool read_sensor(rd_channel *channel, const rd_settings *settings, rd_err
         number_or(settings, channel, "offset", 0),
         {number_or(settings, channel, "at_zero_volts", 0), number_or(settings, channel, "gain", 1)},
         2};
+    if (has_own_unit(channel, settings) &&
+        (states(settings, channel, "gain") || states(settings, channel, "polynomial")))
+        return rd_fail(error, "channels.%s has a unit, so it needs no gain: keep one of them",
+                       channel->name);
     if (states(settings, channel, "polynomial") && !read_polynomial(channel, settings, error))
         return false;
     if (states(settings, channel, "loop") && !read_loop(channel, settings, error))
@@ -91,8 +103,25 @@ static bool read_sensor(rd_channel *channel, const rd_settings *settings, rd_err
     return true;
 }
 
+/* A count is read as a volt, which it is only where a device prints its numbers. */
+static bool check_counts(const rd_settings *settings, rd_error *error)
+{
+    const rd_backend *backend = rd_backend_of(settings);
+    const rd_setting_value *value = NULL;
+    for (size_t i = 0; (value = rd_settings_at(settings, i)); i++)
+        if (!backend->reads_numbers && !backend->plays_table && value->stated &&
+            (rd_setting_is_in_counts(value) || rd_setting_matches("channels.*.unit", value->key)))
+            return rd_fail(error,
+                           "%s is for a board that prints numbers, and device.kind %s reads volts: "
+                           "state the sensor's gain per volt",
+                           value->key, backend->name);
+    return true;
+}
+
 bool rd_layout_calibrate(rd_layout *self, const rd_settings *settings, rd_error *error)
 {
+    if (!check_counts(settings, error))
+        return false;
     static const char *const SENSOR_KEYS[] = {"gain",          "polynomial", "offset",
                                               "at_zero_volts", "tare",       "loop"};
     for (size_t i = 0; i < self->channel_count; i++) {
@@ -136,13 +165,15 @@ static bool check_sensor_is_stated(const rd_channel *channel, const rd_settings 
                        "channels.%s is a current: state its `loop`, the quantity at 4 mA and at "
                        "20 mA",
                        name);
-    if (in_volts || states(settings, channel, "polynomial") || states(settings, channel, "loop"))
+    if (in_volts || has_own_unit(channel, settings) || states(settings, channel, "polynomial") ||
+        states(settings, channel, "loop"))
         return true;
     if (!states(settings, channel, "gain"))
         return rd_fail(error,
-                       "channels.%s has no gain: state its sensor's quantity per volt, or give it "
+                       "channels.%s has no gain: state its sensor's quantity per %s, or give it "
                        "the role voltage",
-                       name);
+                       name,
+                       rd_backend_of(settings)->reads_numbers ? "count, or its unit" : "volt");
     if (has_role(channel, "temperature") && !states(settings, channel, "at_zero_volts"))
         return rd_fail(error,
                        "channels.%s needs at_zero_volts, the temperature at 0 V: "

@@ -46,11 +46,13 @@ typedef struct {
     size_t sample_size; /* 2 or 4 bytes, unsigned */
     size_t block_scans; /* the most that one read gives */
     bool paced;         /* by a clock; if not, a read never waits and nothing is ever overrun */
+    bool is_ac_coupled; /* a steady signal reads as 0 */
     double output_rate; /* output samples a second; 0 without an output */
     double output_min, output_max; /* volts */
     double output_lead;            /* seconds until a level that is written has gone out */
-    bool output_is_paced;          /* one level for each block, and no queue */
-    bool output_may_stream;        /* output.mode is auto, and the driver streams rightly */
+    double round_trip;      /* and the most after that until the scans show it, if not at once */
+    bool output_is_paced;   /* one level for each block, and no queue */
+    bool output_may_stream; /* output.mode is auto, and the driver streams rightly */
 
     /* Seconds by which a reading's `arrived` may vary on a true clock. 0 leaves it unchecked. */
     double arrival_jitter;

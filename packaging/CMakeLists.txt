@@ -30,7 +30,7 @@ set(CPACK_SOURCE_GENERATOR "")
 set(CPACK_PACKAGE_DIRECTORY ${PROJECT_BINARY_DIR})
 set(CPACK_PACKAGE_CONTACT "The rheodaq project")
 set(CPACK_PACKAGE_DESCRIPTION
-    "Turns a Comedi DAQ card into the measuring half of a rheometer or viscometer,
+    "Turns a DAQ card or a serial board into the measuring half of a rheometer or viscometer,
 and publishes moduli and viscosities, with their uncertainties, over ZeroMQ.
 Also analyses instruments' files, and includes the C client library and the
 Python package.")

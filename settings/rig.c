@@ -181,6 +181,9 @@ static char *anchored(const char *text, const char *rig_path)
 {
     const char *slash = strrchr(rig_path, '/');
     bool stays = !slash || text[0] == '/' || !*text || strcmp(text, "-") == 0;
+    static const char *const NO_FILES[] = {"hw:", "plughw:", "tcp://"};
+    for (size_t i = 0; i < RD_COUNT(NO_FILES); i++)
+        stays |= strncmp(text, NO_FILES[i], strlen(NO_FILES[i])) == 0;
     return rd_format("%.*s%s", stays ? 0 : (int)(slash + 1 - rig_path), rig_path, text);
 }
 

@@ -99,6 +99,13 @@ bool rd_setting_matches(const char *pattern, const char *key)
     return *key == '\0';
 }
 
+bool rd_setting_is_in_counts(const rd_setting_value *value)
+{
+    const char *unit = value->row->unit;
+    return value->row->kind == RD_SETTING_QUANTITY && unit && strchr(unit, 'V') && value->text &&
+           strcasestr(value->text, "count");
+}
+
 static const rd_setting_value *find(const rd_settings *self, const char *key)
 {
     /* From the end, since a stated key comes after the pattern that holds its default. */
@@ -155,6 +162,12 @@ double rd_settings_number(const rd_settings *self, const char *key, ...)
 {
     FIND_VALUE();
     return value->count ? value->numbers[0] : NAN;
+}
+
+double rd_settings_stated_or(const rd_settings *self, const char *key, double fallback)
+{
+    const rd_setting_value *value = find(self, key);
+    return value->stated && value->count ? value->numbers[0] : fallback;
 }
 
 bool rd_settings_flag(const rd_settings *self, const char *key, ...)

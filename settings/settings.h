@@ -86,12 +86,16 @@ void rd_settings_clear(rd_settings *self, const char *key);
 /* The values in the order in which they were first put; NULL past the last. */
 const rd_setting_value *rd_settings_at(const rd_settings *self, size_t index);
 bool rd_setting_matches(const char *pattern, const char *key);
+/* Whether it is typed with `count` in the place of the volt of its unit. */
+bool rd_setting_is_in_counts(const rd_setting_value *value);
 
 /* Keys below are printf formats. One that the table lacks is a bug, and aborts. */
 RD_PRINTF(2) bool rd_settings_stated(const rd_settings *self, const char *key, ...);
 /* NaN if there is no value. */
 RD_PRINTF(2) double rd_settings_number(const rd_settings *self, const char *key, ...);
 RD_PRINTF(2) bool rd_settings_flag(const rd_settings *self, const char *key, ...);
+/* For a reader that has a default of its own. */
+double rd_settings_stated_or(const rd_settings *self, const char *key, double fallback);
 /* NULL if there is no value. */
 RD_PRINTF(2) const char *rd_settings_text(const rd_settings *self, const char *key, ...);
 RD_PRINTF(3)

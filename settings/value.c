@@ -51,6 +51,16 @@ static bool parse_quantity(const rd_setting *row, const char *unit, const char *
                    strcmp(unit, "delta_K") == 0 ? "K" : unit);
 }
 
+static bool parse_counts(const rd_setting *row, const char *unit, const char *text, double *number,
+                         rd_error *error)
+{
+    const char *count = strcasestr(text, "count"), *rest = count + strlen("count");
+    char *in_volts = rd_format("%.*sV%s", (int)(count - text), text, rest + (*rest == 's'));
+    bool ok = parse_quantity(row, unit, in_volts, number, error);
+    free(in_volts);
+    return ok;
+}
+
 static char *trimmed(char *text)
 {
     text += strspn(text, " \t[");
@@ -225,6 +235,8 @@ static bool parse(rd_setting_value *value, const char *role_unit, rd_error *erro
         return parse_integer(row, value->text, value->numbers, error);
     if (row->kind == RD_SETTING_FLAG)
         return parse_flag(value->text, value->numbers, error);
+    if (rd_setting_is_in_counts(value))
+        return parse_counts(row, unit, value->text, value->numbers, error);
     bool is_current = row->flags & RD_OR_CURRENT && rd_quantity_has_unit_of(value->text, "A");
     return parse_quantity(row, is_current ? "A" : unit, value->text, value->numbers, error);
 }

@@ -30,6 +30,30 @@ static Rheodaq__V1__Subdevice *build_subdevice(rd_builder *builder, const rd_sub
     return self;
 }
 
+static Rheodaq__V1__Field *build_field(rd_builder *builder, const rd_field_survey *from)
+{
+    Rheodaq__V1__Field *self = RD_NEW_MESSAGE(builder, field);
+    self->number = from->number;
+    self->name = (char *)from->name;
+    self->unit = (char *)from->unit;
+    self->value = from->value;
+    self->is_clock = from->is_clock;
+    return self;
+}
+
+/* All but the rig file is a comment, so that the whole can be saved as one. */
+static void print_board(const Rheodaq__V1__Card *card)
+{
+    printf("# %s: %s, %.5g readings a second\n", card->path, card->board, card->rate);
+    for (size_t i = 0; i < card->n_fields; i++) {
+        const Rheodaq__V1__Field *field = card->fields[i];
+        printf("#   field %u: %s%s%.10g%s%s%s\n", field->number, field->name,
+               *field->name ? " = " : "", field->value, *field->unit ? " " : "", field->unit,
+               field->is_clock ? ", the board's clock" : "");
+    }
+    fputs(card->rig, stdout);
+}
+
 static void print_subdevice(const Rheodaq__V1__Subdevice *self)
 {
     printf("  subdevice %u: %s, %u channels of %u bit%s%s%s%s\n", self->index, self->kind,
@@ -54,19 +78,35 @@ static void print_card(const Rheodaq__V1__Card *card, bool json)
         free(line);
         return;
     }
-    printf("%s: %s, driver %s\n", card->path, card->board, card->driver);
+    if (*card->rig) {
+        print_board(card);
+        return;
+    }
+    printf("%s: %s, driver %s", card->path, card->board, card->driver);
+    if (card->rate > 0)
+        printf(", up to %g kHz", card->rate / 1e3);
+    putchar('\n');
+    if (card->n_subdevices == 0)
+        printf("  `rheodaq devices %s` shows what it sends\n", card->path);
     for (size_t i = 0; i < card->n_subdevices; i++)
         print_subdevice(card->subdevices[i]);
 }
 
-static bool show(const char *path, bool json, rd_error *error)
+static bool show(const rd_survey_request *request, bool json, rd_error *error)
 {
-    rd_survey *survey = rd_backend_for_path(path)->survey(path, error);
+    const rd_backend *backend = rd_backend_for_path(request->path);
+    rd_survey *survey = backend->survey(request, error);
     if (!survey)
         return false;
     rd_builder builder = {0};
     Rheodaq__V1__Card *card = RD_NEW_MESSAGE(&builder, card);
-    card->path = (char *)path;
+    card->path = *survey->path ? survey->path : (char *)request->path;
+    card->kind = (char *)backend->name;
+    card->rate = survey->rate;
+    card->rig = survey->rig;
+    card->fields = rd_builder_allocate(&builder, survey->field_count + 1, sizeof(void *));
+    for (size_t i = 0; i < survey->field_count; i++)
+        card->fields[card->n_fields++] = build_field(&builder, &survey->fields[i]);
     card->board = survey->board;
     card->driver = survey->driver;
     card->subdevices = rd_builder_allocate(&builder, survey->count + 1, sizeof(void *));
@@ -78,7 +118,7 @@ static bool show(const char *path, bool json, rd_error *error)
     return true;
 }
 
-static size_t show_all(bool json)
+static size_t show_all(const rd_settings *settings, bool json)
 {
     glob_t found = {0};
     const rd_backend *backend = NULL;
@@ -88,7 +128,7 @@ static size_t show_all(bool json)
     size_t shown = 0;
     for (size_t i = 0; i < found.gl_pathc; i++) {
         rd_error error;
-        if (show(found.gl_pathv[i], json, &error))
+        if (show(&(rd_survey_request){found.gl_pathv[i], settings}, json, &error))
             shown++;
         else
             rd_log_note("%s", error.message);
@@ -100,28 +140,35 @@ static size_t show_all(bool json)
 static int run(const rd_arguments *arguments, rd_error *error)
 {
     bool json = rd_argument(arguments, "json") != NULL;
-    if (arguments->operand_count > 0)
-        return show(arguments->operands[0], json, error) ? RD_EXIT_OK : RD_EXIT_FAILED;
-    if (show_all(json) == 0)
+    rd_settings *settings = rd_arguments_settings(arguments, NULL, error);
+    bool ok = settings;
+    if (ok && arguments->operand_count > 0)
+        ok = show(&(rd_survey_request){arguments->operands[0], settings, true}, json, error);
+    else if (ok && show_all(settings, json) == 0)
         fputs(
-            "No Comedi card was found. What to do next:\n"
+            "No Comedi card was found, and no serial port or sound card. What to do next:\n"
+            "  With a board     Plug it in by a cable that carries data; `dmesg` names its port.\n"
             "  With a card      `lspci -k` or `lsusb` shows it, and `dmesg` what its driver said.\n"
             "                   Some need firmware; an old one needs comedi_config.\n"
             "  A test driver    sudo modprobe comedi_test, then rheodaq serve "
             "examples/comedi.yaml\n"
             "  No card at all   rheodaq serve examples/oscillation.yaml\n",
             json ? stderr : stdout);
-    return RD_EXIT_OK;
+    rd_settings_destroy(settings);
+    return ok ? RD_EXIT_OK : RD_EXIT_FAILED;
 }
 
-static const rd_option OPTIONS[] = {RD_OPTION_JSON, {0}};
+static const rd_option OPTIONS[] = {
+    {"set", "KEY=VALUE", "device.baud, device.poll or device.rate, for a serial port"},
+    RD_OPTION_JSON,
+    {0}};
 
 const rd_command rd_command_devices = {
     .name = "devices",
     .operands = "[DEVICE]",
     .max_operands = 1,
-    .summary = "List the Comedi cards, with their subdevices and ranges",
-    .example = "rheodaq devices /dev/comedi0",
+    .summary = "List the cards, serial ports and sound cards, or show what one offers",
+    .example = "rheodaq devices /dev/ttyACM0",
     .options = OPTIONS,
     .run = run,
 };

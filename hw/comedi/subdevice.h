@@ -10,7 +10,7 @@
 
 /* Says why a device file cannot be opened, and what to do about it. */
 comedi_t *rd_comedi_connect(const char *path, rd_error *error);
-rd_survey *rd_comedi_survey(const char *path, rd_error *error);
+rd_survey *rd_comedi_survey(const rd_survey_request *request, rd_error *error);
 
 /* What an input can be measured against. The list ends with a NULL name. */
 typedef struct {

@@ -43,9 +43,9 @@ static void survey_subdevice(comedi_t *card, unsigned index, rd_subdevice_survey
         survey_analog(card, flags, self);
 }
 
-rd_survey *rd_comedi_survey(const char *path, rd_error *error)
+rd_survey *rd_comedi_survey(const rd_survey_request *request, rd_error *error)
 {
-    comedi_t *card = rd_comedi_connect(path, error);
+    comedi_t *card = rd_comedi_connect(request->path, error);
     if (!card)
         return NULL;
     int count = comedi_get_n_subdevices(card);

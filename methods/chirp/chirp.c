@@ -394,6 +394,7 @@ const rd_method rd_method_chirp = {
     .analyze = analyze,
     .meter = &METER,
     .settles = {"complex_modulus"},
+    .needs_no_dc = true,
     .drives = rd_chirp_drives,
     .settings = {"Chirps and multi-sines", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "rotational",

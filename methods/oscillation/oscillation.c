@@ -145,6 +145,7 @@ const rd_method rd_method_oscillation = {
     .analyze = analyze,
     .meter = &rd_oscillation_meter,
     .settles = {"complex_modulus"},
+    .needs_no_dc = true,
     .drives = DRIVES,
     .settings = {"Oscillation", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "rotational",

@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+from board import Board, write_rig
 from harness import EXAMPLES, PROGRAM, Server, run
 
 # Sleeping until scans are due, reading the clock, and ringing the publisher thread's doorbell.
@@ -29,8 +30,11 @@ class Watched(Server):
     def order(self, *words):
         run("control", self.control, *words, "--timeout", 60)
 
-    def lapses(self):
-        """Ends the run. Returns the forbidden library calls, and the forbidden system calls."""
+    def lapses(self, device="^$"):
+        """Ends the run. Returns the forbidden library calls, and the forbidden system calls.
+
+        `device` matches the calls that its back end may make.
+        """
         os.killpg(self.process.pid, signal.SIGTERM)
         self.wait()
         traces = [path.read_text() for path in self.trace.parent.glob("trace.*")]
@@ -39,7 +43,8 @@ class Watched(Server):
         calls = [call for call in calls.splitlines()[1:-1] if "discipline: lapse" not in call]
         assert any(call.startswith("write(") for call in calls)
         return (set(re.findall(r"discipline: lapse: (\w+)", self.stderr.text())),
-                {call.split("(")[0] for call in calls if not ALLOWED.match(call)})
+                {call.split("(")[0] for call in calls
+                 if not ALLOWED.match(call) and not re.match(device, call)})
 
 
 def test_through_every_order_an_overrun_and_a_trip(tmp_path):
@@ -70,6 +75,33 @@ def test_in_each_meter(tmp_path, rig, kind, settings):
     with Watched(tmp_path, EXAMPLES / rig, settings=settings) as server:
         server.message(kind)
         assert server.lapses() == (set(), set())
+
+
+def test_on_a_serial_board_that_is_driven_and_prints_a_bad_line(tmp_path):
+    settings = {"drive.kind": "sine", "drive.level": "3 V", "output.command": "S $level",
+                "output.lead": "1 s", "device.listen": "0.5 s"}
+    with Board() as board, Watched(tmp_path, write_rig(tmp_path, board),
+                                   settings=settings) as server:
+        server.message("oscillation")
+        for edit in (lambda data: b"", lambda data: b"1,nan,2\n"):
+            board.once(edit)
+            server.message("event", lambda event: event["kind"] == "overrun")
+        server.order("stop")
+        server.order("start")
+        server.message("oscillation")
+        own = rf"(read\(|write\(|ioctl\(|ppoll\(\[\{{fd=)\d+<{board.path}>"
+        assert server.lapses(own) == (set(), set())
+
+
+@pytest.mark.parametrize("format, frame", [("f64le", bytes(24)), ("text", b"0.5 1e-3 2\n")])
+def test_on_a_paced_pipe(tmp_path, format, frame):
+    os.mkfifo(fifo := tmp_path / "fifo")
+    settings = {"device.kind": "pipe", "device.path": fifo, "device.format": format}
+    with Watched(tmp_path, EXAMPLES / "oscillation.yaml", settings=settings) as server, \
+            open(fifo, "wb", buffering=0) as writer:
+        writer.write(frame * 20000 + b"\xff" * 47 + b"\n")
+        server.message("event", lambda event: event["kind"] == "overrun")
+        assert server.lapses(rf"(read\(|ioctl\(|ppoll\(\[\{{fd=)\d+<{fifo}>") == (set(), set())
 
 
 def test_a_lapse_is_seen(tmp_path):

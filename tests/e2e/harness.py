@@ -19,6 +19,8 @@ REFERENCE = ROOT / "tests" / "reference"
 # Only a broken test waits this long.
 PATIENCE = 120
 
+HOST_TIMES = {"unix_time_ns", "monotonic_time_ns", "due_monotonic_ns"}
+
 
 def shared(name):
     """A file of another laboratory, which is not part of the project."""
@@ -43,6 +45,11 @@ def run(*arguments, settings=None, status=0, **options):
 def parse(text, kind=None):
     messages = [json.loads(line) for line in text.splitlines()]
     return [message for message in messages if kind is None or message["type"] == kind]
+
+
+def comparable(messages):
+    return [{key: value for key, value in message.items() if key not in HOST_TIMES}
+            for message in messages if message["topic"].startswith("result.")]
 
 
 def results(*arguments, kind=None, **options):

@@ -4,15 +4,9 @@ import sqlite3
 
 import pytest
 
-from harness import EXAMPLES, Server, parse, refusal, results, run, served
+from harness import EXAMPLES, Server, comparable, parse, refusal, results, run, served
 
-HOST_TIMES = {"unix_time_ns", "monotonic_time_ns", "due_monotonic_ns"}
 SHORT = {"device.paced": "false", "duration": "2 s"}
-
-
-def comparable(messages):
-    return [{key: value for key, value in message.items() if key not in HOST_TIMES}
-            for message in messages if message["topic"].startswith("result.")]
 
 
 @pytest.fixture

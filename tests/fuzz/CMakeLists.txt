@@ -1,5 +1,5 @@
 # So that the compiler's warnings and the linter reach these sources. Its build needs no more.
-add_library(fuzz_sources OBJECT table.c unit.c rig.c control.c)
+add_library(fuzz_sources OBJECT table.c unit.c rig.c control.c line.c)
 target_link_libraries(fuzz_sources PRIVATE rd_cli)
 if(CMAKE_COMPILE_WARNING_AS_ERROR)
     return()
@@ -16,7 +16,7 @@ set(sanitize -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 set(libraries cli methods acq hw rheo dsp tables transport recording proto settings base)
 list(TRANSFORM libraries PREPEND rd_)
 list(TRANSFORM libraries REPLACE .+ "$<TARGET_FILE:\\0>" OUTPUT_VARIABLE archives)
-foreach(package yaml-0.1 jansson udunits sqlite3 libzstd hdf5 libzmq libprotobuf-c gsl fftw3 comedilib
+foreach(package yaml-0.1 jansson udunits sqlite3 libzstd hdf5 libzmq libprotobuf-c gsl fftw3 comedilib alsa
                 libzip expat sndfile)
     list(APPEND system_libraries ${${package}_LDFLAGS})
 endforeach()
@@ -70,4 +70,5 @@ rd_fuzzer(table SEEDS tests/tables/exports tests/tables/cases tests/tables/seeds
 rd_fuzzer(unit OBJECTS ${units})
 rd_fuzzer(rig SEEDS examples OBJECTS ${units} ${rig} OPTIONS -Wl,--wrap=fopen)
 rd_fuzzer(control OBJECTS ${control})
-add_custom_target(fuzzers ALL DEPENDS fuzz_table fuzz_unit fuzz_rig fuzz_control)
+rd_fuzzer(line SEEDS tests/fuzz/lines OBJECTS ${line})
+add_custom_target(fuzzers ALL DEPENDS fuzz_line fuzz_table fuzz_unit fuzz_rig fuzz_control)

@@ -19,7 +19,7 @@ UNITS = Path("/usr/share/xml/udunits")
 
 # Each is in the guest's root folder, for Guest.load().
 MODULES = ["comedi", "comedi_test", "usb-common", "usbcore", "usbip-core", "vhci-hcd", "comedi_usb",
-           "usbdux", "usbduxsigma"]
+           "usbdux", "usbduxsigma", "soundcore", "snd", "snd-timer", "snd-pcm", "snd-aloop"]
 
 needs_x86 = pytest.mark.skipif(platform.machine() != "x86_64",
                                reason="the guest is an x86-64 machine")

@@ -1,0 +1,5 @@
+pkg_check_modules(simavr QUIET IMPORTED_TARGET simavr)
+if(simavr_FOUND)
+    add_executable(uno uno.c)
+    target_link_libraries(uno PRIVATE PkgConfig::simavr rd_base m)
+endif()
