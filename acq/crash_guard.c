@@ -7,13 +7,22 @@
 #include <unistd.h>
 
 static rd_device *_Atomic guarded;
+static rd_thermostat *_Atomic guarded_bath;
+
+static void warn(const char *text)
+{
+    if (write(STDERR_FILENO, text, strlen(text)) < 0)
+        return;
+}
 
 static void make_safe(void)
 {
-    static const char WARNING[] = "rheodaq: error: " RD_UNSAFE_OUTPUT "\n";
     rd_device *device = guarded;
-    if (device && !rd_device_disarm(device) && write(STDERR_FILENO, WARNING, strlen(WARNING)) < 0)
-        return;
+    rd_thermostat *bath = guarded_bath;
+    if (device && !rd_device_disarm(device))
+        warn("rheodaq: error: " RD_UNSAFE_OUTPUT "\n");
+    if (bath && !rd_thermostat_leave(bath))
+        warn("rheodaq: error: " RD_UNSAFE_BATH "\n");
 }
 
 static void make_safe_and_die(int number)
@@ -22,7 +31,7 @@ static void make_safe_and_die(int number)
     raise(number); /* the handler is reset by now */
 }
 
-void rd_crash_guard_set(rd_device *device)
+void rd_crash_guard_set(rd_device *device, rd_thermostat *bath)
 {
     static const int FATAL[] = {SIGSEGV, SIGBUS,  SIGFPE,  SIGILL,  SIGABRT, SIGSYS, SIGTRAP,
                                 SIGQUIT, SIGXCPU, SIGALRM, SIGUSR1, SIGUSR2, SIGPWR};
@@ -30,7 +39,8 @@ void rd_crash_guard_set(rd_device *device)
     static const int SUSPENDING[] = {SIGTSTP, SIGTTIN, SIGTTOU};
     static bool installed;
     guarded = device;
-    if (!device || installed)
+    guarded_bath = bath;
+    if (!(device || bath) || installed)
         return;
     installed = true;
     atexit(make_safe);

@@ -1,7 +1,7 @@
-/* Leaves an output at its safe level even if the program crashes or exits without closing it. */
+/* Leaves an output and a bath safe even if the program crashes, or exits without closing them. */
 #pragma once
 
-#include "hw/device.h"
+#include "hw/thermostat.h"
 
-/* One device at a time; NULL when it is closed in good order. */
-void rd_crash_guard_set(rd_device *device);
+/* One of each at a time; NULL for none, and when they are closed in good order. */
+void rd_crash_guard_set(rd_device *device, rd_thermostat *bath);

@@ -57,6 +57,8 @@ static const rd_setting ROWS[] = {
     LIMIT("angular_velocity", "rad/s", "the rotor's speed"),
     LIMIT("normal_force", "N", "a normal force"),
     LIMIT("pressure", "Pa", "a pressure"),
+    {"limits.temperature", RD_SETTING_LIST, "K", NULL, "(0, inf)",
+     "The rig trips above this temperature or, with two, outside them."},
     {"limits.stall", RD_SETTING_QUANTITY, "s", "1 s", "(0, 3600]",
      "The drive trips if no scan could be checked against the limits for this long.", RD_FIXED},
 
@@ -87,7 +89,9 @@ static const rd_setting ROWS[] = {
     {"programme.*.settle", RD_SETTING_QUANTITY, "1", NULL, "(0, 1]",
      "Wait until a result is this near to the one before it, such as 0.5 %.", RD_FIXED},
     {"programme.*.hold.within", RD_SETTING_QUANTITY, "delta_K", NULL, "(0, inf)",
-     "Wait until the temperature channel is this near to the step's temperature.", RD_FIXED},
+     "Wait until the temperature channel is this near to the step's temperature; with a bath, 0.2 "
+     "K by default.",
+     RD_FIXED},
     {"programme.*.hold.for", RD_SETTING_QUANTITY, "s", "0 s", "[0, inf)",
      "How long the temperature must stay that near.", RD_FIXED},
     {"programme.*.timeout", RD_SETTING_QUANTITY, "s", "1 h", "(0, inf)",

@@ -78,8 +78,8 @@ bool rd_engine_launch(rd_engine *self, rd_error *error)
         return false;
     self->has_thread = layout->paced;
     self->launched = true;
-    if (layout->output_rate > 0)
-        rd_crash_guard_set(self->device);
+    if (layout->output_rate > 0 || self->bath)
+        rd_crash_guard_set(layout->output_rate > 0 ? self->device : NULL, self->bath);
     return rd_realtime_place_publisher(self->rig, error) &&
            (!rd_settings_flag(self->rig, "autostart") || rd_engine_start(self, error));
 }
@@ -92,6 +92,10 @@ int rd_engine_descriptor(const rd_engine *self)
 bool rd_engine_work(rd_engine *self)
 {
     if (!self->has_thread) {
+        /* A device without a clock would run through hours while a real bath gives one answer. */
+        rd_engine_check_bath(self);
+        if (rd_engine_awaits_bath(self))
+            return false;
         rd_acquisition_step(self->acquisition);
         rd_engine_drain(self);
         /* A tripped or halted programme waits for an operator, and must not race on meanwhile. */
@@ -122,7 +126,10 @@ bool rd_engine_end(rd_engine *self, rd_error *error)
         else
             rd_acquisition_step(self->acquisition);
         self->launched = self->has_thread = false;
-        rd_crash_guard_set(NULL);
+        if (self->bath && !rd_thermostat_leave(self->bath))
+            rd_error_set(&self->failure, RD_UNSAFE_BATH " (%s)",
+                         rd_thermostat_state(self->bath).failure.message);
+        rd_crash_guard_set(NULL, NULL);
         rd_engine_drain(self);
     }
     if (*self->unsafe.message)
@@ -172,10 +179,11 @@ void rd_engine_status(rd_engine *self, Rheodaq__V1__Status *status)
     status->priority = (uint32_t)self->realtime.priority;
     status->memory_locked = self->realtime.memory_locked;
     status->missed_deadlines = self->exchange->missed_deadlines;
-    status->output_unsafe = *self->unsafe.message;
+    status->output_unsafe = *self->unsafe.message != '\0';
     status->trip = status->output_unsafe ? self->unsafe.message : self->trip.message;
     status->version = RD_VERSION;
     status->sample = (char *)(sample ? sample : "");
+    rd_engine_bath_status(self, status);
     status->paused = self->running && self->sequencer.halt != RD_GOING;
     if (!self->pinned && rd_sequencer_progress(&self->sequencer, self->rig,
                                                (double)self->scan / layout->rate, &self->progress))

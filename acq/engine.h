@@ -9,7 +9,7 @@
 #include "acq/exchange.h"
 #include "acq/realtime.h"
 #include "acq/stream.h"
-#include "hw/device.h"
+#include "hw/thermostat.h"
 
 typedef struct rd_engine rd_engine;
 
@@ -18,6 +18,8 @@ rd_engine *rd_engine_create(const rd_settings *settings, rd_device *device, rd_s
                             rd_error *error);
 /* Before the launch. Begins the programme after its first `points_done` points. */
 bool rd_engine_resume(rd_engine *self, size_t points_done, rd_error *error);
+/* Before the launch. The bath must outlive the engine. */
+void rd_engine_use_bath(rd_engine *self, rd_thermostat *bath, bool is_a_channel);
 /* At the end of its programme, the drive rests and the run goes on. */
 void rd_engine_stay_up(rd_engine *self);
 /* Starts the real-time thread and, unless `autostart` is off, acquisition. */

@@ -110,12 +110,24 @@ void rd_engine_finish(rd_engine *self)
     publish_progress(self);
 }
 
+void rd_engine_trip(rd_engine *self)
+{
+    if (!rd_engine_send(self, (rd_request){RD_TRIP, NULL}, &self->failure))
+        quit(self);
+}
+
 static void go_on(rd_engine *self, rd_then then)
 {
     if (then == RD_THEN_END)
         rd_engine_finish(self);
     else if (then == RD_THEN_SET_UP)
         rd_engine_set_up(self);
+    if (then == RD_THEN_GIVE_UP) {
+        rd_error_set(&self->requested_trip,
+                     "the temperature did not hold within the step's timeout: "
+                     "check the bath, or widen hold.within");
+        rd_engine_trip(self);
+    }
     publish_progress(self);
 }
 
@@ -127,9 +139,8 @@ static bool is_steering(const rd_engine *self)
 static void take_probe(rd_engine *self, const rd_tone_answer *answer)
 {
     rd_sequencer_probed(&self->sequencer, answer);
-    if (!rd_engine_request(self, RD_RUN, &self->mistuning) &&
-        !rd_engine_send(self, (rd_request){RD_TRIP, NULL}, &self->failure))
-        quit(self);
+    if (!rd_engine_request(self, RD_RUN, &self->requested_trip))
+        rd_engine_trip(self);
 }
 
 static void report(rd_engine *self, const rd_notice *notice, size_t size)
@@ -192,7 +203,7 @@ static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     else if (notice->cause == RD_TRIP_FEEDBACK)
         rd_error_set(&self->trip, "%s", FEEDBACK_FAULTS[notice->fault]);
     else if (notice->cause == RD_TRIP_REQUESTED)
-        self->trip = self->mistuning;
+        self->trip = self->requested_trip;
     else if (notice->cause == RD_TRIP_STALL)
         rd_error_set(&self->trip, "the input stalled: no scan could be checked for limits.stall");
     else if (notice->cause == RD_TRIP_SENSOR)
@@ -204,6 +215,8 @@ static void take_trip(rd_engine *self, const rd_notice *notice, rd_sink *sink)
     else
         rd_error_set(&self->trip, "the output failed: %s", strerror(notice->error_number));
     self->setup_is_cut = true;
+    if (self->bath)
+        rd_thermostat_release(self->bath);
     const char *output = *self->unsafe.message ? "The output is NOT SAFE; "
                          : self->device->layout.output_rate > 0
                              ? "The output is at its safe level; "
@@ -260,6 +273,7 @@ static void take_notice(rd_engine *self, const rd_notice *notice, size_t size)
     rd_stream_place place = rd_stream_at(self->stream, notice->scan, 0);
     if (notice->block_end > self->scan)
         self->scan = notice->block_end;
+    self->sequencer.awaits_bath = self->bath && !self->bath_state.is_confirmed;
     switch (notice->kind) {
     case RD_NOTICE_RECORD:
         report(self, notice, size);
@@ -291,7 +305,7 @@ static void take_notice(rd_engine *self, const rd_notice *notice, size_t size)
         take_trip(self, notice, &place.sink);
         break;
     case RD_NOTICE_CLEARED:
-        self->trip.message[0] = '\0';
+        self->trip.message[0] = self->requested_trip.message[0] = '\0';
         self->clearing = false;
         rd_emit_event(&place.sink, "cleared", "the trip is cleared");
         break;
@@ -336,6 +350,7 @@ void rd_engine_drain(rd_engine *self)
     /* Bounded, so that the control socket is answered even when publishing cannot keep up. */
     enum { MOST = 1000 };
     bool has_more = true;
+    rd_engine_check_bath(self);
     for (size_t i = 0; has_more && (i < MOST || !self->has_thread); i++) {
         size_t size = 0;
         const rd_notice *notice = next_notice(self, &size);

@@ -28,6 +28,10 @@ bool rd_engine_request(rd_engine *self, int kind, rd_error *error)
 {
     rd_setup *setup = rd_sequencer_setup(&self->sequencer, self->pinned ? self->pinned : self->rig,
                                          &self->device->layout, error);
+    if (setup && self->bath && (!*self->trip.message || self->clearing)) {
+        rd_thermostat_set(self->bath, setup->temperature);
+        self->bath_state.is_confirmed = rd_thermostat_state(self->bath).is_confirmed;
+    }
     if (setup && self->pinned) {
         setup->step = setup->point = 0;
         memcpy(setup->measurement, self->measurements->id, sizeof setup->measurement);

@@ -36,13 +36,20 @@ struct rd_engine {
     bool clearing;          /* the order to clear the trip is on its way */
     bool setup_is_cut;      /* a trip has stopped the drive since the setup began */
     bool is_behind;         /* the rings held more than one drain takes */
-    bool stays_up;
-    rd_error mistuning; /* why feedback was refused */
+    bool stays_up, bath_is_a_channel;
+    bool has_changes; /* that wait for the measurement under way */
+    rd_error
+        requested_trip; /* the cause of one that this thread has asked for, until it is cleared */
+
+    rd_thermostat *bath; /* may be NULL */
+    rd_bath_state bath_state;
+    uint64_t bath_read_at; /* the scan */
+    double told_set_point;
+    Rheodaq__V1__Bath bath_status;
 
     rd_measurement measurements[64]; /* the first is under way */
     size_t measurement_count;
     rd_settings *pinned; /* its settings, which no other order disturbs; else NULL */
-    bool has_changes;    /* that wait for it */
 
     uint64_t requests, results, told_lost_records, told_lost_chunks;
     uint32_t told_point;
@@ -56,6 +63,8 @@ bool rd_engine_request(rd_engine *self, int kind, rd_error *error);
 /* The same at once, where a failure can only end the run. */
 void rd_engine_set_up(rd_engine *self);
 bool rd_engine_send(rd_engine *self, rd_request request, rd_error *error);
+/* For the cause in `requested_trip`. */
+void rd_engine_trip(rd_engine *self);
 /* Fails if the run has ended or is tripped. */
 bool rd_engine_is_ready(const rd_engine *self, rd_error *error);
 
@@ -68,6 +77,12 @@ void rd_engine_finish(rd_engine *self);
 /* `failure` may be NULL. */
 void rd_engine_end_measurement(rd_engine *self, const char *failure);
 void rd_engine_fail_measurements(rd_engine *self, const char *reason);
+
+/* Takes the bath's news, and trips if it has failed. */
+void rd_engine_check_bath(rd_engine *self);
+/* Whether a device without a clock should wait for it. */
+bool rd_engine_awaits_bath(const rd_engine *self);
+void rd_engine_bath_status(rd_engine *self, Rheodaq__V1__Status *status);
 
 #define RD_ENGINE_EVENT(self, ...)                                                                 \
     do {                                                                                           \

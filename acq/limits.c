@@ -13,6 +13,7 @@ static const struct {
     {"limits.angular_velocity", "rad/s", "angular_velocity", ""},
     {"limits.normal_force", "N", "normal_force", ""},
     {"limits.pressure", "Pa", "pressure", "counter_pressure"},
+    {"limits.temperature", "K", "temperature", ""},
 };
 
 /* Without a tachometer, the speed is that of an angle sensor between two stretches of scans. */
@@ -57,6 +58,17 @@ bool rd_limits_too_fast(const rd_limits *self, rd_speed_watch *watch, const rd_l
     return false;
 }
 
+rd_limit rd_limits_temperature(const rd_settings *settings)
+{
+    size_t count = 0;
+    const double *ends = rd_settings_list(settings, &count, "limits.temperature");
+    rd_limit limit = {"limits.temperature", "K", count ? ends[0] : NAN};
+    if (count > 1)
+        limit =
+            (rd_limit){limit.setting, limit.unit, fmax(ends[0], ends[1]), fmin(ends[0], ends[1])};
+    return limit;
+}
+
 bool rd_limits_read(rd_limits *self, const rd_settings *settings, const rd_layout *layout,
                     rd_error *error)
 {
@@ -64,6 +76,8 @@ bool rd_limits_read(rd_limits *self, const rd_settings *settings, const rd_layou
     for (size_t i = 0; i < RD_COUNT(LIMITS); i++) {
         rd_limit limit = {LIMITS[i].setting, LIMITS[i].unit,
                           rd_settings_number(settings, "%s", LIMITS[i].setting)};
+        if (strcmp(LIMITS[i].role, "temperature") == 0)
+            limit = rd_limits_temperature(settings);
         if (isnan(limit.bound))
             continue;
         bool watched = false;
@@ -101,7 +115,9 @@ bool rd_limits_breached(const rd_limits *self, const rd_layout *layout, const vo
             /* A sensor that reads only upwards rests on its lowest code. */
             breach->clipped &=
                 fabs(breach->value) >= fabs(rd_channel_value(channel, channel->max_code / 2.0));
-            if (breach->clipped || breach->broken || fabs(breach->value) > self->channels[c].bound)
+            if (breach->clipped || breach->broken ||
+                fabs(breach->value) > self->channels[c].bound ||
+                fabs(breach->value) < self->channels[c].least)
                 return true;
         }
     }

@@ -6,7 +6,7 @@
 typedef struct {
     const char *setting; /* NULL for a channel without a limit */
     const char *unit;
-    double bound;
+    double bound, least; /* `least` is 0 but for a temperature */
 } rd_limit;
 
 typedef struct {
@@ -31,6 +31,9 @@ typedef struct {
     bool clipped; /* the true value may be anywhere beyond `value` */
     bool broken;  /* it is a current loop that carries too little to mean anything */
 } rd_breach;
+
+/* Its bound is NaN if none is stated. */
+rd_limit rd_limits_temperature(const rd_settings *settings);
 
 /* Fails if a stated limit has no channel that could show its breach. */
 bool rd_limits_read(rd_limits *self, const rd_settings *settings, const rd_layout *layout,

@@ -7,9 +7,13 @@
 #include "acq/changes.h"
 #include "acq/setup.h"
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "settings/rig.h"
 
 enum { MAX_STEPS = 1000, MAX_POINTS = 10000 };
+
+/* Kelvin. A bath takes minutes to follow, so a step that commands one always waits for it. */
+static const double BATH_WITHIN = 0.2;
 
 /* One quantity's values in one step. */
 typedef struct {
@@ -191,6 +195,10 @@ static bool add_step(rd_programme *self, const rd_settings *settings, unsigned s
         for (size_t each = axis_count, rest = i; each-- > 0; rest /= axes[each].count)
             *(each ? &point.values[each - 1] : &point.temperature) =
                 axis_value(&axes[each], rest % axes[each].count);
+        bool commands_bath =
+            !rd_settings_is(settings, "bath.kind", "none") &&
+            (!isnan(point.temperature) || rd_settings_stated(settings, "temperature"));
+        point.hold_within = rd_either(point.hold_within, commands_bath ? BATH_WITHIN : NAN);
         point.is_first = self->count == 0;
         self->points[self->count++] = point;
     }

@@ -35,10 +35,22 @@ static const rd_programme_point *present_point(const rd_sequencer *self)
     return self->point < self->programme.count ? &self->programme.points[self->point] : NULL;
 }
 
+static const char AWAITING_TEMPERATURE[] = "waiting for the temperature";
+
+bool rd_sequencer_awaits_temperature(const rd_sequencer *self)
+{
+    return present_point(self) && self->activity == AWAITING_TEMPERATURE;
+}
+
+static bool has_bath(const rd_setup *setup)
+{
+    return !rd_settings_is(setup->settings, "bath.kind", "none");
+}
+
 static const char *activity_of(bool waited, bool holds, bool settled)
 {
     return !waited    ? "waiting"
-           : !holds   ? "waiting for the temperature"
+           : !holds   ? AWAITING_TEMPERATURE
            : !settled ? "settling"
                       : "measuring";
 }
@@ -168,7 +180,7 @@ static bool temperature_holds(rd_sequencer *self, const rd_programme_point *poin
 {
     if (isnan(point->hold_within))
         return true;
-    if (!(fabs(temperature - setup->temperature) <= point->hold_within))
+    if (self->awaits_bath || !(fabs(temperature - setup->temperature) <= point->hold_within))
         self->temperature_held_from = NAN;
     else if (isnan(self->temperature_held_from))
         self->temperature_held_from = start;
@@ -227,6 +239,8 @@ rd_then rd_sequencer_rest(rd_sequencer *self, const rd_setup *setup, double star
         bool insists = start >= self->point_began + point->wait + point->timeout;
         self->activity = activity_of(waited, holds || insists, true);
         self->missed_temperature = !holds;
+        if (insists && !holds && has_bath(setup))
+            return RD_THEN_GIVE_UP;
         if (!waited || !(holds || insists))
             return RD_THEN_GO_ON;
     }
@@ -246,7 +260,9 @@ static bool wait_is_over(rd_sequencer *self, const rd_programme_point *point, co
     decision->flags[1] = holds ? NULL : TEMPERATURE_MISSED;
     decision->flags[2] = settled ? NULL : NOT_SETTLED;
     self->activity = activity_of(waited, holds || insists, settled || insists);
-    return waited && (insists || (holds && settled));
+    if (insists && !holds && self->kept == 0 && has_bath(setup))
+        decision->then = RD_THEN_GIVE_UP;
+    return waited && (insists || (holds && settled)) && decision->then != RD_THEN_GIVE_UP;
 }
 
 rd_decision rd_sequencer_decide(rd_sequencer *self, const rd_setup *setup,

@@ -10,7 +10,12 @@
 
 enum { RD_DECISION_FLAGS = 3 };
 
-typedef enum { RD_THEN_GO_ON, RD_THEN_SET_UP, RD_THEN_END } rd_then;
+typedef enum {
+    RD_THEN_GO_ON,
+    RD_THEN_SET_UP,
+    RD_THEN_END,
+    RD_THEN_GIVE_UP /* on a bath */
+} rd_then;
 
 typedef struct {
     bool keep;
@@ -27,6 +32,7 @@ typedef struct {
     double level; /* the stimulus's amplitude, as adjusted; NaN before that */
     unsigned adjustments;
 
+    bool awaits_bath; /* it has yet to confirm its set point; the engine keeps this up to date */
     bool has_rested, missed_temperature;
     bool is_probed, was_closed; /* the last setup that measured had feedback */
     rd_tone_answer answer;
@@ -63,6 +69,8 @@ rd_decision rd_sequencer_decide(rd_sequencer *self, const rd_setup *setup,
                                 bool is_unsettled);
 /* A stimulus that plays once has given all its results. */
 rd_then rd_sequencer_played(rd_sequencer *self, const rd_setup *setup);
+
+bool rd_sequencer_awaits_temperature(const rd_sequencer *self);
 
 /* Finds those of a published result's flags that a decision added. */
 void rd_sequencer_flags_of(const ProtobufCMessage *result, const char *flags[RD_DECISION_FLAGS]);

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "base/numbers.h"
 #include "dsp/correlator.h"
+#include "hw/bath.h"
 
 rd_setup *rd_setup_create(rd_settings *settings, const rd_layout *layout, rd_error *error)
 {
@@ -46,7 +47,8 @@ rd_setup *rd_setup_create_live(rd_settings *settings, const rd_layout *layout, r
     if (method && method->state_choices)
         method->state_choices(settings);
     rd_setup *self = rd_setup_create(settings, layout, error);
-    if (self && rd_limits_read(&self->limits, self->settings, &self->layout, error) &&
+    if (self && rd_bath_allows(self->settings, self->temperature, error) &&
+        rd_limits_read(&self->limits, self->settings, &self->layout, error) &&
         rd_drive_plan(&self->drive, self->settings, &self->layout, error)) {
         double cycle = 2 * M_PI / self->frequency;
         self->period = self->drive.kind ? self->drive.period : rd_either(cycle, 0);

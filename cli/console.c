@@ -11,10 +11,10 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/ring.h"
+#include "base/thread.h"
 #include "cli/printer.h"
 #include "cli/signals.h"
 #include "proto/reflection.h"
-#include "transport/thread.h"
 
 enum { QUEUE_BYTES = 2 << 20 };
 

@@ -63,16 +63,26 @@ static void publish(rd_stream *stream, const ProtobufCMessage *payload, uint64_t
 
 static bool open_parts(rd_service *self, const rd_settings *settings, rd_error *error)
 {
-    *self = (rd_service){.stream = {publish}};
-    return (self->device = open_device(settings, error)) &&
-           (self->engine = rd_engine_create(settings, self->device, &self->stream, error));
+    if (!(self->device = open_device(settings, error)))
+        return false;
+    bool adds_channel = self->bath && rd_layout_find(&self->device->layout, "temperature", 1) < 0;
+    if (adds_channel)
+        self->device = rd_thermostat_add_channel(self->bath, self->device, settings, error);
+    if (self->device &&
+        (self->engine = rd_engine_create(settings, self->device, &self->stream, error)) &&
+        self->bath)
+        rd_engine_use_bath(self->engine, self->bath, adds_channel);
+    return self->engine;
 }
 
 bool rd_service_open(rd_service *self, const rd_settings *settings, rd_error *error)
 {
     rd_settings *rig = rd_settings_copy(settings);
     rd_programme_complete(rig);
-    bool ok = open_parts(self, rig, error);
+    *self = (rd_service){.stream = {publish}};
+    bool ok = (rd_settings_is(rig, "bath.kind", "none") ||
+               (self->bath = rd_thermostat_open(rig, error))) &&
+              open_parts(self, rig, error);
     /* Only the plan of every point shows whether a frequency needs the output to stream. */
     if (!ok && self->device && self->device->layout.output_may_stream &&
         strstr(error->message, RD_ADVICE_TO_STREAM)) {
@@ -185,5 +195,6 @@ bool rd_service_close(rd_service *self, rd_error *error)
     ok = rd_server_close(self->server, ok ? error : NULL) && ok;
     rd_engine_destroy(self->engine);
     rd_device_close(self->device);
+    rd_thermostat_destroy(self->bath);
     return ok;
 }

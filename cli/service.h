@@ -7,6 +7,7 @@
 typedef struct {
     rd_stream stream;
     rd_device *device;
+    rd_thermostat *bath; /* may be NULL */
     rd_engine *engine;
     rd_server *server; /* NULL until it is launched */
 } rd_service;

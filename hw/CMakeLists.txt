@@ -1,1 +1,1 @@
-rd_folder(USES rd_rheo PACKAGES comedilib alsa)
+rd_folder(USES rd_rheo PACKAGES comedilib libmodbus alsa)

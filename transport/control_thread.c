@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
-#include "transport/thread.h"
+#include "base/thread.h"
 
 /* A call that the control thread has the publishing thread make. */
 typedef struct {

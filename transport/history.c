@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/thread.h"
 #include "transport/recorder.h"
-#include "transport/thread.h"
 
 /* One topic's messages, without a hole, in a ring. */
 typedef struct {

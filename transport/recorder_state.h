@@ -1,8 +1,8 @@
 /* What the two sides of a recorder share: recorder.c is its user's, recorder_thread.c its own. */
 #pragma once
 
+#include "base/thread.h"
 #include "transport/recorder.h"
-#include "transport/thread.h"
 
 enum { COMMIT_BYTES = RD_RECORDER_BACKLOG / 16, MAX_EVENTS = 16 };
 

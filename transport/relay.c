@@ -5,8 +5,8 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/thread.h"
 #include "transport/listener.h"
-#include "transport/thread.h"
 
 enum {
     STEP_MS = 100,

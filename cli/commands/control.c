@@ -192,6 +192,8 @@ static void print_details(rd_printer *printer, const Rheodaq__V1__Envelope *enve
     if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS &&
         envelope->status->progress)
         rd_printer_print(printer, &envelope->status->progress->base, NULL);
+    if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS && envelope->status->bath)
+        rd_printer_print(printer, &envelope->status->bath->base, NULL);
 }
 
 /* Moves the request on to what follows the reply. */

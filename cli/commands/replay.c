@@ -61,8 +61,8 @@ static bool restate(rd_settings *settings, const Rheodaq__V1__Description *descr
 /* What the card was opened with, and what never reaches a meter. */
 static bool is_past_correcting(const char *key)
 {
-    static const char *const SECTIONS[] = {"device.",    "output.",   "simulation.",
-                                           "transport.", "realtime.", "publish."};
+    static const char *const SECTIONS[] = {"device.",   "output.",  "simulation.", "transport.",
+                                           "realtime.", "publish.", "bath."};
     static const char *const KEYS[] = {
         "channels.*.role",  "channels.*.cell",     "channels.*.input",     "channels.*.line",
         "channels.*.range", "channels.*.unipolar", "channels.*.reference", "duration"};

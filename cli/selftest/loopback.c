@@ -325,14 +325,14 @@ static bool run(session *self, const rd_settings *settings, rd_error *error)
     self->layout = &self->device->layout;
     self->cycle = fmax(SHORTEST_CYCLE,
                        LEVELS_PER_CYCLE / fmin(self->layout->output_rate, self->layout->rate));
-    rd_crash_guard_set(self->layout->output_rate > 0 ? self->device : NULL);
+    rd_crash_guard_set(self->layout->output_rate > 0 ? self->device : NULL, NULL);
     rd_realtime thread = {0};
     bool started = !self->layout->paced || rd_realtime_start(&thread, settings, work, self, error);
     if (!self->layout->paced)
         work(self);
     else if (started)
         rd_realtime_join(&thread);
-    rd_crash_guard_set(NULL);
+    rd_crash_guard_set(NULL, NULL);
     int cause = self->error_number;
     return started && (cause == 0 || rd_fail(error, "the test is unfinished: %s",
                                              cause == EINTR       ? "it was interrupted"

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "transport/thread.h"
+#include "base/thread.h"
 #include "web/live/address.h"
 #include "web/live/inbox.h"
 #include "web/live/web.h"

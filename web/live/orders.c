@@ -4,10 +4,10 @@
 #include <sys/queue.h>
 
 #include "base/memory.h"
+#include "base/thread.h"
 #include "proto/json.h"
 #include "proto/reflection.h"
 #include "transport/sequence_tracker.h"
-#include "transport/thread.h"
 
 /* Room for the largest request with every byte escaped. */
 enum { MAX_TEXT = 8 * RD_REQUEST_BYTES };

@@ -1,4 +1,4 @@
-#include "transport/thread.h"
+#include "base/thread.h"
 
 #include <semaphore.h>
 #include <signal.h>

@@ -1,4 +1,4 @@
-/* The helper threads of this folder. */
+/* Helper threads. */
 #pragma once
 
 #include <pthread.h>
