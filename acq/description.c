@@ -32,8 +32,8 @@ static Rheodaq__V1__Channel *build_channel(rd_builder *builder, const rd_channel
     return message;
 }
 
-static void build_settings(rd_builder *builder, const rd_settings *settings,
-                           Rheodaq__V1__Description *description)
+void rd_description_add_settings(rd_builder *builder, const rd_settings *settings,
+                                 Rheodaq__V1__Description *description)
 {
     size_t count = 0;
     while (rd_settings_at(settings, count))
@@ -71,7 +71,7 @@ void rd_description_emit(const rd_setup *setup, rd_sink *sink)
     description.n_channels = layout->channel_count;
     for (size_t i = 0; i < layout->channel_count; i++)
         channels[i] = build_channel(&builder, &layout->channels[i]);
-    build_settings(&builder, setup->settings, &description);
+    rd_description_add_settings(&builder, setup->settings, &description);
     rd_builder_emit(&builder, &description.base, sink);
 }
 

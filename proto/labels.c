@@ -54,3 +54,11 @@ bool rd_label_is_absent(const Rheodaq__V1__Envelope *envelope,
     return field->id >= FIRST_LABEL && (!rd_field_count(&envelope->base, field) ||
                                         rd_field_number(&envelope->base, field, 0) == 0);
 }
+
+const char *rd_description_sample(const Rheodaq__V1__Description *description)
+{
+    for (size_t i = 0; description && i < description->n_settings; i++)
+        if (strcmp(description->settings[i]->key, "sample") == 0)
+            return description->settings[i]->value;
+    return "";
+}

@@ -20,3 +20,6 @@ void rd_labels_release(rd_labels *self);
 /* Whether a field of the Envelope is a label, and this envelope lacks it. */
 bool rd_label_is_absent(const Rheodaq__V1__Envelope *envelope,
                         const ProtobufCFieldDescriptor *field);
+
+/* For recordings whose results have no labels. "" if it names none, or is NULL. */
+const char *rd_description_sample(const Rheodaq__V1__Description *description);

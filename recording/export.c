@@ -13,11 +13,9 @@ typedef struct {
 } format;
 
 static const format FORMATS[] = {
-    {".csv", "result.", rd_export_csv},
-    {".jsonl", "", rd_export_json_lines},
-    {".h5", "", rd_export_hdf5},
-    {".hdf5", "", rd_export_hdf5},
-    {".html", "", NULL},
+    {".csv", "result.", rd_export_csv},   {".xlsx", "result.", rd_export_xlsx},
+    {".jsonl", "", rd_export_json_lines}, {".h5", "", rd_export_hdf5},
+    {".hdf5", "", rd_export_hdf5},        {".html", "", NULL},
 };
 
 void rd_export_list_add(rd_export_list *self, const ProtobufCMessage *payload)
@@ -47,7 +45,8 @@ static const format *find_format(const char *output)
 bool rd_export_check_name(const char *output, rd_error *error)
 {
     return find_format(output) ||
-           rd_fail(error, "\"%s\" names no format; end it in .csv, .jsonl, .h5 or .html", output);
+           rd_fail(error, "\"%s\" names no format; end it in .csv, .xlsx, .jsonl, .h5 or .html",
+                   output);
 }
 
 bool rd_export(const rd_export_request *request, rd_error *error)

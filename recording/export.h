@@ -20,6 +20,7 @@ typedef bool rd_export_writer(struct rd_export_source *source, rd_error *error);
 typedef struct {
     const char *recording; /* a path; NULL to export `list` */
     const rd_export_list *list;
+    const Rheodaq__V1__Description *rig; /* optional: the settings that gave `list` */
     const char *output;
     const char *run_id;          /* NULL for every run */
     const char *const *prefixes; /* of topics; with none, those that suit the format */

@@ -1,9 +1,12 @@
+#include <limits.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 
+#include "acq/description.h"
 #include "base/log.h"
 #include "base/staging.h"
+#include "base/version.h"
 #include "cli/analysis.h"
 #include "cli/help.h"
 #include "cli/printer.h"
@@ -79,6 +82,24 @@ static bool prepare_export(const char *path, const rd_arguments *arguments, rd_s
                       rd_rig_set(settings, "points", "true", error)));
 }
 
+static bool write_export(const output *self, const rd_arguments *arguments,
+                         const rd_settings *settings, rd_error *error)
+{
+    rd_builder builder = {0};
+    Rheodaq__V1__Description rig = RHEODAQ__V1__DESCRIPTION__INIT;
+    rig.version = RD_VERSION;
+    rig.method = (char *)arguments->operands[0];
+    rig.device = (char *)arguments->operands[1];
+    for (size_t i = 2; i < arguments->operand_count && strlen(rig.device) < PATH_MAX; i++)
+        rig.device = rd_builder_text(&builder, "%s, %s", rig.device, arguments->operands[i]);
+    rd_description_add_settings(&builder, settings, &rig);
+    bool ok = rd_export(
+        &(rd_export_request){.list = &self->exported, .rig = &rig, .output = self->export_path},
+        error);
+    rd_builder_discard(&builder);
+    return ok;
+}
+
 static bool check_usage(const rd_arguments *arguments, rd_error *error)
 {
     const char *method = arguments->operands[0], *path = rd_argument(arguments, "output");
@@ -109,8 +130,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
     if (*damage.message && results.report)
         rd_report_add_note(results.report, "incomplete", damage.message);
     rd_printer_destroy(results.printer);
-    rd_export_request export = {.list = &results.exported, .output = results.export_path};
-    ok = ok && (!export.output || rd_export(&export, error));
+    ok = ok && (!results.export_path || write_export(&results, arguments, settings, error));
     rd_export_list_release(&results.exported);
     rd_log_copy_notes(NULL, NULL);
     if (ok && results.report)
@@ -138,7 +158,7 @@ static const rd_option OPTIONS[] = {
     RD_OPTION_SET,
     RD_OPTION_JSON,
     RD_OPTION_BUDGET,
-    {"output", "FILE", "also write the results as .csv, .jsonl or .h5"},
+    {"output", "FILE", "also write the results as .csv, .xlsx, .jsonl or .h5"},
     {"report", "FILE.html", "also write a report, with plots, that opens offline"},
     {0},
 };

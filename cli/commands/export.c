@@ -20,8 +20,8 @@ static int run(const rd_arguments *arguments, rd_error *error)
                                  .write_html = rd_export_html};
     request.prefixes = rd_argument_list(arguments, "topic", &request.prefix_count);
     if (!request.output) {
-        rd_error_set(error,
-                     "name the file with --output FILE, ending in .csv, .jsonl, .h5 or .html");
+        rd_error_set(
+            error, "name the file with --output FILE, ending in .csv, .xlsx, .jsonl, .h5 or .html");
         return RD_EXIT_USAGE;
     }
     if (!rd_export_check_name(request.output, error))
@@ -36,6 +36,7 @@ static void print_formats(void)
 {
     puts("Formats, by the ending of FILE:\n"
          "  .csv    the results, in SI; with --topic raw, the waveform\n"
+         "  .xlsx   a workbook for people: a sheet for each step, in the usual units\n"
          "  .jsonl  every message, as `watch --json` prints it\n"
          "  .h5     every message and the waveform, with units and the rig as attributes\n"
          "  .html   a report that opens offline");
@@ -53,7 +54,7 @@ const rd_command rd_command_export = {
     .operands = "RECORDING --output FILE",
     .min_operands = 1,
     .max_operands = 1,
-    .summary = "Write a recording as CSV, JSON Lines, HDF5 or a report",
+    .summary = "Write a recording as CSV, a workbook, JSON Lines, HDF5 or a report",
     .example = "rheodaq export run.rheodaq --output results.csv",
     .options = OPTIONS,
     .print_help = print_formats,

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/utf8.h"
 #include "proto/labels.h"
 
 enum { NAME_SIZE = 256 };
@@ -16,6 +17,7 @@ typedef struct {
     const ProtobufCFieldDescriptor *field;
     char *name;
     size_t column;
+    char *meant; /* in place of that, among the labels: the name that this one stands for */
 } entry;
 
 /* A message, and where it lies in the payload. */
@@ -24,6 +26,7 @@ typedef struct place {
     const struct place *outer;
     bool named; /* its first field is in `prefix`, and needs no column */
     char prefix[NAME_SIZE];
+    bool is_main; /* the field that holds it is */
 } place;
 
 static int compare(const void *first, const void *second)
@@ -37,10 +40,11 @@ static int compare(const void *first, const void *second)
 static void free_entry(void *item)
 {
     free(((entry *)item)->name);
+    free(((entry *)item)->meant);
     free(item);
 }
 
-static const char *unit_of(const place *at, const ProtobufCFieldDescriptor *field)
+static const rd_field_notes *notes_of(const place *at, const ProtobufCFieldDescriptor *field)
 {
     /* A budget's components are in the unit of the quantity that it names. */
     if (at->message->descriptor == &rheodaq__v1__component__descriptor && at->outer &&
@@ -49,7 +53,13 @@ static const char *unit_of(const place *at, const ProtobufCFieldDescriptor *fiel
         at = at->outer->outer;
         field = protobuf_c_message_descriptor_get_field_by_name(at->message->descriptor, quantity);
     }
-    return field ? rd_field_notes_find(at->message->descriptor, field)->unit : "";
+    return field ? rd_field_notes_find(at->message->descriptor, field) : NULL;
+}
+
+static bool is_main(const place *at, const ProtobufCFieldDescriptor *field)
+{
+    return field && (!at->outer || at->is_main) &&
+           rd_field_notes_find(at->message->descriptor, field)->tabled;
 }
 
 /* Payloads of different types share a column where name and unit agree. */
@@ -75,7 +85,15 @@ static rd_export_column *cell(rd_export_columns *self, const place *at,
     entry **found = (entry **)tfind(&(entry){field, name, 0}, &self->index, compare);
     entry *own = found ? *found : rd_allocate(1, sizeof *own);
     if (!found) {
-        rd_export_column wanted = {.name = name, .unit = unit_of(at, field), .nested = at->outer};
+        const rd_field_notes *notes = notes_of(at, field);
+        bool is_u =
+            field && (*mark || at->message->descriptor == &rheodaq__v1__component__descriptor);
+        rd_export_column wanted = {.name = name,
+                                   .unit = notes ? notes->unit : "",
+                                   .notes = notes,
+                                   .nested = at->outer,
+                                   .is_main = is_main(at, field),
+                                   .is_uncertainty = is_u};
         *own = (entry){field, rd_copy_text(name), add_column(self, &wanted)};
         tsearch(own, &self->index, compare);
     }
@@ -105,16 +123,44 @@ static bool is_named(const ProtobufCMessage *item)
     return false;
 }
 
-static void label(char text[NAME_SIZE], const place *item, size_t index)
+/* Gives each name of a list a text of its own, whatever signs it holds. */
+static void label_by_name(rd_export_columns *self, char text[NAME_SIZE], place *item)
+{
+    enum { MOST_KEPT = NAME_SIZE / 2 };
+    const ProtobufCFieldDescriptor *first = item->message->descriptor->fields;
+    char *name = *(char *const *)rd_field_value(item->message, first, 0);
+    size_t length = rd_utf8_span(name, strnlen(name, MOST_KEPT));
+    snprintf(text, NAME_SIZE, "%.*s", (int)length, name);
+    rd_export_make_name(text);
+    /* In a user's own names the signs stay. A space is "_" where it is the only one. */
+    bool is_users = item->message->descriptor == &rheodaq__v1__group_mean__descriptor;
+    for (size_t i = 0; is_users && i < length; i++)
+        if (text[i] != name[i] && (unsigned char)name[i] > ' ')
+            memcpy(text, name, length);
+    for (int copy = 2;; copy++) {
+        entry **found = (entry **)tfind(&(entry){first, text}, &self->labels, compare);
+        if (!found) {
+            entry *own = rd_allocate(1, sizeof *own);
+            *own = (entry){first, rd_copy_text(text), .meant = rd_copy_text(name)};
+            found = (entry **)tsearch(own, &self->labels, compare);
+        }
+        if (strcmp((*found)->meant, name) == 0)
+            break;
+        snprintf(text + length, NAME_SIZE - length, "~%d", copy);
+    }
+    /* A column then holds the name as it is. */
+    item->named = !text[length] && !(is_users && (strcmp(text, name) != 0 || strchr(name, '/')));
+}
+
+static void label(rd_export_columns *self, char text[NAME_SIZE], place *item, size_t index)
 {
     const ProtobufCFieldDescriptor *first = item->message->descriptor->fields;
     if (!item->named)
         snprintf(text, NAME_SIZE, "%zu", index + 1);
     else if (first->type == PROTOBUF_C_TYPE_STRING)
-        snprintf(text, NAME_SIZE, "%s", *(char *const *)rd_field_value(item->message, first, 0));
+        label_by_name(self, text, item);
     else
         snprintf(text, NAME_SIZE, "%.0f", rd_field_number(item->message, first, 0));
-    rd_export_make_name(text);
 }
 
 static void take_fields(rd_export_columns *self, const place *at);
@@ -125,10 +171,10 @@ static void take_messages(rd_export_columns *self, const place *at,
     for (size_t i = 0; i < count && self->count <= RD_MAX_EXPORT_COLUMNS; i++) {
         const ProtobufCMessage *message = *(void *const *)rd_field_value(at->message, field, i);
         bool is_list = field->label == PROTOBUF_C_LABEL_REPEATED;
-        place inner = {message, at, is_list && is_named(message), ""};
+        place inner = {message, at, is_list && is_named(message), "", is_main(at, field)};
         char item[NAME_SIZE] = "";
         if (is_list)
-            label(item, &inner, i);
+            label(self, item, &inner, i);
         snprintf(inner.prefix, NAME_SIZE, "%s%s.%s%s", at->prefix, field->name, item,
                  *item ? "." : "");
         take_fields(self, &inner);
@@ -218,6 +264,7 @@ void rd_export_columns_release(rd_export_columns *self)
     }
     free(self->items);
     tdestroy(self->index, free_entry);
+    tdestroy(self->labels, free_entry);
     *self = (rd_export_columns){0};
 }
 

@@ -20,8 +20,10 @@ typedef enum {
 
 typedef struct {
     char *name;
-    const char *unit; /* SI; "" if it has none */
-    bool nested;
+    const char *unit;            /* SI; "" if it has none */
+    const rd_field_notes *notes; /* NULL if it is no field */
+    bool nested, is_uncertainty;
+    bool is_main; /* the table for people shows it */
 
     /* Its cell in the row that was last taken. Pointers hold as long as that row's message. */
     bool filled;
@@ -37,7 +39,7 @@ typedef struct {
 typedef struct {
     rd_export_column *items;
     size_t count, capacity;
-    void *index;
+    void *index, *labels;
 } rd_export_columns;
 
 /*

@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/staging.h"
+#include "proto/labels.h"
 #include "proto/message.h"
 #include "recording/export/columns.h"
 #include "recording/export/waveform.h"
@@ -105,13 +106,9 @@ static bool take_row(void *context, const Rheodaq__V1__Envelope *envelope, rd_er
     if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_RAW)
         return rd_fail(error, "raw counts fill a CSV file by themselves; give --topic raw alone, "
                               "or export to .h5");
-    const Rheodaq__V1__Description *description = self->source->description;
-    const char *sample = NULL;
-    for (size_t i = 0; description && i < description->n_settings; i++)
-        if (strcmp(description->settings[i]->key, "sample") == 0)
-            sample = description->settings[i]->value;
-    return rd_export_columns_take(&self->columns, envelope, sample, self->source->run->incomplete,
-                                  error);
+    return rd_export_columns_take(&self->columns, envelope,
+                                  rd_description_sample(self->source->description),
+                                  self->source->run->incomplete, error);
 }
 
 static bool write_row(void *context, const Rheodaq__V1__Envelope *envelope, rd_error *error)

@@ -117,7 +117,13 @@ bool rd_hdf5_series_open_column(rd_hdf5_series *self, hid_t group, const rd_expo
                  : column->kind == RD_CELL_FLAG    ? flag_type()
                  : column->kind == RD_CELL_TEXT    ? text_type()
                                                    : H5Tvlen_create(H5T_NATIVE_DOUBLE);
-    return rd_hdf5_series_open(self, group, column->name, column->unit, type, rows, 0);
+    /* In HDF5 a slash leads into a group. */
+    char *name = rd_allocate(strlen(column->name) + 1, strlen("%2F")), *end = name;
+    for (const char *c = column->name; *c; c++)
+        end = *c == '/' ? stpcpy(end, "%2F") : mempcpy(end, c, 1);
+    bool opened = rd_hdf5_series_open(self, group, name, column->unit, type, rows, 0);
+    free(name);
+    return opened;
 }
 
 bool rd_hdf5_series_add_cell(rd_hdf5_series *self, const rd_export_column *column)

@@ -3,4 +3,4 @@
 
 #include "recording/export/source.h"
 
-rd_export_writer rd_export_csv, rd_export_json_lines, rd_export_hdf5;
+rd_export_writer rd_export_csv, rd_export_json_lines, rd_export_hdf5, rd_export_xlsx;

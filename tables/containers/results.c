@@ -7,6 +7,7 @@
 
 #include "base/memory.h"
 #include "proto/json.h"
+#include "proto/labels.h"
 #include "proto/reflection.h"
 #include "recording/input.h"
 #include "tables/steps.h"
@@ -170,20 +171,29 @@ static bool read_json_lines(rd_table_reader *reader, const rd_table_file *file, 
 static bool add_results(rd_table_reader *reader, rd_recording_input *input, rd_error *error)
 {
     rd_recording_select(input->recording, NULL, "result.");
+    rd_recording_select_also(input->recording, "description");
+    char *sample = rd_copy_text("");
     results self = begin(reader);
     const Rheodaq__V1__Envelope *envelope;
     bool ok = true;
     for (size_t line = 1;
-         ok && (ok = rd_recording_next(input->recording, &envelope, error)) && envelope; line++) {
+         ok && (ok = rd_recording_next(input->recording, &envelope, error)) && envelope;) {
+        if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_DESCRIPTION) {
+            free(sample);
+            sample = rd_copy_text(rd_description_sample(envelope->description));
+            continue;
+        }
         /* A programme is one table, however often it was resumed. */
         Rheodaq__V1__Envelope joined = *envelope;
         const rd_recorded_run *run = rd_recording_input_run(input, envelope->run_id);
         if (run != run->first)
             joined.run_id = (char *)run->first->id;
+        joined.sample = *joined.sample ? joined.sample : sample;
         char *text = rd_json_line(rd_envelope_payload(envelope), &joined);
-        ok = add_line(&self, text, line, error);
+        ok = add_line(&self, text, line++, error);
         free(text);
     }
+    free(sample);
     return end(&self, ok, error);
 }
 

@@ -17,7 +17,7 @@ set(libraries cli methods acq hw rheo dsp tables transport recording proto setti
 list(TRANSFORM libraries PREPEND rd_)
 list(TRANSFORM libraries REPLACE .+ "$<TARGET_FILE:\\0>" OUTPUT_VARIABLE archives)
 foreach(package yaml-0.1 jansson udunits sqlite3 libzstd hdf5 libzmq libprotobuf-c gsl fftw3 comedilib alsa
-                libmodbus libzip expat sndfile)
+                libmodbus libzip expat sndfile xlsxwriter)
     list(APPEND system_libraries ${${package}_LDFLAGS})
 endforeach()
 
