@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "acq/clock_check.h"
 #include "acq/exchange.h"
+#include "hw/clock_check.h"
 
 typedef struct {
     rd_exchange *exchange;

@@ -2,7 +2,7 @@
 #include <strings.h>
 #include <unistd.h>
 
-#include "acq/method.h"
+#include "acq/programme.h"
 #include "base/log.h"
 #include "base/staging.h"
 #include "cli/printer.h"
@@ -55,6 +55,7 @@ static bool can_see_skew(const rd_loopback *found)
 static bool measure(rd_loopback *found, const rd_arguments *arguments, rd_settings *settings,
                     rd_error *error)
 {
+    rd_programme_complete(settings);
     rd_service service;
     bool ok = rd_service_open(&service, settings, error) &&
               rd_loopback_plan(found, &service.device->layout, settings, error) &&

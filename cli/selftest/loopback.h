@@ -1,8 +1,8 @@
 /* Measures a device whose output is wired to its inputs. It knows no verdict. */
 #pragma once
 
-#include "acq/clock_check.h"
 #include "base/uncertainty.h"
+#include "hw/clock_check.h"
 #include "hw/device.h"
 
 /* All is in volts and seconds, and NaN where it was not measured. */

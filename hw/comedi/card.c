@@ -79,6 +79,9 @@ static size_t output_room(rd_device *device)
     card *self = (card *)device;
     if (!device->layout.output_is_paced)
         return rd_comedi_output_room(&self->output);
+    /* A level should answer the latest scans, so it waits for those that are already fetched. */
+    if (rd_comedi_input_has_scans(&self->input))
+        return 0;
     return rd_paced_output_room(&self->output.paced,
                                 rd_comedi_input_block_at(&self->input, rd_clock_monotonic()));
 }

@@ -9,6 +9,7 @@
 #include "hw/comedi/scan_list.h"
 
 #define DELIVERY_JITTER 2e-3 /* of an interrupt's thread, or of a USB frame */
+#define SHORT_WAIT 1e-3
 enum { BLOCKS_PER_READ = 8, MAX_BLOCK_SCANS = 8192 };
 
 static bool wire_channel(const rd_subdevice *input, rd_channel *channel, unsigned *spec,
@@ -54,10 +55,13 @@ static bool plan_scan(rd_comedi_input *self, const rd_scan_list *wanted, bool ha
     return rd_subdevice_accept(&self->subdevice, stream, rate, error);
 }
 
-static void size_buffers(rd_comedi_input *self, rd_layout *layout)
+static void size_buffers(rd_comedi_input *self, rd_layout *layout, bool has_lines)
 {
     const rd_settings *settings = self->subdevice.settings;
     double block = rd_settings_number(settings, "device.block");
+    /* Only lines are worth a look between two scans, as long as a wait stays short. */
+    if (!has_lines)
+        block = fmax(block, fmin(1 / layout->rate, SHORT_WAIT));
     self->block = llround(block * RD_NS_PER_S);
     layout->block_scans = fmax(1, fmin(round(block * layout->rate), MAX_BLOCK_SCANS));
     self->scan_size = self->stream.list.count * layout->sample_size;
@@ -118,7 +122,7 @@ bool rd_comedi_input_open(rd_comedi_input *self, comedi_t *card, const rd_settin
     }
     layout->rate = timing.rate;
     layout->sample_size = self->subdevice.sample_size;
-    size_buffers(self, layout);
+    size_buffers(self, layout, has_lines);
     return true;
 }
 

@@ -69,6 +69,12 @@ def test_a_fault_fails_with_its_cause_and_writes_nothing(tmp_path, fault, name, 
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_drive_that_only_the_programme_names_is_tested_too():
+    steps = {"programme.1.method": "oscillation", "programme.1.strain": "1 %",
+             "drive.gain": "0.1 mrad/V"}
+    assert column(selftest(UNDRIVEN | steps), "skew") == pytest.approx([0, 5e-6, 10e-6], abs=3e-7)
+
+
 def test_lost_scans_fail():
     report = selftest(DRIVEN | {"simulation.overrun_at": "0.1 s"}, status=3)
     assert failures(report) == [("scans", "some were lost, 1 time")]

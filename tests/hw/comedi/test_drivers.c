@@ -1,8 +1,8 @@
 /* A rig that states only its wiring, on each driver's personality. */
 #include <stdio.h>
 
-#include "acq/clock_check.h"
 #include "base/clock.h"
+#include "hw/clock_check.h"
 #include "tests/hw/bench_rig.h"
 #include "tests/hw/comedi/fake_kernel.h"
 #include "tests/hw/comedi/personalities.h"

@@ -214,9 +214,33 @@ RD_TEST(an_output_that_cannot_work_is_refused)
     assert_contains(refusal(RIG, NULL, NULL), "or an external drive");
 }
 
+RD_TEST(a_paced_level_is_due_as_soon_as_the_latest_scans_are_read_and_not_before)
+{
+    static const char *const RATES[] = {"device.rate=250 Hz", "device.rate=1 kHz",
+                                        "device.rate=10 kHz"};
+    for (size_t i = 0; i < RD_COUNT(RATES); i++) {
+        fake_plug_in(NULL);
+        rd_device *device = open_rig(RIG, NULL, "output.mode=paced", RATES[i], NULL);
+        const rd_device_operations *operations = device->operations;
+        discard(take(device, 0.1, &(stimulus){0}));
+        for (int level = 1; level < 100;) {
+            double volts = 0.05 * level++;
+            assert_int_equal(operations->output_room(device), 1);
+            assert_true(operations->output_write(device, &volts, 1));
+            assert_near(-10 + 20.0 * fake.level / UINT16_MAX, volts, 2e-4);
+            for (rd_reading reading = {0}; reading.count == 0;) {
+                assert_int_equal(operations->output_room(device), 0);
+                assert_int_equal(operations->read(device, &reading), RD_READ_OK);
+            }
+        }
+        rd_device_close(device);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        FAKE_TEST(a_paced_level_is_due_as_soon_as_the_latest_scans_are_read_and_not_before),
         FAKE_TEST(opening_sets_the_safe_level_and_starts_nothing),
         FAKE_TEST(an_external_drive_leaves_the_output_alone),
         FAKE_TEST(the_stream_starts_once_its_lead_is_loaded),

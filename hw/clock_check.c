@@ -1,4 +1,4 @@
-#include "acq/clock_check.h"
+#include "hw/clock_check.h"
 
 #include <math.h>
 

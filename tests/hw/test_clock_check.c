@@ -1,6 +1,6 @@
 #include <gsl/gsl_randist.h>
 
-#include "acq/clock_check.h"
+#include "hw/clock_check.h"
 #include "tests/support/testing.h"
 
 #define RATE 10000.0
