@@ -54,7 +54,7 @@ function(rd_embed target name)
     target_sources(${target} PRIVATE ${output})
 endfunction()
 
-set(RD_FOLDERS base settings proto dsp rheo hw acq methods recording tables transport web cli)
+set(RD_FOLDERS base settings proto dsp rheo hw acq methods commissioning recording tables transport web cli)
 foreach(folder ${RD_FOLDERS} packaging)
     add_subdirectory(${folder})
 endforeach()

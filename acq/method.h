@@ -61,6 +61,8 @@ typedef struct {
     rd_settings_section settings;     /* those that no other method reads */
     const char *simulated_rig;        /* the default of simulation.rig */
     const unsigned char *starter_rig; /* the text that `init` writes */
+    /* For each kind of drive, a line "--- NAME" and the sections that it changes in that text. */
+    const unsigned char *starter_drives;
     bool needs_no_dc; /* it measures oscillations alone, which pass an AC coupling */
     bool calibrates;  /* `analyze` emits a Calibration from runs of standards */
     /* A setting that may name a file. Its tables then come before the user's. */

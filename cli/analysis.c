@@ -41,8 +41,13 @@ bool rd_analysis_run(const rd_arguments *arguments, const rd_settings *settings,
     if (strcmp(arguments->operands[0], "table") == 0)
         return describe(arguments, settings, sink, damage, error);
     const rd_method *method = rd_method_find(arguments->operands[0], error);
-    if (!method)
-        return false;
+    return method && rd_analysis_run_method(method, arguments, settings, sink, damage, error);
+}
+
+bool rd_analysis_run_method(const rd_method *method, const rd_arguments *arguments,
+                            const rd_settings *settings, rd_sink *sink, rd_error *damage,
+                            rd_error *error)
+{
     rd_table_request request = {.roles = method->roles, .settings = settings, .damage = damage};
     rd_datasets tables = {0};
     bool ok = true;

@@ -9,10 +9,10 @@
 #include "settings/rig.h"
 
 static const rd_command *const COMMANDS[] = {
-    &rd_command_serve,   &rd_command_watch,    &rd_command_record,  &rd_command_control,
-    &rd_command_replay,  &rd_command_export,   &rd_command_analyze, &rd_command_calibrate,
-    &rd_command_init,    &rd_command_settings, &rd_command_devices, &rd_command_selftest,
-    &rd_command_latency, &rd_command_relay,    &rd_command_keygen,
+    &rd_command_serve,    &rd_command_watch,   &rd_command_record,   &rd_command_control,
+    &rd_command_replay,   &rd_command_export,  &rd_command_analyze,  &rd_command_calibrate,
+    &rd_command_meter,    &rd_command_init,    &rd_command_settings, &rd_command_devices,
+    &rd_command_selftest, &rd_command_latency, &rd_command_relay,    &rd_command_keygen,
 };
 
 const rd_command *rd_command_at(size_t index)

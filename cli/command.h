@@ -43,7 +43,7 @@ struct rd_arguments {
 extern const rd_command rd_command_serve, rd_command_watch, rd_command_record, rd_command_control,
     rd_command_replay, rd_command_export, rd_command_analyze, rd_command_calibrate, rd_command_init,
     rd_command_settings, rd_command_devices, rd_command_selftest, rd_command_latency,
-    rd_command_relay, rd_command_keygen;
+    rd_command_relay, rd_command_keygen, rd_command_meter;
 
 /* NULL past the last. */
 const rd_command *rd_command_at(size_t index);

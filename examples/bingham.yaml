@@ -18,12 +18,12 @@ viscometers:
   b1:
     radius: 0.2 mm
     volume: 4 mL
-    level_head: 0 mmHg
-    initial_head: 1.5 mmHg
-    c: 2.09406e-4 mPa/mmHg
-    c_prime: 1.749 mm2
-    u_relative: 0.01 %
-    reynolds_range: [240, 990]
+    level_head: 0 mmHg  # Of the simulated instrument only.
+    initial_head: 1.5 mmHg  # Of the simulated instrument only.
+    c: 2.09406e-4 mPa/mmHg  # Of the simulated instrument only.
+    c_prime: 1.749 mm2  # Of the simulated instrument only.
+    u_relative: 0.01 %  # Of the simulated instrument only.
+    reynolds_range: [240, 990]  # Of the simulated instrument only.
 
 liquids:
   oil: {density: 0.8 g/cm3}

@@ -24,15 +24,15 @@ cells:
 
 # The constants may stand here, as from a certificate. Or write them to a file with
 # `rheodaq calibrate hths`, and name that as `calibration`.
-viscometers:
-  1: {c1: 1.0759e-4 mPa/kPa, c2: 8.09 mPa.s2, scatter: 0.1 %}
-  2: {c1: 1.1100e-4 mPa/kPa, c2: 8.37 mPa.s2, scatter: 0.1 %}
-  3: {c1: 1.0563e-4 mPa/kPa, c2: 7.97 mPa.s2, scatter: 0.1 %}
+viscometers:  # Of the simulated instrument only.
+  1: {c1: 1.0759e-4 mPa/kPa, c2: 8.09 mPa.s2, scatter: 0.1 %}  # Of the simulated instrument only.
+  2: {c1: 1.1100e-4 mPa/kPa, c2: 8.37 mPa.s2, scatter: 0.1 %}  # Of the simulated instrument only.
+  3: {c1: 1.0563e-4 mPa/kPa, c2: 7.97 mPa.s2, scatter: 0.1 %}  # Of the simulated instrument only.
 
 hths:
   volume: 7 mL
   length: 16.5 mm
-  check_interval: 0  # Nobody changes the simulated oils. A real rig keeps the standard's 20.
+  check_interval: 0  # Of the simulated instrument only.
 
 uncertainty:
   clock_relative: 30 ppm

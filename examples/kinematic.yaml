@@ -18,9 +18,9 @@ viscometers:
     radius: 0.45 mm
     volume: 3 mL
     head: 200 mm
-    k: 0.105127 mm2/s2
-    u_relative: 0.003 %
-    time_range: [9 s, 96 s]
+    k: 0.105127 mm2/s2  # Of the simulated instrument only.
+    u_relative: 0.003 %  # Of the simulated instrument only.
+    time_range: [9 s, 96 s]  # Of the simulated instrument only.
 
 liquids:
   oil: {density: 0.8 g/cm3}

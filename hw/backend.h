@@ -55,6 +55,8 @@ typedef struct {
     /* Moves nothing. The device carries its own operations. */
     rd_device *(*open)(const rd_device_request *request, rd_error *error);
 
+    /* The sections that `init` changes in a simulated rig's file; NULL if it does not offer it. */
+    const char *starter;
     bool can_drive;
     bool plays_table;   /* device.path names a user's table, which the caller reads for it */
     bool polls_lines;   /* digital lines are read once a block, and not with each scan */

@@ -4,12 +4,11 @@
 
 static const struct {
     const char *name;
-    const char *needs[3];
+    const char *needs[2]; /* beside its radius or diameter */
 } KINDS[] = {
-    [RD_GEOMETRY_PLATES] = {"parallel-plates", {"geometry.radius", "geometry.gap"}},
-    [RD_GEOMETRY_CONE] = {"cone-plate", {"geometry.radius", "geometry.cone_angle"}},
-    [RD_GEOMETRY_CYLINDERS] = {"concentric-cylinders",
-                               {"geometry.radius", "geometry.gap", "geometry.length"}},
+    [RD_GEOMETRY_PLATES] = {"parallel-plates", {"geometry.gap"}},
+    [RD_GEOMETRY_CONE] = {"cone-plate", {"geometry.cone_angle"}},
+    [RD_GEOMETRY_CYLINDERS] = {"concentric-cylinders", {"geometry.gap", "geometry.length"}},
     [RD_GEOMETRY_CONSTANTS] = {"constants",
                                {"geometry.strain_constant", "geometry.stress_constant"}},
 };
@@ -48,6 +47,9 @@ static bool read_kind(rd_geometry_kind *kind, const rd_settings *settings, rd_er
             continue;
         *kind = i;
         double value;
+        if (i != RD_GEOMETRY_CONSTANTS && !rd_settings_stated(settings, "geometry.diameter") &&
+            !rd_settings_require(settings, "geometry.radius", &value, error))
+            return rd_fail(error, "%s (or state geometry.diameter)", error->message);
         for (size_t k = 0; k < RD_COUNT(KINDS[i].needs) && KINDS[i].needs[k]; k++)
             if (!rd_settings_require(settings, KINDS[i].needs[k], &value, error))
                 return false;
@@ -72,6 +74,12 @@ bool rd_geometry_read(rd_geometry *self, const rd_settings *settings, rd_error *
     };
     if (!read_kind(&self->kind, settings, error))
         return false;
+    double half = rd_settings_number(settings, "geometry.diameter") / 2;
+    if (fabs(self->radius / half - 1) > 1e-9)
+        return rd_fail(error,
+                       "geometry.radius is %g mm, but geometry.diameter %g mm: keep only one",
+                       1e3 * self->radius, 2e3 * half);
+    self->radius = isnan(half) ? self->radius : half;
     if (isfinite(self->gap_expansion)) {
         if (self->kind != RD_GEOMETRY_PLATES)
             return rd_fail(error, "geometry.gap_expansion can be corrected with parallel plates "

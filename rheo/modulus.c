@@ -46,8 +46,9 @@ static double inertial_stiffness(const rd_response *self, const rd_rheometer *rh
 
 rd_sample_response rd_response_correct(const rd_response *self, const rd_rheometer *rheometer)
 {
-    double complex torque =
-        torque_in_phase(self, rheometer) + inertial_stiffness(self, rheometer) * self->angle.value;
+    double complex own =
+        rd_rheometer_own_stiffness(rheometer, self->angular_frequency, cabs(self->angle.value));
+    double complex torque = torque_in_phase(self, rheometer) - own * self->angle.value;
     /* Only the torque that passes through the sample twists the frame. */
     double complex angle = self->angle.value - rheometer->compliance * torque;
     return (rd_sample_response){torque * rheometer->geometry.stress_per_torque,
@@ -177,6 +178,11 @@ void rd_modulus_budget_compute(rd_modulus_budget *self, const rd_rheometer *rheo
                    spread_of(I * raw * response->angular_frequency * rheometer->u.skew));
     if (rheometer->inertia > 0)
         add_source(self, "inertia", spread_of(inertial * rheometer->u.inertia));
+    if (rd_rheometer_has_friction(rheometer))
+        add_source(self, "friction",
+                   spread_of(I * gain *
+                             rd_friction_uncertainty(rheometer, response->angular_frequency,
+                                                     4 / M_PI / cabs(angle->value))));
     if (rheometer->compliance > 0)
         add_source(self, "compliance", spread_of(modulus * (twist - 1) * rheometer->u.compliance));
     add_fixture(self, rheometer, sample);

@@ -44,7 +44,7 @@ typedef struct {
 rd_estimate rd_response_torque(const rd_response *self, const rd_rheometer *rheometer);
 rd_estimate rd_response_angle(const rd_response *self, const rd_rheometer *rheometer);
 
-/* What the sample feels, once inertia, compliance and the phase offset are taken out. */
+/* What the sample feels, once inertia, friction, compliance and the phase offset are taken out. */
 typedef struct {
     double complex stress, strain;
 } rd_sample_response;
@@ -65,7 +65,7 @@ typedef struct {
     double freedom;
 } rd_modulus_source;
 
-enum { RD_MAX_MODULUS_SOURCES = 10 + RD_SIGNAL_ERRORS + RD_MAX_FIXTURE_SOURCES };
+enum { RD_MAX_MODULUS_SOURCES = 11 + RD_SIGNAL_ERRORS + RD_MAX_FIXTURE_SOURCES };
 
 typedef struct {
     rd_modulus_source sources[RD_MAX_MODULUS_SOURCES];

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/numbers.h"
+#include "base/uncertainty.h"
 
 static double correction(const rd_settings *settings, const char *key)
 {
@@ -33,7 +34,9 @@ static void read_uncertainties(rd_rheometer *self, const rd_settings *settings)
     self->u.constants = stated_u(settings, "constants_relative");
     self->u.repeatability = stated_u(settings, "repeatability_relative");
     self->u.phase_offset = stated_u(settings, "phase_offset");
-    self->u.radius = stated_u(settings, "radius");
+    self->u.radius = rd_either(stated_u(settings, "radius"), stated_u(settings, "diameter") / 2);
+    self->u.viscous_friction = stated_u(settings, "viscous_friction");
+    self->u.dry_friction = stated_u(settings, "dry_friction");
     self->u.gap = stated_u(settings, "gap");
     self->u.cone_angle = stated_u(settings, "cone_angle");
     self->u.length = stated_u(settings, "length");
@@ -45,10 +48,11 @@ static void read_uncertainties(rd_rheometer *self, const rd_settings *settings)
 /* These are in newton-metres or radians, so they cannot be applied to stress and strain alone. */
 static bool refuse_what_needs_geometry(const rd_settings *settings, rd_error *error)
 {
-    static const char *const KEYS[] = {"instrument.inertia",      "geometry.inertia",
-                                       "instrument.compliance",   "instrument.torque_floor",
-                                       "uncertainty.torque",      "uncertainty.angle",
-                                       "uncertainty.normal_force"};
+    static const char *const KEYS[] = {"instrument.inertia",       "geometry.inertia",
+                                       "instrument.compliance",    "instrument.torque_floor",
+                                       "uncertainty.torque",       "uncertainty.angle",
+                                       "uncertainty.normal_force", "instrument.viscous_friction",
+                                       "instrument.dry_friction"};
     for (size_t i = 0; i < RD_COUNT(KEYS); i++)
         if (rd_settings_number(settings, "%s", KEYS[i]) > 0)
             return rd_fail(error,
@@ -58,13 +62,14 @@ static bool refuse_what_needs_geometry(const rd_settings *settings, rd_error *er
     return true;
 }
 
-bool rd_rheometer_read(rd_rheometer *self, const rd_settings *settings, bool raw, rd_error *error)
+rd_rheometer rd_rheometer_without_geometry(const rd_settings *settings)
 {
-    *self = (rd_rheometer){
-        .has_geometry = raw || rd_settings_text(settings, "geometry.kind"),
+    rd_rheometer self = {
         .geometry = rd_geometry_identity(),
         .inertia =
             correction(settings, "instrument.inertia") + correction(settings, "geometry.inertia"),
+        .viscous_friction = correction(settings, "instrument.viscous_friction"),
+        .dry_friction = correction(settings, "instrument.dry_friction"),
         .compliance = correction(settings, "instrument.compliance"),
         .phase_offset = correction(settings, "instrument.phase_offset"),
         .torque_floor = rd_settings_number(settings, "instrument.torque_floor"),
@@ -72,7 +77,14 @@ bool rd_rheometer_read(rd_rheometer *self, const rd_settings *settings, bool raw
         .thermal_conductivity = rd_settings_number(settings, "fluid.thermal_conductivity"),
         .temperature_coefficient = rd_settings_number(settings, "fluid.temperature_coefficient"),
     };
-    read_uncertainties(self, settings);
+    read_uncertainties(&self, settings);
+    return self;
+}
+
+bool rd_rheometer_read(rd_rheometer *self, const rd_settings *settings, bool raw, rd_error *error)
+{
+    *self = rd_rheometer_without_geometry(settings);
+    self->has_geometry = raw || rd_settings_text(settings, "geometry.kind");
     return self->has_geometry ? rd_geometry_read(&self->geometry, settings, error)
                               : refuse_what_needs_geometry(settings, error);
 }
@@ -84,6 +96,27 @@ double rd_transducer_uncertainty(rd_transducer_u u, double reading)
     if (isnan(u.constant) && isnan(u.relative))
         return NAN;
     return fmax(u.constant, 0) + fmax(u.relative, 0) * fabs(reading);
+}
+
+double complex rd_rheometer_own_stiffness(const rd_rheometer *self, double angular_frequency,
+                                          double angle)
+{
+    /* Dry friction is a square wave, whose fundamental is 4 / pi of its height. */
+    double dry = angle > 0 ? 4 / M_PI * self->dry_friction / angle : 0;
+    return -self->inertia * angular_frequency * angular_frequency +
+           I * (self->viscous_friction * angular_frequency + dry);
+}
+
+bool rd_rheometer_has_friction(const rd_rheometer *self)
+{
+    return self->viscous_friction > 0 || self->dry_friction > 0 || self->u.viscous_friction > 0 ||
+           self->u.dry_friction > 0;
+}
+
+double rd_friction_uncertainty(const rd_rheometer *self, double velocity, double dry_factor)
+{
+    rd_estimate viscous = {0, fabs(self->u.viscous_friction * velocity)};
+    return rd_estimate_widened(viscous, self->u.dry_friction * dry_factor, 0).u;
 }
 
 double rd_joined(double u, double part)

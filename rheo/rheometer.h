@@ -1,6 +1,8 @@
 /* All that a rig file states about a rotational rheometer and its sample. Any thread. */
 #pragma once
 
+#include <complex.h>
+
 #include "rheo/geometry.h"
 
 /* A transducer's standard uncertainty, in two parts that add. */
@@ -13,7 +15,7 @@ typedef struct {
     /* Without a stated geometry its constants are 1, so strain and stress pass through it. */
     bool has_geometry;
     rd_geometry geometry;
-    double inertia, compliance, phase_offset, torque_floor;
+    double inertia, compliance, phase_offset, torque_floor, viscous_friction, dry_friction;
     double density, thermal_conductivity, temperature_coefficient;
 
     struct {
@@ -22,11 +24,22 @@ typedef struct {
             repeatability; /* relative */
         double phase_offset, radius, gap, cone_angle, length, tilt, concentricity, temperature;
         double skew; /* from the angle's conversion to the torque's; 0 on a clock that times it */
+        double viscous_friction, dry_friction;
     } u;
 } rd_rheometer;
 
 /* `raw` says that a signal is an angle, a torque or a force, and so needs the geometry. */
 bool rd_rheometer_read(rd_rheometer *self, const rd_settings *settings, bool raw, rd_error *error);
+
+/* The same, whatever geometry is stated. */
+rd_rheometer rd_rheometer_without_geometry(const rd_settings *settings);
+
+/* The torque that the motor's inertia and friction take, over an oscillation's `angle`. */
+double complex rd_rheometer_own_stiffness(const rd_rheometer *self, double angular_frequency,
+                                          double angle);
+bool rd_rheometer_has_friction(const rd_rheometer *self);
+/* Of viscous_friction * `velocity` + dry_friction * `dry_factor`. NaN if neither u is stated. */
+double rd_friction_uncertainty(const rd_rheometer *self, double velocity, double dry_factor);
 
 /* NaN if neither part is stated. */
 double rd_transducer_uncertainty(rd_transducer_u u, double reading);

@@ -33,9 +33,11 @@ static void add_fluid_inertia(rd_steady_shear *self, const rd_rheometer *rheomet
 rd_steady_shear rd_steady_shear_compute(const rd_rheometer *rheometer, const rd_rotation *rotation)
 {
     const rd_geometry *geometry = &rheometer->geometry;
+    double friction =
+        rheometer->dry_friction + rheometer->viscous_friction * rotation->angular_velocity;
     rd_steady_shear self = {
         .shear_rate = rotation->angular_velocity * geometry->strain_per_radian,
-        .stress = rotation->torque * geometry->stress_per_torque,
+        .stress = (rotation->torque - friction) * geometry->stress_per_torque,
         .n1 = rotation->normal_force * geometry->normal_stress_per_force,
         .inertial_n1 = NAN,
     };
@@ -97,6 +99,9 @@ void rd_steady_budget_compute(rd_steady_budget *self, const rd_rheometer *rheome
                  &rotation->of_velocity, value * slope / velocity);
     add_source(self, "repeatability", value * rheometer->u.repeatability);
     add_source(self, torque ? "torque" : "normal force", per_reading * u_reading);
+    if (torque && rd_rheometer_has_friction(rheometer))
+        add_source(self, "friction",
+                   per_reading * rd_friction_uncertainty(rheometer, rotation->angular_velocity, 1));
     add_source(self, "rotation rate", value * slope * rheometer->u.rotation_rate);
     add_source(self, "temperature", value * slopes.per_kelvin * rheometer->u.temperature);
     rd_fixture_source fixture[RD_MAX_FIXTURE_SOURCES];

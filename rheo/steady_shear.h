@@ -44,7 +44,7 @@ typedef struct {
     double freedom;
 } rd_steady_source;
 
-enum { RD_MAX_STEADY_SOURCES = 5 + RD_SIGNAL_ERRORS + RD_MAX_FIXTURE_SOURCES };
+enum { RD_MAX_STEADY_SOURCES = 6 + RD_SIGNAL_ERRORS + RD_MAX_FIXTURE_SOURCES };
 
 typedef struct {
     rd_steady_source sources[RD_MAX_STEADY_SOURCES];

@@ -161,6 +161,8 @@ static const rd_term TERMS[] = {
      .symbols = "speed|velocity|v|V|vp"},
     {"mass", "kg", .names = "extruded mass|extrudate mass|m ext|masse|masa|massa",
      .symbols = "m|M|weight"},
+    {"arm", "m", .names = "lever arm|arm length|hebelarm", .symbols = "radius|r|lever|L"},
+    {"counts", "1", .names = "adc counts|raw counts"},
     {"density", "kg/m3", .names = "rho|dichte|densite|masse volumique|densidad|densidade",
      .traits = RD_TERM_CONSTANT},
     {"efflux_time", "s", .names = "flow time|durchlaufzeit|auslaufzeit"},

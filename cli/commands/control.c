@@ -7,6 +7,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "cli/calibration_file.h"
 #include "cli/help.h"
 #include "cli/printer.h"
 #include "cli/remote.h"
@@ -48,6 +49,7 @@ typedef struct {
     Rheodaq__V1__Setting settings[MOST_SETTINGS], *setting_list[MOST_SETTINGS];
     char *programme;
     long timeout_s;
+    rd_calibration_file kept; /* for a tare, with --output */
 } call;
 
 static const verb *find_verb(const char *word)
@@ -163,6 +165,8 @@ static bool read_call(call *self, const rd_arguments *arguments, rd_error *error
     if (count < own->min_operands || count > own->max_operands)
         return rd_fail(error, "write `rheodaq control [SERVER] %s%s%s`", own->name,
                        *own->operands ? " " : "", own->operands);
+    if (rd_argument(arguments, "output") && strcmp(own->name, "tare") != 0)
+        return rd_fail(error, "--output keeps a tare; leave it out of %s", own->name);
     self->request.command = (char *)own->name;
     const char *run_id = rd_argument(arguments, "run");
     rd_order order;
@@ -244,6 +248,23 @@ static Rheodaq__V1__Reply *await_measurement(rd_link *link, const char *order, i
     }
 }
 
+/* The answer reads "tared NAME at VALUE UNIT, NAME at VALUE UNIT". */
+static bool keep_tares(rd_calibration_file *file, const char *answer, bool replace, rd_error *error)
+{
+    const char *at = NULL;
+    for (const char *item = strchr(answer, ' '); item && (at = strstr(item, " at "));
+         item = strstr(at, ", ")) {
+        item += strspn(item, ", ");
+        char *key = rd_format("channels.%.*s.tare", (int)(at - item), item);
+        char *value = rd_format("%.*s", (int)strcspn(at + 4, ","), at + 4);
+        rd_calibration_file_state(file, key, value, NULL);
+        free(key);
+        free(value);
+    }
+    return (*file->last_key || rd_fail(error, "the server is too old to tell its tare")) &&
+           rd_staging_commit(&file->staging, replace, error);
+}
+
 static bool converse(call *self, rd_link *link, const rd_arguments *arguments, rd_error *error)
 {
     const char *command = self->request.command;
@@ -260,6 +281,8 @@ static bool converse(call *self, rd_link *link, const rd_arguments *arguments, r
             reply = await_measurement(link, self->request.id, timeout_ms, error);
         }
         ok = reply && print_reply(reply, &self->request, printer, in_full, error);
+        if (ok && rd_argument(arguments, "output"))
+            ok = keep_tares(&self->kept, reply->text, rd_argument(arguments, "force"), error);
         more = ok && reply->more && reply->n_entries;
         printed += ok ? reply->n_entries : 0;
         rheodaq__v1__reply__free_unpacked(reply, NULL);
@@ -276,14 +299,18 @@ static int run(const rd_arguments *arguments, rd_error *error)
     call self = {.request = RHEODAQ__V1__REQUEST__INIT};
     int status = read_call(&self, arguments, error) ? RD_EXIT_FAILED : RD_EXIT_USAGE;
     rd_route route;
+    bool keeps = rd_argument(arguments, "output");
     bool has_file =
         status != RD_EXIT_USAGE && (is_asking(&self, "programme") || is_asking(&self, "check"));
     if (status != RD_EXIT_USAGE && (!has_file || read_programme(&self, self.request.key, error)) &&
-        rd_remote_route(&route, arguments, self.server, error)) {
+        rd_remote_route(&route, arguments, self.server, error) &&
+        (!keeps || rd_calibration_file_begin(&self.kept, arguments, error))) {
         rd_link *link = rd_link_create(&route, error);
         if (link && converse(&self, link, arguments, error))
             status = RD_EXIT_OK;
         rd_link_destroy(link);
+        if (keeps)
+            rd_staging_abandon(&self.kept.staging);
     }
     for (Rheodaq__V1__Setting *each = self.settings; each < self.settings + MOST_SETTINGS; each++) {
         free(each->key);
@@ -306,6 +333,8 @@ static void print_verbs(void)
 static const rd_option OPTIONS[] = {
     {"run", "RUN_ID", "ask about an earlier run in the server's recording"},
     {"timeout", "SECONDS", "wait this long for each answer, and not 2.5 s"},
+    {"output", "FILE", "keep a tare in this calibration file"},
+    RD_OPTION_FORCE,
     RD_OPTION_JSON,
     RD_OPTION_BUDGET,
     RD_OPTIONS_KEYS,

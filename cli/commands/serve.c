@@ -1,10 +1,13 @@
 #include <poll.h>
+#include <string.h>
 
 #include "base/log.h"
+#include "base/memory.h"
 #include "cli/console.h"
 #include "cli/resume.h"
 #include "cli/service.h"
 #include "cli/signals.h"
+#include "settings/rig.h"
 #include "transport/listener.h"
 #include "web/live/web.h"
 
@@ -73,6 +76,20 @@ static bool resume(const rd_service *service, const char *recording, rd_error *e
            rd_engine_resume(service->engine, points_done, error);
 }
 
+/* For wiring and zeroing. A simulated rig is to stand still, too. */
+static bool make_idle(rd_settings *settings, rd_error *error)
+{
+    const rd_setting_value *value = NULL;
+    for (size_t i = 0; (value = rd_settings_at(settings, i)); i++) {
+        char *key = rd_copy_text(value->key);
+        if (value->stated && strncmp(key, "programme.", strlen("programme.")) == 0)
+            rd_settings_clear(settings, key);
+        free(key);
+    }
+    static const char *const AT_REST[] = {"drive.kind=external", "simulation.shear_rate=0 1/s"};
+    return rd_rig_assign_all(settings, AT_REST, RD_COUNT(AT_REST), error);
+}
+
 static int run(const rd_arguments *arguments, rd_error *error)
 {
     if (rd_argument(arguments, "resume") && !rd_argument(arguments, "record")) {
@@ -88,8 +105,10 @@ static int run(const rd_arguments *arguments, rd_error *error)
         return RD_EXIT_USAGE;
     }
     rd_settings *settings = rd_arguments_settings(arguments, arguments->operands[0], error);
-    if (!settings)
+    if (!settings || (rd_argument(arguments, "idle") && !make_idle(settings, error))) {
+        rd_settings_destroy(settings);
         return RD_EXIT_FAILED;
+    }
     rd_service service;
     audience watchers = {0};
     bool ok = rd_service_open(&service, settings, error) && rd_listener_check(settings, error);
@@ -117,6 +136,8 @@ static const rd_option OPTIONS[] = {
     {"web", "[ADDRESS]", "show the run on a page, by default at 127.0.0.1:5572"},
     {"operate", NULL, "let that page operate the rig, at the secret address that is printed"},
     {"check", NULL, "check the rig file and its programme, and move nothing"},
+    {"idle", NULL,
+     "only acquire, for `rheodaq meter`: run no programme, and leave the output alone"},
     {"quiet", NULL, "print events only, and no results"},
     RD_OPTION_SET,
     RD_OPTION_JSON,

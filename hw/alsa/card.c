@@ -268,6 +268,7 @@ const rd_backend rd_backend_alsa = {
     .name = "alsa",
     .settings = &(const rd_settings_section){"Sound cards", SETTINGS, RD_COUNT(SETTINGS)},
     .open = open_card,
+    .starter = "device:\n  kind: alsa\n  path: hw:1\n  rate: 48 kHz\n",
     .can_drive = true,
     .paths = {"/dev/snd/pcmC*c"},
     .other_paths = {"hw:*", "plughw:*"},

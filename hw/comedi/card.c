@@ -186,6 +186,7 @@ const rd_backend rd_backend_comedi = {
     .name = "comedi",
     .settings = &rd_settings_comedi,
     .open = open_card,
+    .starter = "device:\n  kind: comedi\n  path: /dev/comedi0\n  rate: 10 kHz\n",
     .can_drive = true,
     .polls_lines = true,
     .paths = {"/dev/comedi[0-9]", "/dev/comedi[0-9][0-9]"},

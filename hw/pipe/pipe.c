@@ -206,4 +206,5 @@ const rd_backend rd_backend_pipe = {
     .name = "pipe",
     .settings = &(const rd_settings_section){"Pipes", SETTINGS, RD_COUNT(SETTINGS)},
     .open = open_reader,
+    .starter = "device:\n  kind: pipe\n  path: \"-\"\n  rate: 10 kHz\n  format: f32le\n",
 };

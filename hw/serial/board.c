@@ -285,6 +285,8 @@ const rd_backend rd_backend_serial = {
     .name = "serial",
     .settings = &(const rd_settings_section){"Serial boards", SETTINGS, RD_COUNT(SETTINGS)},
     .open = open_board,
+    .starter = "device:\n  kind: serial\n  path: /dev/ttyACM0\n  baud: 115200\n"
+               "# Only for a drive.\noutput:\n  command: S $level\n  range: 10 count\n",
     .can_drive = true,
     .reads_numbers = true,
     .paths = {"/dev/ttyACM*", "/dev/ttyUSB*", "/dev/ttyAMA*", "/dev/rfcomm*"},

@@ -278,5 +278,6 @@ const rd_backend rd_backend_simulated = {
     .name = "simulated",
     .settings = &rd_settings_simulation,
     .open = open_card,
+    .starter = "",
     .can_drive = true,
 };

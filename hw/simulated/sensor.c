@@ -49,6 +49,9 @@ void rd_simulated_sensor_setup(rd_simulated_sensor *self, const rd_channel *chan
         .wander = {shared_fault(settings, channel, "wander") / sqrt(rate)},
         .skew = channel->skew,
     };
+    double gain = fault(settings, channel, "gain", NAN);
+    if (!isnan(gain))
+        self->calibration = (rd_polynomial){0, {self->calibration.coefficients[0], gain}, 2};
     set_up_hum(self, settings, shared_fault(settings, channel, "hum"));
 }
 

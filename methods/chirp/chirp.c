@@ -3,6 +3,7 @@
 
 #include "base/memory.h"
 #include "base/numbers.h"
+#include "chirp_drives.inc"
 #include "chirp_rig.inc"
 #include "dsp/broadband.h"
 #include "dsp/trend.h"
@@ -399,4 +400,5 @@ const rd_method rd_method_chirp = {
     .settings = {"Chirps and multi-sines", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "rotational",
     .starter_rig = CHIRP_RIG,
+    .starter_drives = CHIRP_DRIVES,
 };

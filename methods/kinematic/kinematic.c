@@ -180,8 +180,6 @@ static const rd_role ROLES[] = {
 static const rd_meter_operations METER = RD_TIMING_OPERATIONS(create);
 
 static const rd_setting SETTINGS[] = {
-    {"gravity", RD_SETTING_QUANTITY, "m/s2", NULL, "[9.7, 9.9]",
-     "The acceleration of gravity where the runs are made."},
     {"kinematic.kinetic_energy", RD_SETTING_CHOICE, "auto|fit|stated", "auto", NULL,
      "Whether a calibration fits B. With auto, it does if the runs show B beyond doubt."},
 };

@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "methods/common/rotational/tones.h"
 #include "methods/oscillation/hum.h"
+#include "oscillation_drives.inc"
 #include "oscillation_rig.inc"
 
 static bool read_cycle_orders(rd_oscillation_plan *self, const rd_settings *settings,
@@ -150,4 +151,5 @@ const rd_method rd_method_oscillation = {
     .settings = {"Oscillation", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "rotational",
     .starter_rig = OSCILLATION_RIG,
+    .starter_drives = OSCILLATION_DRIVES,
 };

@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "base/memory.h"
+#include "steady_drives.inc"
 #include "steady_rig.inc"
 
 enum { ROWS = 256 };
@@ -206,4 +207,5 @@ const rd_method rd_method_steady = {
     .settings = {"Steady shear", SETTINGS, RD_COUNT(SETTINGS)},
     .simulated_rig = "rotational",
     .starter_rig = STEADY_RIG,
+    .starter_drives = STEADY_DRIVES,
 };

@@ -12,6 +12,12 @@ void rd_sheet_add(rd_sheet *self, const double row[RD_SHEET_COLUMNS])
 
 void rd_sheet_analyze(rd_sheet *self, const char *method, const char *yaml, rd_transcript *results)
 {
+    rd_sheet_analyze_with(self, rd_method_find(method, NULL)->analyze, yaml, results);
+}
+
+void rd_sheet_analyze_with(rd_sheet *self, rd_sheet_analysis *analyze, const char *yaml,
+                           rd_transcript *results)
+{
     rd_column columns[RD_SHEET_COLUMNS + 1];
     rd_dataset table = {.source = "trial.csv", .title = "", .rows = self->rows, .columns = columns};
     for (size_t i = 0; i < RD_SHEET_COLUMNS && self->roles[i]; i++)
@@ -20,8 +26,7 @@ void rd_sheet_analyze(rd_sheet *self, const char *method, const char *yaml, rd_t
         columns[table.column_count++] = (rd_column){"liquid", NULL, self->liquids};
     rd_transcript_begin(results);
     rd_settings *settings = rd_test_settings(yaml);
-    rd_method_find(method, NULL)
-        ->analyze(settings, &(rd_datasets){&table, 1, 1}, &results->sink, &results->error);
+    analyze(settings, &(rd_datasets){&table, 1, 1}, &results->sink, &results->error);
     rd_settings_destroy(settings);
     for (size_t i = 0; i < RD_SHEET_COLUMNS; i++)
         free(self->columns[i]);

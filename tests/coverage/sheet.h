@@ -18,3 +18,8 @@ void rd_sheet_add(rd_sheet *self, const double row[RD_SHEET_COLUMNS]);
 
 /* Uses up the sheet. The transcript is to release. */
 void rd_sheet_analyze(rd_sheet *self, const char *method, const char *yaml, rd_transcript *results);
+
+typedef bool rd_sheet_analysis(const rd_settings *settings, const rd_datasets *tables,
+                               rd_sink *sink, rd_error *error);
+void rd_sheet_analyze_with(rd_sheet *self, rd_sheet_analysis *analyze, const char *yaml,
+                           rd_transcript *results);

@@ -13,7 +13,7 @@ if(RHEODAQ_SANITIZE OR NOT CLANG)
 endif()
 
 set(sanitize -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
-set(libraries cli methods acq hw rheo dsp tables transport recording proto settings base)
+set(libraries cli methods commissioning acq hw rheo dsp tables transport recording proto settings base)
 list(TRANSFORM libraries PREPEND rd_)
 list(TRANSFORM libraries REPLACE .+ "$<TARGET_FILE:\\0>" OUTPUT_VARIABLE archives)
 foreach(package yaml-0.1 jansson udunits sqlite3 libzstd hdf5 libzmq libprotobuf-c gsl fftw3 comedilib alsa

@@ -218,8 +218,11 @@ static void read_frame_and_bath(rig *self, const rd_settings *settings, double p
                                         rd_plant_number(settings, "geometry.inertia", 0));
     self->compliance = rd_plant_number(settings, "simulation.compliance",
                                        rd_plant_number(settings, "instrument.compliance", 0));
-    self->viscous_friction = rd_settings_number(settings, "simulation.viscous_friction");
-    self->dry_friction = rd_settings_number(settings, "simulation.dry_friction");
+    self->viscous_friction =
+        rd_plant_number(settings, "simulation.viscous_friction",
+                        rd_plant_number(settings, "instrument.viscous_friction", 0));
+    self->dry_friction = rd_plant_number(settings, "simulation.dry_friction",
+                                         rd_plant_number(settings, "instrument.dry_friction", 0));
     self->run_out = rd_settings_number(settings, "simulation.run_out");
     double lag = rd_settings_number(settings, "simulation.temperature_lag");
     self->warming = lag > 0 ? -expm1(-period / lag) : 1;

@@ -25,7 +25,8 @@ static const double RING_WIDTHS[RD_SPECIMEN_RINGS] = {0.1739274225687269, 0.3260
 /* What the rig file leaves out is as in NIST's measurements. */
 static void shape_fixture(rd_specimen *self, const rd_settings *settings)
 {
-    double radius = self->radius = rd_plant_number(settings, "geometry.radius", 0.025);
+    double radius = self->radius = rd_plant_number(
+        settings, "geometry.radius", rd_plant_number(settings, "geometry.diameter", 0.05) / 2);
     double gap = self->gap = rd_plant_number(settings, "geometry.gap", 0.001);
     double density = rd_plant_number(settings, "fluid.density", 0);
     self->inertial_thrust = -0.075 * M_PI * density * pow(radius, 4);

@@ -26,6 +26,7 @@ static void add_constant(record *self, const rd_viscometer_number *which, size_t
 {
     Rheodaq__V1__Constant *constant = RD_NEW_MESSAGE(&self->builder, constant);
     constant->name = (char *)which->name;
+    constant->unit = (char *)which->si_unit;
     constant->value = *rd_viscometer_place(self->viscometer, which);
     constant->u = index < 2 ? sqrt(self->viscometer->covariance[index][index]) : NAN;
     if (constant->u > 0) {

@@ -14,14 +14,14 @@ enum { MOST_VISCOMETERS = 100 };
 #define AT(member) offsetof(rd_viscometer, member)
 
 const rd_viscometer_number rd_viscometer_numbers[] = {
-    {"k", AT(k), " mm2/s2", 1e-6},
-    {"b", AT(b), " mm2", 1e-6},
-    {"c", AT(curve.c), " mPa/mmHg", 1e-3 / MMHG},
-    {"c_prime", AT(curve.c_prime), " mm2", 1e-6},
-    {"knee", AT(curve.knee), "", 1},
-    {"c1", AT(c1), " mPa/kPa", 1e-6},
-    {"c2", AT(c2), " mPa.s2", 1e-3},
-    {"c3", AT(c3), "", 1},
+    {"k", AT(k), " mm2/s2", 1e-6, "m2/s2"},
+    {"b", AT(b), " mm2", 1e-6, "m2"},
+    {"c", AT(curve.c), " mPa/mmHg", 1e-3 / MMHG, "1"},
+    {"c_prime", AT(curve.c_prime), " mm2", 1e-6, "m2"},
+    {"knee", AT(curve.knee), "", 1, "1"},
+    {"c1", AT(c1), " mPa/kPa", 1e-6, "1"},
+    {"c2", AT(c2), " mPa.s2", 1e-3, "Pa.s2"},
+    {"c3", AT(c3), "", 1, "1"},
     {"u_relative", AT(u_relative), " %", 0.01},
     {"scatter", AT(scatter), " %", 0.01},
     {"degrees_of_freedom", AT(freedom), "", 1},

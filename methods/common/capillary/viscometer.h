@@ -31,6 +31,7 @@ typedef struct {
     size_t offset;
     const char *unit; /* with a space before it */
     double scale;
+    const char *si_unit; /* of a constant */
 } rd_viscometer_number;
 
 /* Ends with a NULL name. */

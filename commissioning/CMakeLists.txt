@@ -1,0 +1,1 @@
+rd_folder(USES rd_settings rd_proto rd_rheo)
