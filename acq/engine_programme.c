@@ -182,9 +182,31 @@ static bool state_programme(rd_settings *settings, const char *text, rd_error *e
     return ok && rd_rig_parse(settings, text, strlen(text), NAME, error);
 }
 
+/* Starts under the rig's own settings, which the points of the old programme would override. */
+static bool start_without_programme(rd_engine *self, rd_error *error)
+{
+    const rd_layout *layout = &self->device->layout;
+    rd_settings *settings = without_programme(self->rig);
+    rd_setup *trial = rd_setup_create_live(rd_settings_copy(settings), layout, error);
+    rd_sequencer sequencer = {0};
+    bool ok = trial && rd_engine_is_ready(self, error) &&
+              rd_sequencer_init(&sequencer, settings, layout, error);
+    rd_setup_destroy(trial);
+    if (!ok) {
+        rd_sequencer_release(&sequencer);
+        rd_settings_destroy(settings);
+        return false;
+    }
+    replace(self, settings, &sequencer);
+    RD_ENGINE_EVENT(self, "programme", "no programme: the rig runs under its own settings");
+    return self->running ? rd_engine_request(self, RD_RUN, error) : rd_engine_start(self, error);
+}
+
 bool rd_engine_programme(rd_engine *self, const char *text, bool only_checks,
                          Rheodaq__V1__Progress *outline, rd_error *error)
 {
+    if (!only_checks && self->sequencer.halt == RD_OVER && strcmp(text, "programme: []") == 0)
+        return start_without_programme(self, error);
     rd_settings *settings = without_programme(self->rig);
     rd_sequencer sequencer = {0};
     bool ok = state_programme(settings, text, error) &&

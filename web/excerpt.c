@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "proto/json.h"
+#include "proto/message.h"
 #include "proto/reflection.h"
 
 enum {
@@ -30,6 +31,8 @@ typedef struct {
     uint64_t sequence;
     uint8_t *packed; /* NULL once it is dropped */
     size_t size;
+    uint8_t *labels; /* a packed Envelope with only those of a result, or NULL */
+    size_t labels_size;
 } entry;
 
 struct rd_excerpt {
@@ -52,8 +55,10 @@ void rd_excerpt_destroy(rd_excerpt *self)
 {
     if (!self)
         return;
-    for (size_t i = 0; i < self->count; i++)
+    for (size_t i = 0; i < self->count; i++) {
         free(self->entries[i].packed);
+        free(self->entries[i].labels);
+    }
     free(self->entries);
     free(self->shelves);
     free(self->run_id);
@@ -77,9 +82,24 @@ static void store(entry *self, const ProtobufCMessage *payload)
 static void drop(entry *self)
 {
     self->home->count--;
-    self->home->bytes -= self->size;
+    self->home->bytes -= self->size + self->labels_size;
     free(self->packed);
-    self->packed = NULL;
+    free(self->labels);
+    self->packed = self->labels = NULL;
+}
+
+static void store_labels(entry *self, const Rheodaq__V1__Envelope *envelope)
+{
+    Rheodaq__V1__Envelope labels = RHEODAQ__V1__ENVELOPE__INIT;
+    labels.sample = envelope->sample;
+    labels.step = envelope->step;
+    labels.point = envelope->point;
+    labels.step_name = envelope->step_name;
+    labels.measurement = envelope->measurement;
+    ProtobufCBinaryData packed = rd_message_pack(&labels.base);
+    self->labels = packed.data;
+    self->labels_size = packed.len;
+    self->home->bytes += packed.len;
 }
 
 static ProtobufCMessage *unpack(const entry *self)
@@ -118,7 +138,7 @@ static void thin(rd_excerpt *self, shelf *full)
         if (load(full, count, bytes) >= 0.25 && lot(item) >= full->share)
             drop(item);
         count++;
-        bytes += item->size;
+        bytes += item->size + item->labels_size;
     }
 }
 
@@ -249,7 +269,8 @@ static bool is_flagged(const ProtobufCMessage *payload)
     return flags && rd_field_count(payload, flags) > 0;
 }
 
-void rd_excerpt_add(rd_excerpt *self, const ProtobufCMessage *payload, uint64_t sequence)
+void rd_excerpt_add(rd_excerpt *self, const ProtobufCMessage *payload, uint64_t sequence,
+                    const Rheodaq__V1__Envelope *labelled)
 {
     const ProtobufCFieldDescriptor *field = payload ? rd_payload_field(payload) : NULL;
     if (!field || payload->descriptor == &rheodaq__v1__raw__descriptor)
@@ -263,6 +284,8 @@ void rd_excerpt_add(rd_excerpt *self, const ProtobufCMessage *payload, uint64_t 
     *item = (entry){.home = home, .serial = ++self->added, .ordinal = home->added++};
     item->sequence = sequence ? sequence : pair[0].added + pair[1].added;
     store(item, payload);
+    if (labelled && rd_payload_is_result(payload))
+        store_labels(item, labelled);
     if (load(home, home->count, home->bytes) > 1)
         make_room(self, home, payload);
 }
@@ -287,10 +310,13 @@ char *rd_excerpt_next(const rd_excerpt *self, uint64_t *cursor)
     if (!payload)
         return NULL;
     *cursor = item->serial;
-    Rheodaq__V1__Envelope envelope = RHEODAQ__V1__ENVELOPE__INIT;
+    Rheodaq__V1__Envelope *labels =
+        rd_checked(rheodaq__v1__envelope__unpack(NULL, item->labels_size, item->labels));
+    Rheodaq__V1__Envelope envelope = *labels;
     envelope.run_id = self->run_id;
     envelope.sequence = item->sequence;
     char *line = rd_json_line(payload, &envelope);
+    rheodaq__v1__envelope__free_unpacked(labels, NULL);
     protobuf_c_message_free_unpacked(payload, NULL);
     return line;
 }

@@ -9,7 +9,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include <protobuf-c/protobuf-c.h>
+#include "proto/rheodaq.pb-c.h"
 
 enum { RD_EXCERPT_RESULTS = 4096 }; /* of each type, and as many with flags */
 
@@ -22,8 +22,12 @@ void rd_excerpt_destroy(rd_excerpt *self);
 /* A message without a run_id, such as a gap, is of any run. */
 bool rd_excerpt_is_of(const rd_excerpt *self, const char *run_id);
 
-/* Copies any payload but raw counts. With a `sequence` of 0, it counts them itself. */
-void rd_excerpt_add(rd_excerpt *self, const ProtobufCMessage *payload, uint64_t sequence);
+/*
+ * Copies any payload but raw counts, and a result's sample and step from `labelled`, which may be
+ * NULL. With a `sequence` of 0, it counts them itself.
+ */
+void rd_excerpt_add(rd_excerpt *self, const ProtobufCMessage *payload, uint64_t sequence,
+                    const Rheodaq__V1__Envelope *labelled);
 
 /*
  * The next message as a line of JSON to free(), or NULL if there is no more yet. Its `sequence`

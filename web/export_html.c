@@ -36,7 +36,7 @@ static bool add(void *context, const Rheodaq__V1__Envelope *envelope,
                         (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_EVENT &&
                          strcmp(envelope->event->kind, "interrupted") == 0));
     if (!is_outdated)
-        rd_report_add(self->report, rd_envelope_payload(envelope));
+        rd_report_add_envelope(self->report, envelope);
     return true;
 }
 

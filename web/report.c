@@ -11,6 +11,7 @@
 #include "base/staging.h"
 #include "base/version.h"
 #include "proto/json.h"
+#include "proto/reflection.h"
 #include "recording/recording.h"
 #include "web/excerpt.h"
 #include "web/page.h"
@@ -131,7 +132,12 @@ void rd_report_enter_run(rd_report *self, const char *run_id)
 
 void rd_report_add(rd_report *self, const ProtobufCMessage *payload)
 {
-    rd_excerpt_add(self->excerpt, payload, 0);
+    rd_excerpt_add(self->excerpt, payload, 0, NULL);
+}
+
+void rd_report_add_envelope(rd_report *self, const Rheodaq__V1__Envelope *envelope)
+{
+    rd_excerpt_add(self->excerpt, rd_envelope_payload(envelope), 0, envelope);
 }
 
 void rd_report_add_note(rd_report *self, const char *kind, const char *text)

@@ -22,6 +22,8 @@ void rd_report_enter_run(rd_report *self, const char *run_id);
 
 /* Takes any payload of the schema. Memory stays bounded: of a very long run it keeps a sample. */
 void rd_report_add(rd_report *self, const ProtobufCMessage *payload);
+/* The same, with a result's sample and step. */
+void rd_report_add_envelope(rd_report *self, const Rheodaq__V1__Envelope *envelope);
 /* Adds an event. One of the kind "incomplete" stands under the report's title. */
 void rd_report_add_note(rd_report *self, const char *kind, const char *text);
 

@@ -88,7 +88,8 @@ function harmonicsFigure({ harmonics, spectrum }, title) {
 }
 
 function cycleFigures(run, chosen) {
-    const latest = chosen && chosen.type === "oscillation" ? chosen : run.last("oscillation");
+    const latest = chosen && chosen.type === "oscillation" ? chosen
+        : (run.latestStep || run).last("oscillation");
     if (!latest) {
         return [];
     }
@@ -129,8 +130,9 @@ const drivesSines = (rig) => rig.setting("drive.kind") === "sine";
 // A new step begins at the rig's present frequency and amplitude.
 function oscillationSteps(rig) {
     const frequency = rig.setting("frequency") || "1 Hz";
-    const amplitude = rig.setting("drive.stress") ? { "stress|strain": rig.setting("drive.stress") }
-        : { "strain|stress": rig.setting("drive.strain") || "1 %" };
+    const [stress, strain] = ["drive.stress", "drive.strain"]
+        .map((key) => drivesSines(rig) && rig.setting(key));
+    const amplitude = stress ? { "stress|strain": stress } : { "strain|stress": strain || "1 %" };
     return [
         {
             name: "Frequency sweep", frequency: { from: "100 rad/s", to: "1 rad/s" }, points: "11",
@@ -141,14 +143,13 @@ function oscillationSteps(rig) {
             frequency,
         },
         { name: "Time sweep", duration: "10 min", frequency, ...amplitude },
-    ];
+    ].map((step) => ({ ...step, method: "oscillation" }));
 }
 
+register({ place: 200, closeUps: cycleFigures, link: linkSpectrum });
 register({
-    place: 200,
-    closeUps: cycleFigures,
-    link: linkSpectrum,
-    steps: (rig) => drivesSines(rig) ? oscillationSteps(rig) : [],
+    place: 10,
+    steps: oscillationSteps,
     controls: (rig) => drivesSines(rig) ? [["frequency"], ["drive.strain", "drive.stress"]]
         : rig.setting("method") === "oscillation" ? [["frequency"]] : [],
 });

@@ -21,9 +21,10 @@ register({
     place: 20,
     words: { steady: "Steady shear" },
     figures: steadyFigures,
-    steps: (rig) => drivesSteadily(rig) ? [{
-        name: "Flow curve", "shear_rate|stress": { from: "0.1 1/s", to: "10 1/s" }, points: "5",
-    }] : [],
+    steps: () => [{
+        name: "Flow curve", method: "steady",
+        "shear_rate|stress": { from: "0.1 1/s", to: "10 1/s" }, points: "5",
+    }],
     controls: (rig) => drivesSteadily(rig) ? [["drive.shear_rate", "drive.stress"]] : [],
     // Back to before the last point.
     seconds: (run, now) => run.setting("method") === "steady" &&

@@ -7,6 +7,8 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 from pytest import approx
 
+from analysis_tools import OSCILLATION, read
+from browser import svg_series
 from harness import EXAMPLES, Page, Process, Server, results, run
 
 RIG = EXAMPLES / "driven.yaml"
@@ -20,6 +22,62 @@ def state(browser, word):
 def usable_controls(browser):
     return browser.script("return [...document.querySelectorAll('fieldset :enabled')]"
                           ".filter((node) => node.offsetParent).length")
+
+
+def test_a_sweep_is_built_run_stopped_tripped_cleared_and_saved(browser, tmp_path):
+    sample, moduli = 'PDMS "b": #2', "[data-figure=moduli-angular_frequency][data-step='1']"
+    with Page(RIG, {"limits.torque": "16 mN.m"}, arguments=OPERATE) as server:
+        browser.open(server.address)
+        browser.type("[name=sample]", f"{sample}\n")
+        browser.shows("h1", sample)
+
+        browser.choose(".programme select", "Frequency sweep")
+        browser.type(".step [name=name]", "quick: [1], #2")
+        browser.type(".step [name='frequency.from']", "1e6")
+        browser.shows(".verdict.bad", "quick: [1], #2")
+        assert browser.script("return document.querySelector('.primary').disabled")
+        for name, text in [("frequency.from", "100"), ("frequency.to", "10"), ("points", "6")]:
+            browser.type(f".step [name='{name}']", text)
+        browser.shows(".verdict", "6 points, at least")
+        assert browser.text(".state") == "stopped"
+        saved = browser.save(".programme", "Save YAML", tmp_path)
+        rig = tmp_path / "rig.yaml"
+        rig.write_text(RIG.read_text() + saved.read_text())
+        assert "can run" in run("serve", rig, "--check").stderr
+
+        browser.click(".primary")
+        browser.shows(".progress", "done")
+        table = read(OSCILLATION)
+        certified = table[(table["temperature"] == 20) & (table["angular_frequency"] >= 10)]
+        browser.until(lambda: len(browser.texts("[data-table=oscillation] tbody tr")) >= 6)
+        series = svg_series(browser.save(moduli, "SVG", tmp_path))
+        for kind, name in [("G′", "storage_modulus"), ("G″", "loss_modulus")]:
+            assert series[kind][0] == approx(certified["angular_frequency"], rel=0.01)
+            assert all(abs(series[kind][1] - certified[name]) < certified[f"u_{name}"])
+        assert server.message("oscillation")["sample"] == sample
+
+        # A sweep that would take half an hour, in a plot of its own.
+        browser.type(".step [name='frequency.to']", "0.01")
+        browser.click(".primary")
+        browser.until(lambda: len(browser.texts(moduli)) == 2)
+        for name, word in [("pause", "paused"), ("start", "running"), ("stop", "stopped")]:
+            browser.click(f"[name={name}]")
+            state(browser, word)
+        browser.click("[name=abort]")
+        browser.shows(".progress", "aborted")
+
+        # At 100 rad/s, 2.4 % needs 17 mN.m.
+        browser.type(".drive [name=frequency]", "100\n")
+        browser.type(".drive [name=strain]", "2.4\n")
+        browser.until(lambda: not browser.texts(".edited"))
+        browser.click("[name=start]")
+        browser.shows(".alarm", "The drive has tripped")
+        browser.type(".drive [name=strain]", "1\n")
+        browser.until(lambda: not browser.texts(".edited"))
+        browser.click("[name=clear]")
+        state(browser, "running")
+        server.message("oscillation", lambda result: result["strain_amplitude"]["value"] < 0.011)
+        assert browser.text(".alarm") == ""
 
 
 def test_settings_readouts_and_a_tare(browser):

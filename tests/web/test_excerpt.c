@@ -27,7 +27,7 @@ static void add_efflux(rd_excerpt *excerpt, uint32_t cell, bool flagged)
     efflux.cell = cell;
     efflux.flags = flags;
     efflux.n_flags = flagged;
-    rd_excerpt_add(excerpt, &efflux.base, 0);
+    rd_excerpt_add(excerpt, &efflux.base, 0, NULL);
 }
 
 RD_TEST(a_reader_gets_each_result_once_up_to_the_limit)
@@ -85,7 +85,7 @@ static void add_preview(rd_excerpt *excerpt, int second, double spike)
     preview.interval = 1.0 / INTERVALS;
     preview.traces = traces;
     preview.n_traces = 1;
-    rd_excerpt_add(excerpt, &preview.base, 0);
+    rd_excerpt_add(excerpt, &preview.base, 0, NULL);
 }
 
 RD_TEST(old_previews_grow_coarse_but_keep_their_time_and_a_spike)

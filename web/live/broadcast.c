@@ -52,7 +52,7 @@ void rd_broadcast_add(rd_broadcast *self, const Rheodaq__V1__Envelope *envelope)
         self->excerpt = rd_excerpt_create(envelope->run_id);
         self->run++;
     }
-    rd_excerpt_add(self->excerpt, rd_envelope_payload(envelope), envelope->sequence);
+    rd_excerpt_add(self->excerpt, rd_envelope_payload(envelope), envelope->sequence, envelope);
     self->last_heard = rd_clock_monotonic();
 }
 

@@ -4,7 +4,7 @@
 
 const RETRY_MS = 500;
 // The page's server speaks five times a second, and the rig's at least once.
-const [TICK_MS, LOST_MS, SILENT_MS, GIVE_UP_MS] = [200, 1400, 1600, 5000];
+const [TICK_MS, LOST_MS, SILENT_MS, GIVE_UP_MS] = [100, 1400, 1600, 5000];
 // Past this much news the page takes the server's bounded excerpt afresh, so as not to grow.
 const MAX_CHARACTERS = 48e6;
 
@@ -19,10 +19,10 @@ class Feed {
     }
 
     connect() {
-        this.quietMs = 0;
+        this.hear();
         this.source = new EventSource("events");
         const on = (name, handle) => this.source.addEventListener(name, ({ data }) => {
-            this.quietMs = 0;
+            this.hear();
             handle(data);
         });
         on("begin", () => Object.assign(this, { incoming: new Run(), characters: 0 }));
@@ -50,17 +50,22 @@ class Feed {
         this.changed();
     }
 
-    // A pulled cable raises no error. Ticks are counted, since a busy page is late with all events.
+    hear() {
+        Object.assign(this, { heardAt: performance.now(), quietTicks: 0 });
+    }
+
+    // A pulled cable raises no error. A busy page is late with all events, so it waits some ticks.
     checkSilence() {
-        this.quietMs += TICK_MS;
-        if (this.quietMs === GIVE_UP_MS) {
+        const quietMs = ++this.quietTicks > 2 ? performance.now() - this.heardAt : 0;
+        if (quietMs >= GIVE_UP_MS) {
             this.reconnect();
-        } else if (this.quietMs === LOST_MS) {
+        } else if (quietMs >= LOST_MS) {
             this.become("lost");
         }
     }
 
     reconnect() {
+        this.hear();
         this.source.close();
         clearTimeout(this.retry);
         this.retry = setTimeout(() => this.connect(), RETRY_MS);

@@ -1,6 +1,6 @@
 // How the run stands: its state and progress, each cell's state, and losses and latency.
-/* global card, cellStates, cellTitle, counted, duration, element, facts, plain, resultTable,
-   wordsOf */
+/* global card, cellStates, cellTitle, counted, duration, element, facts, isOver, plain,
+   resultTable, wordsOf */
 /* exported alarms, headline, cellCards, healthCard */
 
 const badIf = (isBad, text) => element(isBad ? "span.bad" : "span", text);
@@ -26,14 +26,14 @@ function progressOf({ progress }) {
         return false;
     }
     const { step, step_count: steps, point, point_count: points, time_left: left } = progress;
-    const isOver = progress.activity === "done";
-    const bar = Object.assign(element("progress"), { max: points, value: point - !isOver });
+    const isDone = progress.activity === "done";
+    const bar = Object.assign(element("progress"), { max: points, value: point - !isDone });
     const words = [
         steps > 1 && `step ${step} of ${steps}`,
         progress.name,
         `point ${point} of ${points}`,
         progress.activity,
-        left >= 1 && `at least ${duration(left)} left`,
+        left >= 1 && !isOver(progress) && `at least ${duration(left)} left`,
     ].filter(Boolean).join(", ");
     return Object.assign(element("div.progress", element("div", words), bar), { title: words });
 }
@@ -46,6 +46,13 @@ function lossesOf(run) {
     return badIf(losses.length, losses.join(", ") || "none");
 }
 
+function stateOf({ state, paused, progress }) {
+    if (state !== "running" || !paused) {
+        return state;
+    }
+    return progress && !isOver(progress) ? "paused" : "at rest";
+}
+
 function headline({ run, state }) {
     const status = run.last("status");
     if (!status) {
@@ -54,7 +61,7 @@ function headline({ run, state }) {
     const flagged = run.results.filter(({ flags }) => flags && flags.length).length;
     const [slowest] = status.latency.filter(({ count }) => count).sort((a, b) => b.p99 - a.p99);
     document.title = [status.sample, wordsOf(status.method)].filter(Boolean).join(": ");
-    const known = state === "live" || status.state === "ended" ? status.state : "unknown";
+    const known = state === "live" || status.state === "ended" ? stateOf(status) : "unknown";
     const badge = element("span.state", known);
     badge.dataset.state = known;
     return [element("h1", document.title), badge, progressOf(status), facts([

@@ -49,7 +49,7 @@ class LivePage {
         const texts = [...alarms(feed), operator.refusal, operator.complaint].filter(Boolean);
         this.alarms.show(texts, () => texts.map((text) => element("p.alarm", text)));
         this.headline.show([status, feed.run.results.length, feed.state], () => headline(feed));
-        const isAcquiring = status && ["running", "tripped", "paused"].includes(status.state);
+        const isAcquiring = status && ["running", "tripped"].includes(status.state);
         this.readouts.node.classList.toggle("stale", feed.state !== "live" || !isAcquiring);
     }
 

@@ -1,5 +1,6 @@
 // The controls, for a page that was opened with the secret.
-/* global Orders, ProgrammeForm, QuantityField, button, card, element, fromParts, textField */
+/* global Orders, ProgrammeForm, QuantityField, button, card, element, fromParts, isOver,
+   textField */
 /* exported Operator */
 
 const REFRESH_RETRY_MS = 1000;
@@ -53,7 +54,7 @@ class Operator {
             [command, Object.assign(button(text, () => this.press(command)), { name: command })]));
         const { start, pause, skip, abort, stop, tare, clear } = this.buttons;
         tare.title = "Take the present torque and force as zero";
-        skip.title = "Leave this step, and go on with the next";
+        skip.title = "Leave this point out, and go on with the next";
         abort.title = "Give up the rest of the programme";
         stop.title = "Make the drive safe at once. Start carries on from here";
         // On a phone the forms would push the plots of a running programme out of sight.
@@ -110,10 +111,19 @@ class Operator {
         return answer;
     }
 
-    async press(command) {
-        const { error } = await this.order(command);
-        this.complaint = error ? `${this.buttons[command].textContent} failed: ${error}` : "";
+    async command(name, command, more) {
+        const { error } = await this.order(command, more);
+        this.complaint = error ? `${name} failed: ${error}` : "";
         this.changed();
+    }
+
+    // After a programme, "start" alone would run it again, which is what Run is for.
+    press(command) {
+        const name = this.buttons[command].textContent;
+        const { progress } = this.feed.run.last("status");
+        return command === "start" && progress && isOver(progress)
+            ? this.command(name, "programme", { value: "programme: []" })
+            : this.command(name, command);
     }
 
     showSettings() {
@@ -133,7 +143,7 @@ class Operator {
 
     show() {
         const { run, state: connection } = this.feed;
-        const { state, sample, progress, trip } = run.last("status") || {};
+        const { state, sample, progress, trip, paused } = run.last("status") || {};
         // Any event may tell of another operator's change.
         const isStale = this.refreshedFor[0] !== run || this.refreshedFor[1] !== run.last("event");
         const isLive = connection === "live" && state !== "ended";
@@ -146,16 +156,18 @@ class Operator {
             return;
         }
         const { start, pause, skip, abort, tare, clear } = this.buttons;
-        const isUnderWay = Boolean(progress) && progress.activity !== "done";
+        const isUnderWay = Boolean(progress) && !isOver(progress);
         if (isUnderWay !== this.wasUnderWay) {
             this.wasUnderWay = isUnderWay;
             this.panel.classList.toggle("folded", isUnderWay);
         }
-        start.disabled = Boolean(trip) || state === "running";
+        start.disabled = Boolean(trip) || (state === "running" && !paused);
+        start.firstChild.data = isUnderWay && (paused || progress.point > 1) ? "Resume" : "Start";
+        this.programme.runArea.disabled = isUnderWay && state === "running";
         tare.disabled = state !== "running";
         clear.hidden = !trip;
         pause.hidden = skip.hidden = abort.hidden = !isUnderWay || Boolean(trip);
-        pause.disabled = state !== "running";
+        pause.disabled = state !== "running" || paused;
         this.sample.show("sample", sample);
         this.showSettings();
         this.programme.offer();

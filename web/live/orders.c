@@ -87,7 +87,8 @@ static json_t *describe(const Rheodaq__V1__Reply *reply)
         free(line);
         rd_arrival_clear(&message);
     }
-    return json_pack("{sosb}", "messages", messages, "watch_only", reply->watch_only);
+    return json_pack("{sosbsisf}", "messages", messages, "watch_only", reply->watch_only,
+                     "point_count", (int)reply->point_count, "time_left", reply->time_left);
 }
 
 /* NULL once there will be no more. */

@@ -19,7 +19,7 @@ void rd_orders_destroy(rd_orders *self);
 /* Its text is a JSON object with a Request's `command`, `key` and `value`. */
 rd_page_order *rd_page_order_create(struct MHD_Connection *connection);
 void rd_page_order_add_text(rd_page_order *self, const char *text, size_t size);
-/* {"error": WORDS} or {"messages": [...], "watch_only": ...}; NULL until it is answered. */
+/* {"error": WORDS}, or the Reply with its entries as "messages"; NULL until it is answered. */
 const char *rd_page_order_answer(const rd_page_order *self);
 void rd_page_order_destroy(rd_page_order *self);
 

@@ -72,18 +72,21 @@ class ProgrammeForm {
         this.verdict.setAttribute("role", "status");
         this.runButton = button("Run", () => this.run());
         this.runButton.className = "primary";
+        // One stray click must not throw away hours of a running programme.
+        this.runArea = element("fieldset.row", this.runButton);
         this.modeButton = button("As text", () => this.editText(this.text.hidden && this.yaml()));
         this.node = card("programme", ["Programme", element("span.buttons", this.modeButton)],
-            this.list, this.adder, this.text, this.verdict, element("div.row", this.runButton,
+            this.list, this.adder, this.text, this.verdict, element("div.row", this.runArea,
                 button("Save YAML", () => saveFile("programme.yaml", new Blob([this.yaml()]))),
                 fileButton("Open…", ".yaml,.yml", (text) => this.editText(text))));
         this.node.oninput = this.node.onchange = () => this.changed();
         JSON.parse(sessionStorage.getItem("steps") || "[]").forEach((step) => this.add(step));
     }
 
-    // The kinds of step that this rig can run.
+    // The form's steps all need a drive. Whether this one can do a step, the check tells.
     offer() {
-        const kinds = fromParts("steps", this.operator);
+        const isDriven = this.operator.settings.some(({ key }) => key.startsWith("drive."));
+        const kinds = isDriven ? fromParts("steps", this.operator) : [];
         const names = kinds.map(({ name }) => name).join();
         if (names !== this.offered) {
             this.offered = names;
@@ -93,7 +96,8 @@ class ProgrammeForm {
                 adder.value = "";
             });
             adder.setAttribute("aria-label", "Add a step");
-            this.adder.replaceChildren(adder);
+            this.adder.replaceChildren(isDriven ? adder
+                : element("p.note", "This rig has no drive. Write its programme as text."));
         }
     }
 
@@ -155,20 +159,15 @@ class ProgrammeForm {
             this.say("");
             return;
         }
-        const { error, messages } = await this.operator.orders.send("check", { value });
+        const { error, point_count: points, time_left: seconds } =
+            await this.operator.orders.send("check", { value });
         if (value === this.yaml()) {
-            const [plan] = messages || [];
             this.runButton.disabled = Boolean(error);
-            const size = plan &&
-                `${counted(plan.point_count, "point")}, at least ${duration(plan.time_left)}`;
-            this.say(error || size, error);
+            this.say(error || `${counted(points, "point")}, at least ${duration(seconds)}`, error);
         }
     }
 
-    async run() {
-        const { error } = await this.operator.order("programme", { value: this.yaml() });
-        if (error) {
-            this.say(error, true);
-        }
+    run() {
+        this.operator.command("Run", "programme", { value: this.yaml() });
     }
 }

@@ -1,5 +1,5 @@
 // The messages of one run, by type and by step, and the parts that methods add to the page.
-/* exported Run, register, fromParts, entriesOfParts, samplesOf */
+/* exported Run, register, fromParts, entriesOfParts, samplesOf, isOver */
 
 const PARTS = [];
 
@@ -15,6 +15,8 @@ const entriesOfParts = (table) => PARTS.flatMap((part) => Object.entries(part[ta
 
 const samplesOf = ({ results }) =>
     [...new Set(results.map(({ sample }) => sample))].filter(Boolean);
+
+const isOver = (progress) => ["done", "aborted"].includes(progress.activity);
 
 class Messages {
     constructor() {
@@ -82,18 +84,18 @@ class Run extends Messages {
             message.sample = message.sample || this.setting("sample");
             this.latestStep = this.stepFor(message);
             this.latestStep.keep(message);
-        } else if (message.type === "progress" && message.activity === "done") {
+        } else if (message.type === "progress" ? isOver(message) : message.kind === "programme") {
             this.place = undefined;
         }
         fromParts("link", this, message);
     }
 
     // In older recordings a result does not state its step, and the progress before it tells.
-    placeOf({ step, point, step_name: name }) {
-        this.statesSteps = this.statesSteps || point > 0;
+    placeOf({ step, point, step_name: name, measurement }) {
+        this.statesSteps = this.statesSteps || point > 0 || Boolean(measurement);
         const progress = this.last("progress") || {};
         return point > 0 ? { step, point, name }
-            : !this.statesSteps && progress.activity !== "done" && progress.point > 0 && progress;
+            : !this.statesSteps && !isOver(progress) && progress.point > 0 && progress;
     }
 
     // A programme that is run again has steps of its own.

@@ -86,7 +86,7 @@ function oscillationFigures(run) {
 
 function secondsOfCycles(run) {
     // A chirp or a multi-sine gives many frequencies at once.
-    const together = run.all("oscillation")
+    const together = (run.latestStep || run).all("oscillation")
         .filter(({ time }) => time === run.last("oscillation").time);
     const [slowest] = extent(together.map((each) => numberOf(each.angular_frequency)));
     return together.length > 0 && CYCLES_SHOWN * 2 * Math.PI / slowest;
