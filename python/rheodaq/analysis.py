@@ -10,29 +10,13 @@ import tempfile
 from typing import Any, Mapping, Optional
 
 from . import program
-from .columns import Table, frame_of
 from .errors import Error, Timeout
 from .link import Path
-from .messages import Message, message_of_json
-from .recording import Recording, only_type
+from .messages import message_of_json
+from .recording import Recording
+from .results import Results
 
 VERDICT_IS_FAIL = 3
-
-
-class Results(list[Message]):
-    """What an analysis gives, in order. A single result's fields can be read from it directly."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or len(self) != 1:
-            raise AttributeError(f"there are {len(self)} results, so choose one before {name!r}, "
-                                 "as in results[-1]")
-        return getattr(self[0], name)
-
-    def results(self, type: Optional[str] = None) -> Any:
-        """Those of one type as a DataFrame, as from a recording."""
-        table = Table(only_type(type, [each.type for each in self]), with_envelope=False)
-        table.add([each._envelope.SerializeToString() for each in self if each.type == table.type])
-        return frame_of(table.columns(), table.units)
 
 
 def _cell(value: Any) -> str:

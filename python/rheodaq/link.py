@@ -23,7 +23,7 @@ TICK = 0.1  # the longest wait in one call, so that Ctrl-C and `close` are notic
 RETRY = 0.2
 FIRST_PATIENCE, LAST_PATIENCE = 2, 8  # unanswered for this long, a request goes again
 MESSAGE_BYTES = 16 << 20
-QUESTIONS = ("status", "describe", "last", "range", "since", "leave")
+QUESTIONS = ("status", "describe", "last", "range", "since", "leave", "measurement", "check")
 
 _TCP = re.compile(r"(?:tcp://)?(\[[^]/; ]+\]|[^:/; ]+)(?::(\d+))?")
 _KEY = re.compile(rb"[\w.:+=^!/*?&<>()[\]{}@%$#-]{40}")  # in Z85
@@ -195,7 +195,7 @@ class Link:
 
     def ask(self, timeout: float, cancelled: Optional[threading.Event] = None,
             **fields: Any) -> Any:
-        request = protobuf_class("Request")(id=secrets.token_hex(8), **fields)
+        request = protobuf_class("Request")(**{"id": secrets.token_hex(8), **fields})
         self._trouble, self._greeted = "", self._greeted and self._socket is not None
         try:
             reply = self._exchange(request, timeout, cancelled or threading.Event())

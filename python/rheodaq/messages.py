@@ -11,6 +11,7 @@ from .errors import Error
 from .schema import KINDS, PAYLOADS, TOPICS, Field, protobuf_class
 
 _ENVELOPE = {name: field for name, field in KINDS["Envelope"].items() if name not in PAYLOADS}
+_FIRST_LABEL = 7  # such as `step`, which is 0 where there is none
 # An item of a list goes by its first field, if that is one of these.
 NAMING = ("order", "name", "channel", "quantity", "key", "topic")
 
@@ -40,7 +41,8 @@ class Message:
             raise AttributeError(f"{self._payload.DESCRIPTOR.name} has no field {name!r}; "
                                  f"it has {', '.join(self._fields())}")
         if name in _ENVELOPE:
-            return _read(self._envelope, _ENVELOPE[name])
+            value = _read(self._envelope, _ENVELOPE[name])
+            return None if value == 0 and _ENVELOPE[name].number >= _FIRST_LABEL else value
         kind = self._envelope.WhichOneof("payload")
         return kind if name == "type" else TOPICS[kind]
 

@@ -15,7 +15,8 @@ from .columns import Malformed, Table, frame_of
 from .compression import expand
 from .errors import Error, note
 from .link import Path
-from .messages import Gap, Message, check_topics, is_known, message_of, topic_of, unpack
+from .messages import Gap, Message, check_topics, is_known, message_of, unpack
+from .results import only_type
 from .schema import TOPICS
 from .waveform import Block, Waveform
 
@@ -138,18 +139,6 @@ def _note_all(texts: Sequence[str]) -> None:
 
 def _gap_text(row: _Row) -> str:
     return f"run {row.envelope.run_id}: {Gap(row.envelope.gap)}"
-
-
-def only_type(type: Optional[str], present: Iterable[str]) -> str:
-    """The type that was asked for or, if none was, the only one that there is."""
-    if type:
-        topic_of(type)
-        return type
-    types = list(dict.fromkeys(present))
-    if len(types) != 1:
-        raise Error(f"name the type of result; there {'are' if types else 'is'} "
-                    f"{', '.join(types) or 'none'}")
-    return types[0]
 
 
 class _Descriptions:

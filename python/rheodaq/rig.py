@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
+import json
+import os
+import pathlib
 import queue
+import secrets
+import time
 import weakref
 from typing import Any, Iterator, Mapping, Optional, Sequence, TypeVar
 
@@ -10,7 +16,8 @@ from .errors import Error, Timeout, Unreachable, note
 from .follower import Follower
 from .link import TICK, Link, Path, Route, Stopwatch
 from .messages import Gap, Message, check_topics, is_known, message_of, topic_of, unpack
-from .settings import pairs
+from .results import Results
+from .settings import pairs, text_of
 from .waveform import Block, Waveform
 
 Self = TypeVar("Self", bound="Rig")
@@ -18,6 +25,7 @@ Self = TypeVar("Self", bound="Rig")
 # Messages that wait for a slow script. What follows them is fetched from the server later.
 WAITING_RESULTS, WAITING_MESSAGES = 50_000, 1000
 YOUNG_RUN_STATUSES = 2
+POLL = 0.02
 
 
 def _release(followers: list[Follower], links: list[Link]) -> None:
@@ -25,6 +33,20 @@ def _release(followers: list[Follower], links: list[Link]) -> None:
         followers.pop().close()
     while links:
         links.pop().close()
+
+
+def _settings(*groups: Optional[Mapping[str, Any]]) -> list[dict[str, str]]:
+    return [{"key": key, "value": value} for key, value in pairs(*groups)]
+
+
+def _read_text(path: Path) -> str:
+    try:
+        data = pathlib.Path(path).read_bytes()
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise Error(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise Error(f"{path} is not in UTF-8; save it so") from None
 
 
 class Rig:
@@ -107,8 +129,63 @@ class Rig:
 
     def set(self, settings: Optional[Mapping[str, Any]] = None, /, **more: Any) -> None:
         """Changes settings from the next window on. Results of the old ones may still come."""
-        for key, value in pairs(settings, more):
-            self._ask("set", key=key, value=value)
+        if not (changes := _settings(settings, more)):
+            raise Error("name a setting, as in set(frequency='2 Hz')")
+        if len(changes) == 1:  # as any release takes it
+            self._ask("set", **changes[0])
+        else:
+            self._ask("set", settings=changes)
+
+    def measure(self, settings: Optional[Mapping[str, Any]] = None, /, *,
+                timeout: Optional[float] = None, **more: Any) -> Message:
+        """Changes settings together, and gives the first result that is wholly theirs, and settled.
+
+        That may take minutes. Past `timeout` seconds, or on Ctrl-C, the measurement is aborted.
+        """
+        return self.measure_all(settings, timeout=timeout, **more)[0]
+
+    def measure_all(self, settings: Optional[Mapping[str, Any]] = None, /, *,
+                    timeout: Optional[float] = None, **more: Any) -> Results:
+        """As `measure`, where one measurement has many results, as a chirp has."""
+        name, waited, changes = secrets.token_hex(8), Stopwatch(), _settings(settings, more)
+        try:
+            self._ask("measure", id=name, settings=changes)
+            while (reply := self._ask("measurement", key=name)).pending:
+                if timeout is not None and waited.seconds() > timeout:
+                    raise Timeout(f"the measurement took over {timeout:g} s, and was aborted")
+                time.sleep(POLL)
+        except (Timeout, KeyboardInterrupt):
+            with contextlib.suppress(Error):
+                self._ask("abort", key=name)
+            raise
+        envelopes = [unpack("Envelope", entry.envelope) for entry in reply.entries]
+        if not envelopes or not all(each is not None and is_known(each) for each in envelopes):
+            raise Error("the measurement gave no result that this package can read")
+        self._measured = envelopes[-1].run_id, envelopes[-1].monotonic_time_ns
+        return Results(map(message_of, envelopes))
+
+    def programme(self, steps: Path | Sequence[Mapping[str, Any]], *, check: bool = False) -> float:
+        """Runs a programme, from a file or a list of steps; or only checks it.
+
+        Gives the seconds that it takes, at the least.
+        """
+        text = (_read_text(steps) if isinstance(steps, (str, os.PathLike))
+                else json.dumps({"programme": steps}, ensure_ascii=False,
+                                default=lambda value: text_of("a step", value)))
+        return float(self._ask("check" if check else "programme", value=text).time_left)
+
+    def pause(self) -> None:
+        self._ask("pause")
+
+    def resume(self) -> None:
+        self._ask("resume")
+
+    def skip(self) -> None:
+        self._ask("skip")
+
+    def abort(self) -> None:
+        """Ends the programme, and all measurements that wait."""
+        self._ask("abort")
 
     def results(self, type: Optional[str] = None, *,
                 timeout: Optional[float] = None) -> Iterator[Message]:
@@ -122,11 +199,11 @@ class Rig:
             raise Error(f"a {type} is no result; messages() gives those")
         if self._results.has_ended and self._results.queue.empty():
             self._follow_next_run()
-        run_id, time = self._measured
+        run_id, until = self._measured
 
         def is_wanted(message: Message) -> bool:
             own = message.lost_topic if isinstance(message, Gap) else message.topic
-            is_past = message.run_id == run_id and message.monotonic_time_ns <= time
+            is_past = message.run_id == run_id and message.monotonic_time_ns <= until
             return not own or (topic in ("", own) and not is_past)
 
         return filter(is_wanted, map(message_of, self._receive(self._results, timeout)))
@@ -204,13 +281,14 @@ class Rig:
                 self._check()
             if is_over:
                 raise Error(f"{self.endpoint} can no longer be followed; connect again")
-            is_idle = status is not None and status.state in ("stopped", "tripped")
+            state = "" if status is None else "paused" if status.paused else status.state
+            is_idle = state in ("stopped", "tripped", "paused")
             if not trouble and not is_idle:
                 stuck = Stopwatch()
             if stuck.seconds() > self.timeout and trouble:
                 raise Unreachable(trouble)
             if stuck.seconds() > self.timeout and is_idle and timeout is None:
-                raise Timeout(f"nothing comes, since the rig has {status.state}"
+                raise Timeout(f"nothing comes, since the rig has {state}"
                               + (f": {status.trip}" if status.trip else ""))
             if timeout is not None and waited.seconds() > timeout:
                 raise Timeout(f"nothing has come for {timeout:g} s")

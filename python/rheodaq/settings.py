@@ -10,7 +10,7 @@ import numpy as np
 from .errors import Error
 
 
-def _text(key: str, value: Any) -> str:
+def text_of(key: str, value: Any) -> str:
     if value is None:
         raise Error(f"{key} is None; give it a value, or leave it out")
     if isinstance(value, (bool, np.bool_)):
@@ -18,7 +18,7 @@ def _text(key: str, value: Any) -> str:
     if isinstance(value, (str, os.PathLike)):
         return os.fspath(value)
     if isinstance(value, Iterable):
-        return ", ".join(_text(key, item) for item in value)
+        return ", ".join(text_of(key, item) for item in value)
     return str(value)
 
 
@@ -31,5 +31,5 @@ def pairs(*groups: Optional[Mapping[str, Any]], prefix: str = "") -> list[tuple[
         if isinstance(value, Mapping):
             found += pairs(value, prefix=f"{prefix}{key}.")
         else:
-            found.append((f"{prefix}{key}", _text(f"{prefix}{key}", value)))
+            found.append((f"{prefix}{key}", text_of(f"{prefix}{key}", value)))
     return found

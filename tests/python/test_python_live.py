@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import re
 import select
 import signal
 import subprocess
@@ -87,6 +88,56 @@ def test_orders_counts_and_refusals(tmp_path):
     # The rim's stress is 2 T / (pi R^3), and |G*| of the fluid is 29.37 kPa. The gain was doubled.
     assert np.ptp(recorded["torque"][-700:]) / 2 == approx(
         2 * 0.02 * 29370 * np.pi * 0.025**3 / 2, rel=0.03)
+
+
+def test_two_scripts_that_measure_at_once_each_get_their_own_points():
+    def sweep(rig, seed, found):
+        for hertz in np.random.default_rng(seed).uniform(10, 40, 8):
+            found.append((hertz, rig.measure(frequency=f"{hertz} Hz", cycles=2, sample=seed)))
+
+    ours, theirs = [], []
+    with serve(RIG) as rig, connect(rig.endpoint) as other:
+        second = threading.Thread(target=sweep, args=(other, 2, theirs))
+        second.start()
+        sweep(rig, 1, ours)
+        second.join()
+        assert next(rig.results()).sequence == ours[-1][1].sequence + 1
+    for sample, found in (("1", ours), ("2", theirs)):
+        assert [each.sample for _, each in found] == [sample] * 8
+        assert [each.angular_frequency.value for _, each in found] == approx(
+            [2 * np.pi * hertz for hertz, _ in found], rel=1e-4)
+
+
+def test_a_measurement_that_is_refused_given_up_or_stopped_is_an_error():
+    with serve(RIG) as rig:
+        with pytest.raises(rheodaq.Error, match="needs a unit"):
+            rig.measure(cycles=3, frequency=3)
+        assert "cycles" not in [each.key for each in rig.describe().settings]
+        with pytest.raises(rheodaq.Timeout, match="was aborted"):
+            rig.measure(frequency="0.001 Hz", timeout=0.2)
+        assert rig.measure(frequency="20 Hz").angular_frequency.value == approx(40 * np.pi, 1e-4)
+        descriptions = rig.messages("description")
+        stopper = threading.Thread(target=lambda: (next(descriptions), rig.stop()))
+        stopper.start()
+        with pytest.raises(rheodaq.Error, match="stop"):
+            rig.measure(frequency="0.001 Hz")
+        stopper.join()
+
+
+def test_a_programme_is_handed_to_a_running_server(tmp_path):
+    (tmp_path / "rig.yaml").write_text(re.sub(r"\nprogramme:\n(  .*\n)+", "", SWEEP.read_text()))
+    steps = [{"name": "à la carte", "frequency": ["20 Hz", "30 Hz"], "strain": np.float32(0.01)}]
+    with serve(tmp_path / "rig.yaml", frequency="10 Hz") as rig:
+        with pytest.raises(rheodaq.Error, match="frequncy"):
+            rig.programme([{"frequncy": "1 Hz"}])
+        assert rig.programme(steps, check=True) > 0
+        rig.pause()
+        assert rig.status().paused
+        rig.resume()
+        rig.programme(steps)
+        points = list(itertools.islice((each for each in rig.results() if each.step), 2))
+    assert [(each.step_name, each.point) for each in points] == [
+        ("à la carte", 1), ("à la carte", 2)]
 
 
 def test_a_client_that_is_stopped_for_ten_seconds_gets_every_result_once():
