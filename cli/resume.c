@@ -126,13 +126,16 @@ static bool find(const rd_recording_input *input, const rd_programme *programme,
     if (!count)
         return rd_fail(error, "it holds no programme; leave --resume out");
     const rd_recorded_run *run = &input->runs[count - 1];
+    if (run->was_handed_a_programme)
+        return rd_fail(error, "its latest programme was handed to a running server, and is not the "
+                              "rig file's; leave --resume out");
     if (!has_same_steps(input->recording, run, rig, error))
         return false;
     if (run->point_count != programme->count)
         return rd_fail(error, "it holds a different programme, of %u points", run->point_count);
     if (run->points_done >= run->point_count)
         return rd_fail(error,
-                       "its programme is finished, with all %u points; to run it again, "
+                       "its programme is finished, at the last of its %u points; to run it again, "
                        "leave --resume out",
                        run->point_count);
     *points_done = run->points_done;

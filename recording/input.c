@@ -17,36 +17,85 @@ static Rheodaq__V1__Envelope *unpack(const rd_record *record)
     return record ? rheodaq__v1__envelope__unpack(NULL, record->size, record->bytes) : NULL;
 }
 
-/* A logger may have left the topic progress out, but it always records the status. */
-static void take_progress(rd_recorded_run *run, const rd_record *record, bool is_first)
+/* One that is replaced before it has finished a point does not count. */
+static void leave_programme(rd_recorded_run *run)
 {
-    Rheodaq__V1__Envelope *envelope = unpack(record);
-    if (!envelope)
-        return;
-    const Rheodaq__V1__Progress *progress = NULL;
-    if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_PROGRESS)
-        progress = envelope->progress;
-    if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS) {
-        progress = envelope->status->progress;
-        run->has_end |= strcmp(envelope->status->state, "ended") == 0;
-        is_first &= envelope->status->results == 0;
+    if (run->points_done > 0) {
+        run->other_points += run->point_count;
+        run->missed_points += run->point_count - run->points_done;
     }
-    if (progress && progress->point > 0) {
-        uint32_t done = progress->point - (strcmp(progress->activity, "done") != 0);
-        run->point_count = progress->point_count;
-        run->points_done = done > run->points_done ? done : run->points_done;
-        if (is_first && envelope->sequence == 1)
-            run->points_before = done;
-    }
-    rheodaq__v1__envelope__free_unpacked(envelope, NULL);
+    run->points_done = run->point_count = 0;
 }
 
+static void take_progress(rd_recorded_run *run, const Rheodaq__V1__Progress *progress,
+                          bool is_first)
+{
+    if (!progress || !progress->point || progress->point > progress->point_count)
+        return;
+    uint32_t done = progress->point - (strcmp(progress->activity, "done") != 0);
+    if (done < run->points_done || progress->point_count != run->point_count)
+        leave_programme(run);
+    if (!run->first_point_count) {
+        run->first_point_count = progress->point_count;
+        run->points_before = is_first && !run->was_handed_a_programme ? done : 0;
+    }
+    run->points_done = done;
+    run->point_count = progress->point_count;
+}
+
+static void take(rd_recorded_run *run, const Rheodaq__V1__Envelope *envelope)
+{
+    if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_PROGRESS) {
+        take_progress(run, envelope->progress, envelope->sequence == 1);
+    } else if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_STATUS) {
+        const Rheodaq__V1__Status *status = envelope->status;
+        run->has_end |= strcmp(status->state, "ended") == 0;
+        take_progress(run, status->progress, envelope->sequence == 1 && status->results == 0);
+    } else if (envelope->payload_case == RHEODAQ__V1__ENVELOPE__PAYLOAD_EVENT) {
+        run->missed_points += strcmp(envelope->event->kind, "skipped") == 0;
+        if (strcmp(envelope->event->kind, "programme") == 0) {
+            leave_programme(run);
+            run->was_handed_a_programme = true;
+        }
+    }
+}
+
+/* A topic's message that is next to be taken; its `envelope` is NULL after the last. */
+typedef struct {
+    const char *topic;
+    bool needs_only_ends;
+    uint64_t sequence;
+    Rheodaq__V1__Envelope *envelope;
+} cursor;
+
+static void advance(cursor *self, rd_recording *recording, const char *run_id)
+{
+    const rd_record *record =
+        self->needs_only_ends && self->sequence
+            ? rd_recording_find_last(recording, run_id, self->topic)
+            : rd_recording_find(recording, run_id, self->topic, self->sequence + 1);
+    rheodaq__v1__envelope__free_unpacked(self->envelope, NULL);
+    self->envelope = record && record->sequence > self->sequence ? unpack(record) : NULL;
+    self->sequence = record ? record->sequence : 0;
+}
+
+/* A logger may have left the topic progress out, but it always records the status. */
 static void read_run(rd_recorded_run *run, rd_recording *recording)
 {
-    static const char *const TOPICS[] = {"status", "progress"};
-    for (size_t i = 0; i < RD_COUNT(TOPICS); i++) {
-        take_progress(run, rd_recording_find(recording, run->id, TOPICS[i], 1), true);
-        take_progress(run, rd_recording_find_last(recording, run->id, TOPICS[i]), false);
+    bool has_progress = rd_recording_find(recording, run->id, "progress", 1);
+    cursor cursors[] = {{"status", has_progress}, {"progress"}, {"event"}};
+    for (size_t i = 0; i < RD_COUNT(cursors); i++)
+        advance(&cursors[i], recording, run->id);
+    for (;;) {
+        cursor *next = NULL;
+        for (cursor *each = cursors; each < cursors + RD_COUNT(cursors); each++)
+            if (each->envelope &&
+                (!next || each->envelope->monotonic_time_ns < next->envelope->monotonic_time_ns))
+                next = each;
+        if (!next)
+            return;
+        take(run, next->envelope);
+        advance(next, recording, run->id);
     }
 }
 
@@ -56,7 +105,7 @@ static void link_runs(rd_recording_input *self)
     const rd_recorded_run *latest = NULL;
     for (rd_recorded_run *run = self->runs; run < self->runs + self->run_count; run++) {
         bool resumes =
-            latest && run->points_before > 0 && run->point_count == latest->point_count &&
+            latest && run->points_before > 0 && run->first_point_count == latest->point_count &&
             run->points_before == latest->points_done && latest->points_done < latest->point_count;
         run->first = resumes ? latest->first : run;
         self->runs[run->first - self->runs].last = run;
@@ -66,15 +115,34 @@ static void link_runs(rd_recording_input *self)
         run->last = run->first->last;
 }
 
-/* A run that is read by itself is only its own part of a programme. */
-static void judge(rd_recorded_run *run, bool is_alone)
+typedef struct {
+    uint32_t held, planned;
+    bool has_several; /* programmes */
+} tally;
+
+/* Of all the runs that belong with this one. */
+static tally count_points(const rd_recorded_run *run)
 {
-    if (is_alone)
-        run->first = run->last = run;
-    uint32_t held = run->last->points_done - run->first->points_before;
-    int length = held < run->point_count ? snprintf(run->incomplete, sizeof run->incomplete,
-                                                    "%u of %u points", held, run->point_count)
-                                         : 0;
+    tally sum = {run->last->points_done, run->last->point_count};
+    uint32_t lacking = run->first->points_before;
+    for (const rd_recorded_run *part = run->first; part <= run->last; part++) {
+        if (part->first != run->first)
+            continue;
+        sum.held += part->other_points;
+        sum.planned += part->other_points;
+        sum.has_several |= part->other_points > 0;
+        lacking += part->missed_points;
+    }
+    sum.held = sum.held > lacking ? sum.held - lacking : 0;
+    return sum;
+}
+
+static void judge(rd_recorded_run *run)
+{
+    tally sum = count_points(run);
+    int length = sum.held < sum.planned ? snprintf(run->incomplete, sizeof run->incomplete,
+                                                   "%u of %u points", sum.held, sum.planned)
+                                        : 0;
     if (!run->last->has_end)
         snprintf(run->incomplete + length, sizeof run->incomplete - length,
                  "%sthe run has no end in the recording", length ? "; " : "");
@@ -91,8 +159,11 @@ static void read_runs(rd_recording_input *self)
         read_run(&self->runs[i], self->recording);
     }
     link_runs(self);
+    /* A run that is read by itself is only its own part of a programme. */
+    for (size_t i = 0; self->request.run_id && i < self->run_count; i++)
+        self->runs[i].first = self->runs[i].last = &self->runs[i];
     for (size_t i = 0; i < self->run_count; i++)
-        judge(&self->runs[i], self->request.run_id);
+        judge(&self->runs[i]);
 }
 
 void rd_recording_input_select(rd_recording_input *self)
@@ -208,18 +279,22 @@ const rd_recorded_run *rd_recording_input_run(const rd_recording_input *self, co
 
 static char *programme_note(const rd_recorded_run *self)
 {
-    uint32_t before = self->first->points_before, held = self->last->points_done - before;
+    uint32_t before = self->first->points_before;
+    tally sum = count_points(self);
     if (self != self->last)
         return rd_format("stopped before point %u, and its programme was resumed",
                          self->points_done + 1);
-    if (held == self->point_count)
+    if (sum.held == sum.planned)
         return self == self->first
                    ? NULL
-                   : rd_format("completes the programme: %u of %u points", held, held);
+                   : rd_format("completes the programme: %u of %u points", sum.held, sum.held);
     if (before)
         return rd_format("resumed its programme at point %u: these are %u of %u points", before + 1,
-                         held, self->point_count);
-    return rd_format("did not finish its programme: %u of %u points", held, self->point_count);
+                         sum.held, sum.planned);
+    const char *how = sum.has_several                        ? "has only part of its programmes"
+                      : self->points_done < self->point_count ? "did not finish its programme"
+                                                              : "skipped part of its programme";
+    return rd_format("%s: %u of %u points", how, sum.held, sum.planned);
 }
 
 char *rd_recorded_run_note(const rd_recorded_run *self)

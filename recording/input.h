@@ -10,8 +10,13 @@ typedef struct rd_recorded_run rd_recorded_run;
 struct rd_recorded_run {
     const char *id;
     bool has_end;
-    /* Of its programme: it measured the points after `points_before`, up to `points_done`. */
-    uint32_t points_before, points_done, point_count;
+    /* It began after so many points of a programme of so many, which an earlier run had left. */
+    uint32_t points_before, first_point_count;
+    /* Of its latest programme: it has come through so many points. */
+    uint32_t points_done, point_count;
+    /* All points of its other programmes; and those of any that it skipped or gave up. */
+    uint32_t other_points, missed_points;
+    bool was_handed_a_programme;
     /* Of the runs that make up its programme through `serve --resume`. Either may be itself. */
     const rd_recorded_run *first, *last;
     char incomplete[96]; /* for a file's cell, such as "4 of 11 points"; "" if nothing is lacking */

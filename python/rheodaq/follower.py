@@ -65,8 +65,11 @@ class Follower(threading.Thread):
         self._waiting: Optional[Arrival] = None  # from the stream, and not yet in its place
         self.start()
 
-    def close(self) -> None:
+    def cancel(self) -> None:
         self._closing.set()
+
+    def close(self) -> None:
+        self.cancel()
         if self is not threading.current_thread():
             self.join()
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import bisect
+import heapq
 import math
+import operator
 import pathlib
 import sqlite3
 from typing import Any, Iterable, Iterator, NamedTuple, Optional, Sequence
@@ -14,6 +16,7 @@ from . import recording_file
 from .columns import Malformed, Table, frame_of
 from .compression import expand
 from .errors import Error, note
+from .extent import Extent
 from .link import Path
 from .messages import Gap, Message, check_topics, is_known, message_of, unpack
 from .results import only_type
@@ -65,6 +68,9 @@ class _Topic(NamedTuple):
     def rows(self, first: int = 0) -> Iterator[_Row]:
         return (row for batch in self.batches(first) for row in batch)
 
+    def envelopes(self) -> Iterator[Any]:
+        return (row.envelope for row in self.rows() if not row.is_gap)
+
     def first(self, sequence: int = 0) -> Any:
         rows = self.select("AND sequence >= ? AND lost_to IS NULL ORDER BY sequence LIMIT 1",
                            sequence)
@@ -85,49 +91,30 @@ class _Topic(NamedTuple):
         return low
 
 
-class _Extent(NamedTuple):
-    """A run measured its programme's points after `before`, up to `done`."""
-    has_end: bool
-    before: int
-    done: int
-    points: int
-
-    @classmethod
-    def of(cls, database: sqlite3.Connection, run: str) -> _Extent:
-        def points_done(progress: Any) -> int:
-            return max(0, int(progress.point - (progress.activity != "done")))
-
-        # A logger may have left the topic progress out, but it always records the status.
-        status, progress = _Topic(database, run, "status"), _Topic(database, run, "progress")
-        ends = [status.first(), progress.first(), status.last(), progress.last()]
-        reports = [each.status.progress if each.HasField("status") else each.progress
-                   for each in ends if each is not None]
-        first = next((each for each in ends[1::-1] if each is not None and each.sequence == 1
-                      and not each.status.results), None)
-        before = 0 if first is None else max(map(points_done,
-                                                 (first.progress, first.status.progress)))
-        return cls(ends[2] is not None and ends[2].status.state == "ended", before,
-                   max(map(points_done, reports), default=0),
-                   max((each.point_count for each in reports), default=0))
+def _extent(database: sqlite3.Connection, run: str) -> Extent:
+    """A logger may have left the topic progress out, but it always records the status."""
+    status, progress, events = (_Topic(database, run, name)
+                                for name in ("status", "progress", "event"))
+    statuses = (status.envelopes() if progress.first() is None else
+                [each for each in (status.first(), status.last()) if each is not None])
+    return Extent(run, heapq.merge(statuses, progress.envelopes(), events.envelopes(),
+                                   key=operator.attrgetter("monotonic_time_ns")))
 
 
 def _note_unfinished(database: sqlite3.Connection, runs: Sequence[str]) -> None:
-    """A run that `serve --resume` has carried on is judged together with its sequel."""
-    extents: list[tuple[str, _Extent]] = []
+    extents: list[Extent] = []
     for run in runs:
-        own = _Extent.of(database, run)
-        earlier = next((each for each in reversed(extents) if each[1].points), None)
-        if earlier and own.before and (own.before, own.points) == earlier[1][2:]:
+        own = _extent(database, run)
+        earlier = next((each for each in reversed(extents) if each.planned), None)
+        if earlier and own.take_over(earlier):
             extents.remove(earlier)
-            own = own._replace(before=earlier[1].before)
-        extents.append((run, own))
-    for run, extent in extents:
+        extents.append(own)
+    for extent in extents:
         if not extent.has_end:
-            note(f"run {run} has no end in this file: it is still going, or recording stopped "
-                 "before it did")
-        if extent.done - extent.before < extent.points:
-            note(f"run {run} is only part of its programme: {extent.done - extent.before} of "
-                 f"{extent.points} points")
+            note(f"run {extent.run} has no end in this file: it is still going, or recording "
+                 "stopped before it did")
+        if extent.held < extent.planned:
+            note(f"run {extent.run} has only {extent.held} of {extent.planned} points")
 
 
 def _note_all(texts: Sequence[str]) -> None:

@@ -8,9 +8,10 @@ import os
 import pathlib
 import queue
 import secrets
+import threading
 import time
 import weakref
-from typing import Any, Iterator, Mapping, Optional, Sequence, TypeVar
+from typing import Any, Iterator, Mapping, Optional, Sequence, TypeVar, Union
 
 from .errors import Error, Timeout, Unreachable, note
 from .follower import Follower
@@ -21,6 +22,7 @@ from .settings import pairs, text_of
 from .waveform import Block, Waveform
 
 Self = TypeVar("Self", bound="Rig")
+Steps = Union[Path, Sequence[Mapping[str, Any]]]
 
 # Messages that wait for a slow script. What follows them is fetched from the server later.
 WAITING_RESULTS, WAITING_MESSAGES = 50_000, 1000
@@ -49,6 +51,13 @@ def _read_text(path: Path) -> str:
         raise Error(f"{path} is not in UTF-8; save it so") from None
 
 
+def _yaml_of(steps: Steps) -> str:
+    if isinstance(steps, (str, os.PathLike)):
+        return _read_text(steps)
+    return json.dumps({"programme": steps}, ensure_ascii=False,
+                      default=lambda value: text_of("a step", value))
+
+
 class Rig:
     """What `connect` gives. Any thread may give it orders."""
 
@@ -56,9 +65,10 @@ class Rig:
         self.timeout = timeout
         self._route = route
         self._followers: list[Follower] = []
+        self._lock = threading.Lock()
         self._idle_links: list[Link] = []
         self._release = weakref.finalize(self, _release, self._followers, self._idle_links)
-        self._measured = "", 0  # the run and the time of the last answer to `measure`
+        self._measured = "", 0  # the run and the time of the last from `measure` or `programme`
         status = self.status()
         heads = {head.topic: head.sequence for head in status.heads}
         is_young = heads.get("status", 0) <= YOUNG_RUN_STATUSES
@@ -164,15 +174,29 @@ class Rig:
         self._measured = envelopes[-1].run_id, envelopes[-1].monotonic_time_ns
         return Results(map(message_of, envelopes))
 
-    def programme(self, steps: Path | Sequence[Mapping[str, Any]], *, check: bool = False) -> float:
-        """Runs a programme, from a file or a list of steps; or only checks it.
+    def check(self, steps: Steps) -> float:
+        """Checks a programme, and gives the seconds that it takes at the least."""
+        return float(self._ask("check", value=_yaml_of(steps)).time_left)
 
-        Gives the seconds that it takes, at the least.
-        """
-        text = (_read_text(steps) if isinstance(steps, (str, os.PathLike))
-                else json.dumps({"programme": steps}, ensure_ascii=False,
-                                default=lambda value: text_of("a step", value)))
-        return float(self._ask("check" if check else "programme", value=text).time_left)
+    def programme(self, steps: Steps) -> Iterator[Message]:
+        """Starts a programme, from a file or a list of steps. A loop over it gets its results."""
+        text, messages = _yaml_of(steps), self.messages("result.", "event")
+        self._ask("programme", value=text)
+        return self._results_of_programme(messages)
+
+    def _results_of_programme(self, messages: Iterator[Message]) -> Iterator[Message]:
+        has_begun = False
+        for message in messages:
+            self._measured = message.run_id, message.monotonic_time_ns
+            if message.type != "event":
+                if has_begun or isinstance(message, Gap):
+                    yield message
+            elif has_begun and message.kind == "finished":
+                return
+            elif has_begun and message.kind in ("interrupted", "failed"):
+                raise Error(message.text)
+            else:
+                has_begun |= message.kind == "programme"
 
     def pause(self) -> None:
         self._ask("pause")
@@ -247,16 +271,15 @@ class Rig:
         if from_start or status.state == "ended":
             held = {}
         follower = Follower(self._route, prefixes, status.run_id, held, capacity)
-        self._followers.append(follower)
+        with self._lock:
+            self._followers[:] = [*filter(Follower.is_alive, self._followers), follower]
         return follower
 
     def _receive_once(self, follower: Follower, timeout: Optional[float]) -> Iterator[Any]:
-        try:
-            yield from self._receive(follower, timeout)
-        finally:
-            follower.close()
-            if follower in self._followers:
-                self._followers.remove(follower)
+        """Its follower ends once the script has let go of the loop, begun or not."""
+        envelopes = self._receive(follower, timeout)
+        weakref.finalize(envelopes, follower.cancel)
+        return envelopes
 
     def _receive(self, follower: Follower, timeout: Optional[float]) -> Iterator[Any]:
         while packed := self._await(follower, timeout):

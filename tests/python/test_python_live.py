@@ -15,7 +15,7 @@ import pytest
 from pytest import approx
 
 import rheodaq
-from harness import EXAMPLES, PATIENCE, ROOT, UNOBTRUSIVE, Lines, run
+from harness import EXAMPLES, PATIENCE, ROOT, UNOBTRUSIVE, Lines, refusal, run
 from network_tools import RESULT, RIG, Cable, Relay, Rig, eventually, head, rows, status
 
 SWEEP = EXAMPLES / "sweep.yaml"
@@ -130,14 +130,43 @@ def test_a_programme_is_handed_to_a_running_server(tmp_path):
     with serve(tmp_path / "rig.yaml", frequency="10 Hz") as rig:
         with pytest.raises(rheodaq.Error, match="frequncy"):
             rig.programme([{"frequncy": "1 Hz"}])
-        assert rig.programme(steps, check=True) > 0
+        assert rig.check(steps) > 0
         rig.pause()
         assert rig.status().paused
         rig.resume()
-        rig.programme(steps)
-        points = list(itertools.islice((each for each in rig.results() if each.step), 2))
-    assert [(each.step_name, each.point) for each in points] == [
-        ("à la carte", 1), ("à la carte", 2)]
+        rig.programme([{"frequency": "1 Hz", "duration": "1 h"}])
+        assert [(each.step_name, each.point) for each in rig.programme(steps)] == [
+            ("à la carte", 1), ("à la carte", 2)]
+        (tmp_path / "steps.yaml").write_text("programme: [{wait: 1 h}]\r\n", encoding="utf-16")
+        waiting = rig.programme(tmp_path / "steps.yaml")
+        rig.abort()
+        with pytest.raises(rheodaq.Error, match="interrupted after 0 of 1 points"):
+            list(waiting)
+
+
+def test_skipped_points_and_several_programmes_are_counted_as_the_program_does(tmp_path):
+    quick, slow, path = {"frequency": "20 Hz"}, {"wait": "1 h"}, tmp_path / "run"
+
+    def assert_counted(words):
+        with pytest.warns(rheodaq.Note) as notes:
+            eventually(lambda: rheodaq.open(path).results() is None
+                       or words.partition(": ")[2] in str(notes[-1].message))
+        assert words in run("export", path, "--output", tmp_path / "out.csv").stderr
+
+    with serve(SWEEP, autostart=False, record=path) as rig:
+        first = rig.programme([quick, slow, quick])
+        next(first)
+        rig.skip()
+        assert [each.point for each in first] == [3]
+        eventually(lambda: rheodaq.open(path).types)
+        assert_counted("skipped part of its programme: 2 of 3 points")
+        next(rig.programme([quick, slow, slow]))
+        assert len(list(rig.programme([quick] * 3))) == 3
+        again = rig.messages("event")
+        rig.start()
+        assert "finished" in (event.kind for event in again)
+    assert_counted("has only part of its programmes: 9 of 12 points")
+    assert "was handed to a running server" in refusal("serve", SWEEP, "--record", path, "--resume")
 
 
 def test_a_client_that_is_stopped_for_ten_seconds_gets_every_result_once():
