@@ -4,7 +4,7 @@ set(generated ${PROJECT_BINARY_DIR}/generated/proto)
 file(MAKE_DIRECTORY ${generated})
 
 add_custom_command(
-    OUTPUT ${generated}/rheodaq.pb-c.c ${generated}/fields.inc
+    OUTPUT ${generated}/rheodaq.pb-c.c ${generated}/rheodaq.pb-c.h ${generated}/fields.inc
     COMMAND ${PROTOC_C} --c_out=${generated} rheodaq.proto
     COMMAND ${CMAKE_COMMAND} -DOUTPUT=${generated}/fields.inc -P fields.cmake
     WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
