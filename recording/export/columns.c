@@ -47,8 +47,8 @@ static void free_entry(void *item)
 static const rd_field_notes *notes_of(const place *at, const ProtobufCFieldDescriptor *field)
 {
     /* A budget's components are in the unit of the quantity that it names. */
-    if (at->message->descriptor == &rheodaq__v1__component__descriptor && at->outer &&
-        at->outer->outer) {
+    if (at->message->descriptor == &rheodaq__v1__component__descriptor && field &&
+        strcmp(field->name, "u") == 0 && at->outer && at->outer->outer) {
         const char *quantity = ((const Rheodaq__V1__Budget *)at->outer->message)->quantity;
         at = at->outer->outer;
         field = protobuf_c_message_descriptor_get_field_by_name(at->message->descriptor, quantity);
