@@ -291,7 +291,7 @@ static char *programme_note(const rd_recorded_run *self)
     if (before)
         return rd_format("resumed its programme at point %u: these are %u of %u points", before + 1,
                          sum.held, sum.planned);
-    const char *how = sum.has_several                        ? "has only part of its programmes"
+    const char *how = sum.has_several                         ? "has only part of its programmes"
                       : self->points_done < self->point_count ? "did not finish its programme"
                                                               : "skipped part of its programme";
     return rd_format("%s: %u of %u points", how, sum.held, sum.planned);

@@ -145,7 +145,8 @@ def test_a_programme_is_handed_to_a_running_server(tmp_path):
 
 
 def test_skipped_points_and_several_programmes_are_counted_as_the_program_does(tmp_path):
-    quick, slow, path = {"frequency": "20 Hz"}, {"wait": "1 h"}, tmp_path / "run"
+    quick, path = {"frequency": "5 Hz"}, tmp_path / "run"
+    slow = quick | {"wait": "1 h"}
 
     def assert_counted(words):
         with pytest.warns(rheodaq.Note) as notes:

@@ -44,6 +44,7 @@ def test_results_are_those_of_a_csv_export(sweep):
         assert frame.attrs["units"].get(name, "") == unit, name
         own = frame.pop(name)
         assert own.equals(column.fillna("") if own.dtype == object else column.astype(own.dtype))
+    assert list(frame.pop("description_sequence").diff()[1:] > 0) == [True] * 10
     assert "flags" in frame and frame.replace(["", 0], np.nan).isna().all(axis=None)
 
 
