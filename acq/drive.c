@@ -159,7 +159,9 @@ static bool plan_amplitude(rd_drive *self, const rd_settings *settings, const rd
     bool asks_rate = self->kind->motion_is_rate;
     bool commands_torque = rd_settings_is(settings, "drive.quantity", "torque");
     bool commands_speed = rd_settings_is(settings, "drive.quantity", "angular_velocity");
-    double volts_per_unit = (commands_speed && !asks_rate ? self->highest : 1) / fabs(gain);
+    double volts_per_unit = 1 / fabs(gain);
+    if (!commands_torque && commands_speed != asks_rate)
+        volts_per_unit = (commands_speed ? self->highest : 1 / self->highest) / fabs(gain);
     double bound = rd_settings_number(settings, commands_torque ? "limits.torque" : "limits.angle");
     double nominal = asked.amount * volts_per_unit, range = self->ceiling;
     if (commands_torque || !asks_rate)

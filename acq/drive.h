@@ -27,7 +27,7 @@ typedef struct {
     const char *quantity;     /* the motion that it can command, besides a torque */
     const char *motion;       /* the setting that asks for a motion, as drive.stress does a load */
     bool motion_is_rate;      /* and no strain */
-    bool commands_speed_too;  /* a speed drive can give its strain */
+    bool commands_speed_too;  /* a speed drive can give its strain, or an angle drive its rate */
     const char *motion_field; /* of its results, for adjustment; NULL if it is not adjusted */
     const char *load_field;
     const rd_sweep *sweeps; /* the one that changes least often comes first; ends with {0} */

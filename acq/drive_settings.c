@@ -18,7 +18,7 @@
 /* clang-format on */
 
 static const rd_setting ROWS[] = {
-    {"drive.kind", RD_SETTING_CHOICE, "external=none|sine|multisine=multi-sine|chirp|steady",
+    {"drive.kind", RD_SETTING_CHOICE, "external=none|sine|multisine=multi-sine|chirp|steady|step",
      "external", NULL, "The stimulus that rheodaq sends to the analog output.", RD_FIXED},
     {"drive.quantity", RD_SETTING_CHOICE, "angle|torque|angular_velocity", "angle", NULL,
      "What the output's voltage commands of the motor.", RD_FIXED | RD_UNIT_OF_DRIVE},

@@ -73,13 +73,13 @@ rd_sensor_check_plan rd_sensor_check_plan_for(const rd_stimulus_plan *stimulus, 
     return self;
 }
 
-static void add(rd_moments *self, double value)
+static void add(rd_running_sums *self, double value)
 {
     self->sum += value;
     self->squares += value * value;
 }
 
-static double spread(const rd_moments *self, double count, bool about_mean)
+static double spread(const rd_running_sums *self, double count, bool about_mean)
 {
     double mean = about_mean ? self->sum / count : 0;
     return sqrt(fmax(0, self->squares / count - mean * mean));

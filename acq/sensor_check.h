@@ -23,13 +23,13 @@ rd_sensor_check_plan rd_sensor_check_plan_for(const rd_stimulus_plan *stimulus, 
 
 typedef struct {
     double sum, squares;
-} rd_moments;
+} rd_running_sums;
 
 typedef struct {
     double rest_code; /* the reading before anything moved; NaN until it is known */
     uint64_t bin_sum, bin_count;
     double turned; /* the command's integral, in codes */
-    rd_moments command, answer;
+    rd_running_sums command, answer;
     uint64_t bins, scans;
     unsigned silent_stretches;
 } rd_sensor_check;

@@ -13,6 +13,9 @@ typedef struct {
     unsigned need;
     bool may_be_empty;   /* an empty cell is NaN or "", and does not cost its row */
     bool may_be_tensile; /* of the storage modulus: the method holds for E' and E'' too */
+    /* NULL, or other roles, ending with NULL. This one is then sought only in a table that has one
+     * of those, or that lacks a need without it. */
+    const char *const *only_with;
 } rd_role;
 
 typedef struct {

@@ -6,15 +6,16 @@
 
 extern const rd_settings_section rd_settings_engine, rd_settings_device, rd_settings_transport,
     rd_settings_drive, rd_settings_table, rd_settings_rheometer, rd_settings_rotational,
-    rd_settings_efflux, rd_settings_viscometers, rd_settings_analysis, rd_settings_bath,
-    rd_settings_commissioning;
+    rd_settings_transient, rd_settings_efflux, rd_settings_viscometers, rd_settings_analysis,
+    rd_settings_bath, rd_settings_commissioning;
 
 /* Those that belong to no one method or back end. */
 static const rd_settings_section *const SHARED[] = {
-    &rd_settings_engine,      &rd_settings_device,     &rd_settings_transport,
-    &rd_settings_drive,       &rd_settings_bath,       &rd_settings_table,
-    &rd_settings_rheometer,   &rd_settings_rotational, &rd_settings_efflux,
-    &rd_settings_viscometers, &rd_settings_analysis,   &rd_settings_commissioning,
+    &rd_settings_engine,        &rd_settings_device,      &rd_settings_transport,
+    &rd_settings_drive,         &rd_settings_bath,        &rd_settings_table,
+    &rd_settings_rheometer,     &rd_settings_rotational,  &rd_settings_transient,
+    &rd_settings_efflux,        &rd_settings_viscometers, &rd_settings_analysis,
+    &rd_settings_commissioning,
 };
 
 const rd_settings_section *rd_settings_section_at(size_t index)

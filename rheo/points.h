@@ -12,13 +12,16 @@ typedef enum {
     RD_KINEMATIC_VISCOSITY,
     RD_EFFLUX_TIME,
     RD_PLAIN_VALUE,
+    RD_RELAXATION_MODULUS,
+    RD_COMPLIANCE,
     RD_PROPERTY_COUNT,
 } rd_property;
 
 /* What is unknown is NaN. */
 typedef struct {
     rd_property property;
-    double rate; /* the angular frequency for a modulus, else the shear rate */
+    double rate; /* the angular frequency for G' and G'', the time for G(t) and J(t), else the shear
+                    rate */
     double temperature, pressure;
     double value, u;
     size_t table, row; /* where it came from */

@@ -12,6 +12,7 @@ typedef struct {
     rd_column_parser value, u, u95; /* each has a role once it is bound */
     rd_match match;
     bool is_settled;
+    bool is_deferred; /* until the other roles show whether it is sought */
 } slot;
 
 typedef struct {
@@ -181,7 +182,10 @@ static bool bind_by_name(binder *self, slot *own, const rd_role *role, bool loos
     if (own->is_settled)
         return true;
     rd_match match = own->match = rd_match_role(&self->table, role, loosely);
-    own->is_settled = match.column != RD_NO_COLUMN;
+    /* A value that the file states is better than a column that is empty so far. */
+    own->is_settled = match.column != RD_NO_COLUMN &&
+                      (self->table.sample->columns[match.column].first ||
+                       !rd_statements_find(&self->table.heading->stated, role->name));
     if (!own->is_settled)
         return true;
     const char *name = label_of(self, match.column)->text;
@@ -391,6 +395,36 @@ static bool review(binder *self, size_t index, rd_error *error)
     return true;
 }
 
+static bool is_sought(const binder *self, const rd_role *role)
+{
+    for (size_t i = 0; i < self->count; i++) {
+        for (const char *const *name = role->only_with; *name; name++)
+            if (self->slots[i].value.role && strcmp(self->roles[i].name, *name) == 0)
+                return true;
+        if (self->roles[i].need && !is_need_met(self, self->roles[i].need))
+            return true;
+    }
+    return false;
+}
+
+static bool bind_deferred(binder *self, rd_error *error)
+{
+    slot *slots = self->slots;
+    for (size_t i = 0; i < self->count; i++)
+        slots[i].is_deferred = slots[i].is_deferred && is_sought(self, &self->roles[i]);
+    for (size_t i = 0; i < self->count; i++) {
+        if (!slots[i].is_deferred)
+            continue;
+        slots[i].is_settled = false;
+        bind_clock(self, &slots[i], &self->roles[i]);
+        if (!bind_by_name(self, &slots[i], &self->roles[i], false, error) ||
+            !bind_by_name(self, &slots[i], &self->roles[i], true, error))
+            return false;
+        bind_stated(self, &slots[i], &self->roles[i]);
+    }
+    return true;
+}
+
 static rd_binding_result bind_roles(binder *self, rd_error *error)
 {
     const rd_role *roles = self->roles;
@@ -403,6 +437,8 @@ static rd_binding_result bind_roles(binder *self, rd_error *error)
             return result;
     }
     for (size_t i = 0; i < self->count; i++) {
+        slots[i].is_deferred = roles[i].only_with && !slots[i].is_settled;
+        slots[i].is_settled |= slots[i].is_deferred;
         bind_clock(self, &slots[i], &roles[i]);
         bind_temperature(self, &slots[i], &roles[i]);
         const rd_term *term = rd_term_of_role(roles[i].name);
@@ -416,6 +452,8 @@ static rd_binding_result bind_roles(binder *self, rd_error *error)
                 return RD_REFUSED;
     for (size_t i = 0; i < self->count; i++)
         bind_stated(self, &slots[i], &roles[i]);
+    if (!bind_deferred(self, error))
+        return RD_REFUSED;
     if (!bind_witnesses(self, error) && !tolerate(self, error))
         return RD_REFUSED;
     for (const rd_role *role = roles; role->name; role++)

@@ -208,7 +208,8 @@ static bool means_role(const rd_matcher *self, const rd_term *term)
         return !is_idle;
     return !term->amplitudes || self->reader->viewer || self->seeks_witnesses ||
            (self->has_flow && !is_idle) ||
-           (self->has_raw_phase && rd_reader_role(self->reader, "raw_phase"));
+           (self->has_raw_phase && rd_reader_role(self->reader, "raw_phase")) ||
+           rd_reader_role(self->reader, "loss_factor");
 }
 
 static bool is_offered(const rd_matcher *self, const rd_term *term, size_t column)

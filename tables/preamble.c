@@ -80,7 +80,7 @@ static void split_into_names(rd_cells *cells, const char *line)
     free(tabbed);
 }
 
-static void release(rd_text_line *line)
+static void release(rd_preamble_line *line)
 {
     free(line->text);
     rd_heading_release(&line->heading);
@@ -97,8 +97,8 @@ void rd_preamble_add(rd_preamble *self, const char *text, size_t line, bool is_c
         memmove(&self->lines[oldest], &self->lines[oldest + 1],
                 (--self->count - oldest) * sizeof *self->lines);
     }
-    self->lines[self->count] = (rd_text_line){rd_copy_text(text), line, is_comment,
-                                              .is_set_apart = self->after_blank || self->count};
+    self->lines[self->count] = (rd_preamble_line){rd_copy_text(text), line, is_comment,
+                                                  .is_set_apart = self->after_blank || self->count};
     self->count++;
 }
 
@@ -120,7 +120,7 @@ static bool is_quantity(const rd_label *label, const rd_table_reader *reader)
     return label->unit && rd_unit_is_known(label->unit);
 }
 
-static void cut(rd_text_line *self, rd_cells *cells, char separator)
+static void cut(rd_preamble_line *self, rd_cells *cells, char separator)
 {
     self->is_in_words = self->is_cut_otherwise = false;
     rd_cells_split_copy(cells, self->text, separator == ' ' ? '\t' : separator, NULL);
@@ -141,7 +141,7 @@ static void cut(rd_text_line *self, rd_cells *cells, char separator)
         split_into_names(cells, self->text);
 }
 
-static void examine(rd_text_line *self, const rd_table_reader *reader, size_t width)
+static void examine(rd_preamble_line *self, const rd_table_reader *reader, size_t width)
 {
     if (self->width == width)
         return;
@@ -169,7 +169,7 @@ static void examine(rd_text_line *self, const rd_table_reader *reader, size_t wi
     rd_cells_release(&cells);
 }
 
-static bool could_name(const rd_text_line *self, const rd_table_reader *reader, size_t values)
+static bool could_name(const rd_preamble_line *self, const rd_table_reader *reader, size_t values)
 {
     size_t count = self->heading.names.count;
     if (self->is_in_words && rd_cells_width(&self->heading.names) != self->width)
@@ -181,14 +181,14 @@ static bool could_name(const rd_text_line *self, const rd_table_reader *reader, 
            (self->numerals == 0 || self->is_units) && (is_plain || self->known);
 }
 
-rd_text_line *rd_preamble_names(rd_preamble *self, const rd_table_reader *reader,
-                                const rd_cells *row)
+rd_preamble_line *rd_preamble_names(rd_preamble *self, const rd_table_reader *reader,
+                                    const rd_cells *row)
 {
     size_t width = rd_cells_width(row), values = row->count - rd_cells_count(row, RD_CONTENT_EMPTY);
     const char *names_key = reader->instrument->names_key;
-    rd_text_line *best = NULL;
+    rd_preamble_line *best = NULL;
     bool has_plain = false;
-    for (rd_text_line *line = self->lines + self->count; line-- > self->lines;) {
+    for (rd_preamble_line *line = self->lines + self->count; line-- > self->lines;) {
         examine(line, reader, width);
         if (names_key && rd_key_place(rd_heading_at(&line->heading, 0)->key, names_key))
             return line;
@@ -204,11 +204,11 @@ rd_text_line *rd_preamble_names(rd_preamble *self, const rd_table_reader *reader
     return best;
 }
 
-const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_table_reader *reader,
-                                      const rd_text_line *names)
+const rd_preamble_line *rd_preamble_units(rd_preamble *self, const rd_table_reader *reader,
+                                          const rd_preamble_line *names)
 {
     for (size_t i = (size_t)(names - self->lines) + 1; i < self->count; i++) {
-        rd_text_line *line = &self->lines[i];
+        rd_preamble_line *line = &self->lines[i];
         examine(line, reader, names->width);
         bool fits = !(line->is_comment && line->is_in_words) ||
                     rd_cells_width(&line->heading.names) == names->width;
@@ -216,7 +216,7 @@ const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_table_reader *
             return line;
     }
     /* Some programs put them above the names. */
-    rd_text_line *above = names == self->lines ? NULL : &self->lines[names - self->lines - 1];
+    rd_preamble_line *above = names == self->lines ? NULL : &self->lines[names - self->lines - 1];
     if (above)
         examine(above, reader, names->width);
     return above && above->is_units && !above->known && !above->is_in_words && above->filled >= 2 &&
@@ -225,28 +225,28 @@ const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_table_reader *
                : NULL;
 }
 
-bool rd_preamble_qualifies(const rd_preamble *self, const rd_text_line *names)
+bool rd_preamble_qualifies(const rd_preamble *self, const rd_preamble_line *names)
 {
-    for (const rd_text_line *line = names + 1; line < self->lines + self->count; line++)
+    for (const rd_preamble_line *line = names + 1; line < self->lines + self->count; line++)
         if (!line->is_units && !line->is_comment && !*rd_cell(&line->heading.names, 0))
             return true;
     return false;
 }
 
-void rd_preamble_count_strays(const rd_preamble *self, const rd_text_line *names,
+void rd_preamble_count_strays(const rd_preamble *self, const rd_preamble_line *names,
                               rd_occurrences *strays)
 {
-    for (const rd_text_line *line = names + 1; line < self->lines + self->count; line++)
+    for (const rd_preamble_line *line = names + 1; line < self->lines + self->count; line++)
         if (!line->is_units && !line->is_comment && strpbrk(line->text, "0123456789"))
             rd_occurrences_add(strays, line->line);
 }
 
 const char *rd_preamble_title(rd_preamble *self, const rd_table_reader *reader,
-                              const rd_text_line *names)
+                              const rd_preamble_line *names)
 {
     if (names == self->lines || reader->instrument != &rd_plain_table)
         return NULL;
-    rd_text_line *above = &self->lines[names - self->lines - 1];
+    rd_preamble_line *above = &self->lines[names - self->lines - 1];
     examine(above, reader, 1);
     return above->filled == 1 && !above->is_comment ? rd_cell(&above->heading.names, 0) : NULL;
 }

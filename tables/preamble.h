@@ -18,11 +18,11 @@ typedef struct {
     bool is_cut_otherwise;          /* than the rows are */
     bool is_in_words;               /* cut at spaces, so that only the count confirms it */
     bool is_units;
-} rd_text_line;
+} rd_preamble_line;
 
 /* Starts as {0}. Keeps only the last lines. */
 typedef struct {
-    rd_text_line lines[RD_PREAMBLE_DEPTH];
+    rd_preamble_line lines[RD_PREAMBLE_DEPTH];
     size_t count;
     bool after_blank;
 } rd_preamble;
@@ -31,19 +31,19 @@ void rd_preamble_add(rd_preamble *self, const char *text, size_t line, bool is_c
 void rd_preamble_clear(rd_preamble *self);
 
 /* The line that best names the columns of `row`, or else gives their units; NULL if none does. */
-rd_text_line *rd_preamble_names(rd_preamble *self, const rd_table_reader *reader,
-                                const rd_cells *row);
+rd_preamble_line *rd_preamble_names(rd_preamble *self, const rd_table_reader *reader,
+                                    const rd_cells *row);
 /* The row of units under `names`; NULL if there is none. */
-const rd_text_line *rd_preamble_units(rd_preamble *self, const rd_table_reader *reader,
-                                      const rd_text_line *names);
+const rd_preamble_line *rd_preamble_units(rd_preamble *self, const rd_table_reader *reader,
+                                          const rd_preamble_line *names);
 /* Whether a line under `names` says more of the columns, without being their units. */
-bool rd_preamble_qualifies(const rd_preamble *self, const rd_text_line *names);
+bool rd_preamble_qualifies(const rd_preamble *self, const rd_preamble_line *names);
 /* Counts the lines under `names` that may have been meant as rows. */
-void rd_preamble_count_strays(const rd_preamble *self, const rd_text_line *names,
+void rd_preamble_count_strays(const rd_preamble *self, const rd_preamble_line *names,
                               rd_occurrences *strays);
 /* The line above `names`, if it is a title; else NULL. */
 const char *rd_preamble_title(rd_preamble *self, const rd_table_reader *reader,
-                              const rd_text_line *names);
+                              const rd_preamble_line *names);
 
 typedef struct {
     const rd_heading *heading; /* that the row would come under; NULL if there is none */

@@ -49,7 +49,7 @@ static bool have_same_cells(const rd_cells *a, const rd_cells *b)
 }
 
 /* Among rows, a line of text may also be a remark, or the names again at the top of a page. */
-static bool begins_table(scanner *self, const rd_text_line *names)
+static bool begins_table(scanner *self, const rd_preamble_line *names)
 {
     if (!names || (self->rows && names->is_comment && names->known < 2))
         return false;
@@ -61,14 +61,14 @@ static bool begins_table(scanner *self, const rd_text_line *names)
         return true;
     if (!have_same_cells(&names->heading.names, &self->heading.names))
         return names->known >= 2 || names->known == names->filled;
-    const rd_text_line *units = rd_preamble_units(&self->preamble, self->reader, names);
+    const rd_preamble_line *units = rd_preamble_units(&self->preamble, self->reader, names);
     return units && !have_same_cells(&units->heading.names, &self->metadata.units);
 }
 
-static bool take_heading(scanner *self, const rd_text_line *names, rd_error *error)
+static bool take_heading(scanner *self, const rd_preamble_line *names, rd_error *error)
 {
     bool is_units = names->is_units && !names->known && self->heading.line;
-    const rd_text_line *units =
+    const rd_preamble_line *units =
         is_units ? names : rd_preamble_units(&self->preamble, self->reader, names);
     const rd_cells *cells = is_units ? &self->heading.names : &names->heading.names;
     if (units && units->is_in_words &&
@@ -85,7 +85,7 @@ static bool take_heading(scanner *self, const rd_text_line *names, rd_error *err
     return true;
 }
 
-static bool open_table(scanner *self, const rd_text_line *names, rd_error *error)
+static bool open_table(scanner *self, const rd_preamble_line *names, rd_error *error)
 {
     /* A lone line of numbers above the names was part of the title. */
     if (self->rows == 1 && !self->heading.names.count && names)
@@ -113,7 +113,7 @@ static bool take_row(scanner *self, size_t line, rd_error *error)
 }
 
 /* The first row after some text settles what that text was. */
-static bool settle_text(scanner *self, const rd_text_line *names, rd_error *error)
+static bool settle_text(scanner *self, const rd_preamble_line *names, rd_error *error)
 {
     bool begins = begins_table(self, names);
     bool ok = true;
@@ -141,7 +141,7 @@ static bool take_text(scanner *self, const char *text, size_t line, bool is_comm
                    self->text_lines.line, RD_MAX_TEXT_LINES);
 }
 
-static bool is_data(scanner *self, rd_text_line **names)
+static bool is_data(scanner *self, rd_preamble_line **names)
 {
     const rd_cells *cells = &self->cells;
     *names = NULL;
@@ -194,7 +194,7 @@ static bool take_line(scanner *self, char *text, size_t line, rd_error *error)
     rd_key_meaning meaning = rd_metadata_read(&self->metadata, cells, reader->instrument);
     if (meaning == RD_KEY_SETTING)
         return true;
-    rd_text_line *names;
+    rd_preamble_line *names;
     if (meaning == RD_KEY_NAMES || !is_data(self, &names))
         return take_text(self, text, line, false, error);
     return settle_text(self, names, error) && take_row(self, line, error);

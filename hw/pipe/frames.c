@@ -15,7 +15,7 @@ static const struct {
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "frames are read as they lie in memory");
 
-bool rd_frames_plan(rd_frames *self, rd_layout *layout, const rd_settings *settings,
+bool rd_frames_plan(rd_pipe_frames *self, rd_layout *layout, const rd_settings *settings,
                     rd_error *error)
 {
     if (!rd_settings_stated(settings, "device.format"))
@@ -38,7 +38,8 @@ bool rd_frames_plan(rd_frames *self, rd_layout *layout, const rd_settings *setti
            rd_fail(error, "a line of text holds at most %d inputs: use f32le", RD_MAX_FIELDS);
 }
 
-static rd_frame_status store_volts(rd_frames *self, size_t channel, double volts, uint32_t *scan)
+static rd_frame_status store_volts(rd_pipe_frames *self, size_t channel, double volts,
+                                   uint32_t *scan)
 {
     if (!isfinite(volts)) {
         snprintf(self->cause, sizeof self->cause,
@@ -52,7 +53,8 @@ static rd_frame_status store_volts(rd_frames *self, size_t channel, double volts
     return RD_FRAME_GOOD;
 }
 
-static rd_frame_status take_sample(rd_frames *self, const char *frame, size_t channel, void *scan)
+static rd_frame_status take_sample(rd_pipe_frames *self, const char *frame, size_t channel,
+                                   void *scan)
 {
     union {
         uint16_t s16;
@@ -77,7 +79,7 @@ static rd_frame_status take_sample(rd_frames *self, const char *frame, size_t ch
     return RD_FRAME_GOOD;
 }
 
-static rd_frame_status take_numbers(rd_frames *self, void *scan)
+static rd_frame_status take_numbers(rd_pipe_frames *self, void *scan)
 {
     const rd_text_line *line = &self->line;
     self->has_begun = true;
@@ -97,7 +99,8 @@ static rd_frame_status take_numbers(rd_frames *self, void *scan)
     return RD_FRAME_GOOD;
 }
 
-static rd_frame_status take_line(rd_frames *self, const char **bytes, const char *end, void *scan)
+static rd_frame_status take_line(rd_pipe_frames *self, const char **bytes, const char *end,
+                                 void *scan)
 {
     while (*bytes < end) {
         if (!rd_line_buffer_add(&self->buffer, *(*bytes)++))
@@ -113,7 +116,8 @@ static rd_frame_status take_line(rd_frames *self, const char **bytes, const char
     return RD_FRAME_UNFINISHED;
 }
 
-rd_frame_status rd_frames_take(rd_frames *self, const char **bytes, const char *end, void *scan)
+rd_frame_status rd_frames_take(rd_pipe_frames *self, const char **bytes, const char *end,
+                               void *scan)
 {
     if (self->format == RD_FRAME_TEXT)
         return take_line(self, bytes, end, scan);

@@ -14,13 +14,14 @@ typedef struct {
     rd_text_line line;
     bool has_begun; /* a header may come until then */
     char cause[RD_CAUSE_SIZE];
-} rd_frames;
+} rd_pipe_frames;
 
 /* Gives the layout's declared channels their converters. */
-bool rd_frames_plan(rd_frames *self, rd_layout *layout, const rd_settings *settings,
+bool rd_frames_plan(rd_pipe_frames *self, rd_layout *layout, const rd_settings *settings,
                     rd_error *error);
 
 typedef enum { RD_FRAME_GOOD, RD_FRAME_BAD, RD_FRAME_UNFINISHED } rd_frame_status;
 
 /* Real-time safe. Takes a frame from the bytes and moves past it. A bad one leaves `cause`. */
-rd_frame_status rd_frames_take(rd_frames *self, const char **bytes, const char *end, void *scan);
+rd_frame_status rd_frames_take(rd_pipe_frames *self, const char **bytes, const char *end,
+                               void *scan);

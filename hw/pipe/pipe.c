@@ -21,7 +21,7 @@ typedef struct {
     rd_device device;
     int input;
     bool is_file;
-    rd_frames frames;
+    rd_pipe_frames frames;
     void *scans;
     bool has_scans, has_bad_frame, has_ended;
     int64_t stale;   /* bytes that waited while the stream was stopped */

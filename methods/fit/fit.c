@@ -1,4 +1,4 @@
-/* Fits a model to flow curves, or Maxwell modes to moduli. */
+/* Fits a model to flow curves, or modes to moduli and transients. */
 #include <math.h>
 #include <string.h>
 
@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "methods/common/analysis/fitting.h"
 #include "methods/fit/maxwell.h"
+#include "methods/fit/transient.h"
 
 /* Misfits, as root mean squares, past which a fit is flagged. */
 static const double SYSTEMATIC_LIMIT = 0.05, TOTAL_LIMIT = 0.25;
@@ -300,6 +301,8 @@ static const rd_model *choose_model(const rd_settings *settings, const rd_datase
 static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_sink *sink,
                     rd_error *error)
 {
+    if (rd_wants_transient_fit(settings, tables))
+        return rd_fit_transients(settings, tables, sink, error);
     job chosen = {settings, tables, sink, .model = choose_model(settings, tables, error)};
     if (!chosen.model)
         return false;
@@ -316,6 +319,7 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
     return run(&chosen, NULL, error);
 }
 
+static const char *const TRANSIENT[] = {"compliance", "relaxation_modulus", NULL};
 static const rd_role ROLES[] = {
     {"shear_rate", "1/s", 1, true},
     {"wall_shear_rate", "1/s", 1, true},
@@ -328,22 +332,30 @@ static const rd_role ROLES[] = {
     {"temperature", "K", 0, true},
     {"pressure", "Pa", 0, true},
     {"counter_pressure", "Pa", 0, true},
+    {"compliance", "1/Pa", 2, true},
+    {"relaxation_modulus", "Pa", 2, true},
+    {"time", "s", 1, true, .only_with = TRANSIENT},
+    {"elapsed", "s", 1, true, .only_with = TRANSIENT},
+    {"strain", "1", 0, true, .only_with = TRANSIENT},
+    {"recovery_time", "s", 0, true, .only_with = TRANSIENT},
+    {"flags", NULL, 0, true, .only_with = TRANSIENT},
     {0},
 };
 
 static void list_models(FILE *stream)
 {
     fprintf(stream, "|%s", MAXWELL.name);
+    rd_list_transient_models(stream);
 }
 
 static const rd_setting SETTINGS[] = {
     {"modes", RD_SETTING_INTEGER, NULL, NULL, "[1, 32]",
-     "How many Maxwell modes to space between min.lambda and max.lambda."},
+     "How many modes to fit, with their times between min.lambda and max.lambda."},
 };
 
 const rd_method rd_method_fit = {
     .name = "fit",
-    .summary = "Fit a model to flow curves, or Maxwell modes to moduli",
+    .summary = "Fit a model to flow curves, or modes to moduli, relaxation or creep",
     .roles = ROLES,
     .analyze = analyze,
     .settings = {"Fits", SETTINGS, RD_COUNT(SETTINGS)},

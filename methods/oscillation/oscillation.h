@@ -54,7 +54,7 @@ rd_harmonic_model rd_model_within(rd_harmonic_model model, const rd_series *seri
 rd_window *rd_window_of_series(const rd_series *series, const rd_harmonic_model *model,
                                rd_error *error);
 /* From the first half of the series to the second. One cycle tells only the modulus's. */
-rd_change rd_change_within(const rd_series *series, const rd_harmonic_model *model);
+rd_window_change rd_change_within(const rd_series *series, const rd_harmonic_model *model);
 
 /* For rd_each_table(), with an rd_sink as the context. */
 rd_table_analysis rd_oscillation_analyze_waveform;

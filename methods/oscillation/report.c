@@ -118,7 +118,7 @@ static bool is_unsettled(rd_estimate change, const rd_rotational_setup *setup)
 static void flag_doubts(rd_builder *builder, const rd_oscillation_plan *plan,
                         const rd_window *window)
 {
-    const rd_change *change = &window->change;
+    const rd_window_change *change = &window->change;
     if (is_unsettled(change->modulus, &plan->setup))
         rd_builder_flag(builder, "not settled: the modulus changes by %.3g %%%s",
                         100 * change->modulus.value,

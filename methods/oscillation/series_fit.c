@@ -41,10 +41,10 @@ static bool snapshot_of(rd_series part, const rd_harmonic_model *model, rd_snaps
 
 /* One cycle tells a drift too poorly to take it out, but well enough to see that it is not closed.
  */
-static rd_change change_in_one_cycle(const rd_samples *samples, rd_harmonic_model model,
-                                     const rd_harmonic_fit *level)
+static rd_window_change change_in_one_cycle(const rd_samples *samples, rd_harmonic_model model,
+                                            const rd_harmonic_fit *level)
 {
-    rd_change change = rd_change_unknown();
+    rd_window_change change = rd_change_unknown();
     rd_harmonic_fit sloped[RD_PAIR];
     model.drift = true;
     if (samples->rows < 4 * (model.harmonics + 1) ||
@@ -64,7 +64,7 @@ static rd_change change_in_one_cycle(const rd_samples *samples, rd_harmonic_mode
     return change;
 }
 
-rd_change rd_change_within(const rd_series *series, const rd_harmonic_model *model)
+rd_window_change rd_change_within(const rd_series *series, const rd_harmonic_model *model)
 {
     rd_samples samples = rd_series_pair(series);
     rd_harmonic_fit fits[RD_PAIR];

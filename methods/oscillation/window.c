@@ -20,9 +20,9 @@ bool rd_phasor_stands_out(const rd_noisy_phasor *self)
     return sqrt(rd_power(self->value)) > RD_SIGNIFICANT * rd_phasor_noise(self);
 }
 
-rd_change rd_change_unknown(void)
+rd_window_change rd_change_unknown(void)
 {
-    return (rd_change){{NAN, NAN}, {NAN, NAN}, {NAN, NAN}};
+    return (rd_window_change){{NAN, NAN}, {NAN, NAN}, {NAN, NAN}};
 }
 
 double rd_frequency_from_phase(double complex earlier, double complex later, double interval,
@@ -43,9 +43,10 @@ double rd_window_noise(const rd_window *self)
                 relative_variance(rd_window_phasors(self, RD_MOTION)));
 }
 
-rd_change rd_change_between(const rd_snapshot *earlier, const rd_snapshot *later, double frequency)
+rd_window_change rd_change_between(const rd_snapshot *earlier, const rd_snapshot *later,
+                                   double frequency)
 {
-    rd_change change = rd_change_unknown();
+    rd_window_change change = rd_change_unknown();
     double interval = later->time - earlier->time, variance = 0, earlier_variance = 0,
            least_doubt = INFINITY;
     for (size_t i = 0; i < RD_PAIR; i++) {

@@ -18,10 +18,11 @@ typedef struct {
     rd_estimate amplitude; /* likewise, of the signal that changes less */
     rd_estimate frequency; /* in hertz, from the advance of the phase */
     bool dies_away;        /* the earlier is far noisier, as a transient makes it */
-} rd_change;
+} rd_window_change;
 
-rd_change rd_change_unknown(void);
-rd_change rd_change_between(const rd_snapshot *earlier, const rd_snapshot *later, double frequency);
+rd_window_change rd_change_unknown(void);
+rd_window_change rd_change_between(const rd_snapshot *earlier, const rd_snapshot *later,
+                                   double frequency);
 
 /* The frequency near `guess` that turns `earlier` into `later` within `interval`. */
 double rd_frequency_from_phase(double complex earlier, double complex later, double interval,
@@ -32,7 +33,7 @@ typedef struct {
     int kind; /* tells a meter's records apart */
     rd_harmonic_model model;
     double time, cycles, samples, temperature;
-    rd_change change;
+    rd_window_change change;
     bool unresolved_hum, temperature_clipped;
     double beating_hum; /* the frequency of hum that is not fitted and beats with the drive, or 0 */
     size_t signal_count;

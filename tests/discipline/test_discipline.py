@@ -63,6 +63,7 @@ def test_through_every_order_an_overrun_and_a_trip(tmp_path):
 
 @pytest.mark.parametrize("rig, kind, settings", [
     ("oscillation.yaml", "oscillation", {"track_frequency": "true"}),
+    ("relaxation.yaml", "relaxation", {"transient.duration": "10 s", "output.lead": "5 s"}),
     ("flow_curve.yaml", "steady", {"steady.settle": "0.3 s", "steady.average": "0.1 s"}),
     ("oscillation.yaml", "oscillation", {
         "method": "chirp", "drive.kind": "chirp", "drive.gain": "0.1 mrad/V", "drive.strain": "1 %",

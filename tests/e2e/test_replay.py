@@ -26,6 +26,8 @@ def record(recording, rig="oscillation.yaml", settings=SHORT):
     ("sweep.yaml", {"device.paced": "false", "simulation.overrun_at": "3 s"}),
     ("sweep.yaml", SHORT | {"programme.1.settle": 1e-12, "programme.1.timeout": "0.5 s"}),
     ("flow_curve.yaml", {"simulation.overrun_at": "130 s"}),
+    ("creep.yaml", {"device.paced": "false", "simulation.overrun_at": "1 s", "duration": "60 s"}),
+    ("startup.yaml", {"device.paced": "false", "duration": "3 s"}),
     ("hths.yaml", {"device.paced": "false", "duration": "90 s"}),
     ("capillary.yaml", {"device.paced": "false", "duration": "45 s"}),
 ])

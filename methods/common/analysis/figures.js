@@ -1,7 +1,7 @@
 // Fits with their residuals, and verdicts.
 /* global INK, axisOf, byCondition, fieldOf, modulusSeries, nominal, numberOf, pointFigure,
    pointsOf, register, styleAt, wordsOf */
-/* exported MAX_FIGURES */
+/* exported MAX_FIGURES, fitHeading, fitPair, modelLine */
 
 // Of the fits, and of the analyses of variance, only so many are drawn. All are in the tables.
 const MAX_FIGURES = 24;
@@ -11,6 +11,8 @@ const MODEL_FIELDS = {
     n1: "model_n1",
     storage_modulus: "model_storage",
     loss_modulus: "model_loss",
+    relaxation_modulus: "model_relaxation_modulus",
+    compliance: "model_compliance",
 };
 
 function modelLine([name, points], x, y, colour) {
@@ -76,19 +78,24 @@ function modelName(model) {
     return model.replace(/wlf|\b(?!law)[a-z]/g, (letters) => letters.toUpperCase());
 }
 
-function fitFigures(fit) {
+function fitHeading(fit) {
     const conditions = ["temperature", "pressure"]
         .map((name) => nominal(fieldOf("fit", name), fit[name]));
-    const heading = {
+    return {
         id: `fit-${fit.sequence}`,
         title: [`${modelName(fit.model)} fit #${fit.sequence}`, fit.source, ...conditions]
             .filter(Boolean).join(", "),
         note: fit.equation,
     };
+}
+
+function fitFigures(fit) {
+    const heading = fitHeading(fit);
+    const hasModuli = fit.points.some((point) => point.storage_modulus || point.loss_modulus);
     return [
         ...flowFit(fit, "viscosity", heading),
         ...flowFit(fit, "n1", heading),
-        ...fit.points.some((point) => point.angular_frequency) ? modulusFit(fit, heading) : [],
+        ...hasModuli ? modulusFit(fit, heading) : [],
     ];
 }
 

@@ -271,6 +271,9 @@ static void add_to_row(rd_builder *builder, Rheodaq__V1__CurvePoint *row, const 
         [RD_STORAGE_MODULUS] = {&row->angular_frequency, &row->storage_modulus,
                                 &row->model_storage},
         [RD_LOSS_MODULUS] = {&row->angular_frequency, &row->loss_modulus, &row->model_loss},
+        [RD_RELAXATION_MODULUS] = {&row->elapsed, &row->relaxation_modulus,
+                                   &row->model_relaxation_modulus},
+        [RD_COMPLIANCE] = {&row->elapsed, &row->compliance, &row->model_compliance},
     };
     *fields[point->property][0] = rd_builder_quantity(builder, point->rate, NAN);
     *fields[point->property][1] = rd_builder_interval(builder, point->value, point->u, point->u95);

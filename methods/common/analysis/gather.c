@@ -23,6 +23,8 @@ static const rd_property_names PROPERTIES[RD_PROPERTY_COUNT] = {
     [RD_KINEMATIC_VISCOSITY] = NAMES("kinematic_viscosity", "m2/s"),
     [RD_EFFLUX_TIME] = NAMES("efflux_time", "s"),
     [RD_PLAIN_VALUE] = NAMES("value", "1"),
+    [RD_RELAXATION_MODULUS] = NAMES("relaxation_modulus", "Pa"),
+    [RD_COMPLIANCE] = NAMES("compliance", "1/Pa"),
 };
 
 const rd_property_names *rd_property_names_of(rd_property property)

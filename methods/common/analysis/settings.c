@@ -23,7 +23,8 @@ static void list_models(FILE *stream)
 
 static const rd_setting ROWS[] = {
     {"model", RD_SETTING_CHOICE, NULL, NULL, NULL,
-     "The model of fit (carreau-yasuda, or maxwell for moduli), the shift law of master-curve "
+     "The model of fit (carreau-yasuda, maxwell for moduli, or kelvin-voigt for creep), the shift "
+     "law of master-curve "
      "(wlf), or the estimator of normal-stress (steller).",
      .list_words = list_models},
     {"weights", RD_SETTING_CHOICE,

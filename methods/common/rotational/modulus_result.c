@@ -107,6 +107,9 @@ void rd_modulus_result_fill(rd_modulus_result *self, const rd_rheometer *rheomet
     message->storage_modulus = budgeted(self, "storage_modulus", creal(modulus), false);
     message->loss_modulus = budgeted(self, "loss_modulus", cimag(modulus), true);
     message->phase_angle = rd_modulus_result_estimate(self, phase);
+    double loss_factor = cimag(modulus) / creal(modulus);
+    message->loss_factor = rd_modulus_result_estimate(
+        self, (rd_estimate){loss_factor, phase.u * (1 + loss_factor * loss_factor), phase.freedom});
     message->complex_modulus = rd_modulus_result_estimate(self, magnitude);
     message->complex_viscosity =
         rd_modulus_result_quantity(self, size / frequency, magnitude.u / frequency);
