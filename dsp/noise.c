@@ -11,7 +11,7 @@ enum { BANDS = 64, BANDS_PER_OCTAVE = 4, MOST_BENDS = 24 };
 enum { USUAL_LINES = 128, MOST_LINES = 512, AT_ONCE = 16 };
 /* A mean counts as the cosine of this many half cycles. For 1/f noise, that is a zero which was
  * right within some ten lengths of the record. */
-static const double LINE_OF_A_MEAN = 0.35;
+static const double LINE_OF_A_MEAN = 0.3;
 
 typedef struct {
     rd_noise_line bands[BANDS];
@@ -97,8 +97,9 @@ static void weigh(verdicts *self, const factor *corner, const factor *knee, doub
 
 /* What is assumed of the noise below the lines. */
 typedef struct {
-    double corner; /* no spectrum keeps rising below this but 1/f */
-    double odds;   /* a factor on the priors of 1/f noise and of a random walk */
+    double corner;  /* few spectra but 1/f keep rising below this */
+    double odds;    /* a factor on the priors of 1/f noise and of a random walk */
+    double sinking; /* the prior of 1/f noise that soon sinks under a white floor */
 } slow_noise;
 
 /*
@@ -121,12 +122,13 @@ static void weigh_all(verdicts *self, slow_noise slow)
         bend(self, &knee, 1, frequency);
         bend(self, &filters[k], 2, frequency);
         bend(self, &steep_filters[k], 4, frequency);
-        weigh(self, &flicker, &knee, slow.odds * (k < bends ? 0.7 * prior : 4));
+        double sinks = frequency < self->seen->highest / 3 ? slow.sinking : 0.7 * slow.odds;
+        weigh(self, &flicker, &knee, k < bends ? sinks * prior : 4 * slow.odds);
         weigh(self, &walk, &filters[k], slow.odds * prior / 2);
         for (int c = 1; c < k; c++) {
             double corner = lowest * exp2(c / 2.0);
-            if (corner > slow.corner)
-                weigh(self, &filters[c], &filters[k], prior / (k - 1));
+            double fading = raised(raised(fmin(corner / slow.corner, 1), 4), 2);
+            weigh(self, &filters[c], &filters[k], fading * prior / (k - 1));
             /* A steep filter's corner must be in sight: below the lines it could mean anything. */
             if (corner > fmax(2 * self->seen->lowest, slow.corner))
                 weigh(self, &steep_filters[c], &steep_filters[k], prior / (k - 1));
@@ -200,7 +202,11 @@ static rd_noise judge(const spectrum *seen, const spectrum *response, slow_noise
 rd_noise rd_noise_at(const rd_noise_line *lines, size_t count, double frequency)
 {
     spectrum seen = gather(lines, count), response = gather(&(rd_noise_line){frequency, 0, 1}, 1);
-    return judge(&seen, &response, (slow_noise){fmin(seen.lowest, frequency) / 4, 1});
+    /* Between lines, doubt about the shape costs little width. Below them it costs much. */
+    double corner = fmin(seen.lowest, frequency) / 4;
+    return judge(&seen, &response,
+                 frequency > seen.lowest ? (slow_noise){corner, 2.5, 18}
+                                         : (slow_noise){corner, 1, 0.7});
 }
 
 /*
@@ -246,6 +252,8 @@ rd_noise rd_noise_of_sum(const double *residuals, const double *weights, size_t 
         double frequency = sin(M_PI_2 * fmax(k, LINE_OF_A_MEAN) / count);
         lines[k] = (rd_noise_line){frequency, powers[k % AT_ONCE], k > 0 && k >= fitted};
         shares[k] = (rd_noise_line){frequency, 0, responses[k % AT_ONCE]};
+        /* A line that makes much of the result's error is no independent witness of it. */
+        lines[k].freedom *= fmax(1 - 2 * shares[k].freedom / whole, 0.2);
         left -= shares[k].freedom;
         if (left > 0.1 * whole && end < 2 * k + 2)
             end = 2 * k + 2;
@@ -260,8 +268,8 @@ rd_noise rd_noise_of_sum(const double *residuals, const double *weights, size_t 
     bool is_mean = shares[0].freedom > 0.2 * whole;
     double first = M_PI_2 / count;
     return judge(&seen, &response,
-                 is_mean ? (slow_noise){2.5 * first, fmin(5.0 / k, 1)}
-                         : (slow_noise){0.45 * first, 1});
+                 is_mean ? (slow_noise){2.5 * first, fmin(5.0 / k, 1), 1}
+                         : (slow_noise){0.45 * first, 1, 1});
 }
 
 static rd_noise of_line(const double *residuals, size_t count, size_t fitted, double level,

@@ -1,12 +1,14 @@
 #include "dsp/scatter.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "dsp/phase.h"
 #include "dsp/spectrum.h"
 
-/* The smooth ratio is a parabola over a straight line, which suits a relaxation and a resonance. */
-enum { TERMS = 4, SMOOTH_LINES = 16, TONE_LINES = 24 };
+/* The smooth ratio is a parabola over a straight line, which suits a relaxation and a resonance.
+ * Where the noise is so small that its misfit shows, it is a cubic over a parabola. */
+enum { USUAL_TERMS = 4, TERMS = 6, SMOOTH_LINES = 16, TONE_LINES = 24 };
 /* Noise puts this share of a scatter in one line, or at one moment, once in a thousand times. */
 static const double CONCENTRATED = 0.65;
 /* And it makes the closest lines this much stronger than expected as seldom. */
@@ -30,6 +32,28 @@ static double normalize(double complex *vector)
     for (size_t i = 0; length > 0 && i < SMOOTH_LINES; i++)
         vector[i] /= length;
     return length;
+}
+
+/* Makes the terms orthonormal, and leaves the misfit in the last column. Returns the terms used. */
+static size_t fit_smooth_ratio(double complex columns[TERMS + 1][SMOOTH_LINES], size_t lines)
+{
+    for (size_t term = 0; term < TERMS; term++) {
+        normalize(columns[term]);
+        for (size_t later = term + 1; later < TERMS; later++)
+            deflate(columns[later], columns[term]);
+    }
+    for (size_t term = 0; term < USUAL_TERMS; term++)
+        deflate(columns[TERMS], columns[term]);
+    double complex finer[SMOOTH_LINES];
+    memcpy(finer, columns[TERMS], sizeof finer);
+    normalize(finer);
+    for (size_t term = USUAL_TERMS; term < TERMS; term++)
+        deflate(finer, columns[term]);
+    if (lines < SMOOTH_LINES - 2 || normalize(finer) > 0.3)
+        return USUAL_TERMS;
+    for (size_t term = USUAL_TERMS; term < TERMS; term++)
+        deflate(columns[TERMS], columns[term]);
+    return TERMS;
 }
 
 /* A harmonic, a transient or a spike comes at one moment, and interference at one frequency. */
@@ -68,8 +92,13 @@ rd_scatter rd_scatter_about_ratio(const rd_spectrum_pair *pair, size_t line, siz
         double distance = i - (SMOOTH_LINES - 1) / 2.0;
         double weight = floor_at(pair, line) / floor_at(pair, start + i);
         double complex first = pair->first[start + i], second = pair->second[start + i];
-        const double complex row[] = {second, second * distance, second * distance * distance,
-                                      first * distance, first};
+        const double complex row[] = {second,
+                                      second * distance,
+                                      second * distance * distance,
+                                      first * distance,
+                                      first * distance * distance,
+                                      second * distance * distance * distance,
+                                      first};
         for (size_t term = 0; term <= TERMS; term++)
             columns[term][i] = weight * row[term];
         lines[i] = (rd_noise_line){start + i, 0, 2};
@@ -77,13 +106,10 @@ rd_scatter rd_scatter_about_ratio(const rd_spectrum_pair *pair, size_t line, siz
     }
     if (used <= SMOOTH_LINES / 2)
         return unknown;
-    for (size_t term = 0; term < TERMS; term++) {
-        normalize(columns[term]);
-        for (size_t later = term + 1; later <= TERMS; later++)
-            deflate(columns[later], columns[term]);
+    size_t terms = fit_smooth_ratio(columns, used);
+    for (size_t term = 0; term < terms; term++)
         for (size_t i = 0; i < SMOOTH_LINES; i++)
             lines[i].freedom -= 2 * rd_power(columns[term][i]);
-    }
     for (size_t i = 0; i < SMOOTH_LINES; i++) {
         /* A line that the fit follows closely shows its neighbours' noise, and not its own. */
         lines[i].freedom = lines[i].freedom > 1 ? lines[i].freedom : 0;

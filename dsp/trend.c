@@ -16,7 +16,7 @@ static const double SHORTEST = 1.0 / 32;
 /* The spans for which a trend that shows no end is taken to go on. */
 static const double UNSEEN_REACH = 12;
 /* A plain trend is this many times the deviation about it, in at least so many values. */
-enum { PLAIN = 5, FEWEST_FOR_PLAIN = 16 };
+enum { PLAIN = 6, FEWEST_FOR_PLAIN = 16 };
 
 typedef struct {
     const double *values;

@@ -13,7 +13,7 @@ typedef enum { SEARCHING, BETWEEN, MEASURING } stage;
 typedef enum { WINDOW, CHECK, NOISE, SPECTRUM, FOUND, LOST } record_kind;
 
 /* Seconds. After the first windows, the noise is looked at this often. */
-static const double NOISE_INTERVAL = 1;
+static const double NOISE_INTERVAL = 4;
 
 typedef struct {
     int kind;

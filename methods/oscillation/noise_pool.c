@@ -15,7 +15,7 @@ static const double SHARED_WAVER = 0.4;
 /* An error that repeats in each cycle shows in no empty line, so the residual keeps a say. */
 static const double LEAST_WIDENING = 0.1;
 /* A change raises the lines beside the fundamental, and must not hide behind them. */
-static const double MOST_WIDENING_OF_CHANGE = 3;
+static const double MOST_WIDENING_OF_CHANGE = 4;
 
 /* The share of its own noise that is taken off a drift's leak. With all of it taken off, a drift
  * that is just too weak to be seen would not be covered. */
@@ -51,8 +51,8 @@ static void keep_lines(struct rd_window_noise *self, const rd_window *window,
     for (size_t i = 0; i < RD_PAIR; i++) {
         self->levels[i] = 0;
         self->residuals[i] = window->signals[i].residual;
-        double white = pow(white_noise(window, i), 2) / lines->drift_clarity;
-        self->drifts[i] = scale * pow(lines->drift_leaks[i], 2) - DRIFT_DISCOUNT * white;
+        self->drifts[i] = sqrt(scale) * lines->drift_leaks[i];
+        self->drift_noises[i] = pow(white_noise(window, i), 2) / lines->drift_clarity;
         for (size_t k = 0; k < lines->count; k++) {
             const rd_empty_line *line = &lines->at[k];
             double freedom = line->odd_left > 0.5 ? 1 + line->odd_left : 1;
@@ -85,7 +85,8 @@ static void judge_signal(rd_noise_pool *self, size_t signal, const struct rd_win
     }
     rd_noise noise = rd_noise_at(lines, count, frequency);
     self->judged[signal].noise = noise;
-    self->judged[signal].drift = fmax(drift / windows, 0);
+    self->judged[signal].drift =
+        fmax(drift * drift / windows - DRIFT_DISCOUNT * newest->drift_noises[signal], 0) / windows;
     self->judged[signal].least_residual = least;
     self->judged[signal].most_residual = most;
 }

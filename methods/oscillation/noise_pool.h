@@ -13,7 +13,8 @@ typedef struct {
     struct rd_window_noise {
         size_t count;
         rd_noise_line lines[RD_PAIR][RD_EMPTY_LINES];
-        double drifts[RD_PAIR];    /* the power of the leak of a drift that is not fitted */
+        /* The leak of a drift that is not fitted, and the variance that white noise gives it. */
+        double drifts[RD_PAIR], drift_noises[RD_PAIR];
         double levels[RD_PAIR];    /* the mean logarithm of the closest lines' powers */
         double residuals[RD_PAIR]; /* the window's own */
     } windows[RD_POOLED_WINDOWS];

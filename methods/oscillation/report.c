@@ -71,10 +71,12 @@ void rd_cycle_of_window(rd_cycle *self, const rd_rotational_setup *setup, const 
     }
 }
 
-/* Of the harmonics that stand out of the white noise: a transient hides none of them. */
+/* Of the harmonics that stand out of the noise. A transient counts as noise, but must hide none. */
 static double distortion(const rd_cycle *cycle, const rd_window *window, size_t signal)
 {
     double power = 0, clarity = RD_SIGNIFICANT / window->signals[signal].widening;
+    if (!window->change.dies_away)
+        clarity = fmax(clarity, 3.5);
     for (size_t k = 1; k < cycle->count; k++)
         if (cycle->amplitudes[signal][k] > clarity * cycle->noise[signal][k])
             power += pow(cycle->amplitudes[signal][k], 2);

@@ -10,7 +10,7 @@
 enum { MOST_MEANS = 256, MOST_POSITIONS = 32 };
 /* The multiple of its own variance that is taken off a drift's square, so that noise alone seldom
  * widens the budget. */
-static const double DRIFT_DISCOUNT = 1.3;
+static const double DRIFT_DISCOUNT = 1.1;
 static const double SAME_TEMPERATURE = 0.5;
 
 bool rd_steady_plan_read(rd_steady_plan *self, const rd_settings *settings, rd_signal_source source,

@@ -23,6 +23,8 @@ void rd_add_noise(rd_trial *trial, int kind, double *values, size_t count, doubl
                   double correlation)
 {
     double walked = 0;
+    if (kind == RD_FLICKER_ON_WHITE)
+        rd_add_flicker_noise(trial, values, count, size / 2);
     if (kind == RD_ANTI_ALIASED)
         add_anti_aliased(trial, values, count, size);
     else if (kind == RD_FLICKER)

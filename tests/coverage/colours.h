@@ -5,7 +5,15 @@
 
 /* A condition's variant is one of these, or a fault of its own from RD_COLOURS on, and may have
  * RD_LIVE set. */
-typedef enum { RD_WHITE, RD_ANTI_ALIASED, RD_AR1, RD_FLICKER, RD_WALK, RD_COLOURS } rd_colour;
+typedef enum {
+    RD_WHITE,
+    RD_ANTI_ALIASED,
+    RD_AR1,
+    RD_FLICKER,
+    RD_FLICKER_ON_WHITE,
+    RD_WALK,
+    RD_COLOURS
+} rd_colour;
 enum { RD_LIVE = 64 };
 
 /* Adds noise of about this size. Any kind that is no colour gets white noise. */

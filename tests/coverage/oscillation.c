@@ -107,6 +107,7 @@ static const rd_condition OSCILLATION[] = {
     FILE_AND_LIVE("An anti-alias filter at half of Nyquist", RD_ANTI_ALIASED, .benign = true),
     FILE_AND_LIVE("AR(1) of 0.9", RD_AR1, .benign = true),
     FILE_AND_LIVE("1/f", RD_FLICKER, NULL),
+    FILE_AND_LIVE("1/f over white noise", RD_FLICKER_ON_WHITE, NULL),
     FILE_AND_LIVE("A random walk", RD_WALK, NULL),
     FILE_AND_LIVE("A start-up transient of 2 %", TRANSIENT, "not settled"),
     FILE_AND_LIVE("1 cycle, white noise", RD_WHITE | ONE_CYCLE, .benign = true),

@@ -4,20 +4,20 @@
 #include "tests/coverage/colours.h"
 
 enum { LONG_AR1 = RD_COLOURS, DRIFT, RUN_OUT, SLOW_MODE, THIXOTROPY, STEPS, SPIKE };
-enum { BOTH_WAYS = 32, THREE_LEGS = 128, KIND = BOTH_WAYS - 1 };
+enum { BOTH_WAYS = 32, THREE_LEGS = 128, FROM_STRAIN = 256, KIND = BOTH_WAYS - 1 };
 enum { RATE = 25, SETTLE = 10 * RATE, AVERAGE = 30 * RATE, LEG = SETTLE + AVERAGE };
 static const double VISCOSITY = 100, SHEAR_RATE = 2, STRESS = 200;
 
 static struct {
-    double rates[3 * LEG], stresses[3 * LEG];
+    double motions[3 * LEG], stresses[3 * LEG];
 } record;
 
 static double recorded(const char *role, double time)
 {
     size_t row = (size_t)lround(time * RATE);
-    return strcmp(role, "time") == 0         ? time
-           : strcmp(role, "shear_rate") == 0 ? record.rates[row]
-                                             : record.stresses[row];
+    return strcmp(role, "time") == 0     ? time
+           : strcmp(role, "stress") == 0 ? record.stresses[row]
+                                         : record.motions[row];
 }
 
 /* Returns the count of rows. */
@@ -41,7 +41,7 @@ static size_t shear(rd_trial *trial, int kind)
             share -= sense * size * 0.05 * exp(-(double)(row - start) / RATE / 60);
         if (kind == THIXOTROPY)
             share += sense * size * 0.2 * exp(-time / 300);
-        record.rates[row] = sense * SHEAR_RATE;
+        record.motions[row] = SHEAR_RATE * (trial->variant & FROM_STRAIN ? time : sense);
         record.stresses[row] = share * STRESS;
     }
     return rows;
@@ -52,12 +52,15 @@ static void run(rd_trial *trial)
     int kind = trial->variant & KIND;
     size_t rows = shear(trial, kind);
     double step = 1e-6, size = kind <= LONG_AR1 ? 0.003 * trial->strength : 0.001;
-    if (kind == STEPS) {
+    const char *motion = trial->variant & FROM_STRAIN ? "strain" : "shear_rate";
+    if (trial->variant & FROM_STRAIN) {
+        rd_add_noise(trial, RD_WHITE, record.motions, rows, size, 0);
+    } else if (kind == STEPS) {
         step = STRESS / (trial->strength * rd_trial_uniform(trial, 20, 100));
     } else {
         rd_add_noise(trial, kind == LONG_AR1 ? RD_AR1 : kind, record.stresses, rows, size * STRESS,
                      exp(-1.0 / RATE / (kind == LONG_AR1 ? 2 : 0.5)));
-        rd_add_noise(trial, RD_WHITE, record.rates, rows, 2e-4 * SHEAR_RATE, 0);
+        rd_add_noise(trial, RD_WHITE, record.motions, rows, 2e-4 * SHEAR_RATE, 0);
     }
     if (kind == SPIKE)
         record.stresses[rows - 1 - gsl_rng_uniform_int(trial->random, LEG / 4)] +=
@@ -67,17 +70,17 @@ static void run(rd_trial *trial)
     snprintf(yaml, sizeof yaml,
              "steady: {settle: 10 s, average: 30 s, both_directions: %s%s}\n"
              "device: {rate: 25 Hz}\n"
-             "channels: {shear_rate: {gain: 1 1/s/V}, stress: {gain: %.17g Pa/V}}\n",
+             "channels: {%s: {gain: 10 %s/V}, stress: {gain: %.17g Pa/V}}\n",
              trial->variant & BOTH_WAYS ? "true" : "false",
-             trial->variant & THREE_LEGS ? ", order: forward-back-forward" : "",
-             step * UINT32_MAX / 20);
-    static const char *const ROLES[] = {"time", "shear_rate", "stress", NULL};
+             trial->variant & THREE_LEGS ? ", order: forward-back-forward" : "", motion,
+             trial->variant & FROM_STRAIN ? "1" : "1/s", step * UINT32_MAX / 20);
+    const char *const roles[] = {"time", motion, "stress", NULL};
     rd_transcript got;
     assert_succeeds(
         trial->variant & RD_LIVE
             ? rd_transcribe_live(&got, &rd_method_steady, yaml, recorded,
                                  (rd_live_run){.duration = (double)rows / RATE})
-            : rd_transcribe_table(&got, &rd_method_steady, "", ROLES, recorded, rows, 1.0 / RATE),
+            : rd_transcribe_table(&got, &rd_method_steady, "", roles, recorded, rows, 1.0 / RATE),
         &got.error);
     for (size_t i = 0; i < COUNT_OF(&got, steady); i++) {
         const Rheodaq__V1__Steady *result = MESSAGE(&got, steady, i);
@@ -93,6 +96,8 @@ static const rd_condition STEADY_SHEAR[] = {
     STEADY("Noise correlated over 0.5 s", RD_AR1, .benign = true),
     STEADY("Noise correlated over 2 s", LONG_AR1, .benign = true),
     STEADY("1/f", RD_FLICKER, NULL),
+    STEADY("1/f over white noise", RD_FLICKER_ON_WHITE, NULL),
+    STEADY("The rate from a noisy strain", RD_WHITE | FROM_STRAIN, .benign = true),
     STEADY("Forward and back, white noise", RD_WHITE | BOTH_WAYS, .benign = true),
     STEADY("Forward and back, 1/f", RD_FLICKER | BOTH_WAYS, NULL),
     STEADY("Forward and back, a zero that drifts 0.5 % a minute", DRIFT | BOTH_WAYS, "drift"),

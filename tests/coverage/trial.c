@@ -6,6 +6,7 @@
 #include <gsl/gsl_errno.h>
 #include <gsl/gsl_statistics_double.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "proto/reflection.h"
 
@@ -150,6 +151,13 @@ static bool is_chosen(const rd_condition *condition, char **words)
     return true;
 }
 
+/* Trials would repeat the methods' notes without end. A failed assertion must still show. */
+static ssize_t write_all_but_notes(__attribute__((unused)) void *cookie, const char *text,
+                                   size_t size)
+{
+    return memmem(text, size, "note: ", 6) ? (ssize_t)size : write(STDERR_FILENO, text, size);
+}
+
 int main(int count, char **arguments)
 {
     if (!read_options(count, arguments)) {
@@ -157,6 +165,8 @@ int main(int count, char **arguments)
         return 2;
     }
     gsl_set_error_handler_off();
+    stderr = fopencookie(NULL, "w", (cookie_io_functions_t){.write = write_all_but_notes});
+    setvbuf(stderr, NULL, _IOLBF, BUFSIZ);
     /* Outside a cmocka test, a failed assertion says why only if it aborts. */
     setenv("CMOCKA_TEST_ABORT", "1", 1);
     puts("| Method | Condition | Covered, % | Flagged, % | Covered or explained, % | Width |\n"
