@@ -30,7 +30,7 @@ def write_workbook(folder: Path, rows: int) -> Path:
     book.active.append(NAMES)
     book.save(folder / "names.xlsx")
     with zipfile.ZipFile(folder / "names.xlsx") as names, \
-            zipfile.ZipFile(folder / "long.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as long:
+            zipfile.ZipFile(folder / "long.xlsx", "w", zipfile.ZIP_DEFLATED) as long:
         for name in set(names.namelist()) - {SHEET}:
             long.writestr(name, names.read(name))
         head, tail = names.read(SHEET).decode().split("</sheetData>")
@@ -58,5 +58,6 @@ def measure(options: Options) -> Iterator[Figure]:
                  ratios([turn["seconds"] for turn in theirs], [turn["seconds"] for turn in ours]),
                  at_least=1, note=f"speed over that of pandas.read_excel, for {rows:,} rows")
     if not options.quick:  # in a short sheet, the program itself outweighs the columns
-        yield Figure("workbook_memory", [turn["peak"] / (rows * len(NAMES) * DOUBLE) for turn in ours],
-                     at_most=3, note="peak over the columns as doubles")
+        size = rows * len(NAMES) * DOUBLE
+        yield Figure("workbook_memory", [turn["peak"] / size for turn in ours], at_most=3,
+                     note="peak over the columns as doubles")

@@ -336,8 +336,8 @@ static bool is_need_met(const binder *self, unsigned need)
 /* Says what is wrong with the unit of a column whose name fits. */
 static void explain_misfit(binder *self, size_t index, rd_error *error)
 {
-    rd_column_parser unused,
-        wanted = {&self->roles[index], .column = self->slots[index].match.misfit};
+    rd_column_parser unused = {0},
+                     wanted = {&self->roles[index], .column = self->slots[index].match.misfit};
     if (bind_column(self, &unused, wanted, NULL, error))
         free(unused.unit_text);
 }
@@ -473,7 +473,7 @@ static bool is_signal(const binder *self, const rd_column_parser *parser)
 {
     const rd_table_reader *reader = self->table.reader;
     const rd_row_sample *sample = self->table.sample;
-    if (reader->viewer || parser->use != RD_USED || parser->is_uncertainty ||
+    if (reader->viewer || !parser->role || parser->use != RD_USED || parser->is_uncertainty ||
         !rd_reader_role(reader, "torque"))
         return false;
     rd_key role;

@@ -354,7 +354,7 @@ static void derive_moduli(checker *self)
         size = rd_either(rd_either(cell(self, STORAGE, row) / cos(angle), size),
                          cell(self, LOSS, row) / sin(angle));
         for (quantity i = STORAGE; i <= LOSS; i++)
-            if (self->columns[i] && self->parsers[i]->use == RD_DERIVED)
+            if (self->parsers[i] && self->parsers[i]->use == RD_DERIVED)
                 self->columns[i][row] =
                     !isfinite(size) ? NAN : size * (i == LOSS ? sin : cos)(angle);
     }

@@ -152,7 +152,7 @@ static bool is_data(scanner *self, rd_preamble_line **names)
         *names = rd_preamble_names(&self->preamble, self->reader, cells);
     rd_row_context context = {self->heading.names.count || self->rows ? &self->heading : NULL,
                               false, self->has_labels};
-    if (begins_table(self, *names) && !((*names)->is_units && self->heading.line))
+    if (*names && begins_table(self, *names) && !((*names)->is_units && self->heading.line))
         context = (rd_row_context){&(*names)->heading, true, false};
     return rd_row_is_data(cells, self->reader, context);
 }

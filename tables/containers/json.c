@@ -169,17 +169,22 @@ static bool parse(const char *text, size_t size, json_t *values, rd_error *error
     return true;
 }
 
-/* Python writes NaN, which is no JSON. */
+/* Python writes NaN and Infinity, which are no JSON. */
 static void blank_not_numbers(char *text)
 {
+    static const char *const WORDS[] = {"NaN", "Infinity", "-Infinity"};
     bool in_string = false;
     for (char *c = text; *c; c++) {
         if (in_string && *c == '\\' && c[1])
             c++;
         else if (*c == '"')
             in_string = !in_string;
-        else if (!in_string && strncmp(c, "NaN", 3) == 0)
-            c[0] = '"', c[1] = '"', c[2] = ' ', c += 2;
+        for (size_t i = 0; !in_string && i < RD_COUNT(WORDS); i++)
+            if (*c == *WORDS[i] && strncmp(c, WORDS[i], strlen(WORDS[i])) == 0) {
+                memset(c, ' ', strlen(WORDS[i]));
+                c[0] = c[1] = '"';
+                c++;
+            }
     }
 }
 

@@ -129,7 +129,8 @@ def test_a_flow_curve_is_checked(tmp_path, columns, arguments, k, flag):
 
 
 def test_a_flag_stays_with_the_results_of_its_own_file():
-    doubted, sound = fits(CASES / "viscosity_wrong_unit.csv", "power-law", CASES / "units_above.dat")
+    doubted, sound = fits(CASES / "viscosity_wrong_unit.csv", "power-law",
+                          CASES / "units_above.dat")
     assert flags(doubted) and not flags(sound)
 
 
@@ -158,13 +159,14 @@ def test_tension_is_never_passed_off_as_shear(tmp_path):
         assert "of extension" in refused(method, CASES / "tension.csv")
     assert "some of shear" in refusal("analyze", "fit", CASES / "tension.csv",
                                       CASES / "modulus_and_phase.csv")
-    clamped = table(tmp_path, dict(zip(["omega [rad/s]", "Storage modulus [Pa]", "Loss modulus [Pa]"],
-                                       MODULI.values())), "Geometry name,Film tension\n")
+    names = ["omega [rad/s]", "Storage modulus [Pa]", "Loss modulus [Pa]"]
+    clamped = table(tmp_path, dict(zip(names, MODULI.values())), "Geometry name,Film tension\n")
     assert "tensile" in one_mode(clamped)[1]
 
 
 def test_extension_is_known_by_its_content(tmp_path):
-    assert "of extension" in refused("steady", saved(tmp_path, (CASES / "extension.uext").read_text()))
+    renamed = saved(tmp_path, (CASES / "extension.uext").read_text())
+    assert "of extension" in refused("steady", renamed)
     named = table(tmp_path, {"time [s]": RATES, "Hencky strain": RATES, "stress [Pa]": RATES})
     assert "of extension" in refused("steady", named)
 
@@ -235,7 +237,8 @@ def test_a_loop_that_is_fitted_as_one_curve_says_so(tmp_path):
 def test_an_amplitude_sweep_stays_out_of_a_curve(tmp_path):
     strains = [0.01] * 10 + [0.1, 0.3, 1, 3]
     path = table(tmp_path, {"omega [rad/s]": [*OMEGA, *[2] * 4], "strain [1]": strains,
-                            "G' [Pa]": [*STORAGE, 7000, 3000, 500, 50], "G'' [Pa]": [*LOSS] + [9] * 4})
+                            "G' [Pa]": [*STORAGE, 7000, 3000, 500, 50],
+                            "G'' [Pa]": [*LOSS] + [9] * 4})
     assert one_mode(path)[0] == approx(1e4, rel=1e-4)
     assert "line 12: an amplitude sweep is left out" in run("analyze", "fit", path).stderr
 
@@ -268,9 +271,9 @@ def test_one_bad_cell_costs_a_fit_its_row_and_many_are_refused(tmp_path):
 def test_a_slip_in_the_name_of_water_is_never_silent(tmp_path):
     def calibrated(last):
         runs = [("water", 200.0), ("water", 200.1), (last, 200.2)]
-        return run(
-            "analyze", "kinematic", saved(tmp_path, "liquid,time [s],temperature [degC]\n" + "".join(
-                f"{name},{time},20\n" for name, time in runs)), "--json", status=None)
+        rows = "".join(f"{name},{time},20\n" for name, time in runs)
+        path = saved(tmp_path, "liquid,time [s],temperature [degC]\n" + rows)
+        return run("analyze", "kinematic", path, "--json", status=None)
 
     right, dotted, misspelt = map(calibrated, ["water", "water.", "watre"])
     assert parse(dotted.stdout, "calibration") == parse(right.stdout, "calibration") != []

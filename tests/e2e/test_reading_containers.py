@@ -41,7 +41,8 @@ def workbook(path, sheets, formats=None):
             for k, value in enumerate(row):
                 code = (formats or {}).get(k)
                 if value != "" and path.suffix == ".xls":
-                    sheet.write(i, k, value, styles[code or XLS_FORMATS.get(type(value), "General")])
+                    code = code or XLS_FORMATS.get(type(value), "General")
+                    sheet.write(i, k, value, styles[code])
                 elif value != "":
                     cell = sheet.cell(i + 1, k + 1, value)
                     cell.number_format = code or cell.number_format
@@ -64,7 +65,7 @@ def as_cells(path):
         number = re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", text.strip())
         return float(text.replace(",", ".")) if number else text
 
-    return [[cell(text) for text in row] for row in csv.reader(io.StringIO(text), delimiter=separator)]
+    return [list(map(cell, row)) for row in csv.reader(io.StringIO(text), delimiter=separator)]
 
 
 def assert_reads_as_text(path, book):
@@ -204,8 +205,8 @@ def test_a_formula_is_its_saved_value(tmp_path):
         return record(0x06, struct.pack("<HHH", row, 0, 0) + value + bytes(8))
 
     chart = record(0x809, bytes(4)) + record(0x203, struct.pack("<HHHd", 2, 0, 0, 9)) + record(0x0a)
-    path = bare_xls(tmp_path, formula(1, struct.pack("<d", 7.5)), formula(0, bytes(6) + b"\xff\xff"),
-                    record(0x207, b"\x0b\0\0stress [Pa]"), chart)
+    name = formula(0, bytes(6) + b"\xff\xff") + record(0x207, b"\x0b\0\0stress [Pa]")
+    path = bare_xls(tmp_path, formula(1, struct.pack("<d", 7.5)), name, chart)
     assert_holds(steps(path), [{"stress": [7.5]}])
 
 
@@ -252,16 +253,20 @@ BAD = {
     "entities in styles": (
         lambda at: edited(at, lambda text: ENTITIES + text, "xl/styles.xml"), "entities"),
     "a billion rows": (
-        lambda at: edited(at, lambda text: text.replace("A1:B3", "A1:B1000000000")), "1000000000 rows"),
+        lambda at: edited(at, lambda text: text.replace("A1:B3", "A1:B1000000000")),
+        "1000000000 rows"),
     "a far row": (
-        lambda at: edited(at, lambda text: text.replace('r="3"', 'r="1000000000"')), "1000000000 rows"),
-    "a far column": (lambda at: edited(at, lambda text: text.replace("B3\" t", "ZZZZ3\" t")), "columns"),
+        lambda at: edited(at, lambda text: text.replace('r="3"', 'r="1000000000"')),
+        "1000000000 rows"),
+    "a far column": (
+        lambda at: edited(at, lambda text: text.replace("B3\" t", "ZZZZ3\" t")), "columns"),
     "deep": (lambda at: edited(at, lambda _: "<a>" * 100), "nested"),
     "a long tag": (lambda at: edited(at, lambda _: "<a b='" + "c" * 5000000), "limit of 4 MiB"),
     "OpenDocument": (lambda at: zipped(at, "content.xml"), "save it as .xlsx"),
     "an archive": (lambda at: zipped(at, "data.csv"), "unpack it"),
     "HTML": (lambda at: saved(at, "<html><table><tr><td>1</td></tr></table></html>"), "HTML"),
-    "no numbers": (lambda at: workbook(at / "book.xlsx", {"a": [], "b": [["x"]]}), "no rows of numbers"),
+    "no numbers": (
+        lambda at: workbook(at / "book.xlsx", {"a": [], "b": [["x"]]}), "no rows of numbers"),
     "cut JSON": (lambda at: saved(at, '[{"time": 1},\n{"time"'), "line 2: its JSON is cut short"),
     "cut WAV": (lambda at: saved(at, "RIFF\0\0\0\0WAVEfmt "), "cut short or damaged"),
 }
@@ -313,11 +318,13 @@ RECORDS = [{"rate [1/s]": 1, "stress_kPa": 1.234}, {"stress_kPa": 4, "rate [1/s]
     (json.dumps(RECORDS), "utf-8"), (json.dumps(RECORDS, indent=2), "utf-16"),
     (json.dumps({"type": "test", "run": {"rows": RECORDS}}), "utf-8-sig"),
     ("\n".join(map(json.dumps, RECORDS)), "utf-8"),
-    (json.dumps([{"shear_rate": rate, "gap": float("nan"), "stress": {"value": stress, "unit": "kPa"}}
+    (json.dumps([{"shear_rate": rate, "gap": float("nan"), "n1": -np.inf,
+                  "stress": {"value": stress, "unit": "kPa"}}
                  for rate, stress in [(1, 1.234), (2, 4)]]), "utf-8"),
 ])
 def test_records_in_json(tmp_path, text, encoding):
-    assert_holds(steps(saved(tmp_path, text, encoding)), [{"shear_rate": [1, 2], "stress": [1234, 4000]}])
+    assert_holds(steps(saved(tmp_path, text, encoding)),
+                 [{"shear_rate": [1, 2], "stress": [1234, 4000]}])
 
 
 def test_a_recording_points_a_method_of_waveforms_to_replay():
