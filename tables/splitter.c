@@ -342,7 +342,7 @@ static void survey(rd_splitter *self, bool is_whole)
     /* Steps that each hold one rate are the points of one curve. Only a clock parts them. */
     if (steps > 1 && is_staircase &&
         !(has_moduli && find_role(self, "strain", 1) != RD_NO_COLUMN)) {
-        size_t clock = rd_reader_role(self->reader, "strain") ? self->marks.clock : RD_NO_COLUMN;
+        size_t clock = rd_reader_role(self->reader, "viscosity") ? RD_NO_COLUMN : self->marks.clock;
         self->marks = NO_MARKS;
         self->marks.clock = clock;
         self->has_parts = try_marks(self, rate, &is_staircase) > 1;

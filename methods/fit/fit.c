@@ -238,7 +238,9 @@ static bool fit_modes(void *context, rd_points points, rd_error *error)
     rd_point loss = {.property = RD_LOSS_MODULUS, .rate = storage.rate};
     double loss_tangent = exp(rd_maxwell_model(self->fit.values, &loss, &self->fit) -
                               rd_maxwell_model(self->fit.values, &storage, &self->fit));
-    for (size_t i = 0; i < RD_COUNT(rd_maxwell_derived) && loss_tangent > 5; i++) {
+    /* The second, psi, belongs to shear. */
+    size_t moments = self->tables->items->is_tensile ? 1 : RD_COUNT(rd_maxwell_derived);
+    for (size_t i = 0; i < moments && loss_tangent > 5; i++) {
         const rd_derived *moment = &rd_maxwell_derived[i];
         double u95 = rd_maxwell_u95(points, self->weights, times, &self->fit, moment);
         if (isnan(u95) || rd_fit_errors_follow_a_pattern(errors))

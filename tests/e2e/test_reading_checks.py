@@ -53,6 +53,26 @@ def test_a_flow_curve_that_was_once_misread(name, model, expected, flag):
     assert flag in flags(fit) if flag else not flags(fit)
 
 
+def test_creep_is_parted_from_recovery_by_the_numbers_of_its_points():
+    points = results("analyze", "creep", CASES / "creep_recovery.csv", kind="creep")
+    creep = [point for point in points if not point.get("recovering")]
+    assert creep[-1]["compliance"]["value"] == approx(0.08, rel=0.01)
+    assert points[-1]["recovering"] and points[-1]["strain"]["value"] == approx(0.25, rel=0.01)
+
+
+@pytest.mark.parametrize("name, viscosity", [("compliance.csv", 2000), ("relaxation.csv", 10400)])
+def test_a_transient_is_fitted_as_it_comes(name, viscosity):
+    fit, = results("analyze", "fit", CASES / name, kind="fit")
+    assert values(fit)["eta0"] == approx(viscosity, rel=0.02)
+
+
+def test_repeats_at_each_rate_stay_one_curve(tmp_path):
+    rates = np.repeat(RATES, 5)
+    fit, = fits(table(tmp_path, {"time [s]": [1, 2, 3, 4, 5] * 10, "shear rate": rates,
+                                 "stress [Pa]": 2 * rates}), "power-law")
+    assert fit["value_count"] == 50
+
+
 def test_raw_rows_are_parted_from_their_summaries():
     point, = results("analyze", "oscillation", CASES / "raw_then_summary.csv", settings={
         "geometry.kind": "constants", "geometry.strain_constant": 10,
