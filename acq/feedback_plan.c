@@ -41,6 +41,11 @@ static bool check_rig(const rd_feedback_plan *self, const rd_settings *settings,
                        "a drive.bandwidth of %g Hz needs %g blocks a second, and there are %g: "
                        "lower it, or shorten device.block",
                        hertz, LEAST_BLOCKS * hertz, layout->output_rate);
+    if (layout->round_trip * hertz * LEAST_BLOCKS > 1)
+        return rd_fail(error,
+                       "this device may take %.2g s to answer, which allows a drive.bandwidth of "
+                       "%.2g Hz at most: lower it",
+                       layout->round_trip, 1 / (layout->round_trip * LEAST_BLOCKS));
     if (self->sensors[RD_PROBED_MOTION] < 0 || self->sensors[RD_PROBED_FORCE] < 0)
         return rd_fail(error, "feedback has no sensor to go by: add a channel with the role %s",
                        self->sensors[RD_PROBED_MOTION] < 0 ? "angle" : "torque");

@@ -29,9 +29,9 @@ static void plan_clock_check(const rd_timing *timing, rd_layout *layout)
 bool rd_serial_stream_plan(rd_serial_stream *self, rd_layout *layout, const rd_settings *settings,
                            const rd_hearing *hearing, const rd_timing *timing, rd_error *error)
 {
-    self->layout = layout;
-    self->timing = *timing;
-    self->resampler = (rd_resampler){layout, timing->period, timing->on_time};
+    *self = (rd_serial_stream){.layout = layout,
+                               .timing = *timing,
+                               .resampler = {layout, timing->period, timing->on_time}};
     layout->rate = 1 / timing->period;
     layout->sample_size = sizeof *self->scan.codes;
     layout->block_scans = 1;

@@ -105,7 +105,7 @@ static void fit_period(rd_timing *self, const double *times, size_t count, doubl
         sum += steps[i] <= self->longest ? steps[i] : 0;
         usual += steps[i] <= self->longest;
     }
-    double *places = memset(steps, 0, count * sizeof *steps), origin, unused[4], worst = 0;
+    double *places = memset(steps, 0, count * sizeof *steps), origin, unused[4];
     for (size_t i = 1; i < count; i++) {
         double step = times[i] - times[i - 1];
         places[i] = places[i - 1] + (step > self->longest ? round(step * usual / sum) : 1);
@@ -113,11 +113,13 @@ static void fit_period(rd_timing *self, const double *times, size_t count, doubl
     gsl_fit_linear(places, 1, times, 1, count, &origin, &self->period, &unused[0], &unused[1],
                    &unused[2], &unused[3]);
     for (size_t i = 0; i < count; i++)
-        worst = fmax(worst, fabs(times[i] - origin - self->period * places[i]));
+        places[i] = fabs(times[i] - origin - self->period * places[i]);
+    /* An even board may be late now and then. */
+    double scatter = gsl_stats_select(places, 1, count, count - 1 - count / 25);
     free(steps);
-    self->is_even = worst <= fmax(1.5 * resolution, 0.02 * self->period);
+    self->is_even = scatter <= fmax(1.5 * resolution, 0.02 * self->period);
     self->on_time =
-        fmax(0.01 * self->period, self->is_even ? fmax(2.2 * worst, 1.001 * resolution) : 0);
+        fmax(0.01 * self->period, self->is_even ? fmax(2.2 * scatter, 1.001 * resolution) : 0);
 }
 
 /* Takes the readings since the clock was last set back. Returns how many those are. */
