@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "base/memory.h"
 #include "hw/backend.h"
 #include "hw/pipe/frames.h"
@@ -156,9 +157,11 @@ static bool open_input(reader *self, const char *path, rd_error *error)
                              path)
                    : rd_fail(error, "cannot open %s: %s. Check its owner and mode", path,
                              strerror(errno));
-    if (S_ISDIR(status.st_mode) || isatty(self->input))
-        return rd_fail(error, "%s is no pipe: give a FIFO, or run `SCRIPT | rheodaq serve RIG`",
-                       is_standard ? "standard input" : path);
+    if (S_ISDIR(status.st_mode))
+        return rd_fail(error, "%s is a folder: give a FIFO as device.path", path);
+    if (isatty(self->input))
+        rd_log_note(
+            "the frames are to come from a terminal: did you mean `SCRIPT | rheodaq serve`?");
     self->is_file = S_ISREG(status.st_mode);
     fcntl(self->input, F_SETPIPE_SZ, BUFFER_BYTES);
     return true;

@@ -14,7 +14,7 @@
 #include "hw/serial/survey.h"
 #include "hw/serial_port.h"
 
-enum { LINES_PER_READ = 64, BITS_PER_BYTE = 10, DIGITS_OF_LEVEL = 10 };
+enum { LINES_PER_READ = 64, BITS_PER_BYTE = 10, MORE_DIGITS = 4 };
 /* In seconds, but for the uncertainty at which listening may stop. */
 static const double FIRST_LISTEN = 2, LONGEST_LISTEN = 6, SURE_ENOUGH = 3e-4;
 static const double FRESH = 0.5, ROUND_TRIP = 0.1, OUTPUT_RATE = 50;
@@ -39,7 +39,7 @@ static bool start(rd_device *device)
     board *self = (board *)device;
     self->started = rd_clock_monotonic();
     /* A drive's scans must be those of the present. */
-    if (self->next_heard > self->hearing.first_line || device->layout.output_rate > 0 ||
+    if (self->next_heard > self->hearing.greeting + 1 || device->layout.output_rate > 0 ||
         1e-9 * (double)(self->started - self->link.arrival) > FRESH + self->stream.timing.period) {
         self->next_heard = SIZE_MAX;
         rd_serial_link_restart(&self->link);
@@ -164,7 +164,7 @@ static bool plan_output(board *self, const rd_settings *settings, rd_error *erro
         return false;
     if (plan.rate == 0)
         return true;
-    double bits = BITS_PER_BYTE * (double)(strlen(self->command.safe) + DIGITS_OF_LEVEL / 2);
+    double bits = BITS_PER_BYTE * (double)(strlen(self->command.safe) + MORE_DIGITS);
     double most = rd_settings_number(settings, "device.baud") / bits;
     if (plan.rate > most)
         return rd_fail(error,
@@ -234,7 +234,7 @@ static bool build(board *self, const rd_settings *settings, rd_error *error)
     if (!find_timing(self, &timing, settings, error) ||
         !rd_serial_stream_plan(&self->stream, layout, settings, &self->hearing, &timing, error))
         return rd_fail_at(error, "%s", path);
-    self->next_heard = self->hearing.first_line;
+    self->next_heard = self->hearing.greeting + 1;
     layout->round_trip = ROUND_TRIP + 2 * timing.period;
     tell_timing(self, &timing, settings);
     return output_safe(&self->device) ||

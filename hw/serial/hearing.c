@@ -58,19 +58,32 @@ static void keep_reading(rd_hearing *self, const rd_gatherer *gatherer, const rd
     memcpy(values + count, gatherer->steps, count * sizeof *values);
     self->readings =
         rd_reserve(self->readings, &self->capacity, self->count + 1, sizeof *self->readings);
-    self->readings[self->count++] =
-        (rd_heard_reading){line->arrival, line->asked, number, values, values + count};
+    self->readings[self->count++] = (rd_heard_reading){
+        line->arrival, line->asked, number, (size_t)(line - self->lines), values, values + count};
 }
 
-/* Lines from before the board restarted may have waited in the adapter, and then all come at once.
- */
-static bool follows_restart(const rd_hearing *self, const rd_heard_line *line)
+/* Lines from before the board restarted may have waited in the adapter. A pause follows them. */
+static size_t find_restart(const rd_hearing *self)
 {
-    if (self->count == 0)
-        return false;
-    double last = self->readings[self->count - 1].arrival, span = last - self->readings->arrival;
-    return self->count > 1 &&
-           line->arrival - last > RESTART_PAUSE + 4 * span / (double)(self->count - 1);
+    const rd_heard_reading *readings = self->readings;
+    for (size_t i = self->count; self->count > 2 && --i > 0;) {
+        double pause = readings[i].arrival - readings[i - 1].arrival;
+        double others = readings[self->count - 1].arrival - readings->arrival - pause;
+        if (pause > RESTART_PAUSE + 4 * others / (double)(self->count - 2))
+            return i;
+    }
+    return 0;
+}
+
+/* The first reading may have been cut, so it goes too. */
+static void keep_since_restart(rd_hearing *self)
+{
+    size_t first = find_restart(self);
+    self->greeting = self->readings[first].line;
+    for (size_t i = 0; i <= first; i++)
+        free(self->readings[i].values);
+    self->count -= first + 1;
+    memmove(self->readings, self->readings + first + 1, self->count * sizeof *self->readings);
 }
 
 bool rd_hearing_study(rd_hearing *self)
@@ -88,18 +101,13 @@ bool rd_hearing_study(rd_hearing *self)
         const rd_heard_line *heard = &self->lines[i];
         rd_text_line_parse(line, heard->text, heard->length);
         rd_gather_status status = rd_gatherer_add(&gatherer, line);
-        if (status == RD_GATHER_READING && (number == 0 || follows_restart(self, heard))) {
-            forget_readings(self);
-            self->greeting = i;
-            self->first_line = i + 1;
-            number = 1;
-        } else if (status == RD_GATHER_READING) {
-            keep_reading(self, &gatherer, heard, number++);
-        } else {
-            number += number > 0 && status > RD_GATHER_READING;
-        }
+        if (status == RD_GATHER_READING)
+            keep_reading(self, &gatherer, heard, number);
+        number += status >= RD_GATHER_READING;
     }
     free(line);
+    if (self->count > 0)
+        keep_since_restart(self);
     return self->count > 0;
 }
 

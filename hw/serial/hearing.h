@@ -9,6 +9,7 @@ enum { RD_FEWEST_READINGS = 6 }; /* from which a rate is found */
 typedef struct {
     double arrival, asked;  /* the host's, in seconds */
     size_t number;          /* counts the unreadable ones too */
+    size_t line;            /* its last */
     double *values, *steps; /* for each column */
 } rd_heard_reading;
 
@@ -21,8 +22,8 @@ typedef struct {
     /* Those since the board last started, but for the first, which may have been cut. */
     rd_heard_reading *readings;
     size_t count, capacity;
-    size_t first_line; /* from which they were gathered */
-    size_t greeting;   /* the lines before this one came ahead of all readings */
+    size_t
+        greeting; /* the lines before this one came ahead of them, and those after it hold them */
 } rd_hearing;
 
 /* Opens the port as the settings say. Close `link->port` with rd_serial_port_close. */

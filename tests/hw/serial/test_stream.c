@@ -59,7 +59,7 @@ static void run(const char *rig, const char *clock, double unit)
 {
     assert_succeeds(plan(rig, clock, unit), &error);
     rd_serial_stream_restart(&stream);
-    for (size_t i = hearing.first_line; i < hearing.line_count && !has_failed; i++) {
+    for (size_t i = hearing.greeting + 1; i < hearing.line_count && !has_failed; i++) {
         rd_reading reading = {0};
         rd_read_status status = rd_serial_stream_add(&stream, &hearing.lines[i], &reading);
         has_failed = status == RD_READ_FAILED;
@@ -184,12 +184,13 @@ RD_TEST(a_clock_that_starts_again_is_a_restart)
 
 RD_TEST(what_waited_from_before_the_restart_is_left_out)
 {
-    say(0, "90000,5,5\n90012,5,5\n90025,5,5\n");
+    say(0, "90000,5,5\n90012,5,5\n");
     say(1, "hello\nms;load [g];steps\n");
     for (int i = 0; i < 100; i++)
         say(1 + i / 80.0, "%d;%d;0\n", i * 25 / 2, i);
-    run(COUNTS, "1", 1e-3);
+    run(COUNTS, NULL, NAN);
     assert_true(gaps == 0 && scans[0][0] == 1);
+    assert_relative(layout.rate, 80, 1e-3);
 }
 
 RD_TEST(values_on_lines_of_their_own_are_paired_with_their_own_reading)
