@@ -83,14 +83,17 @@ static rd_frame_status take_numbers(rd_pipe_frames *self, void *scan)
 {
     const rd_text_line *line = &self->line;
     self->has_begun = true;
-    if (line->kind != RD_LINE_NUMBERS || line->count != self->inputs) {
+    /* Brackets may enclose a whole frame. Around one number they may mean a minus sign. */
+    const char *text = self->buffer.text, *closing = strchr(text, ')');
+    bool is_doubtful = closing && (*text != '(' || closing[1]);
+    if (line->kind != RD_LINE_NUMBERS || line->count != self->inputs || is_doubtful) {
         char quote[RD_QUOTE_SIZE];
         rd_quote(quote, sizeof quote, self->buffer.text, self->buffer.length);
-        snprintf(
-            self->cause, sizeof self->cause,
-            "the line \"%s\" %s %zu numbers: check the writer, device.format and device.inputs",
-            quote, line->kind == RD_LINE_TOO_LONG ? "is too long for" : "does not hold",
-            self->inputs);
+        snprintf(self->cause, sizeof self->cause,
+                 "the line \"%s\" %s %zu plain numbers: check the writer, device.format and "
+                 "device.inputs",
+                 quote, line->kind == RD_LINE_TOO_LONG ? "is too long for" : "does not hold",
+                 self->inputs);
         return RD_FRAME_BAD;
     }
     for (size_t i = 0; i < self->layout->channel_count; i++)

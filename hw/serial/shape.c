@@ -38,7 +38,8 @@ static const rd_heard_line *commonest(const rd_heard_line *lines, size_t count, 
         size_t count, weight;
         const rd_heard_line *first;
     } patterns[MOST_PATTERNS] = {{0}}, *best = NULL;
-    for (const rd_heard_line *heard = lines + count; heard-- > lines;) {
+    for (size_t i = count; i-- > 0;) {
+        const rd_heard_line *heard = &lines[i];
         if (!parse(line, heard))
             continue;
         uint64_t hash = pattern_of(line);
@@ -114,8 +115,8 @@ static void read_header(rd_shape *self, const rd_heard_line *lines, const rd_hea
     }
     const rd_heard_line *header = NULL;
     bool is_comment = true;
-    for (const rd_heard_line *heard = example; is_comment && heard-- > lines;) {
-        size_t count = split(heard->text, cells);
+    for (const rd_heard_line *heard = example; is_comment && heard > lines;) {
+        size_t count = split((--heard)->text, cells);
         parse(line, heard);
         if ((count != self->positions && count != self->count) ||
             !(line->kind == RD_LINE_WORDS || line->begins_with_word ||

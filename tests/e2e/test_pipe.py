@@ -94,12 +94,13 @@ def test_a_writer_that_dies_in_mid_frame(rig, tmp_path, format):
 
 @pytest.mark.parametrize("data, settings, cause", [
     (b"", {}, "without one good frame"),
-    (b"1,5;0;2,5\n" * 9, {"device.format": "text"}, '"1,5;0;2,5" does not hold 3 numbers'),
+    (b"1,5;0;2,5\n" * 9, {"device.format": "text"}, '"1,5;0;2,5" does not hold 3 plain numbers'),
+    (b"1,0,(2)\n" * 9, {"device.format": "text"}, "does not hold 3 plain numbers"),
     (b"7" * 2**20, {"device.format": "text"}, "is too long"),
     (b"", {"device.inputs": 2}, "has no input 2"),
     (b"", {"device.path": "/nonexistent"}, "mkfifo"),
     (b"", {"drive.kind": "sine"}, "cannot be driven"),
-], ids=["empty", "commas", "endless", "narrow", "missing", "driven"])
+], ids=["empty", "commas", "brackets", "endless", "narrow", "missing", "driven"])
 def test_bad_input_names_its_cause(rig, data, settings, cause):
     status, messages, said = fed(rig, data, settings=settings)
     assert status == 1 and cause in said and not moduli(messages)

@@ -44,6 +44,7 @@ endfunction()
 rd_instrument(units base/text.c base/number.c base/unit_spelling.c base/units.c)
 rd_instrument(table tables/*.c tables/containers/*.c)
 rd_instrument(rig settings/*.c)
+rd_instrument(line hw/text_line.c hw/serial/*.c)
 rd_instrument(control transport/control.c transport/request.c transport/history.c)
 
 # rd_fuzzer(NAME SEEDS folder... OBJECTS object... [OPTIONS option...])

@@ -14,7 +14,9 @@ CONFIGURATION = "usr/share/alsa/alsa.conf"
 MODULUS = 0.8 * (1e-3 / 1e-4) * 2 * 1e-4 / (math.pi * 0.01**4)
 RELAXATION_TIME = 3e-4
 # On the guest's one processor, a real-time thread would hold up the loop's own timer.
-POLITE = {"realtime.priority": 0, "drive.ramp": "20 ms"}
+# A higher rate would only cost more emulation.
+POLITE = {"realtime.priority": 0, "drive.ramp": "20 ms", "device.rate": "48 kHz",
+          "programme.1.frequency.from": "1 kHz"}
 ENDLESS = POLITE | {"programme.1.results": 100000, "programme.1.frequency.from": "230 Hz"}
 
 
@@ -29,7 +31,7 @@ def guest(tmp_path_factory):
 @pytest.fixture
 def sample(guest):
     """An emulated processor takes time, so it runs only for the tests that need it."""
-    guest.run("""sample hw:1,1 >/tmp/sample 2>&1 & echo $! >/tmp/pid
+    guest.run("""sample hw:1,1 48000 >/tmp/sample 2>&1 & echo $! >/tmp/pid
                  until [ -s /tmp/sample ]; do sleep 0.05; done""")
     yield
     assert guest.run("kill $(cat /tmp/pid); cat /tmp/sample; rm /tmp/sample") == "ready\n"

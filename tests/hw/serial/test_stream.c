@@ -190,7 +190,7 @@ RD_TEST(what_waited_from_before_the_restart_is_left_out)
         say(1 + i / 80.0, "%d;%d;0\n", i * 25 / 2, i);
     run(COUNTS, NULL, NAN);
     assert_true(gaps == 0 && scans[0][0] == 1);
-    assert_relative(layout.rate, 80, 1e-3);
+    assert_relative(layout.rate, 80.0, 1e-3);
 }
 
 RD_TEST(values_on_lines_of_their_own_are_paired_with_their_own_reading)
