@@ -45,7 +45,7 @@ static const format *find_format(const char *output)
 bool rd_export_check_name(const char *output, rd_error *error)
 {
     return find_format(output) ||
-           rd_fail(error, "\"%s\" names no format; end it in .csv, .xlsx, .jsonl, .h5 or .html",
+           rd_fail(error, "\"%s\" names no format; end it in .xlsx, .csv, .jsonl, .h5 or .html",
                    output);
 }
 

@@ -21,7 +21,7 @@ static int run(const rd_arguments *arguments, rd_error *error)
     request.prefixes = rd_argument_list(arguments, "topic", &request.prefix_count);
     if (!request.output) {
         rd_error_set(
-            error, "name the file with --output FILE, ending in .csv, .xlsx, .jsonl, .h5 or .html");
+            error, "name the file with --output FILE, ending in .xlsx, .csv, .jsonl, .h5 or .html");
         return RD_EXIT_USAGE;
     }
     if (!rd_export_check_name(request.output, error))
