@@ -15,4 +15,12 @@ function creepFigures(run) {
     ];
 }
 
-register({ place: 22, conclusions: { creep_summary: 25 }, figures: creepFigures });
+register({
+    place: 22,
+    conclusions: { creep_summary: 25 },
+    figures: creepFigures,
+    steps: () => [{
+        name: "Creep and recovery", method: "creep", stress: "10 Pa", duration: "1 min",
+        recovery: "1 min",
+    }],
+});

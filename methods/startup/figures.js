@@ -10,4 +10,11 @@ function startupFigures(run) {
     ];
 }
 
-register({ place: 24, words: { startup: "Start-up" }, figures: startupFigures });
+register({
+    place: 24,
+    words: { startup: "Start-up" },
+    figures: startupFigures,
+    steps: () => [{
+        name: "Start-up", method: "startup", shear_rate: "1 1/s", duration: "10 s",
+    }],
+});

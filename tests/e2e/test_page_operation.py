@@ -13,6 +13,13 @@ from harness import EXAMPLES, Page, Process, Server, results, run
 
 RIG = EXAMPLES / "driven.yaml"
 OPERATE = ["--operate"]
+FITS_WITH_THE_STOP_IN_VIEW = """
+scrollTo(0, 1500);
+const stop = document.querySelector("[name=stop]");
+const { x, y } = stop.getBoundingClientRect();
+return document.documentElement.scrollWidth <= 360 &&
+    document.elementFromPoint(x + 9, y + 9) === stop;
+"""
 
 
 def state(browser, word):
@@ -63,6 +70,13 @@ def test_a_sweep_is_built_run_stopped_tripped_cleared_and_saved(browser, tmp_pat
         for name, word in [("pause", "paused"), ("start", "running"), ("stop", "stopped")]:
             browser.click(f"[name={name}]")
             state(browser, word)
+        browser.driver.execute_cdp_cmd(
+            "Emulation.setDeviceMetricsOverride",
+            {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False})
+        try:
+            browser.until(lambda: browser.script(FITS_WITH_THE_STOP_IN_VIEW))
+        finally:
+            browser.driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
         browser.click("[name=abort]")
         browser.shows(".progress", "aborted")
 
@@ -83,9 +97,9 @@ def test_a_sweep_is_built_run_stopped_tripped_cleared_and_saved(browser, tmp_pat
 def test_settings_readouts_and_a_tare(browser):
     with Page(RIG, {"simulation.channels.torque.offset": "1 V"}, arguments=OPERATE) as server:
         browser.open(server.address)
+        browser.choose(".drive .unit select", "Hz")
         browser.type(".drive [name=frequency]", "2 kg\n")
         browser.shows(".drive .bad", "frequency")
-        browser.choose(".drive .unit select", "Hz")
         browser.type(".drive [name=frequency]", "5\n")
         browser.type(".drive [name=strain]", "0.001\n")
         browser.until(lambda: not browser.texts(".edited"))

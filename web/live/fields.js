@@ -20,6 +20,7 @@ const FIELD_UNITS = {
 };
 const FIELD_WORDS = { within: "Hold within", for: "Hold for", settle: "Settle within" };
 
+const isBare = (text) => /^[-+\d\s.,;e]+$/i.test(text);
 const lastPart = (key) => key.replace(/.*\./, "");
 const fieldWords = (key) => FIELD_WORDS[lastPart(key)] || wordsOf(lastPart(key));
 
@@ -44,7 +45,13 @@ class QuantityField {
         const [first, second] = this.inputs;
         this.node = element("div.field", this.keyMenu || element("span", fieldWords(keys[0])),
             element("span.entry", first, second && ["to", second], this.unitArea));
+        this.node.oninput = () => this.markUnit();
         this.show(keys[0], value);
+    }
+
+    markUnit() {
+        const isUnused = this.inputs.every(({ value }) => value && !isBare(value));
+        this.unitArea.style.visibility = isUnused ? "hidden" : "";
     }
 
     show(key, value) {
@@ -62,6 +69,7 @@ class QuantityField {
         this.unitMenu = menu(units.map((each) => [each, unitText(each)]), unit);
         this.unitMenu.setAttribute("aria-label", "Unit");
         this.unitArea.replaceChildren(units.length > 1 ? this.unitMenu : unitText(units[0] || ""));
+        this.markUnit();
         if (this.keyMenu) {
             this.keyMenu.value = key;
         }
@@ -70,7 +78,7 @@ class QuantityField {
     // A unit that is typed wins over the menu's.
     get value() {
         const [from, to] = this.inputs.map(({ value }) => value.trim()).map((text) =>
-            /^[-+\d\s.,;e]+$/i.test(text) ? `${text} ${this.unitMenu.value}`.trim() : text);
+            isBare(text) ? `${text} ${this.unitMenu.value}`.trim() : text);
         return this.isRange ? { from, to } : from;
     }
 }

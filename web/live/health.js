@@ -1,6 +1,6 @@
 // How the run stands: its state and progress, each cell's state, and losses and latency.
-/* global card, cellStates, cellTitle, counted, duration, element, facts, isOver, plain,
-   resultTable, wordsOf */
+/* global card, cellStates, cellTitle, counted, duration, element, facts, fieldOf, isOver,
+   nominal, plain, resultTable, wordsOf */
 /* exported alarms, headline, cellCards, healthCard */
 
 const badIf = (isBad, text) => element(isBad ? "span.bad" : "span", text);
@@ -17,8 +17,12 @@ function connectionAlarm({ state, lastHeard, run }) {
 }
 
 function alarms(feed) {
-    const { trip } = feed.run.last("status") || {};
-    return [connectionAlarm(feed), trip && `The drive has tripped: ${trip}`];
+    const { trip, bath } = feed.run.last("status") || {};
+    return [
+        connectionAlarm(feed),
+        trip && `The drive has tripped: ${trip}`,
+        bath && bath.failure && `The bath: ${bath.failure}`,
+    ];
 }
 
 function progressOf({ progress }) {
@@ -33,9 +37,10 @@ function progressOf({ progress }) {
         progress.name,
         `point ${point} of ${points}`,
         progress.activity,
-        left >= 1 && !isOver(progress) && `at least ${duration(left)} left`,
     ].filter(Boolean).join(", ");
-    return Object.assign(element("div.progress", element("div", words), bar), { title: words });
+    const time = left >= 1 && !isOver(progress) && element("span", `≥ ${duration(left)} left`);
+    return Object.assign(element("div.progress", element("div", element("span", words), time), bar),
+        { title: words });
 }
 
 function lossesOf(run) {
@@ -87,6 +92,9 @@ function healthCard(run) {
         ["Device", status.device],
         ["Rate", `${plain(status.rate)} scans/s`],
         ["Acquired", status.rate > 0 && duration(status.scans / status.rate)],
+        ["Bath", status.bath && ["temperature", "set_point"]
+            .map((name) => nominal(fieldOf("Bath", name), status.bath[name] || NaN) || "unknown")
+            .join(", set to ")],
         ["Missed deadlines", String(status.missed_deadlines)],
         ["Real-time priority", String(status.priority || "none")],
         ["Recording", status.recording || "none"],

@@ -33,6 +33,10 @@ class LivePage {
     // How the rig stands never waits for the plots. A tab out of sight gets no frames for those.
     changed() {
         this.drawState();
+        // A new run's name must not stand over the plots of the old one.
+        if (this.feed.run !== this.view.run) {
+            this.drawRun();
+        }
         this.isDue = this.isDue || setTimeout(() => requestAnimationFrame(() => {
             const begin = performance.now();
             this.isDue = false;

@@ -127,7 +127,8 @@ class Operator {
     }
 
     showSettings() {
-        const rows = fromParts("controls", this);
+        const rows =
+            [...fromParts("controls", this), ...this.setting("bath.kind") ? [["temperature"]] : []];
         if (rows.join() !== this.forms.map(({ keys }) => keys).join()) {
             this.forms.forEach(({ node }) => node.remove());
             this.forms = rows.map((keys) =>
