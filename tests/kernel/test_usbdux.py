@@ -83,12 +83,17 @@ def guest(tmp_path_factory):
                {"rig.yaml": folder / "rig.yaml"}) as machine:
         machine.load("usb-common", "usbcore", "usbip-core", "vhci-hcd", "comedi", "comedi_usb",
                      "usbdux", "usbduxsigma")
+        # The kernel would throttle real-time threads on so slow a processor, the card's too.
+        machine.run("echo -1 >/proc/sys/kernel/sched_rt_runtime_us")
         yield machine
 
 
 # A group for each driver, so that two workers can share the emulation.
-@pytest.fixture(scope="module", params=[pytest.param(driver, marks=pytest.mark.xdist_group(driver))
-                                        for driver in ("usbdux", "usbduxsigma")])
+DRIVERS = [pytest.param(driver, marks=pytest.mark.xdist_group(driver))
+           for driver in ("usbdux", "usbduxsigma")]
+
+
+@pytest.fixture(scope="module", params=DRIVERS)
 def card(guest, request):
     return Card(guest, request.param)
 
@@ -194,6 +199,27 @@ def test_a_driven_sweep(card):
     frequencies = assert_moduli(card.messages("serve", card.drive() | sweep), 3)
     assert frequencies == pytest.approx([2 * math.pi * hertz for hertz in (3, 8, 20)])
     assert card.output_volts() == pytest.approx(1.25 * card.is_sigma, abs=0.005)
+
+
+@pytest.mark.parametrize("card", DRIVERS[:1], indirect=True)
+def test_a_relaxation_under_feedback(card):
+    card.plug_in("torque -t 0.5")
+    messages = card.messages("serve", card.wiring() | {
+        "method": "relaxation", "transient.duration": "1 s", "output.range": "4.096 V",
+        "drive.kind": "step", "drive.quantity": "torque", "drive.gain": "1 mN.m/V",
+        "drive.strain": "7.5 %", "drive.bandwidth": "20 Hz", "instrument.inertia": "1e-4 kg.m2",
+        "limits.torque": "4 mN.m", "limits.angular_velocity": "0.2 rad/s",
+        "duration": "30 s"})  # or a trip would wait for an operator
+    assert kinds(messages) == ["started", "ended"]
+    points = of_type(messages, "relaxation")
+    assert sum(not point.get("flags") for point in points) >= 3
+    assert points[-1]["elapsed"]["value"] > 0.9
+    for point in points:
+        elapsed, is_flagged = point["elapsed"]["value"], bool(point.get("flags"))
+        if elapsed > 5 / 20 or not is_flagged:
+            assert point["strain"]["value"] == pytest.approx(0.075, rel=0.02)
+            assert point["relaxation_modulus"]["value"] == pytest.approx(
+                MODULUS * math.exp(-elapsed / 0.5), rel=0.03 if is_flagged else 0.01)
 
 
 def test_the_real_time_thread_makes_only_its_listed_calls(card):
