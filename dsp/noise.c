@@ -205,7 +205,7 @@ rd_noise rd_noise_at(const rd_noise_line *lines, size_t count, double frequency)
     /* Between lines, doubt about the shape costs little width. Below them it costs much. */
     double corner = fmin(seen.lowest, frequency) / 4;
     return judge(&seen, &response,
-                 frequency > seen.lowest ? (slow_noise){corner, 2.5, 18}
+                 frequency > seen.lowest ? (slow_noise){corner, 1.8, 17}
                                          : (slow_noise){corner, 1, 0.7});
 }
 

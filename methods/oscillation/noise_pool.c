@@ -13,7 +13,7 @@ static const double SAME_NOISE = 6;
 /* Chance makes the difference of two signals' lines this small a share once in 200 times. */
 static const double SHARED_WAVER = 0.4;
 /* An error that repeats in each cycle shows in no empty line, so the residual keeps a say. */
-static const double LEAST_WIDENING = 0.1;
+static const double LEAST_WIDENING = 0.1, LEAST_WIDENING_OF_HARMONICS = 0.9;
 /* A change raises the lines beside the fundamental, and must not hide behind them. */
 static const double MOST_WIDENING_OF_CHANGE = 4;
 
@@ -83,8 +83,8 @@ static void judge_signal(rd_noise_pool *self, size_t signal, const struct rd_win
         least = fmin(least, window->residuals[signal]);
         most = fmax(most, window->residuals[signal]);
     }
-    rd_noise noise = rd_noise_at(lines, count, frequency);
-    self->judged[signal].noise = noise;
+    self->judged[signal].noise = rd_noise_at(lines, count, frequency);
+    self->judged[signal].at_third = rd_noise_at(lines, count, 3 * frequency).u;
     self->judged[signal].drift =
         fmax(drift * drift / windows - DRIFT_DISCOUNT * newest->drift_noises[signal], 0) / windows;
     self->judged[signal].least_residual = least;
@@ -126,10 +126,12 @@ static void apply_to_signal(const rd_noise_pool *self, rd_window *window, size_t
     window->signals[signal].drift_leak =
         sqrt(self->judged[signal].drift * window->model.frequency / window->cycles);
 
-    /* The harmonics lie where there is seldom more noise than at the fundamental. */
-    window->signals[signal].widening = fmax(1, widening);
+    /* Higher harmonics seldom have more noise than the third. */
+    if (noise.u > 0)
+        widening *= self->judged[signal].at_third / noise.u;
+    widening = window->signals[signal].widening = fmax(LEAST_WIDENING_OF_HARMONICS, widening);
     for (size_t k = 1; k < window->model.harmonics; k++)
-        phasors[k].noise = rd_spread_times(phasors[k].noise, fmax(1, widening));
+        phasors[k].noise = rd_spread_times(phasors[k].noise, widening);
 }
 
 void rd_noise_pool_apply(rd_noise_pool *self, rd_window *window)

@@ -21,7 +21,7 @@ typedef struct {
     size_t added;
     struct {
         rd_noise noise;
-        double drift;
+        double at_third, drift; /* the noise at the third harmonic; the power of a drift's leak */
         double least_residual, most_residual; /* of the windows that it was judged from */
     } judged[RD_PAIR];
     rd_beat beat;

@@ -40,7 +40,7 @@ typedef struct {
     struct {
         double residual, time_offset;
         double step;       /* of its converter; 0 if it is not known */
-        double widening;   /* the noise of its phasors over what white noise would give */
+        double widening;   /* the noise of its harmonics over what white noise would give */
         double drift_leak; /* into the sine at its centre, if drift is not fitted */
         bool clipped, spiked;
     } signals[RD_MAX_CHANNELS];
