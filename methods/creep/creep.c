@@ -45,7 +45,7 @@ static void report(rd_transient_result *result, rd_sink *sink)
     message.elapsed = rd_transient_time(result, result->phase->origin - loaded->origin);
     message.compliance = rd_transient_function(result, "compliance");
     message.strain = rd_transient_reading(result, RD_MOTION, point->signals[RD_MOTION].level);
-    message.stress = rd_transient_reading(result, RD_LOAD, point->held);
+    message.stress = rd_transient_reading(result, RD_LOAD, result->applied);
     if (message.recovering) {
         rd_estimate recoil = rd_creep_recoil(test, point);
         message.recovery_time = rd_transient_time(result, 0);

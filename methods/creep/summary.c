@@ -119,7 +119,7 @@ void rd_creep_summarize(const rd_transient *test, rd_sink *sink)
                        remainder / fabs(elastic.value)});
     if (elastic.value / result.point->held.value <= 0 || fabs(elastic.value) < 2 * elastic.u)
         rd_builder_flag(&result.builder, "the recoverable compliance is too small to measure");
-    message.stress = rd_transient_reading(&result, RD_LOAD, result.point->held);
+    message.stress = rd_transient_reading(&result, RD_LOAD, result.applied);
     message.temperature = rd_transient_temperature(&result);
     message.start = result.start;
     message.source = result.source;

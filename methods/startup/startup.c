@@ -14,7 +14,8 @@ static Rheodaq__V1__Quantity *n1_of(rd_transient_result *result)
     rd_estimate force = point->signals[RD_THRUST].level;
     rd_rotation rotation = {
         .angular_velocity = fabs(point->held.value),
-        .torque = fabs(point->signals[RD_LOAD].level.value),
+        .torque = fabs(point->signals[RD_LOAD].level.value +
+                       rd_transient_friction(result->test, point->held.value)),
         .normal_force = force.value,
     };
     rd_steady_shear shear = rd_steady_shear_compute(&result->rheometer, &rotation);

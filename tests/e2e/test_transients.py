@@ -105,6 +105,17 @@ def test_relaxation(tmp_path, changes):
     check(of_type(live(edited(tmp_path, "relaxation.yaml", changes)), "relaxation"), modulus, 0.1)
 
 
+@pytest.mark.parametrize("method", ["creep", "startup"])
+def test_stated_friction_is_taken_off(method):
+    modes = ((10000, 0.01), (1000, 1))
+    settings = fluid(modes) | {"simulation.mobility": 0, "transient.recovery": "0 s"} | {
+        f"{side}.{key}": amount for side in ("instrument", "simulation")
+        for key, amount in [("dry_friction", "0.2 mN.m"), ("viscous_friction", "0.02 N.m.s")]}
+    settings |= {"drive.shear_rate": "1 1/s"} if method == "startup" else {}
+    truth = growth if method == "startup" else two_mode_compliance
+    check(of_type(live(f"{method}.yaml", settings), method), lambda t: truth(t, modes), 1, 0.7)
+
+
 def test_a_soft_frame_is_flagged_where_it_matters():
     points = of_type(live("relaxation.yaml", {"instrument.compliance": "0.02 rad/(N.m)"}),
                      "relaxation")

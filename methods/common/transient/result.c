@@ -80,6 +80,23 @@ void rd_transient_result_begin(rd_transient_result *self, const rd_transient *te
     self->rheometer = rd_rotational_rheometer_at(&test->setup, &self->temperature);
     self->by_step = hypot(error_of_rise(phase, response), error_of_departures(self));
     self->by_drift = error_of_drift(self, column);
+    const rd_step_phase *loaded = &test->phases[RD_LOADED];
+    const rd_step_point *last = &loaded->points[loaded->point_count - 1];
+    double dry = fabs(rd_transient_friction(test, 0));
+    self->applied = point->held;
+    self->velocity = test->kind->imposes_rate ? point->held.value : 0;
+    if (column == RD_MOTION) {
+        self->velocity = last->signals[RD_MOTION].level.value / last->time;
+        self->applied.value -=
+            copysign(rd_transient_friction(test, self->velocity), point->held.value);
+        /* The correction holds for a steady turn, and not for a rotor that slows or comes back. */
+        double unsteady =
+            rd_transient_friction(test, fabs(self->velocity - response->slope.value)) - dry;
+        self->by_sticking = fabs(response->level.value / point->held.value) *
+                            (phase == loaded ? unsteady : dry + unsteady);
+    } else if (!test->kind->imposes_rate) {
+        self->by_sticking = dry;
+    }
     /* The torque that set the rotor moving never reached the sample. */
     if (column == RD_MOTION && !test->is_given)
         self->by_inertia =
@@ -98,14 +115,18 @@ static void flag_largest_error(rd_transient_result *self)
     noise *= NOISE_REACH * rd_coverage_factor(response.freedom) / rd_coverage_factor(0);
     /* A file's own rows keep their scatter, which u shows. They are flagged once it is gross. */
     noise /= test->averages ? 1 : GROSS;
-    double largest = fmax(fmax(noise, self->by_step), fmax(self->by_inertia, self->by_drift));
-    if (noise + self->by_step + self->by_inertia + self->by_drift <= test->tolerance * size)
+    double largest = fmax(fmax(noise, self->by_step),
+                          fmax(fmax(self->by_inertia, self->by_drift), self->by_sticking));
+    if (noise + self->by_step + self->by_inertia + self->by_drift + self->by_sticking <=
+        test->tolerance * size)
         return;
     self->is_biased |= largest > noise;
     if (largest == noise)
         rd_builder_flag(&self->builder, "near the sensors' floor: the noise is too large a share");
     else if (largest == self->by_inertia)
         rd_builder_flag(&self->builder, "inertia holds the strain back");
+    else if (largest == self->by_sticking)
+        rd_builder_flag(&self->builder, "the bearing's friction holds the rotor");
     else if (largest == self->by_drift)
         rd_builder_flag(&self->builder, "the sample was not at rest before the step");
     else if (largest < 2 * error_of_rise(self->phase, &self->point->signals[column]))
@@ -199,7 +220,7 @@ Rheodaq__V1__Quantity *rd_transient_reading(rd_transient_result *self, size_t co
 double rd_transient_ratio(const rd_transient_result *self, double response)
 {
     return response * constant_of(self, rd_transient_response(self->test)) /
-           (self->point->held.value * constant_of(self, self->phase->imposed));
+           (self->applied.value * constant_of(self, self->phase->imposed));
 }
 
 Rheodaq__V1__Quantity *rd_transient_budgeted(rd_transient_result *self, const char *field,
@@ -222,7 +243,7 @@ Rheodaq__V1__Quantity *rd_transient_budgeted(rd_transient_result *self, const ch
     double speed = self->point->time * signal->slope.value / signal->level.value;
     double per_kelvin = rheometer->temperature_coefficient * (of_rate ? power - speed : speed);
 
-    rd_component parts[10 + RD_MAX_FIXTURE_SOURCES] = {
+    rd_component parts[11 + RD_MAX_FIXTURE_SOURCES] = {
         {"noise", isnan(reading.u) ? NAN : noise.u, noise.freedom},
         {"repeatability", rheometer->u.repeatability},
         {of_n1 ? "normal force" : "torque", sensor_share(self, of_n1 ? column : RD_LOAD, torque)},
@@ -239,6 +260,13 @@ Rheodaq__V1__Quantity *rd_transient_budgeted(rd_transient_result *self, const ch
     for (size_t i = 0; i < RD_COUNT(where_present); i++)
         if (where_present[i].u > 0)
             parts[count++] = where_present[i];
+    if (rd_rheometer_has_friction(rheometer) && !of_n1 && !test->is_given)
+        parts[count++] = (rd_component){
+            "friction", rd_estimate_widened(
+                            (rd_estimate){0, rd_friction_uncertainty(rheometer, self->velocity, 1) /
+                                                 fabs(torque)},
+                            self->by_sticking > 0 ? self->by_sticking / size : NAN, 0)
+                            .u};
     if (rheometer->compliance > 0 && !of_rate && !test->is_given)
         parts[count++] = (rd_component){"compliance", rheometer->u.compliance *
                                                           rheometer->compliance * torque / motion};

@@ -10,13 +10,16 @@ struct rd_transient_result {
     const rd_step_point *point;
     rd_rheometer rheometer;
     double temperature;
-    double start; /* of the test, on the rows' clock */
+    rd_estimate applied; /* the step, less what friction takes of a torque */
+    double velocity;     /* of the rotor while it was applied, on average */
+    double start;        /* of the test, on the rows' clock */
     char *source;
     /* How far the response may be off: for a step that is not sharp and level, for the rotor's
      * inertia, and for a sample that was not at rest. */
     double by_step, by_inertia, by_drift;
-    bool is_biased; /* it is flagged, and for more than its noise */
-    bool faulty;    /* so that it goes without uncertainties */
+    double by_sticking; /* and for a bearing that holds the rotor where it should move freely */
+    bool is_biased;     /* it is flagged, and for more than its noise */
+    bool faulty;        /* so that it goes without uncertainties */
 };
 
 /* Finds those errors. */

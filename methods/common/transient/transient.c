@@ -127,6 +127,14 @@ void rd_transient_add(rd_transient *self, rd_step_row row)
     phase->rows[phase->count++] = row;
 }
 
+double rd_transient_friction(const rd_transient *self, double velocity)
+{
+    const rd_rheometer *rheometer = &self->setup.rheometer;
+    return self->is_given ? 0
+                          : copysign(rheometer->dry_friction, velocity) +
+                                rheometer->viscous_friction * velocity;
+}
+
 /* When the step came, on the clock of one column, which may lag another's. */
 static double origin_for(const rd_transient *self, const rd_step_phase *phase, size_t column)
 {
@@ -212,6 +220,8 @@ static void report_point(rd_transient *self, double time, size_t first, size_t e
     for (size_t row = first; row < end; row++)
         point->clipped |= phase->rows[row].clipped;
     find_held(self, phase, point);
+    if (self->kind->imposes_rate)
+        point->signals[RD_LOAD].level.value -= rd_transient_friction(self, point->held.value);
     phase->next_row = end - first == 1 ? end : (first + end) / 2;
     rd_transient_result result;
     rd_transient_result_begin(&result, self, phase, point);

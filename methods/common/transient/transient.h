@@ -70,6 +70,9 @@ static inline size_t rd_transient_response(const rd_transient *self)
     return self->kind->imposed == RD_LOAD ? RD_MOTION : RD_LOAD;
 }
 
+/* The torque that the motor's bearing takes at this angular velocity. */
+double rd_transient_friction(const rd_transient *self, double velocity);
+
 /* How much further a quantity may move, after three means that follow one another. */
 double rd_remaining_change(double first, double second, double third);
 
