@@ -48,6 +48,7 @@ static void report(rd_transient_result *result, rd_sink *sink)
     message.stress = rd_transient_reading(result, RD_LOAD, result->applied);
     if (message.recovering) {
         rd_estimate recoil = rd_creep_recoil(test, point);
+        recoil.value += test->is_recoil ? 0 : result->correction;
         message.recovery_time = rd_transient_time(result, 0);
         message.recovered_compliance = rd_transient_budgeted(
             result, "recovered_compliance", rd_transient_ratio(result, recoil.value), RD_MOTION,

@@ -116,11 +116,12 @@ def test_stated_friction_is_taken_off(method):
     check(of_type(live(f"{method}.yaml", settings), method), lambda t: truth(t, modes), 1, 0.7)
 
 
-def test_a_soft_frame_is_flagged_where_it_matters():
-    points = of_type(live("relaxation.yaml", {"instrument.compliance": "0.02 rad/(N.m)"}),
+@pytest.mark.parametrize("compliance, share", [(0.005, 0.9), (0.02, 0), (0.1, 0)])
+def test_a_soft_frame_is_corrected_or_flagged(compliance, share):
+    points = of_type(live("relaxation.yaml", {"instrument.compliance": f"{compliance} rad/(N.m)"}),
                      "relaxation")
-    check(points, modulus, 0.1, share=0)
-    assert "the strain is not held level" in flags(points[-1])
+    check(points, modulus, 0.1, share)
+    assert ("the strain is not held level" in flags(points[-1])) == (share == 0)
 
 
 def test_a_tail_in_the_noise_is_flagged():

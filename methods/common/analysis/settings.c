@@ -24,8 +24,7 @@ static void list_models(FILE *stream)
 static const rd_setting ROWS[] = {
     {"model", RD_SETTING_CHOICE, NULL, NULL, NULL,
      "The model of fit (carreau-yasuda, maxwell for moduli, or kelvin-voigt for creep), the shift "
-     "law of master-curve "
-     "(wlf), or the estimator of normal-stress (steller).",
+     "law of master-curve (wlf), or the estimator of normal-stress (steller).",
      .list_words = list_models},
     {"weights", RD_SETTING_CHOICE,
      "log=logarithmic=relative|plain=none=linear=unweighted|uncertainty=u=weighted=1/u2=1/u^2",

@@ -230,6 +230,7 @@ static bool report_phase(analysis *self, const stretch *rows, size_t first, size
         rd_transient_add(test, mean_row(rows, row, next));
     }
     rd_step_phase *phase = &test->phases[test->phase_count - 1];
+    phase->is_corrected = test->averages;
     rd_step_phase_find_step(phase, true);
     bool has_points = phase->has_step && rd_step_phase_is_held(phase) &&
                       rd_transient_close(test, times[end - 1] + rows->time_shift, self->sink);

@@ -7,8 +7,9 @@
 #include "dsp/noise.h"
 
 enum { FEW_ROWS = 8, CUBIC_TERMS = 4 };
-/* Shares of the step: it has arrived within the first, or at the worst within the second. */
-static const double ARRIVED = 0.005, ROUGHLY_ARRIVED = 0.05;
+/* A step has arrived within this share of it; less near if the rest is corrected, or at the worst.
+ */
+static const double ARRIVED = 0.005, NEARLY_ARRIVED = 0.02, ROUGHLY_ARRIVED = 0.05;
 /* Its size is wanted this well, but not if that takes more seconds than this. */
 static const double LEVEL_NOISE = 0.003, PATIENCE = 1;
 /* In standard deviations: how far noise alone takes a row, and a clear signal. */
@@ -112,7 +113,8 @@ static bool try_step(rd_step_phase *self, const sample *samples, size_t count, b
     double u = noise / (self->differentiates ? rows : sqrt(rows)) / fabs(step);
     if (!(u < (insists || span > PATIENCE ? 0.5 / RD_SIGNIFICANT : LEVEL_NOISE)))
         return false;
-    double band = fmax((insists ? ROUGHLY_ARRIVED : ARRIVED) * fabs(step), NOISE_REACH * noise);
+    double share = insists ? ROUGHLY_ARRIVED : self->is_corrected ? NEARLY_ARRIVED : ARRIVED;
+    double band = fmax(share * fabs(step), NOISE_REACH * noise);
     size_t rising = count_rising(samples, late, count, step, band);
     double rise = rising ? samples[rising - 1].time - self->begin : 0;
     if (rise > span / (insists ? 3 : 4) || (rising == late && late > 1))

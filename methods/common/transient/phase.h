@@ -36,6 +36,7 @@ typedef struct {
     bool differentiates; /* or whose slope does, */
     double before;       /* from this level */
     double begin, u_begin;
+    bool is_corrected;   /* for what the imposed quantity does after its rise */
     bool begins_at_step; /* the source has timed the step already */
 
     size_t tried; /* rows in the last search for the step */

@@ -6,6 +6,8 @@
 
 /* In standard uncertainties: how far noise may take a point, and a departure that is real. */
 static const double NOISE_REACH = 3, REAL_DEPARTURE = 4;
+/* The share of a correction that may be wrong, since it is made from few points. */
+static const double UNCORRECTED = 0.25;
 /* Times the tolerance. */
 static const double GROSS = 10;
 /* A file's own result has more digits than its strain may have, but must be the same quantity. */
@@ -37,12 +39,13 @@ static double error_of_departures(const rd_transient_result *self)
     double u_wanted = phase == loaded ? now->held.u : test->zeros[phase->imposed].level.u;
     double since_start = unit_response(test, &at, now->time);
     for (const rd_step_point *each = phase->points; each <= now; each++) {
-        if (each->earliest <= phase->rise_end)
-            continue;
         double since_end =
             each < now ? unit_response(test, &at, now->time - (each->time + each[1].time) / 2) : 0;
-        double noise = rd_joined(rd_either(each->imposed.u, phase->noise), u_wanted);
-        double off = each->imposed.value - wanted;
+        /* The step's own time has allowed for the rise. */
+        bool rises = each->earliest <= phase->rise_end;
+        double noise =
+            rd_joined(rises ? phase->noise : rd_either(each->imposed.u, phase->noise), u_wanted);
+        double off = (rises ? phase->level : each->imposed.value) - wanted;
         error +=
             copysign(fmax(fabs(off) - REAL_DEPARTURE * noise, 0), off) * (since_start - since_end);
         since_start = since_end;
@@ -78,7 +81,12 @@ void rd_transient_result_begin(rd_transient_result *self, const rd_transient *te
         .faulty = point->clipped & ~(1U << RD_TEMPERATURE),
     };
     self->rheometer = rd_rotational_rheometer_at(&test->setup, &self->temperature);
-    self->by_step = hypot(error_of_rise(phase, response), error_of_departures(self));
+    double departure = error_of_departures(self);
+    if (phase->is_corrected && point->earliest > phase->rise_end) {
+        self->correction = departure;
+        departure *= UNCORRECTED + fabs(departure / response->level.value);
+    }
+    self->by_step = hypot(error_of_rise(phase, response), departure);
     self->by_drift = error_of_drift(self, column);
     const rd_step_phase *loaded = &test->phases[RD_LOADED];
     const rd_step_point *last = &loaded->points[loaded->point_count - 1];
@@ -284,7 +292,7 @@ Rheodaq__V1__Quantity *rd_transient_function(rd_transient_result *self, const ch
 {
     size_t column = rd_transient_response(self->test);
     rd_estimate reading = self->point->signals[column].level, given = self->point->given;
-    double value = rd_transient_ratio(self, reading.value);
+    double value = rd_transient_ratio(self, reading.value - self->correction);
     if (fabs(given.value / value - 1) < SAME_RESULT && !self->test->setup.signals[column].raw &&
         self->rheometer.compliance == 0) {
         value = given.value;

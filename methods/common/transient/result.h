@@ -17,6 +17,7 @@ struct rd_transient_result {
     /* How far the response may be off: for a step that is not sharp and level, for the rotor's
      * inertia, and for a sample that was not at rest. */
     double by_step, by_inertia, by_drift;
+    double correction;  /* that is taken off the response, for a step that is not level */
     double by_sticking; /* and for a bearing that holds the rotor where it should move freely */
     bool is_biased;     /* it is flagged, and for more than its noise */
     bool faulty;        /* so that it goes without uncertainties */
