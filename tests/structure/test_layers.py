@@ -65,8 +65,6 @@ def test_only_methods_know_their_names():
     assert len(names) == (ROOT / "methods/registry.def").read_text().count("RD_METHOD(")
     # These spell another thing as a method is spelt.
     others = {("hw/simulated/plant.c", "efflux")}  # a simulated rig
-    # Kinds of drive.
-    others |= {("acq/drive.c", "steady"), ("acq/drive.c", "chirp")}
     assert uses_of(names, "methods/") - others == set()
 
 
