@@ -146,7 +146,7 @@ def test_start_up_on_an_angle_drive(tmp_path):
     modes = ((4000, 0.1), (1000, 1))
     check(of_type(live(rig), "startup"), lambda t: growth(t, modes), 0.2)
     assert "ask for less" in refusal("serve", rig, "--check",
-        settings={"drive.shear_rate": "1 1/s"})
+                                     settings={"drive.shear_rate": "1 1/s"})
 
 
 def test_each_point_of_a_programme_is_a_test_of_its_own(tmp_path):
