@@ -46,7 +46,7 @@ static bool start(rd_device *device)
     }
     self->output_origin += self->has_scans ? self->stream.origin : 0;
     self->has_scans = false;
-    rd_serial_stream_restart(&self->stream);
+    rd_serial_stream_restart(&self->stream, 1e-9 * (double)self->started);
     return true;
 }
 

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+enum { LONGEST_GREETING = 256 }; /* lines */
 /* In seconds. A USB adapter holds bytes for up to 16 ms. */
 static const double ADAPTER_DELAY = 0.025, LONGEST_HOLD = 10, RESTART_SILENCE = 0.2;
 static const double CLOCK_TOLERANCE = 1e-3;
@@ -31,6 +32,7 @@ bool rd_serial_stream_plan(rd_serial_stream *self, rd_layout *layout, const rd_s
 {
     *self = (rd_serial_stream){.layout = layout,
                                .timing = *timing,
+                               .hearing = hearing,
                                .resampler = {layout, timing->period, timing->on_time}};
     layout->rate = 1 / timing->period;
     layout->sample_size = sizeof *self->scan.codes;
@@ -54,13 +56,12 @@ bool rd_serial_stream_plan(rd_serial_stream *self, rd_layout *layout, const rd_s
             gatherer->values[i] = hearing->readings[k].values[i];
     }
     gatherer->awaited |= !gatherer->awaited;
-    for (size_t i = 0; i < RD_GREETING_LINES && i < hearing->greeting; i++)
-        self->greeting[i] = &hearing->lines[hearing->greeting - 1 - i];
     return true;
 }
 
-void rd_serial_stream_restart(rd_serial_stream *self)
+void rd_serial_stream_restart(rd_serial_stream *self, double now)
 {
+    self->arrival = now;
     self->has_begun = self->is_broken = self->doubts_clock = false;
     self->gatherer.seen = self->scans = 0;
     self->clock = (rd_counter){0};
@@ -134,11 +135,10 @@ static void explain(rd_serial_stream *self, rd_gather_status fault, const rd_hea
 
 static bool greets_again(const rd_serial_stream *self, const rd_heard_line *heard)
 {
-    if (!self->has_begun ||
-        heard->arrival - self->arrival < RESTART_SILENCE + 2 * self->timing.period)
+    if (heard->arrival - self->arrival < RESTART_SILENCE + 2 * self->timing.period)
         return false;
-    for (size_t i = 0; i < RD_GREETING_LINES && self->greeting[i]; i++)
-        if (strcmp(self->greeting[i]->text, heard->text) == 0)
+    for (size_t i = 0; i < self->hearing->greeting && i < LONGEST_GREETING; i++)
+        if (strcmp(self->hearing->lines[i].text, heard->text) == 0)
             return true;
     return false;
 }

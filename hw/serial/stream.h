@@ -6,15 +6,13 @@
 #include "hw/serial/resampler.h"
 #include "hw/serial/timing.h"
 
-enum { RD_GREETING_LINES = 8 };
-
 /* Times are in seconds. */
 typedef struct {
     const rd_layout *layout;
     rd_timing timing;
     rd_gatherer gatherer;
     rd_field_coding codings[RD_MAX_CHANNELS];
-    const rd_heard_line *greeting[RD_GREETING_LINES];
+    const rd_hearing *hearing;
     rd_text_line line;
     rd_resampler resampler;
 
@@ -35,7 +33,7 @@ bool rd_serial_stream_plan(rd_serial_stream *self, rd_layout *layout, const rd_s
 /* The rest are real-time safe. */
 
 /* The next line need not follow the last. */
-void rd_serial_stream_restart(rd_serial_stream *self);
+void rd_serial_stream_restart(rd_serial_stream *self, double now);
 /* Gives the next scan, if it has one. */
 bool rd_serial_stream_take(rd_serial_stream *self, rd_reading *reading);
 /* Only when it has none. Returns a gap or a failure, as a device's read does; or else OK. */

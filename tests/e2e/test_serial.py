@@ -23,10 +23,10 @@ def event(server, kind, text=""):
     return server.message("event", lambda e: e["kind"] == kind and text in e["text"])
 
 
-def moving(board):
-    """Waits until a level other than the safe one has come."""
+def moving(board, count=1):
+    """Waits until so many levels other than the safe one have come."""
     deadline = time.monotonic() + PATIENCE
-    while board.commands.count(b"\n") == board.commands.count(b"S 0.50000\n"):
+    while board.commands.count(b"\n") < count + board.commands.count(b"S 0.50000\n"):
         assert time.monotonic() < deadline
         time.sleep(0.01)
 
@@ -136,13 +136,20 @@ def test_a_board_that_goes_ends_the_run_with_a_whole_recording(tmp_path, fault, 
     with Board(wraps_after=-1000) as board:
         with Server(write_rig(tmp_path, board, clock=clock), "--json", "--record", recording,
                     settings=DRIVEN) as server:
-            moving(board)
+            moving(board, 25)
             fault(board)
             event(server, "failed", cause)
             assert server.wait() == 1
             is_unsafe = "SWITCH THE MOTOR OFF" in server.stderr.text()
         assert is_unsafe if fault is Board.unplug else board.levels()[-1] == 0.5
     assert "incomplete" not in run("replay", recording).stderr
+
+
+def test_a_board_that_restarts_as_its_motor_starts(tmp_path):
+    with Board() as board, Server(write_rig(tmp_path, board), "--json", settings=DRIVEN) as server:
+        moving(board)
+        board.restart()
+        event(server, "failed", "the board has restarted")
 
 
 def test_a_wrong_baud_rate_is_named(tmp_path):

@@ -18,7 +18,7 @@ static void check_printable(const char *text)
 
 static void run(rd_serial_stream *stream, const rd_hearing *hearing)
 {
-    rd_serial_stream_restart(stream);
+    rd_serial_stream_restart(stream, 0);
     for (size_t i = 0; i < hearing->line_count; i++) {
         rd_reading reading = {0};
         if (rd_serial_stream_add(stream, &hearing->lines[i], &reading) != RD_READ_OK)

@@ -58,7 +58,7 @@ static bool plan(const char *rig, const char *clock, double unit)
 static void run(const char *rig, const char *clock, double unit)
 {
     assert_succeeds(plan(rig, clock, unit), &error);
-    rd_serial_stream_restart(&stream);
+    rd_serial_stream_restart(&stream, 103);
     for (size_t i = hearing.greeting + 1; i < hearing.line_count && !has_failed; i++) {
         rd_reading reading = {0};
         rd_read_status status = rd_serial_stream_add(&stream, &hearing.lines[i], &reading);
