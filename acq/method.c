@@ -30,13 +30,21 @@ const rd_method *rd_method_find(const char *name, rd_error *error)
     return NULL;
 }
 
+static bool is_live(const rd_method *method)
+{
+    return method->meter;
+}
+
 const rd_method *rd_method_of_rig(const rd_settings *settings, rd_error *error)
 {
     const char *name = rd_settings_text(settings, "method");
-    const rd_method *method = name ? rd_method_find(name, error) : NULL;
+    const rd_method *method = name ? rd_method_find(name, NULL) : NULL;
     if (!name)
         rd_error_set(error, "the rig names no method: add a line such as \"method: oscillation\"");
-    if (!method || method->meter)
+    else if (!method)
+        rd_error_set(error, "there is no method \"%s\": choose one of %s", name,
+                     rd_method_names(is_live, ", ").text);
+    if (!method || is_live(method))
         return method;
     rd_error_set(error, "the method %s works on files only: use `rheodaq analyze`", name);
     return NULL;

@@ -1,7 +1,9 @@
 #include "cli/command.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/memory.h"
 #include "base/text.h"
@@ -89,6 +91,42 @@ static size_t take_option(rd_arguments *self, char **words, rd_error *error)
     return 1 + takes_next;
 }
 
+static bool has_option(const rd_command *command, const char *name)
+{
+    return find_option(command, name, strlen(name)) >= 0;
+}
+
+static bool is_assignment(const char *word)
+{
+    size_t length = strspn(word, "abcdefghijklmnopqrstuvwxyz0123456789._");
+    return length && word[length] == '=' && access(word, F_OK) != 0;
+}
+
+/* A stray word has lost its --set, its --output or its quotes. */
+static bool check_operands(const rd_arguments *self, rd_error *error)
+{
+    const rd_command *command = self->command;
+    for (size_t i = 0; i < self->operand_count; i++)
+        if (has_option(command, "set") && is_assignment(self->operands[i]))
+            return rd_fail(error, "\"%s\" looks like a setting: put --set before it",
+                           self->operands[i]);
+    if (self->operand_count < command->min_operands)
+        return rd_fail(error, "%s needs %s", command->name, command->operands);
+    if (self->operand_count <= command->max_operands)
+        return true;
+    const char *word = self->operands[command->max_operands], *dot = strrchr(word, '.');
+    bool is_file = dot && isalpha((unsigned char)dot[1]) && strlen(dot) > 2; /* unlike N.m */
+    if (is_file && has_option(command, "output") && !rd_argument(self, "output"))
+        return rd_fail(error,
+                       "\"%s\" is one word too many: to write that file, put --output "
+                       "before it",
+                       word);
+    return rd_fail(error,
+                   "\"%s\" is one word too many: %s takes %s, and a value with a space "
+                   "needs quotes",
+                   word, command->name, command->operands);
+}
+
 bool rd_arguments_parse(rd_arguments *self, const rd_command *command, char **words,
                         rd_error *error)
 {
@@ -110,12 +148,7 @@ bool rd_arguments_parse(rd_arguments *self, const rd_command *command, char **wo
             return false;
         words += taken;
     }
-    if (self->operand_count < command->min_operands)
-        return rd_fail(error, "%s needs %s", command->name, command->operands);
-    if (self->operand_count > command->max_operands)
-        return rd_fail(error, "\"%s\" is one word too many (a value with a space needs quotes)",
-                       self->operands[command->max_operands]);
-    return true;
+    return check_operands(self, error);
 }
 
 void rd_arguments_release(rd_arguments *self)

@@ -9,6 +9,8 @@
 #include "proto/display_value.h"
 
 enum { GUTTER = 2, LABEL_SIZE = 64 };
+/* So soon after a header, a row may stick out of its columns by so many characters. */
+enum { ROWS_BETWEEN_HEADERS = 20, MOST_OVERHANG = 6 };
 
 typedef enum { NAME_BEGINNINGS, NAMES, UNITS, HEADER_LINES } header_line;
 
@@ -31,6 +33,7 @@ struct rd_text_table {
     size_t column_count;
     cell *cells; /* each row's columns, and then what follows the row */
     size_t rows, capacity;
+    size_t rows_under_header; /* written since the last one */
 };
 
 static const char PLUS_MINUS[] = " ± ";
@@ -151,26 +154,18 @@ static const char *plus_minus(const rd_text_table *self)
     return self->tight ? "±" : PLUS_MINUS;
 }
 
+static int u_width_of(const rd_text_table *self, const cell *content)
+{
+    return content->u ? rd_text_width(plus_minus(self)) + rd_text_width(content->u) : 0;
+}
+
 static void make_room(rd_text_table *self, const cell *row)
 {
     for (size_t i = 0; i < self->column_count; i++) {
         column *where = &self->columns[i];
         widen(self, &where->value_width, rd_text_width(row[i].value));
-        widen(self, &where->u_width,
-              row[i].u ? rd_text_width(plus_minus(self)) + rd_text_width(row[i].u) : 0);
+        widen(self, &where->u_width, u_width_of(self, &row[i]));
     }
-}
-
-void rd_text_table_add(rd_text_table *self, const ProtobufCMessage *message, char *after)
-{
-    size_t stride = self->column_count + 1;
-    self->cells = rd_reserve(self->cells, &self->capacity, (self->rows + 1) * stride, sizeof(cell));
-    cell *row = &self->cells[self->rows++ * stride];
-    for (size_t i = 0; i < self->column_count; i++)
-        row[i] = format_cell(message, &self->columns[i]);
-    make_room(self, row);
-    row[self->column_count] = (cell){0};
-    row[self->column_count].value = after;
 }
 
 /* A tight table breaks a name after the underscore that leaves it narrowest. */
@@ -216,6 +211,36 @@ static int column_width(const rd_text_table *self, const column *where)
     return width;
 }
 
+/* A sweep's numbers change their lengths all the way, and a header for each would bury them. */
+static bool can_squeeze_in(const rd_text_table *self, const cell *row)
+{
+    if (self->header_is_due || self->rows_under_header + self->rows > ROWS_BETWEEN_HEADERS)
+        return false;
+    int overhang = 0;
+    for (size_t i = 0; i < self->column_count; i++) {
+        const column *where = &self->columns[i];
+        if (rd_text_width(row[i].value) && !where->value_width)
+            return false;
+        int over =
+            rd_text_width(row[i].value) + u_width_of(self, &row[i]) - column_width(self, where);
+        overhang += over > 0 ? over : 0;
+    }
+    return overhang <= MOST_OVERHANG;
+}
+
+void rd_text_table_add(rd_text_table *self, const ProtobufCMessage *message, char *after)
+{
+    size_t stride = self->column_count + 1;
+    self->cells = rd_reserve(self->cells, &self->capacity, (self->rows + 1) * stride, sizeof(cell));
+    cell *row = &self->cells[self->rows++ * stride];
+    for (size_t i = 0; i < self->column_count; i++)
+        row[i] = format_cell(message, &self->columns[i]);
+    if (!can_squeeze_in(self, row))
+        make_room(self, row);
+    row[self->column_count] = (cell){0};
+    row[self->column_count].value = after;
+}
+
 static void fit_into(rd_text_table *self, int room)
 {
     int width = rd_text_width(self->indent) - GUTTER;
@@ -243,13 +268,18 @@ static void put_text(FILE *stream, int *owed, const char *text)
 static void write_cell(const rd_text_table *self, const column *where, const cell *content,
                        int u_width, FILE *stream, int *owed)
 {
-    int padding = column_width(self, where) - u_width - rd_text_width(content->value);
-    bool is_text = where->field->type == PROTOBUF_C_TYPE_STRING;
-    *owed += is_text ? 0 : padding;
+    int spare =
+        column_width(self, where) - rd_text_width(content->value) - u_width_of(self, content);
+    /* The ± signs line up where there is room. */
+    int before = spare + u_width_of(self, content) - u_width;
+    before = before < spare ? before : spare;
+    if (before < 0 || where->field->type == PROTOBUF_C_TYPE_STRING)
+        before = 0;
+    *owed += before;
     put_text(stream, owed, content->value);
     if (content->u)
-        u_width -= fprintf(stream, "%s%s", plus_minus(self), content->u) - 1; /* ± has two bytes */
-    *owed += (is_text ? padding : 0) + u_width + GUTTER;
+        fprintf(stream, "%s%s", plus_minus(self), content->u);
+    *owed += spare < 0 ? 1 : spare - before + GUTTER;
 }
 
 static bool has_labels(const rd_text_table *self, header_line line)
@@ -280,6 +310,7 @@ void rd_text_table_write(rd_text_table *self, FILE *stream, bool bold_header)
     for (header_line line = 0; self->header_is_due && line < HEADER_LINES; line++)
         if (has_labels(self, line))
             write_header_line(self, line, stream, bold_header);
+    self->rows_under_header = (self->header_is_due ? 0 : self->rows_under_header) + self->rows;
     self->header_is_due = false;
     for (size_t r = 0; r < self->rows; r++) {
         const cell *row = &self->cells[r * (self->column_count + 1)];

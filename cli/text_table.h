@@ -16,8 +16,8 @@ void rd_text_table_destroy(rd_text_table *self);
 /* Takes `after`, which is written from the end of the row on, and ends the line. */
 void rd_text_table_add(rd_text_table *self, const ProtobufCMessage *message, char *after);
 
-/* Writes the rows added since the last call, under a header if the columns have changed. A table
- * that is wider than its terminal is set tighter. */
+/* Writes the rows added since the last call, under a header if they needed wider columns. A
+ * table that is wider than its terminal is set tighter. */
 void rd_text_table_write(rd_text_table *self, FILE *stream, bool bold_header);
 
 /* The same fields as one line of "name value unit", without a newline. */

@@ -29,6 +29,63 @@ static bool check_range(const rd_setting *row, const char *unit, double number, 
                    shown, bound, above ? high : low, space, shown);
 }
 
+/* The units in which people type a quantity, and the numbers for which each is likely. */
+static const struct {
+    const char *si_unit, *unit;
+    double from, to;
+} USUAL_UNITS[] = {
+    {"m", "mm", 0, INFINITY},
+    {"m", "um", 50, INFINITY},
+    {"m", "m", 0, 0.5},
+    {"rad", "deg", 0, INFINITY},
+    {"rad", "rad", 0, INFINITY},
+    {"K", "degC", 0, INFINITY},
+    {"K", "K", 70, INFINITY},
+    {"delta_K", "K", 0, INFINITY},
+    {"rad/s", "Hz", 0, INFINITY},
+    {"rad/s", "rad/s", 0, INFINITY},
+    {"s", "s", 0, INFINITY},
+    {"s", "min", 1, INFINITY},
+    {"s", "ms", 0, INFINITY},
+    {"N.m", "mN.m", 0, INFINITY},
+    {"N.m", "N.m", 0, 1},
+    {"m3", "mL", 0, INFINITY},
+    {"m3", "m3", 0, 1e-3},
+    {"kg", "g", 0, INFINITY},
+    {"kg", "kg", 0, 1},
+    {"kg/m3", "g/cm3", 0, 25},
+    {"kg/m3", "kg/m3", 25, INFINITY},
+    {"m2/s", "mm2/s", 0, INFINITY},
+    {"m2/s", "m2/s", 0, 0.1},
+    {"Pa.s", "mPa.s", 0, INFINITY},
+    {"Pa.s", "Pa.s", 0, INFINITY},
+};
+
+/* Suggests only what the row would then accept. */
+static bool ask_for_unit(const rd_setting *row, const char *si_unit, const char *text,
+                         double number, rd_error *error)
+{
+    const char *usual = NULL, *likely[2] = {NULL, NULL};
+    for (size_t i = 0, count = 0; i < RD_COUNT(USUAL_UNITS) && count < RD_COUNT(likely); i++) {
+        if (strcmp(USUAL_UNITS[i].si_unit, si_unit) != 0)
+            continue;
+        usual = usual ? usual : USUAL_UNITS[i].unit;
+        rd_unit unit;
+        if (fabs(number) >= USUAL_UNITS[i].from && fabs(number) <= USUAL_UNITS[i].to &&
+            rd_unit_parse(USUAL_UNITS[i].unit, si_unit, &unit, NULL) &&
+            check_range(row, si_unit, unit.scale * number + unit.offset, NULL))
+            likely[count++] = USUAL_UNITS[i].unit;
+    }
+    if (!usual && check_range(row, si_unit, number, NULL))
+        likely[0] = si_unit;
+    if (likely[1])
+        return rd_fail(error, "\"%s\" needs a unit: write \"%s %s\" or \"%s %s\"", text, text,
+                       likely[0], text, likely[1]);
+    if (likely[0])
+        return rd_fail(error, "\"%s\" needs a unit, such as \"%s %s\"", text, text, likely[0]);
+    return rd_fail(error, "\"%s\" needs a unit, such as %s", text, usual ? usual : si_unit);
+}
+
 static bool parse_quantity(const rd_setting *row, const char *unit, const char *text,
                            double *number, rd_error *error)
 {
@@ -42,13 +99,15 @@ static bool parse_quantity(const rd_setting *row, const char *unit, const char *
     bool is_temperature = strcmp(unit, "K") == 0;
     bool may_be_bare = row->kind == RD_SETTING_PARAMETER || strcmp(unit, "1") == 0 ||
                        (*number == 0 && !is_temperature);
-    if (has_unit || may_be_bare)
-        return check_range(row, unit, *number, error);
-    if (is_temperature || strcmp(unit, "rad/s") == 0)
-        return rd_fail(error, "\"%s\" needs a unit: write \"%s %s\" or \"%s %s\"", text, text,
-                       is_temperature ? "degC" : "Hz", text, unit);
-    return rd_fail(error, "\"%s\" needs a unit, such as \"%s %s\"", text, text,
-                   strcmp(unit, "delta_K") == 0 ? "K" : unit);
+    if (!has_unit && !may_be_bare)
+        return ask_for_unit(row, unit, text, *number, error);
+    bool is_percentage =
+        !has_unit && strcmp(unit, "1") == 0 && !check_range(row, unit, *number, NULL) &&
+        check_range(row, unit, *number / 100, NULL) && !check_range(row, unit, 2, NULL);
+    if (is_percentage)
+        return rd_fail(error, "%s is out of range: if it is a percentage, write \"%s %%\"", text,
+                       text);
+    return check_range(row, unit, *number, error);
 }
 
 static bool parse_counts(const rd_setting *row, const char *unit, const char *text, double *number,

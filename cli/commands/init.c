@@ -203,10 +203,18 @@ static bool save_rig(const starter *self, const char *path, rd_error *error)
     return saved;
 }
 
+static bool has_starter(const rd_method *method)
+{
+    return method->starter_rig;
+}
+
 static int run(const rd_arguments *arguments, rd_error *error)
 {
-    starter self = {.method = rd_method_find(arguments->operands[0], error)};
-    if (self.method && !self.method->starter_rig)
+    starter self = {.method = rd_method_find(arguments->operands[0], NULL)};
+    if (!self.method)
+        rd_error_set(error, "there is no method \"%s\": choose one of %s", arguments->operands[0],
+                     rd_method_names(has_starter, ", ").text);
+    else if (!self.method->starter_rig)
         rd_error_set(error, "%s works on files and needs no rig: run `rheodaq analyze %s FILE`",
                      self.method->name, self.method->name);
     if (!self.method || !self.method->starter_rig || !choose_device(&self, arguments, error) ||

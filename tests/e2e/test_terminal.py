@@ -55,9 +55,58 @@ def test_version():
     (["keygen", "keys/"], "keys/rig"),
     ([*SERVE, "--record"], "--record"),
     (["analyze", "nothing", "file.csv"], "oscillation"),
+    (["export", "A.rheodaq", "A.csv"], "put --output before it"),
+    (["init", "steady", "rig.yaml"], "put --output before it"),
+    ([*SERVE, "geometry.gap=1mm"], "put --set before it"),
+    (["analyze", "fit", "file.csv", "model=carreau"], "put --set before it"),
+    ([*SERVE, "--set", "limits.torque=1", "mN.m"], "needs quotes"),
 ])
 def test_wrong_usage_has_status_2(words, cause):
     assert cause in refusal(*words, status=2)
+
+
+def test_a_file_may_have_a_name_like_a_setting(tmp_path):
+    (tmp_path / "t=20.csv").write_bytes((EXAMPLES / "data/flow_curve.csv").read_bytes())
+    assert "shear_rate" in run("analyze", "table", "t=20.csv", cwd=tmp_path).stdout
+
+
+@pytest.mark.parametrize("key, number, units", [
+    ("geometry.cone_angle", "2", ["deg"]),
+    ("geometry.cone_angle", "0.04", ["deg", "rad"]),
+    ("geometry.cone_angle", "400", []),
+    ("geometry.radius", "12.5", ["mm"]),
+    ("geometry.radius", "0.0125", ["mm", "m"]),
+    ("geometry.gap", "500", ["mm", "um"]),
+    ("temperature", "-20", ["degC"]),
+    ("temperature", "293", ["degC", "K"]),
+    ("limits.torque", "20", ["mN.m"]),
+    ("fluid.density", "0.97", ["g/cm3"]),
+    ("device.block", "2", ["ms"]),
+    ("limits.normal_force", "10", ["N"]),
+    ("uncertainty.torque_relative", "2", ["%"]),
+])
+def test_a_suggested_unit_is_likely_and_is_then_accepted(key, number, units):
+    words = ["analyze", "table", EXAMPLES / "data/flow_curve.csv"]
+    assert re.findall(rf'"{number} ([^"\s]+)"', refusal(*words, settings={key: number})) == units
+    for unit in units:
+        run(*words, settings={key: f"{number} {unit}"})
+
+
+def test_a_mistyped_method_is_offered_only_those_that_would_work():
+    offered, for_a_rig = (re.search(r"one of ([^;]+)", message)[1].split(", ") for message in (
+        refusal("init", "crep", status=2), refusal(*SERVE, settings={"method": "crep"})))
+    assert "creep" in offered and offered == for_a_rig
+    for method in offered:
+        assert f"method: {method}" in run("init", method).stdout
+
+
+@pytest.mark.parametrize("width", [80, 200])
+@pytest.mark.parametrize("rig", ["sweep.yaml", "flow_curve.yaml"])
+def test_a_sweep_has_one_header(rig, width):
+    unpaced = UNOBTRUSIVE | {"device.paced": "false", "transport.linger": "0 s"}
+    shown = on_terminal("serve", EXAMPLES / rig, *sets(unpaced), width=width, NO_COLOR="1")
+    assert shown.count("[Pa]") and len(re.findall(r".*\[Pa\].*", shown)) == 1
+    assert len(re.findall(r".*±.*", shown)) == 11
 
 
 def test_a_table_lines_up_and_is_rounded_to_its_uncertainty():
