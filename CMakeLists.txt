@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.25)
+cmake_minimum_required(VERSION 3.22)
 file(STRINGS base/version.h version REGEX RD_VERSION)
 string(REGEX MATCH "[0-9.]+" version "${version}")
 project(rheodaq VERSION ${version} LANGUAGES C
@@ -16,7 +16,7 @@ set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
-add_compile_definitions(_GNU_SOURCE)
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64)
 # A row of a table leaves out the fields at its end that it does not need.
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Wmissing-prototypes
                     -Wformat=2 -Wno-format-truncation -Wvla -fno-semantic-interposition -fno-plt

@@ -7,11 +7,13 @@ cd "$(dirname "$0")/.."
 
 usage() {
     cat >&2 <<USAGE
-usage: sudo tests/clean_root.sh [PART]...     by default, all
+usage: sudo tests/clean_root.sh [--release trixie] [PART]...     by default, the first four
   deb      install the Debian package, and use it
   clone    clone from a git URL, install into a prefix, and use that
   demo     ./run demo
   test     ./run test
+  arm64    cross-build, and run the unit tests and the demo under qemu-user
+  armhf    cross-build
 USAGE
     exit 2
 }
@@ -20,8 +22,14 @@ USAGE
 # run there.
 
 part_deb() {
-    ./run package >&2
-    cp "$(find build -maxdepth 1 -name 'rheodaq_*.deb' | sort -V | tail -n 1)" tests/installed.sh "$1"
+    if [[ $release == "$own" ]]; then
+        ./run package >&2
+        cp "$(find build -maxdepth 1 -name 'rheodaq_*.deb' | sort -V | tail -n 1)" "$1"
+    else # a package fits the release that built it
+        git archive --prefix=rheodaq/ HEAD | tar -x -C "$1"
+        echo 'rheodaq/run package; mv rheodaq/build/rheodaq_*.deb .; rm -rf rheodaq'
+    fi
+    cp tests/installed.sh "$1"
     cat <<'COMMANDS'
 install ./rheodaq_*.deb
 ./installed.sh program
@@ -60,10 +68,20 @@ part_test() {
     echo 'cd rheodaq; ./run test'
 }
 
+part_arm64() {
+    git archive --prefix=rheodaq/ HEAD | tar -x -C "$1"
+    echo 'cd rheodaq; ./run cross arm64 test'
+}
+
+part_armhf() {
+    git archive --prefix=rheodaq/ HEAD | tar -x -C "$1"
+    echo 'cd rheodaq; ./run cross armhf'
+}
+
 debian_sources() {
     # shellcheck disable=SC2016  # apt fills these in
     apt-get indextargets --format 'deb $(REPO_URI) $(RELEASE) main' \
-        'Origin: Debian' 'Created-By: Packages' | sort -u
+        'Origin: Debian' 'Created-By: Packages' | sed "s/ $own/ $release/" | sort -u
 }
 
 check() {
@@ -82,10 +100,16 @@ check() {
         --customize-hook='mkdir "$1/check"' --customize-hook="sync-in $files /check" \
         --customize-hook='chroot "$1" env -u CI HOME=/root PATH=/usr/sbin:/usr/bin:/sbin:/bin \
             bash -eux /check/commands' \
-        "$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" /dev/null -
+        "$release" /dev/null -
     echo "clean root: $1 passed"
 }
 
+own=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+release=$own
+if [[ ${1:-} == --release && ${2:-} ]]; then
+    release=$2
+    shift 2
+fi
 (($#)) || set -- deb clone demo test
 for part in "$@"; do
     [[ $(type -t "part_$part") == function && $EUID == 0 ]] || usage

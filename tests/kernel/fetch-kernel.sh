@@ -21,15 +21,27 @@ apt-get "${options[@]}" download "$package" firmware-linux-free
 unpack() {
     dpkg-deb --fsys-tarfile "$1" | tar --extract --transform 's,.*/,,' --wildcards "${@:2}"
 }
-wanted=('*/vmlinuz-*')
-for module in "${@:2}"; do wanted+=("*/$module.ko"); done
+wanted=('*/vmlinuz-*' '*/boot/config-*')
+for module in "${@:2}"; do wanted+=("*/$module.ko*"); done
 unpack linux-image-*.deb "${wanted[@]}"
 unpack firmware-*.deb '*/usbdux*.bin'
+find . -name '*.ko.xz' -exec xz --decompress {} + # as Debian 13 has them
 mv ./*.ko ./*.bin "$folder"
 
 # An emulated processor would take many seconds to decompress the kernel.
-offset=$(grep --text --byte-offset --only-matching $'\xfd7zXZ' vmlinuz-* | sed -n '1s/:.*//p')
-tail --bytes "+$((offset + 1))" vmlinuz-* >vmlinux.xz
-xz --decompress --single-stream --stdout vmlinux.xz >"$folder/vmlinux.part"
+from() {
+    local offset
+    offset=$(grep --text --byte-offset --only-matching "$1" vmlinuz-* | sed -n '1s/:.*//p')
+    [[ $offset ]] && tail --bytes "+$((offset + 1))" vmlinuz-* >packed
+}
+if grep -q '^CONFIG_KERNEL_ZSTD=y' config-*; then
+    from $'\x28\xb5\x2f\xfd'
+    # It complains of what follows the kernel, after it has written all of that.
+    zstd --decompress --quiet --stdout packed >"$folder/vmlinux.part" 2>/dev/null || true
+else
+    from $'\xfd7zXZ'
+    xz --decompress --single-stream --stdout packed >"$folder/vmlinux.part"
+fi
+[[ $(head --bytes 4 "$folder/vmlinux.part") == $'\x7fELF' ]]
 # Last, since the test takes it as the sign that all is there.
 mv "$folder/vmlinux.part" "$folder/vmlinux"
