@@ -345,7 +345,7 @@ static void tell_preparations(rd_acquisition *self, rd_block block)
 {
     const rd_layout *layout = &self->setup->layout;
     const rd_tone_probe *probe = &self->output.feedback.probe;
-    if (probe->is_done && !self->has_told_probe)
+    if (self->setup->phase == RD_PROBING && probe->is_done && !self->has_told_probe)
         self->has_told_probe = post(self, &(rd_notice){.kind = RD_NOTICE_PROBED}, &probe->answer,
                                     sizeof probe->answer);
     if (self->setup->phase != RD_RESTING || self->output.feedback.state != RD_LOOP_OPEN ||

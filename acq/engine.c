@@ -89,6 +89,18 @@ int rd_engine_descriptor(const rd_engine *self)
     return self->exchange->wakeup;
 }
 
+/* Feedback's blocks are so short that a turn of the server for each would cost more than they do.
+ */
+static void step_unpaced(rd_engine *self)
+{
+    const rd_layout *layout = &self->device->layout;
+    double block = (double)layout->block_scans / layout->rate;
+    for (int left = block < 2e-3 ? 100 : 1; left > 0; left--)
+        if (!rd_acquisition_step(self->acquisition) || !self->running ||
+            rd_ring_peek(self->exchange->notices, &(size_t){0}))
+            return;
+}
+
 bool rd_engine_work(rd_engine *self)
 {
     if (!self->has_thread) {
@@ -96,7 +108,7 @@ bool rd_engine_work(rd_engine *self)
         rd_engine_check_bath(self);
         if (rd_engine_awaits_bath(self))
             return false;
-        rd_acquisition_step(self->acquisition);
+        step_unpaced(self);
         rd_engine_drain(self);
         /* A tripped or halted programme waits for an operator, and must not race on meanwhile. */
         bool waits = ((*self->trip.message && self->sequencer.programme.count > 0) ||

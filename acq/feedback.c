@@ -34,14 +34,13 @@ static rd_servo_fault hold(rd_feedback *self, const rd_stimulus *stimulus, const
                            uint64_t scan, double time)
 {
     const rd_feedback_plan *plan = &self->plan;
-    double motion = readings[RD_PROBED_MOTION];
-    if (plan->senses_speed)
-        motion = self->motion += motion * time;
-    else if (!self->has_begun)
-        self->motion = motion;
-    double measured = plan->held == RD_TORQUE ? readings[RD_PROBED_FORCE] - plan->zero
-                      : plan->senses_speed    ? motion
-                                              : motion - self->motion;
+    /* The probe can leave the rotor swinging. To hold it off centre would strain the sample. */
+    const rd_tone_answer *probed = &self->probe.answer;
+    size_t held = plan->held == RD_TORQUE ? RD_PROBED_FORCE : RD_PROBED_MOTION;
+    double measured =
+        readings[held] - (plan->held == RD_TORQUE ? probed->mean[held] : probed->centre);
+    if (!self->has_begun)
+        rd_servo_begin(&self->servo, &plan->servo, measured, 2 * cabs(probed->amplitudes[held]));
     self->has_begun = true;
     /* A rate is held as an angle that moves, which a sensor gives with less noise. */
     double level = rd_stimulus_level(stimulus, fmax((double)scan, stimulus->knots[0].scan));
@@ -58,6 +57,8 @@ rd_servo_fault rd_feedback_step(rd_feedback *self, const rd_stimulus *stimulus,
     double readings[RD_PROBED_COMMAND], time = (double)block.count / layout->rate;
     for (size_t i = 0; i < RD_PROBED_COMMAND; i++)
         readings[i] = rd_block_mean(block, layout, self->plan.sensors[i]);
+    if (self->plan.senses_speed)
+        readings[RD_PROBED_MOTION] = self->turned += readings[RD_PROBED_MOTION] * time;
     rd_servo_fault fault = RD_SERVO_SOUND;
     if (self->state == RD_LOOP_CLOSED)
         fault = hold(self, stimulus, readings, block.first_scan + block.count, time);

@@ -22,7 +22,6 @@ typedef struct {
     rd_servo_plan servo;
 
     /* Once it is tuned. */
-    double zero; /* of the torque */
     rd_canceller_plan canceller;
 } rd_feedback_plan;
 
@@ -47,7 +46,8 @@ typedef struct {
     rd_servo servo;
     rd_canceller canceller;
     bool has_begun;
-    double motion, origin; /* as measured, and where the stimulus counts from */
+    double turned; /* by a tachometer's readings */
+    double origin; /* from which the stimulus counts */
     double last_phase;
     uint64_t cycle_began, steady_from; /* the scan from which a sine has been pure */
 } rd_feedback;

@@ -16,6 +16,7 @@ static const double LEAST_BLOCKS = 10,
                     PATIENCE = 5;      /* in one period of the bandwidth, and periods */
 static const double NOISE_SHARE = 0.1; /* of the command's bound */
 static const double SMOOTHING = 2; /* radians of the bandwidth: it takes a step's overshoot away */
+static const double TRIM_LAGS = 6; /* slow enough to leave the loop its margin */
 static const double INERTIA_DOUBT = 0.03;
 /* An error is no fault up to this share of the amplitude, and this many codes or deviations. */
 static const double TOLERATED_SHARE = 0.02, TOLERATED_CODES = 50, TOLERATED_DEVIATIONS = 8;
@@ -84,8 +85,7 @@ bool rd_feedback_plan_read(rd_feedback_plan *self, const rd_stimulus_plan *stimu
     double load = asked + inertia_of(settings) * frequency * frequency * angle;
     self->probe = (rd_tone_probe_plan){
         frequency,
-        {angle * (self->senses_speed ? frequency : 1),
-         fmin(PROBE_SHARE * torque, self->held == RD_TORQUE ? load : INFINITY),
+        {angle, fmin(PROBE_SHARE * torque, self->held == RD_TORQUE ? load : INFINITY),
          fmin(PROBE_SHARE * self->servo.bound,
               self->commanded == RD_TORQUE ? INFINITY : 2 * angle * frequency)}};
     self->probe.faster = self->commanded == RD_TORQUE ? PROBE_FASTER : 0;
@@ -93,6 +93,7 @@ bool rd_feedback_plan_read(rd_feedback_plan *self, const rd_stimulus_plan *stimu
         const rd_channel *channel = &layout->channels[self->sensors[i]];
         self->probe.resolution[i] = fabs(rd_channel_slope(channel, channel->max_code / 2.0));
     }
+    self->probe.resolution[RD_PROBED_MOTION] /= self->senses_speed ? frequency : 1;
     return true;
 }
 
@@ -105,7 +106,7 @@ static bool identify(rd_servo_model *model, const rd_feedback_plan *plan,
         offsets[i] = rd_channel_time_offset(&layout->channels[plan->sensors[i]]);
         felt[i] = answer->amplitudes[i] * cexp(-I * frequency * offsets[i]);
     }
-    double complex angle = felt[RD_PROBED_MOTION] / (plan->senses_speed ? I * frequency : 1);
+    double complex angle = felt[RD_PROBED_MOTION];
     size_t held = plan->held == RD_TORQUE ? RD_PROBED_FORCE : RD_PROBED_MOTION;
     size_t own = plan->commanded == RD_TORQUE ? RD_PROBED_FORCE : RD_PROBED_MOTION;
     const char *held_name = layout->channels[plan->sensors[held]].name;
@@ -174,12 +175,9 @@ bool rd_feedback_tune(rd_feedback_plan *self, const rd_tone_answer *answer, rd_s
     if (!identify(&model, self, answer, layout, error))
         return false;
     size_t held = self->held == RD_TORQUE ? RD_PROBED_FORCE : RD_PROBED_MOTION;
-    bool integrates = held == RD_PROBED_MOTION && self->senses_speed;
     double noise = answer->noise[held];
     if (gains->integral == 0)
-        rd_servo_tune(&model, bandwidth,
-                      NOISE_SHARE * self->servo.bound / (noise * (integrates ? model.period : 1)),
-                      gains);
+        rd_servo_tune(&model, bandwidth, NOISE_SHARE * self->servo.bound / noise, gains);
     if (!settle_gains(gains, settings))
         return rd_fail(error, "no feedback would be stable with this sample: shorten device.block, "
                               "lower drive.bandwidth, or state the gains under drive.feedback");
@@ -187,11 +185,15 @@ bool rd_feedback_tune(rd_feedback_plan *self, const rd_tone_answer *answer, rd_s
     double lag = self->servo.lag = rd_servo_lag(&model, gains, bandwidth);
     self->servo.gains = *gains;
     self->servo.smoothing = stimulus->timing == RD_STIMULUS_LEVEL ? SMOOTHING / bandwidth : 0;
+    if (self->held == RD_ANGLE && model.kind == RD_FORCE_MOVES && self->servo.smoothing > 0) {
+        self->servo.trim_rate = 1 / (TRIM_LAGS * lag);
+        self->servo.mean_delay =
+            fmax(0, (gains->proportional + creal(model.stiffness) / model.gain) / gains->integral -
+                        gains->filter);
+    }
     self->servo.tolerance =
         TOLERATED_SHARE * stimulus->amplitude * (self->held == RD_SPEED ? lag : 1) +
-        (TOLERATED_CODES * self->probe.resolution[held] + TOLERATED_DEVIATIONS * noise) *
-            (integrates ? lag : 1);
-    self->zero = answer->mean[RD_PROBED_FORCE];
+        (TOLERATED_CODES * self->probe.resolution[held] + TOLERATED_DEVIATIONS * noise);
 
     double frequency = stimulus->frequency * layout->rate;
     rd_canceller_plan *canceller = &self->canceller;

@@ -70,9 +70,8 @@ double rd_output_follow(rd_output *self, const rd_drive *drive, rd_phase phase, 
     double scan = scan_of(self, self->samples);
     keep_position(self, scan);
     bool holds = phase == RD_MEASURING && drive->feedback.is_used;
-    bool carries_on =
-        feedback->state == RD_LOOP_CLOSED &&
-        (phase == RD_RESTING || (holds && feedback->plan.held == drive->feedback.held));
+    bool carries_on = phase == RD_RESTING ? feedback->state == RD_LOOP_CLOSED
+                                          : holds && feedback->plan.held == drive->feedback.held;
     if (feedback->state != RD_LOOP_OPEN && !carries_on) {
         open_loop(self);
         *stimulus = (rd_stimulus){.now = stimulus->now};

@@ -41,6 +41,15 @@ static rd_servo_fault judge(rd_servo *self, const rd_servo_plan *plan, double er
                             : RD_SERVO_ASTRAY;
 }
 
+void rd_servo_begin(rd_servo *self, const rd_servo_plan *plan, double measured, double unrest)
+{
+    *self = (rd_servo){.reference = measured,
+                       .filtered = measured,
+                       .delayed = measured,
+                       .integral = plan->gains.proportional * measured,
+                       .allowance = unrest};
+}
+
 rd_servo_fault rd_servo_step(rd_servo *self, const rd_servo_plan *plan, double reference,
                              double measured, double time)
 {
@@ -53,12 +62,15 @@ rd_servo_fault rd_servo_step(rd_servo *self, const rd_servo_plan *plan, double r
 
     double move = (measured - self->filtered) * time / (time + gains->filter);
     self->filtered += move;
-    self->integral += gains->integral * (self->reference - self->filtered) * time;
+    self->integral += gains->integral * (self->reference + self->trim - self->filtered) * time;
     double wanted =
         self->integral - gains->proportional * self->filtered - gains->derivative * move / time;
     double effort = within(wanted, plan->bound);
     self->integral += effort - wanted; /* so that it never winds up */
     self->command = within(effort + gains->lead * (effort - self->effort) / time, plan->bound);
     self->effort = effort;
+    self->delayed += (self->reference - self->delayed) * time / (time + plan->mean_delay);
+    if (effort == wanted)
+        self->trim += plan->trim_rate * (self->delayed - measured) * time;
     return judge(self, plan, self->reference - measured, effort != wanted, time);
 }

@@ -16,6 +16,9 @@ typedef struct {
     double most_rate; /* at which the reference may change */
     double smoothing; /* the time constant with which it is then let in */
     double lag;       /* by which a sound loop follows its reference */
+    /* A load that keeps changing leaves an error. It is trimmed away at this rate, by comparing the
+     * measurement with the reference `mean_delay` ago. */
+    double trim_rate, mean_delay;
     double tolerance; /* an error that is never a fault */
     double patience;  /* for which the command may stay at its bound */
 } rd_servo_plan;
@@ -27,16 +30,18 @@ typedef enum {
     RD_SERVO_ASTRAY, /* the measurement goes the wrong way, or nowhere */
 } rd_servo_fault;
 
-/* Starts zeroed, with the reference and the measurement at 0. */
 typedef struct {
     double command, effort; /* with the lead, and before it */
     double reference, filtered, integral;
+    double delayed, trim;
     double allowance, greatest_allowance; /* the error that changes of the reference explain */
     double saturated_for;
     double side, since_swing; /* of the last clear error */
     unsigned swings;
 } rd_servo;
 
+/* Takes over at `measured`, with no command, from a load that may still swing by `unrest`. */
+void rd_servo_begin(rd_servo *self, const rd_servo_plan *plan, double measured, double unrest);
 /* Moves on by `time`, and leaves the next command in `command`. */
 rd_servo_fault rd_servo_step(rd_servo *self, const rd_servo_plan *plan, double reference,
                              double measured, double time);

@@ -27,6 +27,7 @@ static void end_burst(rd_tone_probe *self, const rd_tone_probe_plan *plan)
         self->is_done = true;
         return;
     }
+    self->answer.centre = self->motions / self->windows;
     double growth = GROWTH;
     bool is_clear = true;
     for (int i = 0; i < RD_PROBED_COUNT; i++) {
@@ -74,6 +75,8 @@ double rd_tone_probe_step(rd_tone_probe *self, const rd_tone_probe_plan *plan, d
         self->last[i] = values[i];
     }
     self->count++;
+    self->motions += window * motion;
+    self->windows += window;
     self->weight += window * window * time;
     return values[RD_PROBED_COMMAND];
 }

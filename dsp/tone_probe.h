@@ -19,6 +19,7 @@ typedef struct {
 
 typedef struct {
     double complex amplitudes[RD_PROBED_COUNT]; /* of the last burst */
+    double centre;                              /* about which the motion swung in it */
     double faster_force; /* in the faster burst, as a share of that; 0 without one */
     bool is_seen[RD_PROBED_COMMAND];
     double noise[RD_PROBED_COMMAND], mean[RD_PROBED_COMMAND]; /* of the readings before the first */
@@ -27,7 +28,7 @@ typedef struct {
 /* Starts zeroed. */
 typedef struct {
     double time, amplitude; /* of this burst; it has none while the probe listens */
-    double first[RD_PROBED_COUNT], last[RD_PROBED_COUNT], count, weight;
+    double first[RD_PROBED_COUNT], last[RD_PROBED_COUNT], count, weight, motions, windows;
     double complex sums[RD_PROBED_COUNT];
     rd_tone_answer answer;
     bool is_faster, is_done;

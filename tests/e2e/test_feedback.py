@@ -12,6 +12,7 @@ RIG = """
 device: {kind: simulated, rate: 5 kHz, paced: false}
 duration: 60 s
 skip_cycles: 2
+transient: {rest: 0.2 s}
 channels:
   angle: {input: 0, gain: 5 mrad/V}
   torque: {input: 1, gain: 2 mN.m/V}
@@ -58,7 +59,9 @@ def waveform(rig, settings=None, status=0):
 ])
 def test_a_step_of_strain_is_quick_and_hardly_overshoots(rig, settings):
     _, (time, angle, _) = waveform(rig(STEP), settings)
-    strain = np.convolve(angle - angle[-4000], np.ones(5) / 5, "valid")[-4000:] * STRAIN_PER_RADIAN
+    # The last 0.6 s hold the step, and a little of the rest before it.
+    strain = np.convolve(angle[-3000:] - angle[-3000:-2750].mean(), np.ones(5) / 5, "valid")
+    strain *= STRAIN_PER_RADIAN
     began = np.argmax(strain > 0.002) - 50  # 10 ms, which is more than the loop's dead time
     assert strain.max() < 0.11
     assert strain[began + 5 * 5000 // BANDWIDTH:] == pytest.approx(0.1, rel=0.01)
@@ -99,7 +102,7 @@ def test_each_motor_holds_what_it_does_not_command(rig, drive):
     ({"simulation.motor_gain_error": -2}, "wrong sign"),
     ({"drive.feedback.proportional": -0.5, "drive.feedback.integral": -20}, "wrong sign"),
     ({"simulation.channels.angle.gain_error": -1}, "does not answer"),
-    ({"drive.feedback.integral": 1000}, "oscillates"),
+    ({"drive.feedback.integral": 400}, "oscillates"),
     (fluid(300000, 10), "needs more"),
 ])
 def test_a_loop_that_cannot_hold_trips_before_any_limit(rig, settings, words):
@@ -120,7 +123,7 @@ def test_a_loop_that_cannot_hold_trips_before_any_limit(rig, settings, words):
     (STEP, "", {"output.mode": "stream"}, "paced"),
     (STEP, "", {"device.block": "5 ms"}, "device.block"),
     (STEP, "", {"channels.angle.role": "angular_velocity", "channels.angle.gain": "1 rad/s/V"},
-     "role angle"),
+     "angle"),
     ("{method: startup, shear_rate: 1 1/s, duration: 10 s}", "", {}, "would turn to"),
     ("{method: relaxation, strain: 70 %, duration: 1 s, results: 2}", "", {}, "would turn to"),
     ("{method: steady, shear_rate: 0.1 1/s, recovery: 1 s}", "", {}, "recovery"),
@@ -129,7 +132,7 @@ def test_a_loop_that_cannot_hold_trips_before_any_limit(rig, settings, words):
     ("{method: fit}", "", {}, "files only"),
 ])
 def test_a_step_that_the_rig_cannot_do_refuses_the_programme(rig, step, without, settings, words):
-    first = "{method: oscillation, stress: 10 Pa, frequency: 10 rad/s}"
+    first = "{method: steady, stress: 10 Pa}"
     said = refusal("serve", rig(first, step, without=without), "--check", *sets(settings))
     assert "step 2" in said and words in said
 
