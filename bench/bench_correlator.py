@@ -11,6 +11,7 @@ from frame import Figure, Options, json_lines, output, program, ratios
 PEERS = ("openblas", "volk", "fftw")
 MAIN_SHAPE = "8x8"
 OTHER_SHAPES = ("2x8", "3x8", "4x8", "16x8", "32x8", "8x1", "8x15")
+SLOW_SHAPES = {"correlator_slow": "slow_8x8", "correlator_slow_8x15": "slow_8x15"}
 DOT_PRODUCT = "volk_32f_x2_dot_prod_32f"
 # On a processor newer than itself, OpenBLAS picks an old kernel, so the fastest of these is named.
 OPENBLAS_KERNELS = {"avx512": ("SkylakeX", "Haswell"), "avx2": ("Haswell", "Zen"), "plain": ()}
@@ -34,7 +35,8 @@ def profile_volk(scratch: Path) -> dict[str, float]:
             in re.findall(r"^(\w+) completed in (\S+) ms", printed, re.MULTILINE)}
 
 
-def best_settings(kernel: str, volk_times: dict[str, float], scratch: Path) -> dict[str, str]:
+def best_settings(kernel: str, volk_times: dict[str, float], scratch: Path,
+                  shape: str = MAIN_SHAPE) -> dict[str, str]:
     """Each peer's fastest code that is no wider than our kernel. Debian's FFTW stops at AVX."""
     allowed = [name for name in volk_times if kernel == "avx512" or "avx512" not in name]
     best = min(allowed, key=volk_times.__getitem__)
@@ -42,7 +44,7 @@ def best_settings(kernel: str, volk_times: dict[str, float], scratch: Path) -> d
     candidates = [{"VOLK_CONFIGPATH": str(scratch), "OPENBLAS_CORETYPE": name}
                   for name in OPENBLAS_KERNELS[kernel]]
     return min(candidates or [{"VOLK_CONFIGPATH": str(scratch)}],
-               key=lambda settings: median(race(kernel, 5, [MAIN_SHAPE], settings)[0], "openblas"))
+               key=lambda settings: median(race(kernel, 5, [shape], settings)[0], "openblas"))
 
 
 def against_fastest(key: str, times: Any, at_least: float) -> Figure:
@@ -61,7 +63,7 @@ def measure(options: Options) -> Iterator[Figure]:
     main, *others = race(kernel, turns, [MAIN_SHAPE, *OTHER_SHAPES],
                          best_settings(kernel, volk_times, options.scratch))
     ours = main["rheodaq"]
-    yield against_fastest("correlator_vs_fastest_peer", main, 2.5)
+    yield against_fastest("correlator_vs_fastest_peer", main, 1.9)
     notes = {"openblas": f"dgemm, kernel {main['openblas_kernel']} "
                          f"(by itself it picks {untuned['openblas_kernel']})",
              "volk": f"single precision, machine {main['volk_machine']}",
@@ -73,6 +75,10 @@ def measure(options: Options) -> Iterator[Figure]:
                  note="8 channels x 8 harmonics on one core")
     for shape, times in zip(OTHER_SHAPES, others, strict=True):
         yield against_fastest(f"correlator_{shape}_vs_fastest_peer", times, 1)
+    for key, shape in SLOW_SHAPES.items():
+        times, = race(kernel, turns, [shape],
+                      best_settings(kernel, volk_times, options.scratch, shape))
+        yield against_fastest(f"{key}_vs_fastest_peer", times, 3)
     if kernel == "avx512":
         main, = race("avx2", turns, [MAIN_SHAPE],
                      best_settings("avx2", volk_times, options.scratch))

@@ -1,8 +1,9 @@
 /*
  * Times the correlator beside its peers, in turns, on the same counts, and checks their answers.
  *
- *     correlator KERNEL TURNS CHANNELSxHARMONICS...
+ *     correlator KERNEL TURNS [slow_]CHANNELSxHARMONICS...
  *
+ * A cycle has 85.3 scans, or 16,384 in a slow shape: that is 96 rad/s at 250 kS/s.
  * Prints a line of JSON for each shape, with each contender's CPU seconds in each turn.
  */
 #include "dsp/correlator.h"
@@ -24,7 +25,8 @@ enum { SAMPLES = 1 << 20, LONGEST_BLOCK = 1 << 14, MAX_TURNS = 1000 };
 static const peer *const PEERS[] = {&OPENBLAS, &VOLK, &FFTW};
 enum { PEER_COUNT = RD_COUNT(PEERS), OURS = PEER_COUNT, READ, CONTENDERS };
 
-double complex reference[PERIOD_SCANS];
+double complex reference[LONGEST_PERIOD];
+size_t period_scans, period_cycles;
 
 static double cpu_seconds(void)
 {
@@ -162,10 +164,20 @@ static bool race(rd_correlator *correlator, const job *work, size_t turns, rd_er
     return agreed;
 }
 
+static void choose_period(bool is_slow)
+{
+    period_scans = is_slow ? LONGEST_PERIOD : 256;
+    period_cycles = is_slow ? 1 : 3;
+    for (size_t scan = 0; scan < period_scans; scan++)
+        reference[scan] = rd_turn(-(double)scan * period_cycles / period_scans);
+}
+
 static bool measure(const char *kernel, const char *shape, size_t turns, rd_error *error)
 {
+    bool is_slow = strncmp(shape, "slow_", 5) == 0;
+    choose_period(is_slow);
     char *rest;
-    size_t channels = strtoul(shape, &rest, 10),
+    size_t channels = strtoul(shape + (is_slow ? 5 : 0), &rest, 10),
            harmonics = *rest == 'x' ? strtoul(rest + 1, NULL, 10) : 0;
     if (channels < 2 || (channels != 3 && MAX_CHANNELS % channels != 0) ||
         harmonics > MAX_HARMONICS)
@@ -173,9 +185,9 @@ static bool measure(const char *kernel, const char *shape, size_t turns, rd_erro
                        "%s is no shape: use 2, 3, 4, 8, 16 or 32 channels, and up to %d harmonics",
                        shape, MAX_HARMONICS);
     size_t scans = SAMPLES / channels / LONGEST_BLOCK * LONGEST_BLOCK;
-    rd_correlator_config config = {.model = {.frequency = PERIOD_CYCLES, .harmonics = harmonics},
-                                   .rate = PERIOD_SCANS,
-                                   .cycles = (double)scans / PERIOD_SCANS * PERIOD_CYCLES,
+    rd_correlator_config config = {.model = {.frequency = period_cycles, .harmonics = harmonics},
+                                   .rate = period_scans,
+                                   .cycles = (double)scans / period_scans * period_cycles,
                                    .channels = channels,
                                    .type = RD_SAMPLE_UINT16,
                                    .kernel = kernel};
@@ -195,13 +207,11 @@ int main(int argc, char **argv)
 {
     size_t turns = argc > 3 ? strtoul(argv[2], NULL, 10) : 0;
     if (turns < 1 || turns > MAX_TURNS) {
-        rd_log_error("usage: correlator KERNEL TURNS CHANNELSxHARMONICS...");
+        rd_log_error("usage: correlator KERNEL TURNS [slow_]CHANNELSxHARMONICS...");
         return 2;
     }
     /* One core each, and only this thread's time is counted. */
     openblas_set_num_threads(1);
-    for (size_t scan = 0; scan < PERIOD_SCANS; scan++)
-        reference[scan] = rd_turn(-(double)scan * PERIOD_CYCLES / PERIOD_SCANS);
     rd_error error;
     for (int i = 3; i < argc; i++)
         if (!measure(argv[1], argv[i], turns, &error)) {

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "dsp/chebyshev.h"
 #include "dsp/kernel.h"
 #include "dsp/phase.h"
 #include "dsp/solver.h"
@@ -29,6 +30,7 @@ struct rd_correlator {
     pace fundamental, tones[RD_MAX_TONES];
     rd_solver *solver;
     rd_references references;
+    rd_chebyshev *polynomials;
     rd_shift *row_shifts; /* for each scan of a row, each term's shift to the row's first */
     rd_shift block_step[RD_MAX_FIT_TERMS];
 
@@ -43,7 +45,7 @@ struct rd_correlator {
     rd_lanes *totals; /* for each strip, the terms' even sums and then their odd sums */
 
     /* Scratch. */
-    rd_lanes *block_sums;
+    rd_lanes *block_sums, *block_moments;
 };
 
 static pace pace_of(double frequency, double rate)
@@ -111,6 +113,16 @@ static double term_ratio(const rd_correlator *self, size_t term)
                              : self->tones[term - harmonics - 1].ratio;
 }
 
+static void fit_polynomials(rd_correlator *self)
+{
+    double fastest = 0;
+    for (size_t term = 1; term < self->references.terms; term++)
+        fastest = fmax(fastest, term_ratio(self, term));
+    if (self->window >= self->block_scans)
+        rd_chebyshev_fit(self->polynomials, &self->references,
+                         self->fundamental.ratio * self->row_scans, fastest * self->row_scans);
+}
+
 static void fill_moments(const rd_correlator *self, rd_moments *moments)
 {
     const rd_harmonic_model *model = &self->config.model;
@@ -166,6 +178,7 @@ static bool tune(rd_correlator *self, const rd_correlator_config *config)
     self->solver->model = config->model;
     self->solver->model.drift = fits_drift(config);
     fill_tables(self);
+    fit_polynomials(self);
     fill_moments(self, &self->solver->moments);
     /* This cannot fail: harmonics that fit a cycle or more of even scans are nearly orthogonal. */
     return rd_solver_factor(self->solver);
@@ -214,6 +227,8 @@ static void lay_out(rd_correlator *self)
     self->extents = rd_allocate_aligned(self->strips, sizeof(rd_extent));
     self->totals = rd_allocate_aligned(self->strips * 2 * terms, sizeof(rd_lanes));
     self->block_sums = rd_allocate_aligned(2 * terms, sizeof(rd_lanes));
+    self->polynomials = rd_chebyshev_create(self->row_scans / self->config.rate);
+    self->block_moments = rd_allocate_aligned(RD_MOST_MOMENTS, 2 * sizeof(rd_lanes));
 }
 
 rd_correlator *rd_correlator_create(const rd_correlator_config *config, rd_error *error)
@@ -248,6 +263,8 @@ void rd_correlator_destroy(rd_correlator *self)
     free(self->extents);
     free(self->totals);
     free(self->block_sums);
+    free(self->polynomials);
+    free(self->block_moments);
     free(self);
 }
 
@@ -300,11 +317,22 @@ static void sum_block(rd_correlator *self, const char *scans, size_t pairs)
     const rd_kernel *kernel = self->kernel;
     size_t stride = self->row_scans * self->scan_size;
     rd_term_sums block = term_sums(self, self->block_sums, 0);
+    rd_term_sums moments = {self->block_moments, self->block_moments + RD_MOST_MOMENTS};
+    const rd_chebyshev *polynomials = self->polynomials;
+    /* They are orthogonal only over a whole block. */
+    bool by_moments =
+        self->summed + self->block_scans <= self->window && polynomials->references.terms > 0;
     shift_to_next_block(self, pairs);
     for (size_t strip = 0; strip < self->strips; strip++) {
         rd_rows rows = {scans + pairs * stride + strip * RD_LANES * self->sample_size, stride,
                         pairs, self->config.type};
-        kernel->sum(&rows, &self->references, &self->extents[strip], block);
+        if (by_moments) {
+            kernel->sum(&rows, &polynomials->references, &self->extents[strip], moments);
+            kernel->expand(moments, polynomials->references.terms, polynomials->expansions,
+                           self->references.terms, block);
+        } else {
+            kernel->sum(&rows, &self->references, &self->extents[strip], block);
+        }
         kernel->accumulate(block, self->block_shifts, self->references.terms,
                            term_sums(self, self->totals, strip));
     }

@@ -13,7 +13,7 @@
 #include "dsp/solver.h"
 
 /* A block is as long as lets its weights stay in the first-level cache. */
-enum { RD_LANES = 16, RD_BLOCK_PAIRS = 128 };
+enum { RD_LANES = 16, RD_BLOCK_PAIRS = 128, RD_MOST_MOMENTS = 8 };
 
 typedef struct {
     _Alignas(64) double at[RD_LANES];
@@ -52,6 +52,14 @@ typedef struct {
     double along, odd_to_even, even_to_odd;
 } rd_shift;
 
+/* A term's references as sums of the polynomials of dsp/chebyshev.h. */
+typedef struct {
+    double even[RD_MOST_MOMENTS], odd[RD_MOST_MOMENTS];
+} rd_expansion;
+
+typedef void rd_kernel_expand(rd_term_sums moments, size_t count, const rd_expansion *expansions,
+                              size_t terms, rd_term_sums sums);
+
 typedef struct {
     const char *name;
     bool (*supported)(void);
@@ -61,12 +69,16 @@ typedef struct {
      */
     void (*sum)(const rd_rows *rows, const rd_references *references, rd_extent *extent,
                 rd_term_sums sums);
+    /* Each term's sums, from `count` even moments and as many odd ones. */
+    rd_kernel_expand *expand;
     /* For each term, totals[term] += block[term], shifted. */
     void (*accumulate)(rd_term_sums block, const rd_shift *shifts, size_t terms,
                        rd_term_sums totals);
 } rd_kernel;
 
 extern const rd_kernel rd_kernel_plain, rd_kernel_avx2, rd_kernel_avx512;
+/* It is so small a part of the work that AVX-512 shares it. */
+rd_kernel_expand rd_kernel_avx2_expand;
 
 const rd_kernel *rd_kernel_find(const char *name, rd_error *error);
 

@@ -4,7 +4,8 @@
 #ifdef __x86_64__
 #include <immintrin.h>
 
-#define KERNEL __attribute__((target("avx2,fma"))) static
+#define TARGET __attribute__((target("avx2,fma")))
+#define KERNEL TARGET static
 #define INLINE __attribute__((always_inline)) KERNEL inline
 
 /* A group's sums fill 12 of the 16 registers. */
@@ -51,20 +52,28 @@ INLINE integers to_integers(const rd_lanes *lanes, size_t part)
                                       _mm256_cvtpd_epi32(load(lanes, part)));
 }
 
-KERNEL void bound_narrow(rd_rows rows, rd_extent *extent)
+/* Term 0's odd sum needs no multiplications: a sum of sums weighs the pairs N, N-1... 1. */
+KERNEL void survey_narrow(rd_rows rows, const half *odds, double first_time, rd_extent *extent,
+                          rd_lanes *timed)
 {
+    integers sum[2] = {{0}}, sum_of_sums[2] = {{0}};
     __m256i low = _mm256_set1_epi16(-1), high = {0}, zero = {0};
     for (size_t pair = 0; pair < rows.pairs; pair++) {
         __m256i later = _mm256_loadu_si256(rd_rows_later(&rows, pair));
         __m256i earlier = _mm256_loadu_si256(rd_rows_earlier(&rows, pair));
         low = _mm256_min_epu16(low, _mm256_min_epu16(later, earlier));
         high = _mm256_max_epu16(high, _mm256_max_epu16(later, earlier));
+        RD_UNROLLED_FOR (size_t part = 0; part < 2; part++)
+            sum_of_sums[part] += sum[part] += odds->narrow[pair][part];
     }
     __m256i lows[2] = {interleave(low, zero, 0), interleave(low, zero, 1)};
     __m256i highs[2] = {interleave(high, zero, 0), interleave(high, zero, 1)};
     RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
         store(&extent->minimum, v, _mm256_min_pd(load(&extent->minimum, v), to_doubles(lows, v)));
         store(&extent->maximum, v, _mm256_max_pd(load(&extent->maximum, v), to_doubles(highs, v)));
+        store(timed, v,
+              first_time * ((2.0 * rows.pairs + 1) * to_doubles(sum, v) -
+                            2 * to_doubles(sum_of_sums, v)));
     }
 }
 
@@ -88,7 +97,7 @@ INLINE void add_squares(stats seen, size_t rows, rd_extent *extent)
 }
 
 /* With each later count beside its earlier one, one instruction adds, subtracts or squares them. */
-KERNEL void fold_narrow(rd_rows rows, rd_extent *extent, half *evens, half *odds)
+KERNEL void fold_narrow(rd_rows rows, rd_extent *extent, half *evens, half *odds, rd_lanes *total)
 {
     const __m256i sign = _mm256_set1_epi16(INT16_MIN), plus = _mm256_set1_epi16(1);
     const __m256i minus = interleave(plus, _mm256_set1_epi16(-1), 0);
@@ -112,25 +121,55 @@ KERNEL void fold_narrow(rd_rows rows, rd_extent *extent, half *evens, half *odds
         }
     }
     add_squares(seen, 2 * rows.pairs, extent);
-    bound_narrow(rows, extent);
+    RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++)
+        store(total, v, to_doubles(seen.sum, v));
 }
 
-INLINE __m256d load_wide(const void *row, rd_sample_type type, size_t vector)
+INLINE __m256d widen(__m256i counts, size_t vector)
 {
-    if (type == RD_SAMPLE_DOUBLE)
-        return _mm256_loadu_pd((const double *)row + vector * WIDTH);
-    /* AVX2 converts only signed integers. */
-    __m128i counts = _mm_loadu_si128((const __m128i *)row + vector);
-    return _mm256_cvtepi32_pd(_mm_xor_si128(counts, _mm_set1_epi32(INT32_MIN))) + 0x1p31;
+    return _mm256_cvtepi32_pd(vector == 0 ? _mm256_castsi256_si128(counts)
+                                          : _mm256_extracti128_si256(counts, 1));
 }
 
-KERNEL void fold_wide(rd_rows rows, size_t v, rd_extent *extent, half *evens, half *odds)
+/* Half a strip of 32-bit counts. Their extremes are found as integers, eight at a time. */
+KERNEL void fold_counts(rd_rows rows, size_t part, rd_extent *extent, half *evens, half *odds)
+{
+    const __m256i sign = _mm256_set1_epi32(INT32_MIN); /* AVX2 converts only signed integers */
+    const __m256d pivots[2] = {load(&extent->pivot, 2 * part) - 0x1p31,
+                               load(&extent->pivot, 2 * part + 1) - 0x1p31};
+    __m256i low = ~sign, high = sign;
+    __m256d squares[2][2] = {{{0}}};
+    for (size_t pair = 0; pair < rows.pairs; pair++) {
+        const __m256i *later = rd_rows_later(&rows, pair), *earlier = rd_rows_earlier(&rows, pair);
+        rd_rows_prefetch(&rows, part == 0 ? later : earlier);
+        __m256i a = _mm256_loadu_si256(later + part) ^ sign;
+        __m256i b = _mm256_loadu_si256(earlier + part) ^ sign;
+        low = _mm256_min_epi32(low, _mm256_min_epi32(a, b));
+        high = _mm256_max_epi32(high, _mm256_max_epi32(a, b));
+        RD_UNROLLED_FOR (size_t v = 0; v < 2; v++) {
+            __m256d first = widen(a, v) - pivots[v], second = widen(b, v) - pivots[v];
+            /* Additions as multiplications by 1, since the adders also do the converting. */
+            store(&evens->wide[pair], 2 * part + v, _mm256_fmadd_pd(second, _mm256_set1_pd(1), first));
+            store(&odds->wide[pair], 2 * part + v, _mm256_fnmadd_pd(second, _mm256_set1_pd(1), first));
+            squares[v][0] = _mm256_fmadd_pd(first, first, squares[v][0]);
+            squares[v][1] = _mm256_fmadd_pd(second, second, squares[v][1]);
+        }
+    }
+    RD_UNROLLED_FOR (size_t i = 0; i < 2; i++) {
+        size_t v = 2 * part + i;
+        store(&extent->minimum, v, _mm256_min_pd(load(&extent->minimum, v), widen(low, i) + 0x1p31));
+        store(&extent->maximum, v, _mm256_max_pd(load(&extent->maximum, v), widen(high, i) + 0x1p31));
+        store(&extent->squares, v, load(&extent->squares, v) + (squares[i][0] + squares[i][1]));
+    }
+}
+
+KERNEL void fold_doubles(rd_rows rows, size_t v, rd_extent *extent, half *evens, half *odds)
 {
     __m256d pivot = load(&extent->pivot, v), squares = {0};
     __m256d low = load(&extent->minimum, v), high = load(&extent->maximum, v);
     for (size_t pair = 0; pair < rows.pairs; pair++) {
-        __m256d later = load_wide(rd_rows_later(&rows, pair), rows.type, v);
-        __m256d earlier = load_wide(rd_rows_earlier(&rows, pair), rows.type, v);
+        __m256d later = _mm256_loadu_pd((const double *)rd_rows_later(&rows, pair) + v * WIDTH);
+        __m256d earlier = _mm256_loadu_pd((const double *)rd_rows_earlier(&rows, pair) + v * WIDTH);
         low = _mm256_min_pd(low, _mm256_min_pd(later, earlier));
         high = _mm256_max_pd(high, _mm256_max_pd(later, earlier));
         later -= pivot;
@@ -162,10 +201,11 @@ INLINE void project_group(const half *folded, bool is_narrow, size_t pairs,
             store(&sums[term], v, totals[term][v]);
 }
 
+/* The fold of 16-bit counts has already given term 0. */
 KERNEL void project(const half *folded, const rd_rows *rows, const rd_kernel_weights *weights,
                     size_t terms, rd_lanes *sums)
 {
-    for (size_t done = 0, group; done < terms; done += group) {
+    for (size_t done = rows->type == RD_SAMPLE_UINT16, group; done < terms; done += group) {
         group = rd_next_group(terms - done, GROUP);
         /* One copy of the loop for each size of group, so that its sums stay in registers. */
         RD_UNROLLED_FOR (size_t size = 1; size <= GROUP; size++) {
@@ -181,13 +221,37 @@ KERNEL void sum(const rd_rows *rows, const rd_references *references, rd_extent 
                 rd_term_sums sums)
 {
     half evens, odds;
-    if (rows->type == RD_SAMPLE_UINT16)
-        fold_narrow(*rows, extent, &evens, &odds);
-    else
+    if (rows->type == RD_SAMPLE_UINT16) {
+        fold_narrow(*rows, extent, &evens, &odds, sums.even);
+        survey_narrow(*rows, &odds, references->odd[0].at[0], extent, sums.odd);
+    } else if (rows->type == RD_SAMPLE_UINT32) {
+        for (size_t part = 0; part < 2; part++)
+            fold_counts(*rows, part, extent, &evens, &odds);
+    } else {
         for (size_t v = 0; v < VECTORS; v++)
-            fold_wide(*rows, v, extent, &evens, &odds);
+            fold_doubles(*rows, v, extent, &evens, &odds);
+    }
     project(&evens, rows, references->even, references->terms, sums.even);
     project(&odds, rows, references->odd, references->terms, sums.odd);
+}
+
+TARGET void rd_kernel_avx2_expand(rd_term_sums moments, size_t count, const rd_expansion *expansions,
+                                  size_t terms, rd_term_sums sums)
+{
+    for (size_t term = 0; term < terms; term++) {
+        __m256d even[VECTORS] = {{0}}, odd[VECTORS] = {{0}};
+        for (size_t m = 0; m < count; m++)
+            RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
+                even[v] = _mm256_fmadd_pd(_mm256_set1_pd(expansions[term].even[m]),
+                                          load(&moments.even[m], v), even[v]);
+                odd[v] = _mm256_fmadd_pd(_mm256_set1_pd(expansions[term].odd[m]),
+                                         load(&moments.odd[m], v), odd[v]);
+            }
+        RD_UNROLLED_FOR (size_t v = 0; v < VECTORS; v++) {
+            store(&sums.even[term], v, even[v]);
+            store(&sums.odd[term], v, odd[v]);
+        }
+    }
 }
 
 KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
@@ -205,5 +269,5 @@ KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_avx2 = {"avx2", supported, sum, accumulate};
+const rd_kernel rd_kernel_avx2 = {"avx2", supported, sum, rd_kernel_avx2_expand, accumulate};
 #endif

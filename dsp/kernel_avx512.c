@@ -17,7 +17,7 @@ typedef enum { EVEN, ODD } parity;
 
 static bool supported(void)
 {
-    return __builtin_cpu_supports("avx512f");
+    return __builtin_cpu_supports("avx512f") && rd_kernel_avx2.supported();
 }
 
 INLINE __m512d load(const rd_lanes *lanes, size_t vector)
@@ -183,5 +183,5 @@ KERNEL void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_avx512 = {"avx512", supported, sum, accumulate};
+const rd_kernel rd_kernel_avx512 = {"avx512", supported, sum, rd_kernel_avx2_expand, accumulate};
 #endif

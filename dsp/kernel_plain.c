@@ -51,6 +51,21 @@ static void sum(const rd_rows *rows, const rd_references *references, rd_extent 
     project(odd, rows->pairs, references->odd, references->terms, sums.odd);
 }
 
+static void expand(rd_term_sums moments, size_t count, const rd_expansion *expansions, size_t terms,
+                   rd_term_sums sums)
+{
+    for (size_t term = 0; term < terms; term++) {
+        rd_lanes even = {{0}}, odd = {{0}};
+        for (size_t m = 0; m < count; m++)
+            RD_UNROLLED_FOR (size_t lane = 0; lane < RD_LANES; lane++) {
+                even.at[lane] += expansions[term].even[m] * moments.even[m].at[lane];
+                odd.at[lane] += expansions[term].odd[m] * moments.odd[m].at[lane];
+            }
+        sums.even[term] = even;
+        sums.odd[term] = odd;
+    }
+}
+
 static void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
                        rd_term_sums totals)
 {
@@ -64,4 +79,4 @@ static void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_plain = {"plain", supported, sum, accumulate};
+const rd_kernel rd_kernel_plain = {"plain", supported, sum, expand, accumulate};

@@ -12,14 +12,14 @@ typedef struct {
     job work;
     bool paired; /* two channels as the real and imaginary parts of one transform */
     double *period;
-    double complex *bins; /* PERIOD_SCANS for each transform */
+    double complex *bins; /* period_scans for each transform */
     fftw_plan plan;
 } state;
 
 static void *create(const job *work, int variant)
 {
     state *self = rd_allocate(1, sizeof *self);
-    int length = PERIOD_SCANS, channels = work->channels;
+    int length = period_scans, channels = work->channels;
     *self = (state){.work = *work,
                     .paired = variant == 1 && channels % 2 == 0,
                     .period = rd_allocate_aligned(length * channels, sizeof(double)),
@@ -36,11 +36,11 @@ static void *create(const job *work, int variant)
 
 static void add_bins(const state *self, size_t channel, sums *channels)
 {
-    const double complex *bins = self->bins + (self->paired ? channel / 2 : channel) * PERIOD_SCANS;
+    const double complex *bins = self->bins + (self->paired ? channel / 2 : channel) * period_scans;
     for (size_t k = 0; k <= self->work.harmonics; k++) {
-        double complex bin = bins[k * PERIOD_CYCLES];
+        double complex bin = bins[k * period_cycles];
         if (self->paired) {
-            double complex mirror = conj(bins[(PERIOD_SCANS - k * PERIOD_CYCLES) % PERIOD_SCANS]);
+            double complex mirror = conj(bins[(period_scans - k * period_cycles) & (period_scans - 1)]);
             channels[channel + 1].terms[k] +=
                 rd_complex(cimag(bin - mirror), creal(mirror - bin)) / 2;
             bin = (bin + mirror) / 2;
@@ -55,8 +55,8 @@ static void run(void *opaque, sums *channels)
     const job *work = &self->work;
     stats seen;
     stats_clear(&seen);
-    for (size_t first = 0; first < work->scans; first += PERIOD_SCANS) {
-        convert_to_doubles(work, first, PERIOD_SCANS, self->period, &seen);
+    for (size_t first = 0; first < work->scans; first += period_scans) {
+        convert_to_doubles(work, first, period_scans, self->period, &seen);
         fftw_execute(self->plan);
         for (size_t channel = 0; channel < work->channels; channel += 1 + self->paired)
             add_bins(self, channel, channels);

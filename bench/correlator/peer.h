@@ -9,8 +9,9 @@
 
 enum { MAX_CHANNELS = 32, MAX_HARMONICS = 15 };
 
-/* A fractional number of scans a cycle, yet one that puts every harmonic on a bin for FFTW. */
-enum { PERIOD_SCANS = 256, PERIOD_CYCLES = 3 };
+/* The wave repeats after a power of two of scans, which puts every harmonic on a bin for FFTW. */
+enum { LONGEST_PERIOD = 1 << 14 };
+extern size_t period_scans, period_cycles;
 
 typedef struct {
     const uint16_t *counts;
@@ -38,11 +39,11 @@ typedef struct {
 extern const peer OPENBLAS, VOLK, FFTW;
 
 /* exp(-i w n) over one period. */
-extern double complex reference[PERIOD_SCANS];
+extern double complex reference[LONGEST_PERIOD];
 
 static inline double complex term_weight(size_t term, size_t scan)
 {
-    return term == 0 ? rd_complex(1, scan) : reference[term * scan % PERIOD_SCANS];
+    return term == 0 ? rd_complex(1, scan) : reference[term * scan & (period_scans - 1)];
 }
 
 /* A term's sum that counts time from `scan`, as it is when time counts from 0. */

@@ -89,6 +89,33 @@ RD_TEST(modulus_is_right_to_a_part_in_1e9)
     }
 }
 
+/* From too fast for the polynomials of dsp/chebyshev.h to so slow that few of them will do. */
+RD_TEST(slow_oscillations_are_right_to_a_part_in_1e9)
+{
+    rd_correlator_config config = two_channels(2.1);
+    config.model.harmonics = 15;
+    rd_correlator *correlator = create(&config);
+    for (int step = 0; step < 11; step++) {
+        config.model.frequency = FREQUENCY / (8 * pow(1.4, step));
+        config.model.harmonics = config.model.harmonics == 15 ? 8 : 15;
+        assert_true(rd_correlator_retune(correlator, &config.model, config.cycles));
+        rd_correlator_restart(correlator, 0);
+        size_t count = rd_correlator_window(correlator);
+        double *scans = rd_allocate(2 * count, sizeof *scans);
+        for (size_t i = 0; i < count; i++) {
+            double time = (double)i / RATE;
+            scans[2 * i] = wave_at(&STRAIN, config.model.frequency * time, time);
+            scans[2 * i + 1] = wave_at(&STRESS, config.model.frequency * time, time);
+        }
+        rd_harmonic_fit fits[2];
+        fit_window(correlator, scans, fits, 2);
+        assert_modulus(&fits[0], &fits[1], 1e-9);
+        assert_fits_wave(&fits[0], &STRAIN, 1e-12);
+        assert_fits_wave(&fits[1], &STRESS, 1e-12);
+    }
+    rd_correlator_destroy(correlator);
+}
+
 RD_TEST(one_cycle_is_fitted_without_drift)
 {
     rd_correlator_config config = two_channels(1);
@@ -279,6 +306,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(modulus_is_right_to_a_part_in_1e9),
+        cmocka_unit_test(slow_oscillations_are_right_to_a_part_in_1e9),
         cmocka_unit_test(one_cycle_is_fitted_without_drift),
         cmocka_unit_test(phase_holds_at_scan_1e12),
         cmocka_unit_test(restart_and_retune_drop_the_open_window),

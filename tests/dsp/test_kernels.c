@@ -22,6 +22,15 @@ static rd_correlator_config shape(size_t channels, rd_sample_type type, const ch
         .kernel = kernel};
 }
 
+/* One cycle of 15 harmonics, slow enough for the polynomials of dsp/chebyshev.h. */
+static rd_correlator_config slow_shape(size_t channels, rd_sample_type type, const char *kernel)
+{
+    rd_correlator_config config = shape(channels, type, kernel);
+    config.model = (rd_harmonic_model){(double)RATE / (SCANS - 1 - type), 15, false, type % 2, {3.9}};
+    config.cycles = 1;
+    return config;
+}
+
 static double full_scale(rd_sample_type type)
 {
     return type == RD_SAMPLE_UINT16 ? UINT16_MAX : UINT32_MAX;
@@ -74,7 +83,8 @@ static void assert_agree(const rd_harmonic_fit *fit, const rd_harmonic_fit *refe
     assert_int_equal(fit->count, reference->count);
     assert_true(fit->minimum == reference->minimum && fit->maximum == reference->maximum);
     assert_near(fit->offset, reference->offset, allowed);
-    assert_near(fit->drift, reference->drift, allowed);
+    if (config->model.drift)
+        assert_near(fit->drift, reference->drift, allowed);
     assert_near(fit->residual, reference->residual, allowed);
     for (size_t k = 0; k < config->model.harmonics; k++) {
         const rd_phasor *phasor = &fit->phasors[k], *expected = &reference->phasors[k];
@@ -85,16 +95,28 @@ static void assert_agree(const rd_harmonic_fit *fit, const rd_harmonic_fit *refe
 }
 
 /* The fit to stamped samples sums row by row, with no fold, no table and no closed form. */
-static void assert_agrees_with_direct_sums(const rd_correlator_config *config,
-                                           const rd_harmonic_fit *fit, const double *column)
+static rd_harmonic_fit direct_fit(const rd_correlator_config *config,
+size_t count, const double *column)
 {
     static double times[SCANS];
     for (size_t i = 0; i < SCANS; i++)
         times[i] = (double)i / RATE;
     rd_harmonic_fit direct;
-    assert_true(rd_fit_samples(&(rd_samples){times, fit->count, &column, 1}, &config->model,
+    assert_true(rd_fit_samples(&(rd_samples){times, count, &column, 1}, &config->model,
                                &direct, NULL));
-    assert_agree(fit, &direct, config);
+    return direct;
+}
+
+/* Random counts are all that the polynomials cannot follow, and so their worst case. */
+static void assert_within_bound(const rd_harmonic_fit *fit, const rd_harmonic_fit *direct,
+                                const rd_correlator_config *config)
+{
+    double scale = full_scale(config->type);
+    assert_near(cabs(fit->phasors[0].value - direct->phasors[0].value), 0, 1e-10 * scale);
+    assert_near(fit->residual, direct->residual, 1e-10 * scale);
+    for (size_t k = 1; k < config->model.harmonics; k++)
+        assert_near(cabs(fit->phasors[k].value - direct->phasors[k].value), 0,
+                    1e-6 * sqrt(direct->phasors[k].real_variance));
 }
 
 static void check_shape(rd_correlator_config config)
@@ -105,7 +127,8 @@ static void check_shape(rd_correlator_config config)
     rd_harmonic_fit *cut = correlate(&config, scans, config.channels % 3 ? 3000 : 3);
     assert_memory_equal(cut, fits, config.channels * sizeof *fits);
     if (strcmp(config.kernel, "plain") == 0) {
-        assert_agrees_with_direct_sums(&config, &fits[config.channels - 1], last_channel);
+        rd_harmonic_fit direct = direct_fit(&config, fits->count, last_channel);
+        (config.cycles == 1 ? assert_within_bound : assert_agree)(&fits[config.channels - 1], &direct, &config);
     } else {
         config.kernel = "plain";
         rd_harmonic_fit *plain = correlate(&config, scans, 0);
@@ -125,8 +148,11 @@ static void check_kernel(const char *kernel)
         skip();
     }
     for (size_t channels = 1; channels <= RD_CORRELATOR_MAX_CHANNELS; channels++)
-        for (rd_sample_type type = RD_SAMPLE_UINT16; type <= RD_SAMPLE_DOUBLE; type++)
+        for (rd_sample_type type = RD_SAMPLE_UINT16; type <= RD_SAMPLE_DOUBLE; type++) {
             check_shape(shape(channels, type, kernel));
+            if (channels % 16 == 0)
+                check_shape(slow_shape(channels, type, kernel));
+        }
 }
 
 RD_TEST(plain_agrees_with_direct_sums_however_it_is_fed)
