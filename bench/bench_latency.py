@@ -53,7 +53,7 @@ def measure(options: Options) -> Iterator[Figure]:
     def stage(index: int, quantile: str) -> list[float]:
         return [report["stages"][index][quantile] for report in reports]
 
-    for key, quantile, at_most in (("p50", "median", 1.3), ("p99", "p99", 2)):
+    for key, quantile, at_most in (("p50", "median", 1.15), ("p99", "p99", 1.3)):
         yield compare(f"latency_{key}_vs_floor", stage(-1, quantile),
                       [floor[quantile] for floor in floors], at_most)
     if wake_ups:

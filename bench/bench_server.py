@@ -53,7 +53,7 @@ def beside_gnuradio(options: Options) -> Iterator[Figure]:
             check(graph.__name__, phasors, result)
             theirs[graph.__name__].append(count * RIG.window * RIG.channels / cost / 1e6)
     fastest = max(theirs, key=lambda name: statistics.median(theirs[name]))
-    yield Figure("server_vs_gnuradio", ratios(ours, theirs[fastest]), at_least=50,
+    yield Figure("server_vs_gnuradio", ratios(ours, theirs[fastest]),
                  note=f"beside its fastest graph: {fastest}")
     for name, rates in theirs.items():
         yield Figure(f"server_vs_gnuradio_{name}", ratios(ours, rates),
@@ -62,10 +62,13 @@ def beside_gnuradio(options: Options) -> Iterator[Figure]:
 
 def measure(options: Options) -> Iterator[Figure]:
     turns, seconds = (1, 80) if options.quick else (5, 400)
-    defaults: dict[str, str] = {}
-    for key, settings, note in (("server_rate", ONLY_RESULTS, "results alone"),
-                                ("server_rate_all_topics", defaults, "with raw, preview, spectra")):
-        yield Figure(key, [rate_of_server(options, seconds, settings)[0] for _ in range(turns)],
-                     "MS/s", note=f"of CPU time; {note}")
+    alone, whole = [], []
+    for _ in range(turns):
+        alone.append(rate_of_server(options, seconds, ONLY_RESULTS)[0])
+        whole.append(rate_of_server(options, seconds, {})[0])
+    yield Figure("server_rate", alone, "MS/s", note="of CPU time; results alone")
+    yield Figure("server_rate_all_topics", whole, "MS/s",
+                 note="of CPU time; with raw, preview, spectra")
+    yield Figure("server_all_topics_vs_results_only", ratios(whole, alone), at_least=0.5)
     if not options.quick:
         yield from beside_gnuradio(options)

@@ -53,7 +53,9 @@ void rd_chebyshev_fit(rd_chebyshev *self, const rd_references *direct, double fu
     size_t moments = moments_needed(fastest, OTHER_ERROR);
     if (moments < moments_needed(fundamental, FUNDAMENTAL_ERROR))
         moments = moments_needed(fundamental, FUNDAMENTAL_ERROR);
-    self->references.terms = moments <= RD_MOST_MOMENTS && moments < direct->terms ? moments : 0;
+    /* Expanding a moment into a term costs about as much as two pairs of rows. */
+    bool saves = moments * (RD_BLOCK_PAIRS + 2 * direct->terms) < direct->terms * RD_BLOCK_PAIRS;
+    self->references.terms = moments <= RD_MOST_MOMENTS && saves ? moments : 0;
     self->expansions[0] = (rd_expansion){{1}, {1}};
     for (size_t m = 0; m < self->references.terms; m++) {
         const rd_kernel_weights *even = &self->even[m], *odd = &self->odd[m];

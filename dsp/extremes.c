@@ -22,12 +22,13 @@ static void widen(rd_extremes *self, size_t channel, uint32_t low, uint32_t high
  */
 static void add_groups(rd_extremes *self, const uint16_t *samples, size_t groups, size_t channels)
 {
-    for (size_t vector = 0; vector < channels; vector++) {
+    for (size_t vector = 0, channel = 0; vector < channels; vector++) {
         int16_t low[LANES], high[LANES];
         for (size_t lane = 0; lane < LANES; lane++) {
             low[lane] = INT16_MAX;
             high[lane] = INT16_MIN;
         }
+#pragma GCC unroll 4
         for (size_t group = 0; group < groups; group++) {
             const uint16_t *codes = samples + (group * channels + vector) * LANES;
             for (size_t lane = 0; lane < LANES; lane++) {
@@ -36,9 +37,10 @@ static void add_groups(rd_extremes *self, const uint16_t *samples, size_t groups
                 high[lane] = code > high[lane] ? code : high[lane];
             }
         }
-        for (size_t lane = 0; lane < LANES; lane++)
-            widen(self, (vector * LANES + lane) % channels, low[lane] - INT16_MIN,
-                  high[lane] - INT16_MIN);
+        for (size_t lane = 0; lane < LANES; lane++) {
+            widen(self, channel, low[lane] - INT16_MIN, high[lane] - INT16_MIN);
+            channel = channel + 1 < channels ? channel + 1 : 0;
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 #include "dsp/sample_fit.h"
 
 #include "base/memory.h"
-#include "dsp/phase.h"
+#include "dsp/batch.h"
 #include "dsp/solver.h"
 
 static double span(const rd_samples *samples)
@@ -25,41 +25,81 @@ size_t rd_samples_most_harmonics(const rd_samples *samples, double frequency)
                                     cycles_at_most(samples, frequency) >= 2);
 }
 
-/* Gives each term's exp(i w time), and adds the row to the moments. */
-static void add_time(rd_solver *solver, double time, double complex *turns)
+/* Each term's exp(i w time) over a batch of rows. Rows past the end are zero, and add nothing. */
+typedef struct {
+    rd_oscillator fundamental, tones[RD_MAX_TONES];
+    size_t first, count;
+    rd_batch times;
+    rd_complex_batch turns[];
+} references;
+
+static void find_turns(references *self, const rd_harmonic_model *model)
 {
-    const rd_harmonic_model *model = &solver->model;
-    rd_moments *moments = &solver->moments;
-    size_t harmonics = model->harmonics;
-    rd_powers(rd_turn(model->frequency * time), harmonics, turns);
-    moments->powers[0] += 1;
-    for (size_t k = 1; k <= harmonics; k++) {
-        moments->powers[k] += turns[k];
-        moments->powers[harmonics + k] += rd_times(turns[harmonics], turns[k]);
-    }
-    for (size_t tone = 0; tone < model->tone_count; tone++) {
-        size_t own = 1 + harmonics + tone;
-        turns[own] = rd_turn(model->tones[tone] * time);
-        for (size_t term = 0; term <= own; term++) {
-            moments->tone_plus[tone][term] += rd_times(turns[own], turns[term]);
-            moments->tone_minus[tone][term] += rd_times(turns[own], conj(turns[term]));
-        }
-    }
-    for (size_t term = 0; term < rd_model_terms(model); term++)
-        moments->timed[term] += time * turns[term];
-    moments->time_squares += time * time;
+    rd_complex_batch *turns = self->turns;
+    for (size_t row = 0; row < RD_BATCH_ROWS; row++)
+        turns[0].real.at[row] = row < self->count;
+    rd_oscillator_run(&self->fundamental, &self->times, self->count, &turns[1]);
+    for (size_t k = 2; k <= model->harmonics; k++)
+        rd_batch_multiply(&turns[k / 2], &turns[k - k / 2], 0, &turns[k]);
+    for (size_t tone = 0; tone < model->tone_count; tone++)
+        rd_oscillator_run(&self->tones[tone], &self->times, self->count,
+                          &turns[1 + model->harmonics + tone]);
 }
 
-static void add_sample(rd_sums *sums, double sample, double time, const double complex *turns,
-                       size_t terms)
+/* Adds a * b to `plus`, and a * conj(b) to `minus`. */
+static void add_products(const rd_complex_batch *a, const rd_complex_batch *b, double complex *plus,
+                         double complex *minus)
 {
-    double x = sample - sums->pivot;
-    sums->terms[0] += rd_complex(x, x * time);
+    double complex by_real = rd_batch_dot(&b->real, a), by_imaginary = rd_batch_dot(&b->imaginary, a);
+    double complex turned = rd_complex(-cimag(by_imaginary), creal(by_imaginary));
+    *plus += by_real + turned;
+    *minus += by_real - turned;
+}
+
+static void add_times(rd_solver *solver, const references *batch)
+{
+    const rd_harmonic_model *model = &solver->model;
+    const rd_complex_batch *turns = batch->turns;
+    rd_moments *moments = &solver->moments;
+    size_t harmonics = model->harmonics;
+    moments->powers[0] += batch->count;
+    /* The highest harmonic and each other one give the powers of their sum and their difference. */
+    for (size_t k = 1; k < harmonics; k++)
+        add_products(&turns[harmonics], &turns[k], &moments->powers[harmonics + k],
+                     &moments->powers[harmonics - k]);
+    add_products(&turns[harmonics], &turns[harmonics], &moments->powers[2 * harmonics],
+                 &(double complex){0});
+    moments->powers[harmonics] += rd_batch_dot(&turns[0].real, &turns[harmonics]);
+    for (size_t tone = 0; tone < model->tone_count; tone++) {
+        size_t own = 1 + harmonics + tone;
+        for (size_t term = 0; term <= own; term++)
+            add_products(&turns[own], &turns[term], &moments->tone_plus[tone][term],
+                         &moments->tone_minus[tone][term]);
+    }
+    for (size_t term = 0; term < rd_model_terms(model); term++)
+        moments->timed[term] += rd_batch_dot(&batch->times, &turns[term]);
+    for (size_t row = 0; row < batch->count; row++)
+        moments->time_squares += batch->times.at[row] * batch->times.at[row];
+}
+
+static void add_samples(rd_sums *sums, const double *column, const references *batch, size_t terms)
+{
+    rd_batch x = {{0}};
+    double sum = 0, timed = 0, squares = 0, minimum = sums->minimum, maximum = sums->maximum;
+    for (size_t row = 0; row < batch->count; row++) {
+        double sample = column[batch->first + row];
+        sum += x.at[row] = sample - sums->pivot;
+        timed += x.at[row] * batch->times.at[row];
+        squares += x.at[row] * x.at[row];
+        minimum = rd_lesser(minimum, sample);
+        maximum = rd_greater(maximum, sample);
+    }
+    sums->terms[0] += rd_complex(sum, timed);
     for (size_t term = 1; term < terms; term++)
-        sums->terms[term] += x * turns[term];
-    sums->squares += x * x;
-    sums->minimum = rd_lesser(sums->minimum, sample);
-    sums->maximum = rd_greater(sums->maximum, sample);
+        sums->terms[term] += rd_batch_dot(&x, &batch->turns[term]);
+    sums->squares += squares;
+    sums->minimum = minimum;
+    sums->maximum = maximum;
 }
 
 static void sum_rows(const rd_samples *samples, rd_solver *solver, rd_sums *sums)
@@ -74,14 +114,20 @@ static void sum_rows(const rd_samples *samples, rd_solver *solver, rd_sums *sums
                                  .centre = centre,
                                  .carrier = rd_turn_product(solver->model.frequency, centre, 0)};
     }
-    double complex turns[RD_MAX_FIT_TERMS];
-    for (size_t row = 0; row < samples->rows; row++) {
-        double time = samples->times[row] - centre;
-        add_time(solver, time, turns);
+    const rd_harmonic_model *model = &solver->model;
+    size_t terms = rd_model_terms(model);
+    references *batch = rd_allocate_aligned(1, sizeof *batch + terms * sizeof *batch->turns);
+    rd_oscillator_init(&batch->fundamental, model->frequency, samples->times, samples->rows);
+    for (size_t tone = 0; tone < model->tone_count; tone++)
+        rd_oscillator_init(&batch->tones[tone], model->tones[tone], samples->times, samples->rows);
+    for (; batch->first < samples->rows; batch->first += batch->count) {
+        batch->count = rd_batch_load(&batch->times, samples->times, batch->first, samples->rows, centre);
+        find_turns(batch, model);
+        add_times(solver, batch);
         for (size_t column = 0; column < samples->column_count; column++)
-            add_sample(&sums[column], samples->columns[column][row], time, turns,
-                       rd_model_terms(&solver->model));
+            add_samples(&sums[column], samples->columns[column], batch, terms);
     }
+    free(batch);
 }
 
 bool rd_fit_samples_as_given(const rd_samples *samples, const rd_harmonic_model *model,

@@ -4,29 +4,54 @@
 
 #include "base/memory.h"
 #include "base/numbers.h"
-#include "dsp/phase.h"
+#include "dsp/batch.h"
 
 /* In bins on either side of the fundamental: how far to look for lines that hold no harmonic. */
 enum { REACH = 2 * RD_EMPTY_LINES + RD_MAX_HARMONICS };
 
-static void subtract_fits(rd_residuals *self, size_t row)
+/* Takes from each signal the sum over k of Re(phasors[k] exp(2 pi i (k + 1) frequency since)). */
+static void subtract_wave(rd_residuals *self, double frequency,
+                          double complex phasors[RD_PAIR][RD_MAX_HARMONICS], size_t harmonics)
 {
-    const rd_harmonic_model *model = &self->model;
-    double since = self->series->times[row] - self->fits[0].centre;
-    double complex turn = rd_times(self->fits[0].carrier, rd_turn(model->frequency * since));
-    double complex waves[RD_PAIR] = {0};
-    for (size_t k = model->harmonics; k-- > 0;) /* Horner's rule */
-        for (size_t i = 0; i < RD_PAIR; i++)
-            waves[i] = rd_times(waves[i] + self->fits[i].phasors[k].value, turn);
-    for (size_t k = 0; k < model->tone_count; k++) {
-        turn = rd_turn(model->tones[k] * since);
-        for (size_t i = 0; i < RD_PAIR; i++)
-            waves[i] += rd_times(self->fits[i].tones[k], turn);
+    const rd_series *series = self->series;
+    rd_oscillator oscillator;
+    rd_oscillator_init(&oscillator, frequency, series->times, series->rows);
+    for (size_t first = 0; first < series->rows; first += RD_BATCH_ROWS) {
+        rd_batch since;
+        rd_complex_batch turns;
+        size_t count = rd_batch_load(&since, series->times, first, series->rows, self->fits[0].centre);
+        rd_oscillator_run(&oscillator, &since, count, &turns);
+        for (size_t i = 0; i < RD_PAIR; i++) {
+            rd_complex_batch wave = {0};
+            for (size_t k = harmonics; k-- > 0;) /* Horner's rule */
+                rd_batch_multiply(&wave, &turns, phasors[i][k], &wave);
+            rd_batch_multiply(&wave, &turns, 0, &wave);
+            for (size_t row = 0; row < count; row++)
+                self->values[i][first + row] -= wave.real.at[row];
+        }
     }
+}
+
+static void subtract_fits(rd_residuals *self)
+{
+    const rd_series *series = self->series;
+    const rd_harmonic_model *model = &self->model;
+    double complex phasors[RD_PAIR][RD_MAX_HARMONICS], carriers[RD_MAX_HARMONICS + 1];
+    rd_powers(self->fits[0].carrier, model->harmonics, carriers);
     for (size_t i = 0; i < RD_PAIR; i++) {
         const rd_harmonic_fit *fit = &self->fits[i];
-        double level = fit->offset + rd_either(fit->drift, 0) * since;
-        self->values[i][row] = self->series->columns[i][row] - (level + creal(waves[i]));
+        double drift = rd_either(fit->drift, 0);
+        for (size_t row = 0; row < series->rows; row++)
+            self->values[i][row] = series->columns[i][row] -
+                                   (fit->offset + drift * (series->times[row] - fit->centre));
+        for (size_t k = 0; k < model->harmonics; k++)
+            phasors[i][k] = rd_times(fit->phasors[k].value, carriers[k + 1]);
+    }
+    subtract_wave(self, model->frequency, phasors, model->harmonics);
+    for (size_t tone = 0; tone < model->tone_count; tone++) {
+        for (size_t i = 0; i < RD_PAIR; i++)
+            phasors[i][0] = self->fits[i].tones[tone];
+        subtract_wave(self, model->tones[tone], phasors, 1);
     }
 }
 
@@ -39,8 +64,8 @@ rd_residuals *rd_residuals_of(const rd_series *series, rd_harmonic_model model)
     self->fitted = rd_fit_samples(&samples, &model, self->fits, NULL);
     for (size_t i = 0; i < RD_PAIR; i++)
         self->values[i] = (double *)(self + 1) + i * series->rows;
-    for (size_t row = 0; self->fitted && row < series->rows; row++)
-        subtract_fits(self, row);
+    if (self->fitted)
+        subtract_fits(self);
     return self;
 }
 

@@ -1,6 +1,9 @@
+#include <float.h>
 #include <math.h>
+#include <string.h>
 
 #include "base/memory.h"
+#include "dsp/phase.h"
 #include "methods/oscillation/oscillation.h"
 #include "methods/oscillation/residual.h"
 
@@ -36,7 +39,7 @@ static lines transform_residual(const rd_series *series, const double *residual,
     self.fitted = rd_allocate(self.count, sizeof *self.fitted);
     self.fitted[0] = true;
     for (size_t k = 1; k < self.count; k++)
-        self.amplitudes[k] = cabs(spectrum[k]);
+        self.amplitudes[k] = sqrt(rd_power(spectrum[k]));
     return self;
 }
 
@@ -106,15 +109,15 @@ static void fill_cycle(rd_builder *builder, Rheodaq__V1__Spectrum *message,
     message->cycle_shear_rate = rd_builder_allocate(builder, points, sizeof(double));
     message->cycle_stress = rd_builder_allocate(builder, points, sizeof(double));
     for (size_t i = 0; i < points; i++) {
-        double complex turn = cexp(2 * M_PI * I * i / points), factor = 1;
+        double complex turn = rd_turn((double)i / points), factor = 1;
         for (size_t k = 0; k < cycle.count; k++) {
-            factor *= turn;
+            factor = rd_times(factor, turn);
             if (!(plan->cycle_orders >> k & 1))
                 continue;
-            double complex strain = cycle.phasors[RD_MOTION][k] * factor;
+            double complex strain = rd_times(cycle.phasors[RD_MOTION][k], factor);
             message->cycle_strain[i] += cimag(strain);
             message->cycle_shear_rate[i] += (k + 1) * message->angular_frequency * creal(strain);
-            message->cycle_stress[i] += cimag(cycle.phasors[RD_LOAD][k] * factor);
+            message->cycle_stress[i] += cimag(rd_times(cycle.phasors[RD_LOAD][k], factor));
         }
     }
 }
@@ -122,10 +125,11 @@ static void fill_cycle(rd_builder *builder, Rheodaq__V1__Spectrum *message,
 /* Rounds to so many bits after the leading one. */
 static void shorten(double *values, size_t count, int bits)
 {
+    uint64_t last_kept = UINT64_C(1) << (DBL_MANT_DIG - 1 - bits), pattern = 0;
     for (size_t i = 0; i < count; i++) {
-        int exponent = 0;
-        double fraction = frexp(values[i], &exponent);
-        values[i] = ldexp(round(ldexp(fraction, bits + 1)), exponent - bits - 1);
+        memcpy(&pattern, &values[i], sizeof pattern);
+        pattern = (pattern + last_kept / 2) & ~(last_kept - 1);
+        memcpy(&values[i], &pattern, sizeof pattern);
     }
 }
 
