@@ -16,7 +16,7 @@ static const rd_setting ROWS[] = {
      "Start acquiring at once, and not only after `rheodaq control start`.", RD_FIXED},
     {"duration", RD_SETTING_QUANTITY, "s", NULL, "(0, inf)",
      "End the run after this long on the card's clock.", RD_FIXED},
-    {"kernel", RD_SETTING_CHOICE, "auto|avx512|avx2|plain", "auto", NULL,
+    {"kernel", RD_SETTING_CHOICE, "auto|avx512|avx2|neon|plain", "auto", NULL,
      "The correlator's kernel. With auto, the fastest that the processor has."},
     {"publish.raw", RD_SETTING_FLAG, NULL, "true", NULL,
      "Publish the raw counts. Without them, a recording cannot be replayed.", RD_FIXED},

@@ -33,7 +33,8 @@ void rd_oscillator_run(const rd_oscillator *self, const rd_batch *times, size_t 
                        rd_complex_batch *turns);
 
 /* The values from row `first` on, less `origin`, and then zeros. Returns how many there are. */
-size_t rd_batch_load(rd_batch *self, const double *values, size_t first, size_t rows, double origin);
+size_t rd_batch_load(rd_batch *self, const double *values, size_t first, size_t rows,
+                     double origin);
 
 /* product = a * b + addend. It may be `a` itself. */
 void rd_batch_multiply(const rd_complex_batch *a, const rd_complex_batch *b, double complex addend,

@@ -35,8 +35,9 @@ typedef struct {
 typedef struct rd_correlator rd_correlator;
 
 /*
- * Any thread. The name of the kernel that "auto" (or NULL), "avx512", "avx2" or "plain" stands for
- * on this processor. NULL, with `error` filled, if there is none. Kernels differ by rounding.
+ * Any thread. The name of the kernel that "auto" (or NULL), "avx512", "avx2", "neon" or "plain"
+ * stands for on this processor. NULL, with `error` filled, if there is none. Kernels differ by
+ * rounding.
  */
 const char *rd_correlator_kernel(const char *name, rd_error *error);
 

@@ -7,6 +7,8 @@ static const rd_kernel *const KERNELS[] = {
 #ifdef __x86_64__
     &rd_kernel_avx512,
     &rd_kernel_avx2,
+#elif defined(__aarch64__)
+    &rd_kernel_neon,
 #endif
     &rd_kernel_plain,
 };

@@ -59,6 +59,8 @@ typedef struct {
 
 typedef void rd_kernel_expand(rd_term_sums moments, size_t count, const rd_expansion *expansions,
                               size_t terms, rd_term_sums sums);
+typedef void rd_kernel_accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
+                                  rd_term_sums totals);
 
 typedef struct {
     const char *name;
@@ -72,13 +74,13 @@ typedef struct {
     /* Each term's sums, from `count` even moments and as many odd ones. */
     rd_kernel_expand *expand;
     /* For each term, totals[term] += block[term], shifted. */
-    void (*accumulate)(rd_term_sums block, const rd_shift *shifts, size_t terms,
-                       rd_term_sums totals);
+    rd_kernel_accumulate *accumulate;
 } rd_kernel;
 
-extern const rd_kernel rd_kernel_plain, rd_kernel_avx2, rd_kernel_avx512;
-/* It is so small a part of the work that AVX-512 shares it. */
-rd_kernel_expand rd_kernel_avx2_expand;
+extern const rd_kernel rd_kernel_plain, rd_kernel_avx2, rd_kernel_avx512, rd_kernel_neon;
+/* These are so small a part of the work that kernels share them. */
+rd_kernel_expand rd_kernel_plain_expand, rd_kernel_avx2_expand;
+rd_kernel_accumulate rd_kernel_plain_accumulate;
 
 const rd_kernel *rd_kernel_find(const char *name, rd_error *error);
 

@@ -72,8 +72,8 @@ KERNEL void survey_narrow(rd_rows rows, const half *odds, double first_time, rd_
         store(&extent->minimum, v, _mm256_min_pd(load(&extent->minimum, v), to_doubles(lows, v)));
         store(&extent->maximum, v, _mm256_max_pd(load(&extent->maximum, v), to_doubles(highs, v)));
         store(timed, v,
-              first_time * ((2.0 * rows.pairs + 1) * to_doubles(sum, v) -
-                            2 * to_doubles(sum_of_sums, v)));
+              first_time *
+                  ((2.0 * rows.pairs + 1) * to_doubles(sum, v) - 2 * to_doubles(sum_of_sums, v)));
     }
 }
 
@@ -149,16 +149,20 @@ KERNEL void fold_counts(rd_rows rows, size_t part, rd_extent *extent, half *even
         RD_UNROLLED_FOR (size_t v = 0; v < 2; v++) {
             __m256d first = widen(a, v) - pivots[v], second = widen(b, v) - pivots[v];
             /* Additions as multiplications by 1, since the adders also do the converting. */
-            store(&evens->wide[pair], 2 * part + v, _mm256_fmadd_pd(second, _mm256_set1_pd(1), first));
-            store(&odds->wide[pair], 2 * part + v, _mm256_fnmadd_pd(second, _mm256_set1_pd(1), first));
+            store(&evens->wide[pair], 2 * part + v,
+                  _mm256_fmadd_pd(second, _mm256_set1_pd(1), first));
+            store(&odds->wide[pair], 2 * part + v,
+                  _mm256_fnmadd_pd(second, _mm256_set1_pd(1), first));
             squares[v][0] = _mm256_fmadd_pd(first, first, squares[v][0]);
             squares[v][1] = _mm256_fmadd_pd(second, second, squares[v][1]);
         }
     }
     RD_UNROLLED_FOR (size_t i = 0; i < 2; i++) {
         size_t v = 2 * part + i;
-        store(&extent->minimum, v, _mm256_min_pd(load(&extent->minimum, v), widen(low, i) + 0x1p31));
-        store(&extent->maximum, v, _mm256_max_pd(load(&extent->maximum, v), widen(high, i) + 0x1p31));
+        store(&extent->minimum, v,
+              _mm256_min_pd(load(&extent->minimum, v), widen(low, i) + 0x1p31));
+        store(&extent->maximum, v,
+              _mm256_max_pd(load(&extent->maximum, v), widen(high, i) + 0x1p31));
         store(&extent->squares, v, load(&extent->squares, v) + (squares[i][0] + squares[i][1]));
     }
 }
@@ -235,8 +239,8 @@ KERNEL void sum(const rd_rows *rows, const rd_references *references, rd_extent 
     project(&odds, rows, references->odd, references->terms, sums.odd);
 }
 
-TARGET void rd_kernel_avx2_expand(rd_term_sums moments, size_t count, const rd_expansion *expansions,
-                                  size_t terms, rd_term_sums sums)
+TARGET void rd_kernel_avx2_expand(rd_term_sums moments, size_t count,
+                                  const rd_expansion *expansions, size_t terms, rd_term_sums sums)
 {
     for (size_t term = 0; term < terms; term++) {
         __m256d even[VECTORS] = {{0}}, odd[VECTORS] = {{0}};

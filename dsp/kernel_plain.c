@@ -51,8 +51,8 @@ static void sum(const rd_rows *rows, const rd_references *references, rd_extent 
     project(odd, rows->pairs, references->odd, references->terms, sums.odd);
 }
 
-static void expand(rd_term_sums moments, size_t count, const rd_expansion *expansions, size_t terms,
-                   rd_term_sums sums)
+void rd_kernel_plain_expand(rd_term_sums moments, size_t count, const rd_expansion *expansions,
+                            size_t terms, rd_term_sums sums)
 {
     for (size_t term = 0; term < terms; term++) {
         rd_lanes even = {{0}}, odd = {{0}};
@@ -66,8 +66,8 @@ static void expand(rd_term_sums moments, size_t count, const rd_expansion *expan
     }
 }
 
-static void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
-                       rd_term_sums totals)
+void rd_kernel_plain_accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
+                                rd_term_sums totals)
 {
     for (size_t term = 0; term < terms; term++) {
         rd_shift shift = shifts[term];
@@ -79,4 +79,5 @@ static void accumulate(rd_term_sums block, const rd_shift *shifts, size_t terms,
     }
 }
 
-const rd_kernel rd_kernel_plain = {"plain", supported, sum, expand, accumulate};
+const rd_kernel rd_kernel_plain = {"plain", supported, sum, rd_kernel_plain_expand,
+                                   rd_kernel_plain_accumulate};

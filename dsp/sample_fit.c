@@ -50,7 +50,8 @@ static void find_turns(references *self, const rd_harmonic_model *model)
 static void add_products(const rd_complex_batch *a, const rd_complex_batch *b, double complex *plus,
                          double complex *minus)
 {
-    double complex by_real = rd_batch_dot(&b->real, a), by_imaginary = rd_batch_dot(&b->imaginary, a);
+    double complex by_real = rd_batch_dot(&b->real, a),
+                   by_imaginary = rd_batch_dot(&b->imaginary, a);
     double complex turned = rd_complex(-cimag(by_imaginary), creal(by_imaginary));
     *plus += by_real + turned;
     *minus += by_real - turned;
@@ -121,7 +122,8 @@ static void sum_rows(const rd_samples *samples, rd_solver *solver, rd_sums *sums
     for (size_t tone = 0; tone < model->tone_count; tone++)
         rd_oscillator_init(&batch->tones[tone], model->tones[tone], samples->times, samples->rows);
     for (; batch->first < samples->rows; batch->first += batch->count) {
-        batch->count = rd_batch_load(&batch->times, samples->times, batch->first, samples->rows, centre);
+        batch->count =
+            rd_batch_load(&batch->times, samples->times, batch->first, samples->rows, centre);
         find_turns(batch, model);
         add_times(solver, batch);
         for (size_t column = 0; column < samples->column_count; column++)

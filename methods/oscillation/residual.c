@@ -19,7 +19,8 @@ static void subtract_wave(rd_residuals *self, double frequency,
     for (size_t first = 0; first < series->rows; first += RD_BATCH_ROWS) {
         rd_batch since;
         rd_complex_batch turns;
-        size_t count = rd_batch_load(&since, series->times, first, series->rows, self->fits[0].centre);
+        size_t count =
+            rd_batch_load(&since, series->times, first, series->rows, self->fits[0].centre);
         rd_oscillator_run(&oscillator, &since, count, &turns);
         for (size_t i = 0; i < RD_PAIR; i++) {
             rd_complex_batch wave = {0};

@@ -26,7 +26,8 @@ static rd_correlator_config shape(size_t channels, rd_sample_type type, const ch
 static rd_correlator_config slow_shape(size_t channels, rd_sample_type type, const char *kernel)
 {
     rd_correlator_config config = shape(channels, type, kernel);
-    config.model = (rd_harmonic_model){(double)RATE / (SCANS - 1 - type), 15, false, type % 2, {3.9}};
+    config.model =
+        (rd_harmonic_model){(double)RATE / (SCANS - 1 - type), 15, false, type % 2, {3.9}};
     config.cycles = 1;
     return config;
 }
@@ -95,15 +96,15 @@ static void assert_agree(const rd_harmonic_fit *fit, const rd_harmonic_fit *refe
 }
 
 /* The fit to stamped samples sums row by row, with no fold, no table and no closed form. */
-static rd_harmonic_fit direct_fit(const rd_correlator_config *config,
-size_t count, const double *column)
+static rd_harmonic_fit direct_fit(const rd_correlator_config *config, size_t count,
+                                  const double *column)
 {
     static double times[SCANS];
     for (size_t i = 0; i < SCANS; i++)
         times[i] = (double)i / RATE;
     rd_harmonic_fit direct;
-    assert_true(rd_fit_samples(&(rd_samples){times, count, &column, 1}, &config->model,
-                               &direct, NULL));
+    assert_true(
+        rd_fit_samples(&(rd_samples){times, count, &column, 1}, &config->model, &direct, NULL));
     return direct;
 }
 
@@ -128,7 +129,8 @@ static void check_shape(rd_correlator_config config)
     assert_memory_equal(cut, fits, config.channels * sizeof *fits);
     if (strcmp(config.kernel, "plain") == 0) {
         rd_harmonic_fit direct = direct_fit(&config, fits->count, last_channel);
-        (config.cycles == 1 ? assert_within_bound : assert_agree)(&fits[config.channels - 1], &direct, &config);
+        (config.cycles == 1 ? assert_within_bound : assert_agree)(&fits[config.channels - 1],
+                                                                  &direct, &config);
     } else {
         config.kernel = "plain";
         rd_harmonic_fit *plain = correlate(&config, scans, 0);
@@ -170,6 +172,11 @@ RD_TEST(avx512_agrees_with_plain_however_it_is_fed)
     check_kernel("avx512");
 }
 
+RD_TEST(neon_agrees_with_plain_however_it_is_fed)
+{
+    check_kernel("neon");
+}
+
 /* Counts at the very ends of the range are where sums of integers would overflow. */
 RD_TEST(counts_at_either_rail_agree_with_plain)
 {
@@ -181,7 +188,8 @@ RD_TEST(counts_at_either_rail_agree_with_plain)
     }
     rd_correlator_config config = shape(4, RD_SAMPLE_UINT16, "plain");
     rd_harmonic_fit *plain = correlate(&config, (const char *)scans, 0);
-    for (const char *const *name = (const char *[]){"avx2", "avx512", NULL}; *name; name++) {
+    for (const char *const *name = (const char *[]){"avx2", "avx512", "neon", NULL}; *name;
+         name++) {
         if (!(config.kernel = rd_correlator_kernel(*name, NULL)))
             continue;
         rd_harmonic_fit *fits = correlate(&config, (const char *)scans, 0);
@@ -199,6 +207,7 @@ RD_TEST(auto_is_the_widest_kernel_that_runs)
 {
     const char *widest = rd_correlator_kernel("avx512", NULL) ? "avx512"
                          : rd_correlator_kernel("avx2", NULL) ? "avx2"
+                         : rd_correlator_kernel("neon", NULL) ? "neon"
                                                               : "plain";
     assert_string_equal(rd_correlator_kernel("auto", NULL), widest);
     assert_string_equal(rd_correlator_kernel(NULL, NULL), widest);
@@ -210,6 +219,7 @@ int main(void)
         cmocka_unit_test(plain_agrees_with_direct_sums_however_it_is_fed),
         cmocka_unit_test(avx2_agrees_with_plain_however_it_is_fed),
         cmocka_unit_test(avx512_agrees_with_plain_however_it_is_fed),
+        cmocka_unit_test(neon_agrees_with_plain_however_it_is_fed),
         cmocka_unit_test(counts_at_either_rail_agree_with_plain),
         cmocka_unit_test(auto_is_the_widest_kernel_that_runs),
     };

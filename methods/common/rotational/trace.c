@@ -84,12 +84,16 @@ void rd_tracer_begin(rd_tracer *self, uint64_t first_scan, uint64_t scans)
 }
 
 /* Inlined, so that each size of sample has a loop of its own. */
-__attribute__((always_inline)) static inline uint64_t add_codes(const void *samples, bool is_narrow, size_t index, size_t step, size_t count, uint32_t max_code, bool *clipped)
+__attribute__((always_inline)) static inline uint64_t add_codes(const void *samples, bool is_narrow,
+                                                                size_t index, size_t step,
+                                                                size_t count, uint32_t max_code,
+                                                                bool *clipped)
 {
     uint64_t sum = 0;
 #pragma GCC unroll 4
     for (; count > 0; count--, index += step) {
-        uint32_t code = is_narrow ? ((const uint16_t *)samples)[index] : ((const uint32_t *)samples)[index];
+        uint32_t code =
+            is_narrow ? ((const uint16_t *)samples)[index] : ((const uint32_t *)samples)[index];
         sum += code;
         if (__builtin_expect(code - 1 >= max_code - 1, false)) /* a code of 0 wraps to the top */
             *clipped = true;
@@ -103,9 +107,10 @@ static void add_scans(rd_tracer *self, traced_channel *traced, const void *scans
     const rd_channel *channel = &self->layout->channels[traced->channel];
     size_t step = self->layout->channel_count, index = first * step + traced->channel;
     bool *clipped = &self->trace->columns[traced->column].clipped;
-    uint64_t codes = self->layout->sample_size == 2
-        ? add_codes(scans, true, index, step, end - first, channel->max_code, clipped)
-        : add_codes(scans, false, index, step, end - first, channel->max_code, clipped);
+    uint64_t codes =
+        self->layout->sample_size == 2
+            ? add_codes(scans, true, index, step, end - first, channel->max_code, clipped)
+            : add_codes(scans, false, index, step, end - first, channel->max_code, clipped);
     if (traced->linear)
         traced->sum += (double)codes;
     else
