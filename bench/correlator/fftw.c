@@ -40,7 +40,8 @@ static void add_bins(const state *self, size_t channel, sums *channels)
     for (size_t k = 0; k <= self->work.harmonics; k++) {
         double complex bin = bins[k * period_cycles];
         if (self->paired) {
-            double complex mirror = conj(bins[(period_scans - k * period_cycles) & (period_scans - 1)]);
+            double complex mirror =
+                conj(bins[(period_scans - k * period_cycles) & (period_scans - 1)]);
             channels[channel + 1].terms[k] +=
                 rd_complex(cimag(bin - mirror), creal(mirror - bin)) / 2;
             bin = (bin + mirror) / 2;
