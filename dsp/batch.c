@@ -13,7 +13,7 @@ void rd_oscillator_init(rd_oscillator *self, double frequency, const double *tim
         self->advances[row] = rd_turn(frequency * (row * self->step));
 }
 
-void rd_oscillator_run(const rd_oscillator *self, const rd_batch *times, size_t count,
+void rd_oscillator_run(const rd_oscillator *self, const rd_real_batch *times, size_t count,
                        rd_complex_batch *turns)
 {
     double complex first = rd_turn(self->frequency * times->at[0]);
@@ -30,7 +30,8 @@ void rd_oscillator_run(const rd_oscillator *self, const rd_batch *times, size_t 
         turns->real.at[row] = turns->imaginary.at[row] = 0;
 }
 
-size_t rd_batch_load(rd_batch *self, const double *values, size_t first, size_t rows, double origin)
+size_t rd_batch_load(rd_real_batch *self, const double *values, size_t first, size_t rows,
+                     double origin)
 {
     size_t count = rows - first < RD_BATCH_ROWS ? rows - first : RD_BATCH_ROWS;
     for (size_t row = 0; row < RD_BATCH_ROWS; row++)
@@ -50,7 +51,7 @@ void rd_batch_multiply(const rd_complex_batch *a, const rd_complex_batch *b, dou
     }
 }
 
-double complex rd_batch_dot(const rd_batch *weights, const rd_complex_batch *values)
+double complex rd_batch_dot(const rd_real_batch *weights, const rd_complex_batch *values)
 {
     rd_two_rows real[2] = {{0}}, imaginary[2] = {{0}};
 #pragma GCC unroll 16

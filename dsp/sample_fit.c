@@ -29,7 +29,7 @@ size_t rd_samples_most_harmonics(const rd_samples *samples, double frequency)
 typedef struct {
     rd_oscillator fundamental, tones[RD_MAX_TONES];
     size_t first, count;
-    rd_batch times;
+    rd_real_batch times;
     rd_complex_batch turns[];
 } references;
 
@@ -85,7 +85,7 @@ static void add_times(rd_solver *solver, const references *batch)
 
 static void add_samples(rd_sums *sums, const double *column, const references *batch, size_t terms)
 {
-    rd_batch x = {{0}};
+    rd_real_batch x = {{0}};
     double sum = 0, timed = 0, squares = 0, minimum = sums->minimum, maximum = sums->maximum;
     for (size_t row = 0; row < batch->count; row++) {
         double sample = column[batch->first + row];

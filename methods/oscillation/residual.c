@@ -17,7 +17,7 @@ static void subtract_wave(rd_residuals *self, double frequency,
     rd_oscillator oscillator;
     rd_oscillator_init(&oscillator, frequency, series->times, series->rows);
     for (size_t first = 0; first < series->rows; first += RD_BATCH_ROWS) {
-        rd_batch since;
+        rd_real_batch since;
         rd_complex_batch turns;
         size_t count =
             rd_batch_load(&since, series->times, first, series->rows, self->fits[0].centre);
