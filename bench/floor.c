@@ -20,11 +20,11 @@
 
 enum { MAX_BYTES = 1 << 14, PERIOD = RD_NS_PER_MS };
 
-/* An Envelope of two fields: due_monotonic_ns, and padding under a number that the schema lacks. */
+/* An Envelope of two fields: due_monotonic_ns, and padding as the sample's name. */
 enum {
     DUE_TAG = 6 << 3,
     DUE_BYTES = 9,
-    PADDING_TAG = 9 << 3 | 2,
+    PADDING_TAG = 7 << 3 | 2,
     LENGTH_BYTES = 2,
     HEAD_BYTES = 2 + DUE_BYTES + LENGTH_BYTES
 };
