@@ -106,7 +106,7 @@ RD_TEST(a_mistake_is_named_with_its_line_and_its_mend)
         {"geometry:\n  gap: nan mm", "rig.yaml:2", "geometry.gap"},
         {"geometry:\n  gap:", "rig.yaml:2", "has no value"},
         {"cycles: 2.5", "rig.yaml:1", "whole number"},
-        {"device:\n  kind: card", "rig.yaml:2", "comedi, simulated or playback"},
+        {"device:\n  kind: card", "rig.yaml:2", "choose comedi, simulated, playback"},
         {"cycles: 2\ncycles: 3", "rig.yaml:2", "already set on line 1"},
         {"geometry:\n\tgap: 1 mm", "rig.yaml:2", "tab"},
         {"channels:\n  load: {gain: 1 N/V}", "rig.yaml:2", "channels.load.role"},
