@@ -6,8 +6,10 @@ import subprocess
 
 import pytest
 
-from harness import EXAMPLES, PATIENCE, PROGRAM, ROOT, run
+from harness import EXAMPLES, PATIENCE, PROGRAM, ROOT, results, run
 
+# An unpaced rig that has tripped would record until the disk is full.
+BOUNDED = "--set duration=10min"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -39,6 +41,68 @@ def test_the_first_measurement(tmp_path):
     assert all(line in shown for line in re.findall(r"^    (.+)$", page, re.MULTILINE)[:2])
     assert re.search(r"budget of storage_modulus.*\n.* gap\n", shown)
     assert all((tmp_path / name).exists() for name in ("results.csv", "report.html", "fit.html"))
+
+
+def follow(guide, folder, options=""):
+    """Saves each file whose first line is its name, and gives the guide's commands."""
+    for text in blocks(f"docs/guides/{guide}.md", "yaml"):
+        if name := re.match(r"# (\S+)\n", text):
+            (folder / name[1]).write_text(text)
+    script = "".join(blocks(f"docs/guides/{guide}.md", "sh"))
+    return shell(script.replace("--record", f"{options} --record"), folder)
+
+
+def quotes(guide, rig):
+    excerpt, = blocks(f"docs/guides/{guide}.md", "yaml")
+    return set(excerpt.splitlines()) <= set(rig.read_text().splitlines())
+
+
+def numbers(shown, row):
+    return [float(number) for number in re.findall(row, shown, re.MULTILINE)]
+
+
+def test_connecting_a_rig(tmp_path):
+    shown = follow("connect-your-rig", tmp_path)
+    assert numbers(shown, r"^ *100\b.*? (2\d{4})\b") == pytest.approx([21800] * 3, rel=0.01)
+    assert "!" not in shown
+
+
+def test_a_first_sweep(tmp_path):
+    shown = follow("first-sweep", tmp_path, BOUNDED)
+    assert quotes("first-sweep", tmp_path / "rig.yaml")
+    assert "That was refused." in shown
+    assert re.search(r"^ *yes +NIST SRM 2491 +22 +0 ", shown, re.MULTILINE), shown
+
+
+def test_a_procedure(tmp_path):
+    shown = follow("procedure", tmp_path, BOUNDED)
+    assert numbers(shown, r"^ +eta0 +([\d.]+)") == pytest.approx([1200] * 2, rel=0.02)
+
+
+def test_a_master_curve(tmp_path):
+    shown = follow("master-curve", tmp_path, "--set duration=10h")
+    assert quotes("master-curve", EXAMPLES / "srm2491_certification.yaml")
+    shifts = numbers(shown, r"^ *-?[\d.e-]+ +([\d.]+) ± ")
+    assert [shifts[0], shifts[5]] == pytest.approx([1.8, 0.6], rel=0.03)
+    assert "eta0" in shown and "!" not in shown.split("maxwell")[0]
+
+
+def test_a_viscometer(tmp_path):
+    shown = follow("viscometer", tmp_path)
+    assert numbers(shown, r"^oil +u1 +3 +([\d.]+)") == pytest.approx([2.5], rel=2e-4)
+    assert re.search(r"budget of kinematic_viscosity.*\n.* temperature\n", shown)
+    assert "k: 0.1051" in (tmp_path / "u1.yaml").read_text()
+
+
+def test_logging_from_another_machine(tmp_path):
+    follow("another-machine", tmp_path)
+    logged = results("replay", tmp_path / "copy.rheodaq", kind="oscillation")
+    assert len(logged) > 50 and logged[0]["first_scan"] == 0
+
+
+def test_the_readme_lists_every_page():
+    listed = set(re.findall(r"\]\((docs/[^)#]*\.md)", PAGES[0].read_text().split("## Manual")[1]))
+    assert listed == {str(page.relative_to(ROOT)) for page in PAGES[1:]}
 
 
 def test_the_demonstration_shows_the_certificate_and_ends_by_itself(tmp_path):
