@@ -9,6 +9,9 @@
 static const char *const STAGE_NAMES[RD_STAGE_COUNT] = {"wake-up", "read", "processing",
                                                         "hand-over", "publish"};
 
+/* Nanoseconds for which the publisher thread stays awake for a result that is due. */
+enum { LONGEST_VIGIL = 100000 };
+
 static void release(rd_engine *self)
 {
     rd_setup_destroy(self->first);
@@ -122,6 +125,14 @@ bool rd_engine_work(rd_engine *self)
     eventfd_read(self->exchange->wakeup, &rings);
     rd_engine_drain(self);
     return self->is_behind || (self->spins && self->running);
+}
+
+int64_t rd_engine_wake_time(const rd_engine *self, int64_t now)
+{
+    /* Without its priority, the real-time thread could be kept waiting by this one. */
+    bool awaits =
+        self->running && self->realtime.priority > 0 && now - LONGEST_VIGIL < self->next_due;
+    return awaits ? self->next_due : INT64_MAX;
 }
 
 bool rd_engine_has_ended(const rd_engine *self)

@@ -29,6 +29,11 @@ bool rd_engine_launch(rd_engine *self, rd_error *error);
 int rd_engine_descriptor(const rd_engine *self);
 /* Publishes what has come. Returns true if it should be called again without waiting. */
 bool rd_engine_work(rd_engine *self);
+/*
+ * When to work again, even if the descriptor is silent; INT64_MAX for never. A thread that is awake
+ * as a result falls due takes it sooner than one that must be woken.
+ */
+int64_t rd_engine_wake_time(const rd_engine *self, int64_t now);
 bool rd_engine_has_ended(const rd_engine *self);
 
 /* Ends the run and publishes the rest. Fails if the device failed, or the drive is tripped. */

@@ -152,6 +152,8 @@ static void report(rd_engine *self, const rd_notice *notice, size_t size)
     self->setup->method->meter->report(self->setup->meter, notice->record, size - sizeof *notice,
                                        &between.sink);
     if (between.published) {
+        self->next_due = notice->due + (notice->due - self->last_due);
+        self->last_due = notice->due;
         rd_histogram_add(&self->exchange->latency[RD_STAGE_HAND_OVER], taken - notice->posted);
         rd_histogram_add(&self->exchange->latency[RD_STAGE_PUBLISH], between.published - taken);
     }

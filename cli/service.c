@@ -6,6 +6,7 @@
 #include "acq/drive.h"
 #include "acq/method.h"
 #include "acq/programme.h"
+#include "base/clock.h"
 #include "base/memory.h"
 #include "hw/backend.h"
 #include "settings/rig.h"
@@ -186,7 +187,10 @@ void rd_service_turn(rd_service *self, int wake)
     }
     bool has_more = rd_engine_work(self->engine) || rd_engine_has_ended(self->engine);
     const int descriptors[] = {wake, rd_engine_descriptor(self->engine)};
-    rd_server_wait(self->server, descriptors, RD_COUNT(descriptors), has_more ? 0 : IDLE_MS);
+    int64_t now = rd_clock_monotonic(), wake_time = rd_engine_wake_time(self->engine, now);
+    int64_t latest = now + (has_more ? 0 : IDLE_MS) * RD_NS_PER_MS;
+    rd_server_wait_until(self->server, descriptors, RD_COUNT(descriptors),
+                         wake_time < latest ? wake_time : latest);
 }
 
 bool rd_service_close(rd_service *self, rd_error *error)

@@ -289,7 +289,7 @@ static void do_what_is_due(rd_server *self, int64_t now)
     rd_control_thread_dispatch(self->control_thread);
 }
 
-void rd_server_wait(rd_server *self, const int *descriptors, size_t count, int timeout_ms)
+void rd_server_wait_until(rd_server *self, const int *descriptors, size_t count, int64_t deadline)
 {
     struct pollfd watched[MAX_DESCRIPTORS + 1] = {
         {rd_control_thread_descriptor(self->control_thread), POLLIN, 0}};
@@ -298,15 +298,25 @@ void rd_server_wait(rd_server *self, const int *descriptors, size_t count, int t
         watched[watched_count] = (struct pollfd){descriptors[watched_count - 1], POLLIN, 0};
 
     int64_t now = rd_clock_monotonic();
-    int64_t deadline = timeout_ms < 0 ? INT64_MAX : now + timeout_ms * RD_NS_PER_MS;
     for (do_what_is_due(self, now); now < deadline; do_what_is_due(self, now)) {
         int64_t until = deadline < self->status_due ? deadline : self->status_due;
-        int ready = poll(watched, watched_count, (int)rd_milliseconds_until(until));
+        int64_t left = until - rd_clock_monotonic();
+        struct timespec wait = {0};
+        if (left > 0)
+            wait = (struct timespec){(time_t)(left / RD_NS_PER_S), (long)(left % RD_NS_PER_S)};
+        int ready = ppoll(watched, watched_count, &wait, NULL);
         /* The caller's results go first; whatever else is due waits for its next call. */
         if (ready < 0 || ready > (watched[0].revents != 0))
             return;
         now = rd_clock_monotonic();
     }
+}
+
+void rd_server_wait(rd_server *self, const int *descriptors, size_t count, int timeout_ms)
+{
+    rd_server_wait_until(self, descriptors, count,
+                         timeout_ms < 0 ? INT64_MAX
+                                        : rd_clock_monotonic() + timeout_ms * RD_NS_PER_MS);
 }
 
 const char *rd_server_control_endpoint(const rd_server *self)

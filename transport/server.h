@@ -59,6 +59,8 @@ void rd_server_publish(rd_server *self, const ProtobufCMessage *payload, uint64_
  * `timeout_ms` has passed. With 0 it only does what is already due.
  */
 void rd_server_wait(rd_server *self, const int *descriptors, size_t count, int timeout_ms);
+/* The same, up to a time on the monotonic clock. */
+void rd_server_wait_until(rd_server *self, const int *descriptors, size_t count, int64_t deadline);
 
 /* The endpoints as bound, with a wildcard port resolved. */
 const char *rd_server_control_endpoint(const rd_server *self);
