@@ -26,7 +26,7 @@ class Failure(Exception):
 
 @dataclass(frozen=True)
 class Options:
-    quick: bool  # all benchmarks together then take under 45 s
+    quick: bool  # fewer and shorter turns
     soak_seconds: float
     compress: bool  # the soak's recording
     scratch: Path  # an empty folder, removed afterwards

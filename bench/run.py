@@ -23,7 +23,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("names", nargs="*", metavar="NAME",
                         help=f"run only these: {', '.join(NAMES)}")
     parser.add_argument("--quick", action="store_true",
-                        help="fewer and shorter turns, no GNU Radio and no soak: under 45 s")
+                        help="fewer and shorter turns, no GNU Radio and no soak")
     parser.add_argument("--soak-seconds", type=float, default=600, metavar="SECONDS",
                         help="how long the soak lasts (600)")
     parser.add_argument("--compress", action="store_true", help="compress the soak's recording")
