@@ -76,6 +76,9 @@ double rd_output_follow(rd_output *self, const rd_drive *drive, rd_phase phase, 
         open_loop(self);
         *stimulus = (rd_stimulus){.now = stimulus->now};
     }
+    if (!self->has_played)
+        *stimulus = (rd_stimulus){.now = stimulus->now};
+    self->has_played |= phase != RD_RESTING;
     self->at_rest_from = INFINITY;
     if (holds)
         close_loop(feedback, &stimulus->plan, drive);

@@ -19,6 +19,7 @@ typedef struct {
     double first_scan; /* at which the first of `samples` was heard */
     uint64_t samples;
     double depth;      /* the scans that a full queue lasts */
+    bool has_played;   /* anything but rest, so that the sample may need time to recover */
     bool has_moved;    /* the output may be anywhere but at its safe level */
     bool is_misplaced; /* an overrun has left `first_scan` only as good as the host's estimate */
 } rd_output;

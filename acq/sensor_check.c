@@ -106,7 +106,7 @@ static void close_bin(rd_sensor_check *self, const rd_sensor_check_plan *plan,
     double count = (double)self->bin_count, middle = (double)end_scan - (count + 1) / 2;
     double answer = (double)self->bin_sum / count - self->rest_code;
     self->bin_sum = self->bin_count = 0;
-    if (middle < stimulus->knots[0].scan) /* the queue still held the plan before */
+    if (middle < rd_stimulus_glided(stimulus)) /* the bins may be too long for the plan before */
         return;
     double command = rd_stimulus_level(stimulus, middle) * plan->codes_per_volt;
     add(&self->command, plan->integrates ? self->turned += command * count : command);

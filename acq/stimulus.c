@@ -131,6 +131,11 @@ double rd_stimulus_follow(rd_stimulus *self, const rd_stimulus_plan *plan, doubl
     return self->origin = self->knots[plan->timing == RD_STIMULUS_LEVEL ? GLIDED : RISEN].scan;
 }
 
+double rd_stimulus_glided(const rd_stimulus *self)
+{
+    return self->knots[GLIDED].scan;
+}
+
 double rd_stimulus_risen(const rd_stimulus *self)
 {
     return self->knots[RISEN].scan;

@@ -67,7 +67,8 @@ double rd_stimulus_follow(rd_stimulus *self, const rd_stimulus_plan *plan, doubl
 /* In volts from the safe level, at any scan since the last rd_stimulus_follow. */
 double rd_stimulus_level(const rd_stimulus *self, double scan);
 double rd_stimulus_phase(const rd_stimulus *self, double scan);
-/* The scan at which the change of plan is over. */
+/* The scans from which the old plan is gone, and the new one has its whole amplitude. */
+double rd_stimulus_glided(const rd_stimulus *self);
 double rd_stimulus_risen(const rd_stimulus *self);
 /* Puts the whole stimulus off by this many scans. */
 void rd_stimulus_delay(rd_stimulus *self, double scans);

@@ -112,6 +112,7 @@ static void add_row(double *restrict sum, double scale, const double *restrict r
 static double orthogonalise(double *matrix, size_t size, size_t index)
 {
     double *row = matrix + index * size, overlaps[2 * RD_MAX_FIT_TERMS];
+    overlaps[0] = 0; /* or the compiler fears for an index of 0 */
     for (size_t j = 0; j < index; j++)
         overlaps[j] = dot(matrix + j * size, row, j + 1);
     double square = row[index] - dot(overlaps, overlaps, index);

@@ -5,7 +5,12 @@
 
 #include "tests/acq/watched_rig.h"
 
-enum { PROGRAMMES = 200, POINTS = 4, MOST_WORDS = 32 };
+#ifdef __SANITIZE_ADDRESS__ /* it is twenty times slower here, and two of each drive serve it */
+enum { PROGRAMMES = 18 };
+#else
+enum { PROGRAMMES = 200 };
+#endif
+enum { POINTS = 4, MOST_WORDS = 32 };
 
 /* Between plates of 25 mm at a gap of 1 mm. */
 static const double STRAIN_PER_RADIAN = 25, STRESS_PER_TORQUE = 2 / (M_PI * 0.025 * 0.025 * 0.025);
@@ -146,7 +151,8 @@ RD_TEST(no_transition_of_a_programme_passes_its_two_points_by_half)
             rd_engine_work(rig.engine);
             reached = fmax(reached, rig.greatest_level / made.own[before].level);
             expect_within(&rig, made.own[before], made.own[before - 1]);
-            assert_null(strstr(rig.events, "[trip]"));
+            if (strstr(rig.events, "[trip]"))
+                fail_msg("programme %zu, point %u: %s", seed, rig.point, rig.events);
         }
         assert_int_equal(rig.point, POINTS);
         assert_true(reached > 0.95);
