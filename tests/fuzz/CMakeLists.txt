@@ -1,9 +1,6 @@
-# So that the compiler's warnings and the linter reach these sources. Its build needs no more.
+# So that the compiler's warnings and the linter reach these sources.
 add_library(fuzz_sources OBJECT table.c unit.c rig.c control.c line.c)
 target_link_libraries(fuzz_sources PRIVATE rd_cli)
-if(CMAKE_COMPILE_WARNING_AS_ERROR)
-    return()
-endif()
 
 # libFuzzer needs clang. To keep the build cheap, clang compiles only the code under test, with the
 # sanitizers; the rest comes from the ordinary libraries, whose copies of that code go unused.
