@@ -138,8 +138,8 @@ static bool identify(rd_servo_model *model, const rd_feedback_plan *plan,
     model->delay = fmax(-carg(way) / frequency - offsets[held], model->period);
     double inertial = model->inertia * frequency * frequency;
     model->stiffness =
-        CMPLX(fmax(creal(load) + inertial, fmax(INERTIA_DOUBT * inertial, 1e-6 * cabs(load))),
-              fmax(cimag(load), 0));
+        fmax(creal(load) + inertial, fmax(INERTIA_DOUBT * inertial, 1e-6 * cabs(load))) +
+        I * fmax(cimag(load), 0);
     return true;
 }
 

@@ -25,10 +25,10 @@ static double complex stiffness_at(const rd_servo_model *self, spring kind, doub
 {
     double size = cabs(self->stiffness), ratio = frequency / self->frequency;
     double complex known =
-        CMPLX(creal(self->stiffness), fmax(cimag(self->stiffness), LEAST_LOSS * size));
+        creal(self->stiffness) + I * fmax(cimag(self->stiffness), LEAST_LOSS * size);
     if (kind == PARALLEL)
-        return CMPLX(creal(known), cimag(known) * ratio);
-    return 1 / CMPLX(creal(1 / known), cimag(1 / known) / ratio);
+        return creal(known) + I * cimag(known) * ratio;
+    return 1 / (creal(1 / known) + I * cimag(1 / known) / ratio);
 }
 
 static terms terms_at(const rd_servo_model *self, spring kind, double frequency)

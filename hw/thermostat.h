@@ -31,5 +31,5 @@ rd_bath_state rd_thermostat_state(rd_thermostat *self);
 double rd_thermostat_temperature(const rd_thermostat *self);
 
 /* Takes the device, and gives one whose scans end with the bath's reading, as the temperature. */
-rd_device *rd_thermostat_add_channel(const rd_thermostat *self, rd_device *device,
+rd_device *rd_thermostat_add_channel(const rd_thermostat *thermostat, rd_device *device,
                                      const rd_settings *settings, rd_error *error);

@@ -20,7 +20,8 @@ static void survey_analog(comedi_t *card, unsigned flags, rd_subdevice_survey *s
     for (const rd_reference *each = RD_REFERENCES; each->name; each++)
         if (flags & each->flag)
             self->references[self->reference_count++] = each->name;
-    int count = fmin(comedi_get_n_ranges(card, self->index, 0), RD_COUNT(self->ranges));
+    size_t room = RD_COUNT(self->ranges);
+    int count = fmin(comedi_get_n_ranges(card, self->index, 0), (double)room);
     const comedi_range *range = NULL;
     for (int i = 0; i < count && (range = comedi_get_range(card, self->index, 0, i)); i++) {
         const char *unit = range->unit == UNIT_volt ? "V" : range->unit == UNIT_mA ? "mA" : "";

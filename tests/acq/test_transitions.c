@@ -72,8 +72,9 @@ static peaks own_peaks(shape kind, double volts, double frequency)
 {
     enum { STEPS = 4000 };
     double duration = kind == CHIRP ? CHIRP_TIME : 2 * M_PI / frequency, level = 0, step = 0;
-    for (double i = 1, last = shape_at(kind, 0, frequency); i <= STEPS; i++) {
-        double now = shape_at(kind, i / STEPS, frequency);
+    double last = shape_at(kind, 0, frequency);
+    for (int i = 1; i <= STEPS; i++) {
+        double now = shape_at(kind, (double)i / STEPS, frequency);
         level = fmax(level, fabs(now));
         step = fmax(step, fabs(now - last));
         last = now;

@@ -40,10 +40,11 @@ static rd_read_status read_scans(rd_device *device, rd_reading *reading)
 static bool output_write(rd_device *device, const double *volts, size_t count)
 {
     watched->is_driven = true;
-    for (size_t i = 0; i < count; watched->last_level = volts[i++]) {
+    for (size_t i = 0; i < count; i++) {
         double slope = fabs(volts[i] - watched->last_level) * device->layout.output_rate;
         watched->greatest_level = fmax(watched->greatest_level, fabs(volts[i]));
         watched->greatest_slope = fmax(watched->greatest_slope, slope);
+        watched->last_level = volts[i];
     }
     return real->output_write(device, volts, count);
 }

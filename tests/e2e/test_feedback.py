@@ -85,7 +85,8 @@ def test_each_motor_holds_what_it_does_not_command(rig, drive):
                           "{method: steady, shear_rate: 0.3 1/s}",
                           "{method: steady, stress: 20 Pa}"), settings=drive)
     *strained, stressed = [each for each in messages if each["type"] == "oscillation"]
-    assert [value(each, "strain_amplitude") for each in strained] == pytest.approx([.05] * 2, rel=.01)
+    strains = [value(each, "strain_amplitude") for each in strained]
+    assert strains == pytest.approx([0.05] * 2, rel=0.01)
     assert value(stressed, "stress_amplitude") == pytest.approx(30, rel=0.01)
     for point in *strained, stressed:
         x = 0.1j * value(point, "angular_frequency")

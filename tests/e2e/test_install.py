@@ -70,7 +70,7 @@ def test_the_manual_page_has_every_command_and_option(prefix):
 
 
 @pytest.mark.parametrize("typed, offered", [
-    ("se", ["serve", "settings"]),
+    ("se", ["serve", "settings", "selftest"]),
     ("serve rig.yaml --rec", ["--record"]),
     ("analyze ma", ["master-curve"]),
     ("init os", ["oscillation"]),

@@ -163,11 +163,13 @@ def test_a_programme_is_handed_over_paused_skipped_and_aborted(server, tmp_path)
     hand(server, tmp_path, QUICK)
     for _ in range(2):
         points = [server.message("oscillation") for _ in range(2)]
-        assert [(each["point"], each["sample"]) for each in points] == [(1, "second"), (2, "second")]
+        assert [(each["point"], each["sample"]) for each in points] == [
+            (1, "second"), (2, "second")]
         event(server, "finished")
         run("control", server.control, "start")
     assert server.stop() == 0
-    assert comparable(results("replay", tmp_path / "run")) == comparable(parse(server.stdout.text()))
+    assert comparable(results("replay", tmp_path / "run")) == comparable(
+        parse(server.stdout.text()))
 
 
 def test_every_export_says_which_point_a_result_is_of(tmp_path):
@@ -180,7 +182,8 @@ def test_every_export_says_which_point_a_result_is_of(tmp_path):
         run("export", tmp_path / "run", "--topic", "result", "--output", tmp_path / f"a.{ending}")
     labels = {"sample": "oil", "step": 1, "point": 1, "step_name": "first"}
     line = json.loads((tmp_path / "a.jsonl").read_text().splitlines()[0])
-    row = dict(zip(*(line.split(",") for line in (tmp_path / "a.csv").read_text().splitlines()[:2])))
+    lines = (tmp_path / "a.csv").read_text().splitlines()
+    row = dict(zip(lines[0].split(","), lines[1].split(",")))
     with h5py.File(tmp_path / "a.h5") as file:
         table = file[live[0]["run_id"]]["result.oscillation"]
         for key, label in labels.items():

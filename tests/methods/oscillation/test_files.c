@@ -158,9 +158,8 @@ RD_TEST(hum_ten_times_the_signal_is_rejected_even_off_its_nominal_frequency)
         assert_string_equal(FLAGS(got), "");
     }
     oscillator.frequency = 2 * M_PI * 12.5;
-    assert_contains(
-        FLAGS(first_of(REDUCED, "frequency: 12.5 Hz\nhum: {frequency: 50 Hz}", 20, 61.7)),
-        "hum lies too near");
+    result near = first_of(REDUCED, "frequency: 12.5 Hz\nhum: {frequency: 50 Hz}", 20, 61.7);
+    assert_contains(FLAGS(near), "hum lies too near");
 }
 
 RD_TEST(one_cycle_serves_whether_or_not_its_last_row_repeats_the_first)
