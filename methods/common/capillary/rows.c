@@ -1,6 +1,7 @@
 #include "methods/common/capillary/rows.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "base/memory.h"
@@ -24,9 +25,10 @@ void rd_record_clear(const rd_record_kind *kind, void *record)
 /* A recording also holds what was worked out from the records, under the names of other results. */
 static bool is_derived(const rd_record_kind *kind, const rd_dataset *table)
 {
-    return strcmp(table->title, kind->recorded_as) != 0 &&
-           protobuf_c_message_descriptor_get_field_by_name(&rheodaq__v1__envelope__descriptor,
-                                                           table->title);
+    char type[64]; /* the sample and the step may follow it */
+    snprintf(type, sizeof type, "%.*s", (int)strcspn(table->title, ","), table->title);
+    return strcmp(type, kind->recorded_as) != 0 && protobuf_c_message_descriptor_get_field_by_name(
+                                                       &rheodaq__v1__envelope__descriptor, type);
 }
 
 static void read_table(const rd_record_kind *kind, const rd_dataset *table, char *records,
