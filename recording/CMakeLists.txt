@@ -1,1 +1,2 @@
-rd_folder(USES rd_proto csv PACKAGES sqlite3 libzstd hdf5 xlsxwriter)
+# Debian 13's pkg-config file for xlsxwriter needs a package that it does not bring.
+rd_folder(USES rd_proto csv xlsxwriter PACKAGES sqlite3 libzstd hdf5)

@@ -14,7 +14,7 @@ set(libraries cli methods commissioning acq hw rheo dsp tables transport recordi
 list(TRANSFORM libraries PREPEND rd_)
 list(TRANSFORM libraries REPLACE .+ "$<TARGET_FILE:\\0>" OUTPUT_VARIABLE archives)
 foreach(package yaml-0.1 jansson udunits sqlite3 libzstd hdf5 libzmq libprotobuf-c gsl fftw3 comedilib alsa
-                libmodbus libzip expat sndfile xlsxwriter)
+                libmodbus libzip expat sndfile)
     list(APPEND system_libraries ${${package}_LDFLAGS})
 endforeach()
 
@@ -51,7 +51,7 @@ function(rd_fuzzer name)
     add_custom_command(
         OUTPUT fuzz_${name}
         COMMAND ${CLANG} ${sanitize} ${ARG_OPTIONS} ${own} ${ARG_OBJECTS} -o fuzz_${name}
-                ${archives} ${system_libraries} -lcsv
+                ${archives} ${system_libraries} -lcsv -lxlsxwriter
         COMMAND ${CMAKE_COMMAND} -E make_directory corpus/${name}
         DEPENDS ${own} ${ARG_OBJECTS} ${libraries})
     list(TRANSFORM ARG_SEEDS PREPEND ${PROJECT_SOURCE_DIR}/)
