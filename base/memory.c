@@ -7,10 +7,13 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 #include "base/log.h"
 
-enum { CACHE_LINE = 64, LARGE = 4 << 20 };
+enum { CACHE_LINE = 64, LONG_COPY = 16 << 10, LARGE = 4 << 20 };
 
 void *rd_checked(void *memory)
 {
@@ -59,6 +62,24 @@ void *rd_reserve(void *items, size_t *capacity, size_t count, size_t size)
         return items;
     *capacity = count > 2 * *capacity ? count : 2 * *capacity;
     return rd_reallocate(items, *capacity, size);
+}
+
+void rd_copy_to_keep(void *target, const void *source, size_t size)
+{
+    size_t done = 0;
+#ifdef __SSE2__
+    /* These stores pass the cache by, and so need not first read what they will replace. */
+    if (size >= LONG_COPY) {
+        done = -(uintptr_t)target % CACHE_LINE;
+        memcpy(target, source, done);
+        for (size_t end = size - (size - done) % CACHE_LINE; done < end; done += sizeof(__m128i))
+            _mm_stream_si128((void *)((char *)target + done),
+                             _mm_loadu_si128((const void *)((const char *)source + done)));
+        _mm_sfence();
+    }
+#endif
+    if (done < size)
+        memcpy((char *)target + done, (const char *)source + done, size - done);
 }
 
 char *rd_copy_text(const char *text)

@@ -22,5 +22,8 @@ RD_NEVER_NULL void *rd_reallocate(void *items, size_t count, size_t size);
 /* Returns `items` with room for `count`; the capacity at least doubles when it must grow. */
 RD_NEVER_NULL void *rd_reserve(void *items, size_t *capacity, size_t count, size_t size);
 
+/* memcpy(), quicker where the target has not been used of late and will not be read soon. */
+void rd_copy_to_keep(void *target, const void *source, size_t size);
+
 RD_NEVER_NULL char *rd_copy_text(const char *text);
 RD_NEVER_NULL RD_PRINTF(1) char *rd_format(const char *format, ...);

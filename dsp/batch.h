@@ -6,14 +6,13 @@
 
 #include "dsp/phase.h"
 
-enum { RD_BATCH_ROWS = 32, RD_BATCH_VECTORS = RD_BATCH_ROWS / 2 };
+enum { RD_BATCH_ROWS = 32, RD_BATCH_VECTORS = RD_BATCH_ROWS / 4 };
 
-/* Two rows: every x86-64 and arm64 has such vectors. */
-typedef double rd_two_rows __attribute__((vector_size(2 * sizeof(double))));
+typedef double rd_four_rows __attribute__((vector_size(4 * sizeof(double))));
 
 typedef union {
     double at[RD_BATCH_ROWS];
-    rd_two_rows vectors[RD_BATCH_VECTORS];
+    rd_four_rows vectors[RD_BATCH_VECTORS];
 } rd_real_batch;
 
 typedef struct {
@@ -22,8 +21,9 @@ typedef struct {
 
 /* exp(2 pi i frequency time). Evenly spaced times need only one sine and cosine for each batch. */
 typedef struct {
-    double frequency, step;
-    double complex advances[RD_BATCH_ROWS];
+    double frequency;
+    rd_real_batch offsets; /* of evenly spaced rows from a batch's first */
+    rd_complex_batch advances;
 } rd_oscillator;
 
 /* The times of all the rows, from which it guesses their spacing. */
@@ -36,9 +36,42 @@ void rd_oscillator_run(const rd_oscillator *self, const rd_real_batch *times, si
 size_t rd_batch_load(rd_real_batch *self, const double *values, size_t first, size_t rows,
                      double origin);
 
-/* product = a * b + addend. It may be `a` itself. */
-void rd_batch_multiply(const rd_complex_batch *a, const rd_complex_batch *b, double complex addend,
-                       rd_complex_batch *product);
+/* product = a * b. It may be `a` itself. */
+static inline void rd_batch_multiply(const rd_complex_batch *a, const rd_complex_batch *b,
+                                     rd_complex_batch *product)
+{
+#pragma GCC unroll 8
+    for (size_t v = 0; v < RD_BATCH_VECTORS; v++) {
+        rd_four_rows a_real = a->real.vectors[v], a_imaginary = a->imaginary.vectors[v];
+        rd_four_rows b_real = b->real.vectors[v], b_imaginary = b->imaginary.vectors[v];
+        product->real.vectors[v] = a_real * b_real - a_imaginary * b_imaginary;
+        product->imaginary.vectors[v] = a_real * b_imaginary + a_imaginary * b_real;
+    }
+}
 
-/* The sum of weights * values. */
-double complex rd_batch_dot(const rd_real_batch *weights, const rd_complex_batch *values);
+/* The sum of a * b. */
+static inline double rd_batch_dot_real(const rd_real_batch *a, const rd_real_batch *b)
+{
+    rd_four_rows sum = a->vectors[0] * b->vectors[0];
+#pragma GCC unroll 8
+    for (size_t v = 1; v < RD_BATCH_VECTORS; v++)
+        sum += a->vectors[v] * b->vectors[v];
+    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+}
+
+static inline double complex rd_batch_dot(const rd_real_batch *a, const rd_complex_batch *b)
+{
+    return rd_complex(rd_batch_dot_real(a, &b->real), rd_batch_dot_real(a, &b->imaginary));
+}
+
+/* Up to three periodic waves. Each is the sum over k of Re(phasors[k] turn^(k + 1)), where turn is
+ * exp(2 pi i frequency (time - origin)). */
+typedef struct {
+    double frequency, origin;
+    size_t harmonics, count;
+    const double complex *phasors[3];
+    double *sums[3];
+} rd_waves;
+
+/* Adds each wave, at these times, to its sums. */
+void rd_waves_add(const rd_waves *waves, const double *times, size_t rows);

@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "dsp/batch.h"
 #include "dsp/solver.h"
+#include "dsp/wide.h"
 
 static double span(const rd_samples *samples)
 {
@@ -36,11 +37,11 @@ typedef struct {
 static void find_turns(references *self, const rd_harmonic_model *model)
 {
     rd_complex_batch *turns = self->turns;
-    for (size_t row = 0; row < RD_BATCH_ROWS; row++)
-        turns[0].real.at[row] = row < self->count;
+    for (int row = 0; row < RD_BATCH_ROWS; row++)
+        turns[0].real.at[row] = row < (int)self->count ? 1 : 0;
     rd_oscillator_run(&self->fundamental, &self->times, self->count, &turns[1]);
     for (size_t k = 2; k <= model->harmonics; k++)
-        rd_batch_multiply(&turns[k / 2], &turns[k - k / 2], 0, &turns[k]);
+        rd_batch_multiply(&turns[k / 2], &turns[k - k / 2], &turns[k]);
     for (size_t tone = 0; tone < model->tone_count; tone++)
         rd_oscillator_run(&self->tones[tone], &self->times, self->count,
                           &turns[1 + model->harmonics + tone]);
@@ -79,31 +80,29 @@ static void add_times(rd_solver *solver, const references *batch)
     }
     for (size_t term = 0; term < rd_model_terms(model); term++)
         moments->timed[term] += rd_batch_dot(&batch->times, &turns[term]);
-    for (size_t row = 0; row < batch->count; row++)
-        moments->time_squares += batch->times.at[row] * batch->times.at[row];
+    moments->time_squares += rd_batch_dot_real(&batch->times, &batch->times);
 }
 
-static void add_samples(rd_sums *sums, const double *column, const references *batch, size_t terms)
+static void add_samples(rd_sums *sums, const rd_samples *samples, const double *column,
+                        const references *batch, size_t terms)
 {
-    rd_real_batch x = {{0}};
-    double sum = 0, timed = 0, squares = 0, minimum = sums->minimum, maximum = sums->maximum;
-    for (size_t row = 0; row < batch->count; row++) {
-        double sample = column[batch->first + row];
-        sum += x.at[row] = sample - sums->pivot;
-        timed += x.at[row] * batch->times.at[row];
-        squares += x.at[row] * x.at[row];
-        minimum = rd_lesser(minimum, sample);
-        maximum = rd_greater(maximum, sample);
-    }
-    sums->terms[0] += rd_complex(sum, timed);
+    rd_real_batch x;
+    rd_batch_load(&x, column, batch->first, samples->rows, sums->pivot);
+    sums->terms[0] += rd_complex(rd_batch_dot_real(&x, &batch->turns[0].real),
+                                 rd_batch_dot_real(&x, &batch->times));
     for (size_t term = 1; term < terms; term++)
         sums->terms[term] += rd_batch_dot(&x, &batch->turns[term]);
-    sums->squares += squares;
+    sums->squares += rd_batch_dot_real(&x, &x);
+    double minimum = sums->minimum, maximum = sums->maximum;
+    for (size_t row = batch->first; row < batch->first + batch->count; row++) {
+        minimum = rd_lesser(minimum, column[row]);
+        maximum = rd_greater(maximum, column[row]);
+    }
     sums->minimum = minimum;
     sums->maximum = maximum;
 }
 
-static void sum_rows(const rd_samples *samples, rd_solver *solver, rd_sums *sums)
+RD_WIDE static void sum_rows(const rd_samples *samples, rd_solver *solver, rd_sums *sums)
 {
     double centre = samples->times[0] + span(samples) / 2;
     for (size_t column = 0; column < samples->column_count; column++) {
@@ -127,7 +126,7 @@ static void sum_rows(const rd_samples *samples, rd_solver *solver, rd_sums *sums
         find_turns(batch, model);
         add_times(solver, batch);
         for (size_t column = 0; column < samples->column_count; column++)
-            add_samples(&sums[column], samples->columns[column], batch, terms);
+            add_samples(&sums[column], samples, samples->columns[column], batch, terms);
     }
     free(batch);
 }

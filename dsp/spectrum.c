@@ -56,8 +56,9 @@ double *rd_transform_input(rd_transform *self, size_t count)
 const double complex *rd_transform_run(rd_transform *self)
 {
     fftw_execute(self->plan);
+    double scale = 2.0 / self->count;
     for (size_t k = 0; k <= self->count / 2; k++)
-        self->lines[k] *= 2.0 / self->count;
+        self->lines[k] *= scale;
     return self->lines;
 }
 

@@ -241,14 +241,6 @@ int rd_layout_find(const rd_layout *self, const char *role, unsigned cell)
     return -1;
 }
 
-double rd_polynomial_value(const rd_polynomial *self, double x)
-{
-    double sum = 0;
-    for (size_t i = self->count; i-- > 0;)
-        sum = sum * (x - self->origin) + self->coefficients[i];
-    return sum;
-}
-
 double rd_polynomial_slope(const rd_polynomial *self, double x)
 {
     double sum = 0;
@@ -274,11 +266,6 @@ double rd_polynomial_solve(const rd_polynomial *self, double y)
 rd_polynomial rd_polynomial_spanning(double low, double high, uint32_t max_code)
 {
     return (rd_polynomial){0, {low, (high - low) / max_code}, 2};
-}
-
-double rd_channel_value(const rd_channel *self, double code)
-{
-    return rd_polynomial_value(&self->sensor, rd_polynomial_value(&self->converter, code));
 }
 
 double rd_channel_slope(const rd_channel *self, double code)

@@ -96,15 +96,29 @@ static inline uint32_t rd_layout_code(const rd_layout *self, const void *scans, 
                                   : ((const uint32_t *)scans)[index];
 }
 
-double rd_polynomial_value(const rd_polynomial *self, double x);
+static inline double rd_polynomial_value(const rd_polynomial *self, double x)
+{
+    if (self->count == 2)
+        return self->coefficients[1] * (x - self->origin) + self->coefficients[0];
+    double sum = 0;
+    for (size_t i = self->count; i-- > 0;)
+        sum = sum * (x - self->origin) + self->coefficients[i];
+    return sum;
+}
+
 double rd_polynomial_slope(const rd_polynomial *self, double x);
 /* The x at which it has the value y, searched from its origin. NaN if none is found. */
 double rd_polynomial_solve(const rd_polynomial *self, double y);
 /* The straight line from `low` at 0 to `high` at `max_code`. */
 rd_polynomial rd_polynomial_spanning(double low, double high, uint32_t max_code);
 
-/* The quantity, in SI, at a code; and its change per count there. */
-double rd_channel_value(const rd_channel *self, double code);
+/* The quantity, in SI, at a code. */
+static inline double rd_channel_value(const rd_channel *self, double code)
+{
+    return rd_polynomial_value(&self->sensor, rd_polynomial_value(&self->converter, code));
+}
+
+/* Its change per count there. */
 double rd_channel_slope(const rd_channel *self, double code);
 bool rd_channel_is_linear(const rd_channel *self);
 /* Whether it is a current loop, and this code is too low for a whole one. */

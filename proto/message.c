@@ -7,6 +7,8 @@
 #include "base/utf8.h"
 #include "proto/reflection.h"
 
+enum { LONG_MESSAGE = 8192 };
+
 static uint64_t take_varint(uint8_t **bytes)
 {
     uint64_t value = 0;
@@ -40,17 +42,34 @@ static void mend_text(const ProtobufCMessageDescriptor *descriptor, uint8_t *byt
     }
 }
 
-size_t rd_message_pack_into(const ProtobufCMessage *message, uint8_t *bytes)
+typedef struct {
+    ProtobufCBuffer base;
+    uint8_t *next;
+} cursor;
+
+static void append(ProtobufCBuffer *buffer, size_t size, const uint8_t *bytes)
 {
-    size_t size = protobuf_c_message_pack(message, bytes);
+    cursor *self = (cursor *)buffer;
+    rd_copy_to_keep(self->next, bytes, size);
+    self->next += size;
+}
+
+void rd_message_pack_into(const ProtobufCMessage *message, uint8_t *bytes, size_t size)
+{
+    /* The first is quicker for many small fields, but moves a long one once for each level. */
+    if (size < LONG_MESSAGE)
+        protobuf_c_message_pack(message, bytes);
+    else
+        protobuf_c_message_pack_to_buffer(message, &(cursor){{append}, bytes}.base);
     mend_text(message->descriptor, bytes, size);
-    return size;
 }
 
 ProtobufCBinaryData rd_message_pack(const ProtobufCMessage *message)
 {
-    uint8_t *bytes = rd_reallocate(NULL, protobuf_c_message_get_packed_size(message), 1);
-    return (ProtobufCBinaryData){rd_message_pack_into(message, bytes), bytes};
+    size_t size = protobuf_c_message_get_packed_size(message);
+    uint8_t *bytes = rd_reallocate(NULL, size, 1);
+    rd_message_pack_into(message, bytes, size);
+    return (ProtobufCBinaryData){size, bytes};
 }
 
 void *rd_message_copy(const ProtobufCMessage *message)

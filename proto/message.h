@@ -10,7 +10,7 @@
  * A byte of text that is not UTF-8, as in a file's name or a line cut short, is packed as "?".
  * Other languages would refuse the whole message.
  */
-size_t rd_message_pack_into(const ProtobufCMessage *message, uint8_t *bytes);
+void rd_message_pack_into(const ProtobufCMessage *message, uint8_t *bytes, size_t packed_size);
 /* Bytes to free(). */
 ProtobufCBinaryData rd_message_pack(const ProtobufCMessage *message);
 /* A deep copy, for protobuf_c_message_free_unpacked. */

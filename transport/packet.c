@@ -41,7 +41,7 @@ static rd_packet *try_pack(const char *topic, const Rheodaq__V1__Envelope *envel
     record.size = rheodaq__v1__envelope__get_packed_size(envelope);
     rd_packet *self = allocate(&record);
     if (self)
-        rd_message_pack_into(&envelope->base, self->bytes);
+        rd_message_pack_into(&envelope->base, self->bytes, record.size);
     return self;
 }
 

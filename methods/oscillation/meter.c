@@ -187,7 +187,7 @@ static size_t push(void *context, const rd_block *block, rd_outbox *outbox)
     if (self->live.stage == BETWEEN)
         open_window(self, block->first_scan);
     size_t taken = rd_correlation_push(self->live.correlation, block->scans, block->count);
-    rd_tracer_push(self->live.tracer, block->scans, taken);
+    rd_tracer_push_unchecked(self->live.tracer, block->scans, taken);
     rd_window *window = rd_correlation_solve(self->live.correlation);
     if (window)
         close_window(self, window, outbox);

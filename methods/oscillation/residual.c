@@ -9,30 +9,6 @@
 /* In bins on either side of the fundamental: how far to look for lines that hold no harmonic. */
 enum { REACH = 2 * RD_EMPTY_LINES + RD_MAX_HARMONICS };
 
-/* Takes from each signal the sum over k of Re(phasors[k] exp(2 pi i (k + 1) frequency since)). */
-static void subtract_wave(rd_residuals *self, double frequency,
-                          double complex phasors[RD_PAIR][RD_MAX_HARMONICS], size_t harmonics)
-{
-    const rd_series *series = self->series;
-    rd_oscillator oscillator;
-    rd_oscillator_init(&oscillator, frequency, series->times, series->rows);
-    for (size_t first = 0; first < series->rows; first += RD_BATCH_ROWS) {
-        rd_real_batch since;
-        rd_complex_batch turns;
-        size_t count =
-            rd_batch_load(&since, series->times, first, series->rows, self->fits[0].centre);
-        rd_oscillator_run(&oscillator, &since, count, &turns);
-        for (size_t i = 0; i < RD_PAIR; i++) {
-            rd_complex_batch wave = {0};
-            for (size_t k = harmonics; k-- > 0;) /* Horner's rule */
-                rd_batch_multiply(&wave, &turns, phasors[i][k], &wave);
-            rd_batch_multiply(&wave, &turns, 0, &wave);
-            for (size_t row = 0; row < count; row++)
-                self->values[i][first + row] -= wave.real.at[row];
-        }
-    }
-}
-
 static void subtract_fits(rd_residuals *self)
 {
     const rd_series *series = self->series;
@@ -46,13 +22,17 @@ static void subtract_fits(rd_residuals *self)
             self->values[i][row] = series->columns[i][row] -
                                    (fit->offset + drift * (series->times[row] - fit->centre));
         for (size_t k = 0; k < model->harmonics; k++)
-            phasors[i][k] = rd_times(fit->phasors[k].value, carriers[k + 1]);
+            phasors[i][k] = -rd_times(fit->phasors[k].value, carriers[k + 1]);
     }
-    subtract_wave(self, model->frequency, phasors, model->harmonics);
+    rd_waves waves = {model->frequency, self->fits[0].centre, model->harmonics, RD_PAIR,
+                      {phasors[0], phasors[1]}, {self->values[0], self->values[1]}};
+    rd_waves_add(&waves, series->times, series->rows);
+    waves.harmonics = 1;
     for (size_t tone = 0; tone < model->tone_count; tone++) {
         for (size_t i = 0; i < RD_PAIR; i++)
-            phasors[i][0] = self->fits[i].tones[tone];
-        subtract_wave(self, model->tones[tone], phasors, 1);
+            phasors[i][0] = -self->fits[i].tones[tone];
+        waves.frequency = model->tones[tone];
+        rd_waves_add(&waves, series->times, series->rows);
     }
 }
 

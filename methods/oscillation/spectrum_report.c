@@ -3,7 +3,8 @@
 #include <string.h>
 
 #include "base/memory.h"
-#include "dsp/phase.h"
+#include "dsp/batch.h"
+#include "dsp/solver.h"
 #include "methods/oscillation/oscillation.h"
 #include "methods/oscillation/residual.h"
 
@@ -73,10 +74,9 @@ static Rheodaq__V1__SignalSpectrum *describe(rd_builder *builder, const lines *s
     Rheodaq__V1__SignalSpectrum *message = RD_NEW_MESSAGE(builder, signal_spectrum);
     message->n_amplitudes = shown / group;
     message->amplitudes = rd_builder_allocate(builder, message->n_amplitudes, sizeof(double));
-    for (size_t k = 0; (k + group / 2) / group < message->n_amplitudes; k++) {
-        double *line = &message->amplitudes[(k + group / 2) / group];
-        *line = fmax(*line, self->amplitudes[k]);
-    }
+    for (size_t line = 0, k = 0; line < message->n_amplitudes; line++)
+        for (; k + group / 2 < (line + 1) * group; k++)
+            message->amplitudes[line] = rd_greater(message->amplitudes[line], self->amplitudes[k]);
     message->noise_floor = rd_noise_floor(self->amplitudes, self->fitted, self->count, 0, shown);
 
     const rd_noisy_phasor *phasors = rd_window_phasors(window, signal);
@@ -108,18 +108,20 @@ static void fill_cycle(rd_builder *builder, Rheodaq__V1__Spectrum *message,
     message->cycle_strain = rd_builder_allocate(builder, points, sizeof(double));
     message->cycle_shear_rate = rd_builder_allocate(builder, points, sizeof(double));
     message->cycle_stress = rd_builder_allocate(builder, points, sizeof(double));
-    for (size_t i = 0; i < points; i++) {
-        double complex turn = rd_turn((double)i / points), factor = 1;
-        for (size_t k = 0; k < cycle.count; k++) {
-            factor = rd_times(factor, turn);
-            if (!(plan->cycle_orders >> k & 1))
-                continue;
-            double complex strain = rd_times(cycle.phasors[RD_MOTION][k], factor);
-            message->cycle_strain[i] += cimag(strain);
-            message->cycle_shear_rate[i] += (k + 1) * message->angular_frequency * creal(strain);
-            message->cycle_stress[i] += cimag(rd_times(cycle.phasors[RD_LOAD][k], factor));
-        }
+    double complex rates[RD_MAX_HARMONICS];
+    for (size_t k = 0; k < cycle.count; k++) {
+        for (size_t i = 0; i < RD_PAIR; i++) /* from the sine's reckoning to the cosine's */
+            cycle.phasors[i][k] = plan->cycle_orders >> k & 1 ? -I * cycle.phasors[i][k] : 0;
+        rates[k] = I * (k + 1) * message->angular_frequency * cycle.phasors[RD_MOTION][k];
     }
+    double *turns = rd_builder_allocate(builder, points, sizeof(double));
+    for (size_t i = 0; i < points; i++)
+        turns[i] = (double)i / points;
+    rd_waves_add(&(rd_waves){.frequency = 1, .harmonics = cycle.count, .count = 3,
+                             .phasors = {cycle.phasors[RD_MOTION], rates, cycle.phasors[RD_LOAD]},
+                             .sums = {message->cycle_strain, message->cycle_shear_rate,
+                                      message->cycle_stress}},
+                 turns, points);
 }
 
 /* Rounds to so many bits after the leading one. */

@@ -1,18 +1,21 @@
 #include "methods/common/rotational/trace.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "base/memory.h"
+#include "dsp/extremes.h"
+
+enum { LANES = 8, MOST_GROUPS = 64 };
 
 typedef struct {
     size_t column, channel;
-    bool linear; /* then codes are summed, and only their mean is converted */
-    double sum;
 } traced_channel;
 
 struct rd_tracer {
     const rd_layout *layout;
     traced_channel channels[RD_COLUMNS];
+    bool linear; /* all of them: then codes are summed, and only their mean is converted */
     size_t most_rows, row;
     uint64_t first_scan, next_scan, end_scan, group, in_group;
     rd_trace *trace;
@@ -34,14 +37,15 @@ rd_tracer *rd_tracer_create(const rd_layout *layout, const rd_rotational_setup *
 {
     rd_tracer *self = rd_allocate(1, sizeof *self);
     rd_trace header = {.rows = most_rows};
+    self->linear = true;
     for (size_t column = 0; column < RD_COLUMNS; column++) {
         const char *role = rd_rotational_role(setup, column);
         if (!role || rd_layout_find(layout, role, 1) < 0)
             continue;
         size_t position = rd_layout_find(layout, role, 1);
         const rd_channel *channel = &layout->channels[position];
-        self->channels[header.column_count] =
-            (traced_channel){column, position, rd_channel_is_linear(channel), 0};
+        self->channels[header.column_count] = (traced_channel){column, position};
+        self->linear &= rd_channel_is_linear(channel);
         header.columns[column].place = ++header.column_count;
         header.columns[column].time_offset = rd_channel_time_offset(channel);
         header.columns[column].step = fabs(rd_channel_slope(channel, channel->max_code / 2.0));
@@ -77,78 +81,126 @@ void rd_tracer_begin(rd_tracer *self, uint64_t first_scan, uint64_t scans)
     self->group = self->trace->group = group_for(self, scans);
     self->row = self->in_group = 0;
     self->trace->rows = rd_tracer_rows(self, scans);
-    for (size_t i = 0; i < self->trace->column_count; i++) {
-        self->channels[i].sum = 0;
+    for (size_t i = 0; i < self->trace->column_count; i++)
         self->trace->columns[self->channels[i].column].clipped = false;
-    }
 }
 
-/* Inlined, so that each size of sample has a loop of its own. */
-__attribute__((always_inline)) static inline uint64_t add_codes(const void *samples, bool is_narrow,
-                                                                size_t index, size_t step,
-                                                                size_t count, uint32_t max_code,
-                                                                bool *clipped)
+static uint64_t lesser(uint64_t a, uint64_t b)
 {
-    uint64_t sum = 0;
+    return a < b ? a : b;
+}
+
+/*
+ * For each of `count` groups, the sums of eight neighbouring 16-bit codes. Two codes are added as
+ * one number, and the sum of the upper ones then tells the two apart.
+ */
+static void sum_groups(const uint16_t *codes, size_t step, size_t group, size_t count,
+                       uint32_t sums[][2][LANES / 2])
+{
+    typedef uint32_t pairs __attribute__((vector_size(LANES * sizeof *codes)));
+    for (size_t i = 0; i < count; i++) {
+        pairs both = {0}, upper = {0}, next;
 #pragma GCC unroll 4
-    for (; count > 0; count--, index += step) {
-        uint32_t code =
-            is_narrow ? ((const uint16_t *)samples)[index] : ((const uint32_t *)samples)[index];
-        sum += code;
-        if (__builtin_expect(code - 1 >= max_code - 1, false)) /* a code of 0 wraps to the top */
-            *clipped = true;
+        for (size_t scan = 0; scan < group; scan++, codes += step) {
+            memcpy(&next, codes, sizeof next);
+            both += next;
+            upper += next >> 16;
+        }
+        both -= upper << 16;
+        memcpy(sums[i][0], &both, sizeof both);
+        memcpy(sums[i][1], &upper, sizeof upper);
     }
-    return sum;
 }
 
-static void add_scans(rd_tracer *self, traced_channel *traced, const void *scans, size_t first,
-                      size_t end)
+static double *value_at(rd_tracer *self, size_t column)
 {
-    const rd_channel *channel = &self->layout->channels[traced->channel];
-    size_t step = self->layout->channel_count, index = first * step + traced->channel;
-    bool *clipped = &self->trace->columns[traced->column].clipped;
-    uint64_t codes =
-        self->layout->sample_size == 2
-            ? add_codes(scans, true, index, step, end - first, channel->max_code, clipped)
-            : add_codes(scans, false, index, step, end - first, channel->max_code, clipped);
-    if (traced->linear)
-        traced->sum += (double)codes;
-    else
-        for (size_t scan = first; scan < end; scan++)
-            traced->sum += rd_channel_value(
-                channel, rd_layout_code(self->layout, scans, scan, traced->channel));
+    return &self->trace->values[(column + 1) * self->trace->rows + self->row];
 }
 
-static void close_group(rd_tracer *self)
+/* Takes whole groups of 16-bit counts, the quick way. Returns how many scans, which may be none. */
+static size_t add_groups(rd_tracer *self, const uint16_t *codes, size_t count)
 {
-    double *row = &self->trace->values[self->row++];
-    row[0] = (self->next_scan - (self->in_group + 1) / 2.0) / self->layout->rate;
+    /* Lanes run on into the next scans, which must be there. */
+    if (self->layout->sample_size != 2 || !self->linear || self->in_group > 0 ||
+        self->group > UINT16_MAX || count < self->group + LANES)
+        return 0;
+    size_t groups = lesser((count - LANES) / self->group, MOST_GROUPS), summed = SIZE_MAX;
+    uint32_t sums[MOST_GROUPS][2][LANES / 2];
     for (size_t i = 0; i < self->trace->column_count; i++) {
-        traced_channel *traced = &self->channels[i];
-        double mean = traced->sum / self->in_group;
-        row[(i + 1) * self->trace->rows] =
-            traced->linear ? rd_channel_value(&self->layout->channels[traced->channel], mean)
-                           : mean;
-        traced->sum = 0;
+        size_t position = self->channels[i].channel, lane = position % LANES;
+        if (summed != position - lane)
+            sum_groups(codes + (summed = position - lane), self->layout->channel_count, self->group,
+                       groups, sums);
+        const rd_channel channel = self->layout->channels[position];
+        double *values = value_at(self, i), size = (double)self->group;
+        for (size_t row = 0; row < groups; row++)
+            values[row] = rd_channel_value(&channel, sums[row][lane % 2][lane / 2] / size);
     }
-    self->in_group = 0;
+    double centre = (double)self->next_scan + (double)(self->group - 1) / 2;
+    double size = (double)self->group, rate = self->layout->rate;
+    for (int row = 0; row < (int)groups; row++)
+        self->trace->values[self->row++] = (centre + row * size) / rate;
+    self->next_scan += groups * self->group;
+    return groups * self->group;
+}
+
+/* Takes scans up to the end of a group. */
+static size_t add_scans(rd_tracer *self, const void *scans, size_t count)
+{
+    count = lesser(count, self->group - self->in_group);
+    self->in_group += count;
+    self->next_scan += count;
+    bool closes = self->in_group == self->group || self->next_scan == self->end_scan;
+    for (size_t i = 0; i < self->trace->column_count; i++) {
+        size_t position = self->channels[i].channel;
+        const rd_channel *channel = &self->layout->channels[position];
+        bool linear = rd_channel_is_linear(channel);
+        double sum = self->in_group > count ? *value_at(self, i) : 0;
+        uint64_t codes = 0;
+        for (size_t scan = 0; scan < count; scan++) {
+            uint32_t code = rd_layout_code(self->layout, scans, scan, position);
+            codes += code;
+            if (!linear)
+                sum += rd_channel_value(channel, code);
+        }
+        sum += linear ? (double)codes : 0;
+        *value_at(self, i) = !closes  ? sum
+                             : linear ? rd_channel_value(channel, sum / self->in_group)
+                                      : sum / self->in_group;
+    }
+    if (closes) {
+        self->trace->values[self->row++] =
+            (self->next_scan - (self->in_group + 1) / 2.0) / self->layout->rate;
+        self->in_group = 0;
+    }
+    return count;
+}
+
+size_t rd_tracer_push_unchecked(rd_tracer *self, const void *scans, size_t count)
+{
+    count = lesser(count, rd_tracer_remaining(self));
+    for (size_t done = 0, taken = 0; done < count; done += taken) {
+        const void *rest = (const char *)scans + done * rd_layout_scan_size(self->layout);
+        if (!(taken = add_groups(self, rest, count - done)))
+            taken = add_scans(self, rest, count - done);
+    }
+    return count;
 }
 
 size_t rd_tracer_push(rd_tracer *self, const void *scans, size_t count)
 {
-    size_t wanted = count < rd_tracer_remaining(self) ? count : rd_tracer_remaining(self);
-    for (size_t taken = 0; taken < wanted;) {
-        uint64_t room = self->group - self->in_group;
-        size_t part = wanted - taken < room ? wanted - taken : room;
-        for (size_t i = 0; i < self->trace->column_count; i++)
-            add_scans(self, &self->channels[i], scans, taken, taken + part);
-        taken += part;
-        self->in_group += part;
-        self->next_scan += part;
-        if (self->in_group == self->group || self->next_scan == self->end_scan)
-            close_group(self);
+    const rd_layout *layout = self->layout;
+    count = rd_tracer_push_unchecked(self, scans, count);
+    rd_extremes codes;
+    rd_extremes_reset(&codes);
+    rd_extremes_add(&codes, scans, count, layout->channel_count, layout->sample_size);
+    for (size_t i = 0; i < self->trace->column_count; i++) {
+        size_t channel = self->channels[i].channel;
+        self->trace->columns[self->channels[i].column].clipped |=
+            codes.lowest[channel] == 0 ||
+            codes.highest[channel] >= layout->channels[channel].max_code;
     }
-    return wanted;
+    return count;
 }
 
 uint64_t rd_tracer_remaining(const rd_tracer *self)

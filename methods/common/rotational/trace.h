@@ -35,6 +35,8 @@ size_t rd_tracer_rows(const rd_tracer *self, uint64_t scans);
 void rd_tracer_begin(rd_tracer *self, uint64_t first_scan, uint64_t scans);
 /* Takes scans until the trace is complete, and returns how many it took. */
 size_t rd_tracer_push(rd_tracer *self, const void *scans, size_t count);
+/* The same, faster, for a meter that finds clipping itself. */
+size_t rd_tracer_push_unchecked(rd_tracer *self, const void *scans, size_t count);
 uint64_t rd_tracer_remaining(const rd_tracer *self);
 void rd_tracer_abandon(rd_tracer *self);
 /* Posts the complete trace. */
