@@ -2,15 +2,17 @@
 
 #include "acq/crash_guard.h"
 #include "acq/engine_state.h"
+#include "base/clock.h"
 #include "base/memory.h"
 #include "base/numbers.h"
 #include "base/version.h"
+#include "proto/message.h"
 
 static const char *const STAGE_NAMES[RD_STAGE_COUNT] = {"wake-up", "read", "processing",
                                                         "hand-over", "publish"};
 
-/* Nanoseconds for which the publisher thread stays awake for a result that is due. */
-enum { LONGEST_VIGIL = 100000 };
+/* Nanoseconds for which the publisher thread is awake before a result falls due, and after. */
+enum { EARLY = 50000, LONGEST_VIGIL = 100000 };
 
 static void release(rd_engine *self)
 {
@@ -104,6 +106,22 @@ static void step_unpaced(rd_engine *self)
             return;
 }
 
+static void discard(__attribute__((unused)) rd_sink *sink, const ProtobufCMessage *payload)
+{
+    free(rd_message_pack(payload).data);
+}
+
+/* After a sleep the caches are cold, and a result would take half as long again. */
+static void rehearse(rd_engine *self)
+{
+    int64_t now = rd_clock_monotonic();
+    if (self->rehearsed_for == self->next_due || now < rd_engine_wake_time(self, now) ||
+        now > self->next_due || !self->setup->method->meter->rehearse)
+        return;
+    self->rehearsed_for = self->next_due;
+    self->setup->method->meter->rehearse(self->setup->meter, &(rd_sink){discard});
+}
+
 bool rd_engine_work(rd_engine *self)
 {
     if (!self->has_thread) {
@@ -121,6 +139,7 @@ bool rd_engine_work(rd_engine *self)
     }
     /* Results go out before the wakeup is answered; what came meanwhile is taken after it. */
     rd_engine_drain(self);
+    rehearse(self);
     eventfd_t rings = 0;
     eventfd_read(self->exchange->wakeup, &rings);
     rd_engine_drain(self);
@@ -132,7 +151,7 @@ int64_t rd_engine_wake_time(const rd_engine *self, int64_t now)
     /* Without its priority, the real-time thread could be kept waiting by this one. */
     bool awaits =
         self->running && self->realtime.priority > 0 && now - LONGEST_VIGIL < self->next_due;
-    return awaits ? self->next_due : INT64_MAX;
+    return awaits ? self->next_due - EARLY : INT64_MAX;
 }
 
 bool rd_engine_has_ended(const rd_engine *self)

@@ -22,6 +22,7 @@ struct rd_engine {
     rd_acquisition *acquisition;
     rd_monitor *monitor;
     int64_t last_due, next_due; /* of results; the next is a guess from the last two */
+    int64_t rehearsed_for;
     rd_tare *tare;
     rd_sequencer sequencer;
     rd_realtime realtime;

@@ -36,6 +36,8 @@ typedef struct {
 
     /* Publisher thread, while `push` runs on the other: the two share no changing state. */
     void (*report)(void *meter, const void *record, size_t size, rd_sink *sink);
+    /* Optional. Publisher thread. Emits the last result again, to warm the caches for the next. */
+    void (*rehearse)(const void *meter, rd_sink *sink);
     /* Optional. Publisher thread, once `previous` has reported all and before `meter` reports. */
     void (*inherit)(void *meter, void *previous);
     /* Optional. Publisher thread, when acquisition has ended and all is reported. */

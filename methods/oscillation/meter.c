@@ -276,6 +276,13 @@ static void report(void *context, const void *record, size_t size, rd_sink *sink
     }
 }
 
+static void rehearse(const void *context, rd_sink *sink)
+{
+    const meter *self = context;
+    if (self->publisher.window->signal_count > 0)
+        rd_oscillation_report(&self->plan, self->publisher.window, sink);
+}
+
 static void finish(void *context, rd_sink *sink)
 {
     const meter *self = context;
@@ -291,5 +298,6 @@ const rd_meter_operations rd_oscillation_meter = {
     .between_windows = between_windows,
     .interrupt = interrupt,
     .report = report,
+    .rehearse = rehearse,
     .finish = finish,
 };
