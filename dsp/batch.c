@@ -78,7 +78,7 @@ RD_WIDE void rd_waves_add(const rd_waves *waves, const double *times, size_t row
                 rd_batch_multiply(&power, &turns, &power);
             for (size_t i = 0; i < waves->count; i++) {
                 double complex phasor = waves->phasors[i][k];
-#pragma GCC unroll 8
+#pragma GCC unroll 16
                 for (size_t v = 0; v < RD_BATCH_VECTORS; v++)
                     sums[i].vectors[v] += creal(phasor) * power.real.vectors[v] -
                                           cimag(phasor) * power.imaginary.vectors[v];

@@ -6,7 +6,7 @@
 
 #include "dsp/phase.h"
 
-enum { RD_BATCH_ROWS = 32, RD_BATCH_VECTORS = RD_BATCH_ROWS / 4 };
+enum { RD_BATCH_ROWS = 64, RD_BATCH_VECTORS = RD_BATCH_ROWS / 4 };
 
 typedef double rd_four_rows __attribute__((vector_size(4 * sizeof(double))));
 
@@ -40,7 +40,7 @@ size_t rd_batch_load(rd_real_batch *self, const double *values, size_t first, si
 static inline void rd_batch_multiply(const rd_complex_batch *a, const rd_complex_batch *b,
                                      rd_complex_batch *product)
 {
-#pragma GCC unroll 8
+#pragma GCC unroll 16
     for (size_t v = 0; v < RD_BATCH_VECTORS; v++) {
         rd_four_rows a_real = a->real.vectors[v], a_imaginary = a->imaginary.vectors[v];
         rd_four_rows b_real = b->real.vectors[v], b_imaginary = b->imaginary.vectors[v];
@@ -52,10 +52,11 @@ static inline void rd_batch_multiply(const rd_complex_batch *a, const rd_complex
 /* The sum of a * b. */
 static inline double rd_batch_dot_real(const rd_real_batch *a, const rd_real_batch *b)
 {
-    rd_four_rows sum = a->vectors[0] * b->vectors[0];
-#pragma GCC unroll 8
-    for (size_t v = 1; v < RD_BATCH_VECTORS; v++)
-        sum += a->vectors[v] * b->vectors[v];
+    rd_four_rows halves[2] = {a->vectors[0] * b->vectors[0], a->vectors[1] * b->vectors[1]};
+#pragma GCC unroll 16
+    for (size_t v = 2; v < RD_BATCH_VECTORS; v++)
+        halves[v % 2] += a->vectors[v] * b->vectors[v];
+    rd_four_rows sum = halves[0] + halves[1];
     return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 

@@ -5,11 +5,13 @@
 
 #include "base/memory.h"
 #include "dsp/extremes.h"
+#include "dsp/wide.h"
 
 enum { LANES = 8, MOST_GROUPS = 64 };
 
 typedef struct {
     size_t column, channel;
+    double zero, slope; /* its quantity at code 0, and for each count, if that is linear */
 } traced_channel;
 
 struct rd_tracer {
@@ -44,7 +46,7 @@ rd_tracer *rd_tracer_create(const rd_layout *layout, const rd_rotational_setup *
             continue;
         size_t position = rd_layout_find(layout, role, 1);
         const rd_channel *channel = &layout->channels[position];
-        self->channels[header.column_count] = (traced_channel){column, position};
+        self->channels[header.column_count] = (traced_channel){column, position, rd_channel_value(channel, 0), rd_channel_slope(channel, 0)};
         self->linear &= rd_channel_is_linear(channel);
         header.columns[column].place = ++header.column_count;
         header.columns[column].time_offset = rd_channel_time_offset(channel);
@@ -118,7 +120,7 @@ static double *value_at(rd_tracer *self, size_t column)
 }
 
 /* Takes whole groups of 16-bit counts, the quick way. Returns how many scans, which may be none. */
-static size_t add_groups(rd_tracer *self, const uint16_t *codes, size_t count)
+RD_WIDE static size_t add_groups(rd_tracer *self, const uint16_t *codes, size_t count)
 {
     /* Lanes run on into the next scans, which must be there. */
     if (self->layout->sample_size != 2 || !self->linear || self->in_group > 0 ||
@@ -131,10 +133,10 @@ static size_t add_groups(rd_tracer *self, const uint16_t *codes, size_t count)
         if (summed != position - lane)
             sum_groups(codes + (summed = position - lane), self->layout->channel_count, self->group,
                        groups, sums);
-        const rd_channel channel = self->layout->channels[position];
-        double *values = value_at(self, i), size = (double)self->group;
+        double *values = value_at(self, i), zero = self->channels[i].zero;
+        double slope = self->channels[i].slope / (double)self->group;
         for (size_t row = 0; row < groups; row++)
-            values[row] = rd_channel_value(&channel, sums[row][lane % 2][lane / 2] / size);
+            values[row] = zero + slope * sums[row][lane % 2][lane / 2];
     }
     double centre = (double)self->next_scan + (double)(self->group - 1) / 2;
     double size = (double)self->group, rate = self->layout->rate;
@@ -164,9 +166,10 @@ static size_t add_scans(rd_tracer *self, const void *scans, size_t count)
                 sum += rd_channel_value(channel, code);
         }
         sum += linear ? (double)codes : 0;
-        *value_at(self, i) = !closes  ? sum
-                             : linear ? rd_channel_value(channel, sum / self->in_group)
-                                      : sum / self->in_group;
+        if (closes)
+            sum = linear ? self->channels[i].zero + self->channels[i].slope / self->in_group * sum
+                         : sum / self->in_group;
+        *value_at(self, i) = sum;
     }
     if (closes) {
         self->trace->values[self->row++] =
