@@ -132,7 +132,7 @@ static double share_out(const design *data, const double *products, const double
     memset(normal, 0, size * size * sizeof *normal);
     for (size_t isotherm = 0; isotherm < data->isotherms; isotherm++) {
         const double *sums = &products[isotherm * columns * columns];
-        double level[MOST_COLUMNS], warmth[MOST_COLUMNS];
+        double level[MOST_COLUMNS] = {0}, warmth[MOST_COLUMNS];
         double first = 1 + ratios[0] * sums[0];
         for (size_t j = 1; j < columns; j++)
             level[j] = sums[j * columns] * sqrt(ratios[0] / first);

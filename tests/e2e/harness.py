@@ -19,6 +19,10 @@ REFERENCE = ROOT / "tests" / "reference"
 # Only a broken test waits this long.
 PATIENCE = 120
 
+# Runs a command where the default ports are free, and no process outlives it.
+ISOLATED = ["unshare", *(["--map-root-user"] if os.geteuid() else []), "--net", "--pid",
+            "--kill-child"]
+
 HOST_TIMES = {"unix_time_ns", "monotonic_time_ns", "due_monotonic_ns"}
 
 

@@ -9,7 +9,11 @@ import threading
 import tty
 
 from pymodbus.datastore import ModbusSequentialDataBlock, ModbusServerContext, ModbusSlaveContext
-from pymodbus.server.async_io import ModbusTcpServer
+
+try:
+    from pymodbus.server import ModbusTcpServer
+except ImportError:  # Debian 12
+    from pymodbus.server.async_io import ModbusTcpServer
 
 
 class Bath:
@@ -176,31 +180,35 @@ class Pymodbus:
         self.writes = writes = []
 
         class Registers(ModbusSequentialDataBlock):
+            """Its addresses count from 1, and those on the wire from 0."""
+
             def setValues(self, address, values):
                 super().setValues(address, values)
-                if address == 11:
+                if address == 12:
                     writes.append(values[0] / 100)
-                    super().setValues(10, values)
+                    super().setValues(11, values)
 
-        self._registers = Registers(10, [2100, 2100, 0])
+        self._registers = Registers(11, [2100, 2100, 0])
         self._loop = asyncio.new_event_loop()
         threading.Thread(target=self._loop.run_forever, daemon=True).start()
-        self._server = asyncio.run_coroutine_threadsafe(self._start(), self._loop).result()
-        self.path = f"tcp://127.0.0.1:{self._server.server.sockets[0].getsockname()[1]}"
+        asyncio.run_coroutine_threadsafe(self._start(), self._loop).result()
 
     async def _start(self):
-        device = ModbusSlaveContext(hr=self._registers, zero_mode=True)
-        server = ModbusTcpServer(ModbusServerContext(device), address=("127.0.0.1", 0))
-        self._task = asyncio.create_task(server.serve_forever())
-        await server.serving
-        return server
+        device = ModbusSlaveContext(di=self._registers, hr=self._registers)
+        self._server = ModbusTcpServer(ModbusServerContext(device), address=("127.0.0.1", 0))
+        self._task = asyncio.create_task(self._server.serve_forever())
+        # Its name differs between releases.
+        while not (listener := getattr(self._server, "transport", None)
+                   or getattr(self._server, "server", None)):
+            await asyncio.sleep(0)
+        self.path = f"tcp://127.0.0.1:{listener.sockets[0].getsockname()[1]}"
 
     @property
     def running(self):
-        return self._registers.getValues(12) == [1]
+        return self._registers.getValues(13) == [1]
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
-        asyncio.run_coroutine_threadsafe(self._server.server_close(), self._loop).result()
+        asyncio.run_coroutine_threadsafe(self._server.shutdown(), self._loop).result()

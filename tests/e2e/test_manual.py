@@ -1,12 +1,11 @@
 """The manual's commands run, its rig files hold, and its links lead somewhere."""
 
-import os
 import re
 import subprocess
 
 import pytest
 
-from harness import EXAMPLES, PATIENCE, PROGRAM, ROOT, results, run
+from harness import EXAMPLES, ISOLATED, PATIENCE, PROGRAM, ROOT, results, run
 
 # An unpaced rig that has tripped would record until the disk is full.
 BOUNDED = "--set duration=10min"
@@ -19,11 +18,9 @@ def blocks(page, language):
 
 
 def shell(script, folder):
-    """In namespaces of its own, where the default ports are free and no process outlives it."""
     (folder / "examples").symlink_to(EXAMPLES)
     (folder / "build").symlink_to(PROGRAM.parent)
-    as_root = [] if os.geteuid() == 0 else ["--map-root-user"]
-    done = subprocess.run(["unshare", *as_root, "--net", "--pid", "--kill-child", "bash", "-ec",
+    done = subprocess.run([*ISOLATED, "bash", "-ec",
                            f"PATH=$PATH:/usr/sbin; ip link set lo up\n{script}"], cwd=folder,
                           capture_output=True, text=True, timeout=PATIENCE)
     assert done.returncode == 0, done.stdout + done.stderr

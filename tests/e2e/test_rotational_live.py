@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.integrate import trapezoid
 
 from harness import EXAMPLES, Server, results, served
 from rotational_tools import (edited, error, flags, giesekus, maxwell, modulus, simulated,
@@ -81,7 +82,7 @@ def test_large_amplitudes_follow_giesekus():
         "large_strain_modulus": stress[500] / amplitude,
         "minimum_rate_viscosity": (stress[501] - stress[499]) / (rate[501] - rate[499]),
         "large_rate_viscosity": stress[0] / rate[0],
-        "energy_per_cycle": np.trapz(stress, strain),
+        "energy_per_cycle": trapezoid(stress, strain),
     }
     assert {name: value(points[-1], name) for name in loops} == approx(loops, rel=0.01)
 

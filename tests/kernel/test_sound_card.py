@@ -62,14 +62,15 @@ def test_an_xrun_is_an_overrun_and_trips_the_drive(guest, sample):
 
 def test_the_card_is_listed(guest):
     card = parse(guest.run("rheodaq devices --json"))[0]
-    assert (card["path"], card["kind"], card["rate"]) == ("hw:1,0", "alsa", 192000)
+    assert (card["path"], card["kind"]) == ("hw:1,0", "alsa")
+    assert card["rate"] in (192000, 768000)  # snd-aloop's highest, in Linux 6.1 and 6.12
     assert [(each["kind"], each["bits"]) for each in card["subdevices"]] == [
         ("analog input", 24), ("analog output", 24)]
 
 
 @pytest.mark.parametrize("settings, cause", [
     ({"device.path": "hw:5"}, "`rheodaq devices` lists the cards"),
-    ({"device.rate": "400 kHz"}, "such as 192000 Hz"),
+    ({"device.rate": "4 kHz"}, "such as 8000 Hz"),
     ({"channels.torque.input": 40}, "has no input 40"),
     ({"output.safe_level": "1 V"}, "rests at 0 V"),
     ({"channels.normal_force.input": 2, "channels.normal_force.gain": "1 N/V"}, "needs DC"),

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from harness import PATIENCE, PROGRAM, ROOT, run
+from harness import ISOLATED, PATIENCE, PROGRAM, ROOT, run
 
 OFFLINE = ["--quiet", "--no-index", "--no-build-isolation", "--no-cache-dir"]
 
@@ -24,10 +24,9 @@ def examples(page):
 
 
 def run_script(python, script, folder):
-    """Beside the examples, and in a network of its own, where the default ports are free."""
     (folder / "examples").symlink_to(ROOT / "examples")
     (folder / "script.py").write_text(script)
-    return output("unshare", "--map-root-user", "--net", "--pid", "--kill-child", "sh", "-ec",
+    return output(*ISOLATED, "sh", "-ec",
                   'ip link set lo up; "$0" -B script.py', python, cwd=folder,
                   env={"PATH": f"{PROGRAM.parent}:/usr/sbin:/usr/bin", "HOME": str(folder)})
 

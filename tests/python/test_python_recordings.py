@@ -45,7 +45,7 @@ def test_results_are_those_of_a_csv_export(sweep):
         own = frame.pop(name)
         assert own.equals(column.fillna("") if own.dtype == object else column.astype(own.dtype))
     assert list(frame.pop("description_sequence").diff()[1:] > 0) == [True] * 10
-    assert "flags" in frame and frame.replace(["", 0], np.nan).isna().all(axis=None)
+    assert "flags" in frame and (frame.isna() | frame.isin(["", 0])).all(axis=None)
 
 
 def test_messages_are_those_of_a_json_export(sweep):
