@@ -205,7 +205,7 @@ def small_disk(folder):
     (folder / "disk").mkdir()
     if subprocess.run(["unshare", "-rm", "mount", "-t", "tmpfs", "none", folder]).returncode == 0:
         return ["unshare", "-rm", "sh", "-c", script, "sh"]
-    return ["prlimit", "--fsize=500000", "sh", "-c", script.partition("&& ")[2], "sh"]
+    return ["prlimit", "--fsize=100000", "sh", "-c", script.partition("&& ")[2], "sh"]
 
 
 def test_a_disk_that_stays_full_ends_the_recording_and_not_the_run(tmp_path):
