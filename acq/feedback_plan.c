@@ -75,7 +75,9 @@ bool rd_feedback_plan_read(rd_feedback_plan *self, const rd_stimulus_plan *stimu
     self->servo = (rd_servo_plan){
         .bound = fmin(reach, COMMAND_SHARE * (self->commanded == RD_TORQUE ? torque : speed)),
         .most_rate = self->held == RD_ANGLE && !stimulus->is_sine ? SPEED_SHARE * speed : INFINITY,
-        .patience = PATIENCE * 2 * M_PI / bandwidth};
+        .patience = PATIENCE * 2 * M_PI / bandwidth,
+        /* Each step of the converter jerks the rotor, and its inertia makes a spike of torque. */
+        .glitch = self->held == RD_TORQUE ? 1 / bandwidth : 0};
 
     double frequency = PROBE_FREQUENCY * bandwidth, asked = PROBE_TARGET * stimulus->amplitude;
     double angle =

@@ -72,5 +72,6 @@ rd_servo_fault rd_servo_step(rd_servo *self, const rd_servo_plan *plan, double r
     self->delayed += (self->reference - self->delayed) * time / (time + plan->mean_delay);
     if (effort == wanted)
         self->trim += plan->trim_rate * (self->delayed - measured) * time;
-    return judge(self, plan, self->reference - measured, effort != wanted, time);
+    self->error += (self->reference - measured - self->error) * time / (time + plan->glitch);
+    return judge(self, plan, self->error, effort != wanted, time);
 }

@@ -21,6 +21,7 @@ typedef struct {
     double trim_rate, mean_delay;
     double tolerance; /* an error that is never a fault */
     double patience;  /* for which the command may stay at its bound */
+    double glitch; /* the error is averaged over this time before it is judged */
 } rd_servo_plan;
 
 typedef enum {
@@ -38,6 +39,7 @@ typedef struct {
     double saturated_for;
     double side, since_swing; /* of the last clear error */
     unsigned swings;
+    double error;
 } rd_servo;
 
 /* Takes over at `measured`, with no command, from a load that may still swing by `unrest`. */

@@ -113,6 +113,11 @@ static bool try_step(rd_step_phase *self, const sample *samples, size_t count, b
     double u = noise / (self->differentiates ? rows : sqrt(rows)) / fabs(step);
     if (!(u < (insists || span > PATIENCE ? 0.5 / RD_SIGNIFICANT : LEVEL_NOISE)))
         return false;
+    /* A few rows may agree by chance, above all if they are rounded. The noise at rest knows better. */
+    double length = (samples[count - 1].time - samples[late].time) * rows / (rows - 1);
+    if (fabs(step) * (self->differentiates ? length / sqrt(rows) : 1) <
+        NOISE_REACH * self->density_at_rest / sqrt(length))
+        return false;
     double share = insists ? ROUGHLY_ARRIVED : self->is_corrected ? NEARLY_ARRIVED : ARRIVED;
     double band = fmax(share * fabs(step), NOISE_REACH * noise);
     size_t rising = count_rising(samples, late, count, step, band);
@@ -137,7 +142,8 @@ static bool try_step(rd_step_phase *self, const sample *samples, size_t count, b
     if (is_hidden)
         arrived = fmax(arrived, 2 * (self->origin - self->begin));
     self->u_origin = hypot(self->u_origin, u * (samples[last].time - self->origin));
-    self->rise_end = self->begins_at_step && rising == 1 ? arrived : 2 * fabs(arrived);
+    double margin = self->is_corrected ? 2.6 : 2; /* since its step has only nearly arrived */
+    self->rise_end = self->begins_at_step && rising == 1 ? arrived : margin * fabs(arrived);
     self->position_at_origin =
         self->begins_at_step
             ? self->rows[last].values[self->imposed] - step * (self->rows[last].time - self->origin)

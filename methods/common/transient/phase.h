@@ -36,6 +36,7 @@ typedef struct {
     bool differentiates; /* or whose slope does, */
     double before;       /* from this level */
     double begin, u_begin;
+    double density_at_rest; /* of its noise, as in rd_transient_zero; may be NaN */
     bool is_corrected;   /* for what the imposed quantity does after its rise */
     bool begins_at_step; /* the source has timed the step already */
 

@@ -28,9 +28,11 @@ static double unit_response(const rd_transient *test, const rd_step_point **at, 
     return value / late->held.value;
 }
 
-/* By Boltzmann's superposition, from each stretch in which the imposed quantity was off its level.
+/*
+ * By Boltzmann's superposition, from each stretch in which the imposed quantity was off its level.
+ * What noise could explain is left out, and goes into `unsure`.
  */
-static double error_of_departures(const rd_transient_result *self)
+static double error_of_departures(const rd_transient_result *self, double *unsure)
 {
     const rd_transient *test = self->test;
     const rd_step_phase *phase = self->phase, *loaded = &test->phases[RD_LOADED];
@@ -46,8 +48,9 @@ static double error_of_departures(const rd_transient_result *self)
         double noise =
             rd_joined(rises ? phase->noise : rd_either(each->imposed.u, phase->noise), u_wanted);
         double off = (rises ? phase->level : each->imposed.value) - wanted;
-        error +=
-            copysign(fmax(fabs(off) - REAL_DEPARTURE * noise, 0), off) * (since_start - since_end);
+        double real = copysign(fmax(fabs(off) - REAL_DEPARTURE * noise, 0), off);
+        error += real * (since_start - since_end);
+        *unsure += (off - real) * (since_start - since_end);
         since_start = since_end;
     }
     return error;
@@ -81,10 +84,11 @@ void rd_transient_result_begin(rd_transient_result *self, const rd_transient *te
         .faulty = point->clipped & ~(1U << RD_TEMPERATURE),
     };
     self->rheometer = rd_rotational_rheometer_at(&test->setup, &self->temperature);
-    double departure = error_of_departures(self);
+    double unsure = 0, departure = error_of_departures(self, &unsure);
     if (phase->is_corrected && point->earliest > phase->rise_end) {
         self->correction = departure;
         departure *= UNCORRECTED + fabs(departure / response->level.value);
+        departure = hypot(departure, unsure);
     }
     self->by_step = hypot(error_of_rise(phase, response), departure);
     self->by_drift = error_of_drift(self, column);

@@ -100,6 +100,7 @@ rd_step_phase *rd_transient_open(rd_transient *self, double begin)
     *phase = (rd_step_phase){.imposed = self->kind->imposed,
                              .differentiates = self->kind->imposes_rate && self->motion_is_position,
                              .begin = begin,
+                             .density_at_rest = self->zeros[self->kind->imposed].density,
                              .is_corrected = self->averages,
                              .next_mark = NAN,
                              .is_quiet = self->kind->imposed != RD_LOAD || phase != loaded};
