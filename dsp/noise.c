@@ -268,7 +268,7 @@ rd_noise rd_noise_of_sum(const double *residuals, const double *weights, size_t 
     bool is_mean = shares[0].freedom > 0.2 * whole;
     double first = M_PI_2 / count;
     return judge(&seen, &response,
-                 is_mean ? (slow_noise){2.5 * first, fmin(5.0 / k, 1), 1}
+                 is_mean ? (slow_noise){2.5 * first, fmin(12.0 / k, 1), 2}
                          : (slow_noise){0.45 * first, 1, 1});
 }
 

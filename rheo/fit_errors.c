@@ -224,6 +224,8 @@ static void add_mixes(rd_fit_errors *self, const design *data, size_t point_coun
             const double ratios[SHARED] = {level.ratio > 0 ? level.ratio / sizes[0] : 0,
                                            warmth.ratio > 0 ? warmth.ratio / sizes[1] : 0};
             double prior = along->prior * level.prior * warmth.prior;
+            /* Three isotherms may fit by chance, however much each one shares. */
+            prior *= i > 0 && data->isotherms <= 3 ? 1.6 : 1;
             add_mix(self, data, products, ratios, 1 + level.ratio + warmth.ratio,
                     (mix){log(prior) - determinant / 2, along->part > 0, i > 0});
             /* The first mix is of white noise alone. */
@@ -280,8 +282,11 @@ rd_fit_errors *rd_fit_errors_create(rd_fit *fit, const rd_curve *curve)
         free(data.isotherm);
         free(data.begins);
     }
-    for (size_t i = 0; i < fit->count; i++)
-        fit->parameters[i].u95 = rd_fit_errors_u95(self, parameter_at, &i);
+    for (size_t i = 0; i < fit->count; i++) {
+        double u95 = rd_fit_errors_u95(self, parameter_at, &i);
+        double share = fit->parameters[i].is_reciprocal ? fmin(u95 / fit->values[i], 0.2) : 0;
+        fit->parameters[i].u95 = u95 / (1 - share);
+    }
     return self;
 }
 

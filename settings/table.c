@@ -58,7 +58,8 @@ static size_t remoteness(const char *key, const char *candidate)
     if (strncmp(key, candidate, length) == 0 && candidate[length] == '.')
         return 2;
     size_t whole = 2 * rd_edit_distance(key, candidate);
-    return strcmp(last_part(key), last_part(candidate)) == 0 && whole > 5 ? 5 : whole;
+    size_t misplaced = strcmp(last_part(key), candidate) == 0 ? 4 : 5;
+    return strcmp(last_part(key), last_part(candidate)) == 0 && whole > 5 ? misplaced : whole;
 }
 
 static void name_nearest(const rd_settings *self, const char *key, rd_error *error)

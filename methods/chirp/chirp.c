@@ -19,6 +19,7 @@ typedef struct {
     rd_rotational_setup setup;
     rd_broadband_request request;
     double frequency; /* a multi-sine's fundamental in hertz; NaN for a chirp */
+    bool lacks_rows;  /* that were left out of a file */
 } chirp_plan;
 
 static double hertz(const rd_settings *settings, const char *key)
@@ -58,6 +59,7 @@ static bool read_plan(chirp_plan *self, const rd_settings *settings, rd_signal_s
 {
     double from = hertz(settings, "chirp.from"), to = hertz(settings, "chirp.to");
     self->frequency = NAN;
+    self->lacks_rows = source.table && source.table->gap_count > 0;
     self->request = (rd_broadband_request){
         .remove_drift = rd_settings_flag(settings, "remove_drift"),
         .lowest = from > to ? to : from,
@@ -195,6 +197,8 @@ static size_t report_record(const chirp_plan *plan, const rd_series *series,
         if (gap * points[count - 1].frequency > 0.25) {
             rd_builder_flag(&result.builder, "samples are missing for %.2g s", gap);
             result.faulty = true;
+        } else if (plan->lacks_rows) {
+            rd_builder_flag(&result.builder, "a row that was left out is interpolated");
         }
         fill_point(&result, &plan->setup, &rheometer, series, &points[i], change);
         /* Harmonics land above the lines that cause them, so the lowest never look rough. */

@@ -14,6 +14,21 @@ programme:
     frequency: {from: 100 rad/s, to: 1 rad/s}
     points: 11
     settle: 0.5 %
+--- angular_velocity
+# Check the gain and the limits before you connect a motor. docs/drive.md tells how.
+drive:
+  kind: sine
+  quantity: angular_velocity
+  gain: 10 mrad/s/V
+limits:
+  torque: 18 mN.m
+  angle: 0.95 mrad
+programme:
+  - name: frequency sweep
+    strain: 1 %
+    frequency: {from: 100 rad/s, to: 1 rad/s}
+    points: 11
+    settle: 0.5 %
 --- torque
 channels:
   angle: {input: 0, range: 10 V, gain: 0.5 mrad/V}

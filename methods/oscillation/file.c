@@ -164,6 +164,8 @@ static bool analyze_windows(analysis *self, double cycles, rd_error *error)
 static bool analyze_series(analysis *self, const rd_settings *settings, rd_error *error)
 {
     rd_oscillation_plan *plan = &self->plan;
+    if (rd_is_mains(plan->model.frequency))
+        rd_log_note("weak hum cannot be told from a response so near the mains' frequency");
     plan->estimated = isnan(plan->model.frequency) || rd_settings_flag(settings, "track_frequency");
     return (!plan->estimated || find_frequency(plan, &self->series, settings, error)) &&
            rd_series_skip_cycles(&self->series, settings, plan->model.frequency, error) &&

@@ -43,8 +43,8 @@ def test_a_starter_viscometer_is_uncalibrated(tmp_path, method, seconds):
 
 
 @pytest.mark.parametrize("method, drive", [
-    ("oscillation", "angle"), ("oscillation", "torque"), ("chirp", "angle"), ("chirp", "torque"),
-    ("steady", "speed"), ("steady", "torque")])
+    ("oscillation", "angle"), ("oscillation", "speed"), ("oscillation", "torque"),
+    ("chirp", "angle"), ("chirp", "torque"), ("steady", "speed"), ("steady", "torque")])
 def test_a_starter_with_a_drive_has_limits_and_runs_its_programme(tmp_path, method, drive):
     rig = tmp_path / "rig.yaml"
     run("init", method, "--drive", drive, "--output", rig)
