@@ -208,3 +208,11 @@ const rd_stated_value *rd_statements_find(const rd_statements *self, const char 
             return &self->values[i];
     return NULL;
 }
+
+const char *rd_heading_cell(const rd_heading *self, const rd_cells *row, const char *name)
+{
+    for (size_t i = 0; i < self->names.count; i++)
+        if (strcmp(self->labels[i].text, name) == 0)
+            return rd_cell(row, i);
+    return "";
+}

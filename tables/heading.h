@@ -58,3 +58,6 @@ const rd_label *rd_heading_at(const rd_heading *self, size_t column);
 
 /* NULL if there is none. */
 const rd_stated_value *rd_statements_find(const rd_statements *self, const char *role);
+
+/* The cell of `row` under exactly this name; "" if there is none. */
+const char *rd_heading_cell(const rd_heading *self, const rd_cells *row, const char *name);

@@ -2,9 +2,7 @@
 #pragma once
 
 #include "tables/splitter.h"
-
-/* One table of a file, from its first row to its place among the datasets. */
-typedef struct rd_table_step rd_table_step;
+#include "tables/step.h"
 
 enum { RD_MAX_OPEN_STEPS = 32 };
 
