@@ -31,7 +31,6 @@ struct rd_acquisition {
     bool overruns_on;          /* no scan has come since the last overrun */
     uint64_t untold_loss;      /* in those that followed it */
     char cause[RD_CAUSE_SIZE]; /* that the device gave for that overrun, or for its failure */
-    rd_chunk *chunk;           /* reserved in the ring, and being filled */
     rd_output output;
     rd_sensor_check sensor;
     rd_speed_watch speed;
@@ -81,36 +80,7 @@ static void wake_publisher(rd_acquisition *self)
 
 static void close_chunk(rd_acquisition *self)
 {
-    if (!self->chunk)
-        return;
-    self->chunk->due = self->due;
-    rd_ring_commit(self->exchange->chunks);
-    self->chunk = NULL;
-    self->has_news = true;
-}
-
-static void keep_counts(rd_acquisition *self, rd_block block)
-{
-    size_t scan_size = rd_layout_scan_size(&self->device->layout),
-           most = self->exchange->chunk_scans;
-    for (size_t done = 0; most && done < block.count;) {
-        if (!self->chunk) {
-            self->chunk =
-                rd_ring_reserve(self->exchange->chunks, sizeof(rd_chunk) + most * scan_size);
-            if (!self->chunk) {
-                self->exchange->lost_chunks++;
-                return;
-            }
-            *self->chunk = (rd_chunk){.first_scan = block.first_scan + done};
-        }
-        size_t room = most - self->chunk->count;
-        size_t count = block.count - done < room ? block.count - done : room;
-        memcpy(self->chunk->scans + self->chunk->count * scan_size,
-               (const char *)block.scans + done * scan_size, count * scan_size);
-        done += count;
-        if ((self->chunk->count += count) == most)
-            close_chunk(self);
-    }
+    self->has_news |= rd_exchange_close_chunk(self->exchange, self->due);
 }
 
 /* Every step tries again until it has worked. */
@@ -383,7 +353,7 @@ static void process(rd_acquisition *self, const rd_reading *reading)
         rd_setup_measure(self->setup, &rest, &self->outbox);
     }
     wake_publisher(self); /* a result should not wait for the rest */
-    keep_counts(self, block);
+    self->has_news |= rd_exchange_keep_counts(self->exchange, block, self->due);
     self->exchange->scans += block.count;
     if (self->next_scan >= self->last_scan)
         end(self, 0);

@@ -35,6 +35,7 @@ rd_exchange *rd_exchange_create(const rd_layout *layout, bool wants_chunks, rd_e
     self->findings = rd_ring_create(FINDING_BYTES);
     self->chunks =
         rd_ring_create((size_t)fmax(backlog, 3 * scan_size * (double)layout->block_scans));
+    self->scan_size = rd_layout_scan_size(layout);
     self->chunk_scans = wants_chunks ? (size_t)chunk_scans : 0;
     return self;
 }
@@ -53,4 +54,39 @@ void rd_exchange_destroy(rd_exchange *self)
     rd_ring_destroy(self->chunks);
     close(self->wakeup);
     free(self);
+}
+
+bool rd_exchange_close_chunk(rd_exchange *self, int64_t due)
+{
+    if (!self->open_chunk)
+        return false;
+    self->open_chunk->due = due;
+    rd_ring_commit(self->chunks);
+    self->open_chunk = NULL;
+    return true;
+}
+
+bool rd_exchange_keep_counts(rd_exchange *self, rd_block block, int64_t due)
+{
+    size_t size = self->scan_size, most = self->chunk_scans;
+    bool has_closed = false;
+    for (size_t done = 0; most && done < block.count;) {
+        if (!self->open_chunk) {
+            self->open_chunk = rd_ring_reserve(self->chunks, sizeof(rd_chunk) + most * size);
+            if (!self->open_chunk) {
+                self->lost_chunks++;
+                break;
+            }
+            *self->open_chunk = (rd_chunk){.first_scan = block.first_scan + done};
+        }
+        rd_chunk *chunk = self->open_chunk;
+        size_t room = most - chunk->count;
+        size_t count = block.count - done < room ? block.count - done : room;
+        memcpy(chunk->scans + chunk->count * size, (const char *)block.scans + done * size,
+               count * size);
+        done += count;
+        if ((chunk->count += count) == most)
+            has_closed = rd_exchange_close_chunk(self, due);
+    }
+    return has_closed;
 }

@@ -82,7 +82,9 @@ typedef struct {
     rd_ring *findings;  /* they overtake the records that wait for `judged` */
     rd_ring *chunks;    /* a ring of their own, so that a flood of counts costs no result */
     size_t chunk_scans; /* the most in one chunk; 0 if none are wanted */
-    int wakeup;         /* an eventfd, rung when there is something to take */
+    size_t scan_size;
+    rd_chunk *open_chunk; /* the real-time thread is filling it */
+    int wakeup;           /* an eventfd, rung when there is something to take */
 
     atomic_bool quit;
     atomic_bool wants_setup; /* an overrun has put the meter out of step with its drive */
@@ -97,3 +99,7 @@ typedef struct {
 rd_exchange *rd_exchange_create(const rd_layout *layout, bool wants_chunks, rd_error *error);
 /* Also frees the setups that are still on their way. */
 void rd_exchange_destroy(rd_exchange *self);
+
+/* Real-time thread. Each returns whether it has handed a chunk over. */
+bool rd_exchange_keep_counts(rd_exchange *self, rd_block block, int64_t due);
+bool rd_exchange_close_chunk(rd_exchange *self, int64_t due);

@@ -235,8 +235,10 @@ static double least_time(const rd_programme_point *point, const rd_setup *setup)
 {
     double before = rd_drive_hold_off(setup->settings, &setup->layout) + setup->drive.skip;
     double window = setup->drive.window;
+    bool follows_stimulus = !point->is_first || setup->drive.feedback.is_used;
+    double rest = follows_stimulus ? setup->drive.stimulus.rest / setup->layout.rate : 0;
     if (setup->method->meter->is_done)
-        return point->results * (fmax(point->wait, point->hold_for) + window);
+        return point->results * (fmax(point->wait, point->hold_for) + rest + window);
     before += isnan(point->settle) ? 0 : window;
     return fmax(before, fmax(point->wait, point->hold_for)) +
            fmax(point->duration, point->results * window);

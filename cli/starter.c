@@ -112,7 +112,7 @@ static void write_as_field(const char *line, const char *input, FILE *stream)
     }
 }
 
-static char *edited_by_line(char *base, bool reads_numbers)
+static char *edited_by_line(char *base, const rd_backend *backend)
 {
     char *text = NULL;
     size_t size = 0;
@@ -122,7 +122,10 @@ static char *edited_by_line(char *base, bool reads_numbers)
     for (const char *line = base, *end; *line; line = end) {
         size_t length = (end = next_line(line)) - line;
         const char *input = memmem(line, length, "input:", strlen("input:"));
-        if (input && reads_numbers)
+        if (input && backend->starter_inputs &&
+            strtoul(input + strlen("input:"), NULL, 10) >= backend->starter_inputs)
+            continue;
+        if (input && backend->reads_numbers)
             write_as_field(line, input, stream);
         else if (!memmem(line, length, EXAMPLE_ONLY, strlen(EXAMPLE_ONLY)))
             fwrite(line, 1, length, stream);
@@ -146,5 +149,5 @@ char *rd_starter_text(const rd_method *method, const rd_backend *backend, const 
             first = next_line(first);
         memmove(text, first, strlen(first) + 1);
     }
-    return edited_by_line(text, backend->reads_numbers);
+    return edited_by_line(text, backend);
 }

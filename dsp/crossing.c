@@ -12,8 +12,9 @@ static const double LEAST_ROOM = 3.5;
 static const double UNIFORM = 0.28867513459481287; /* the deviation of a unit interval */
 
 /*
- * A bubble or a bounce may stand this many of its own lengths from the step that it disturbs. Within
- * this share of a hold, even the least dip may be the true step, and all in between a bubble.
+ * A bubble or a bounce may stand this many of its own lengths from the step that it disturbs.
+ * Within this share of a hold, even the least dip may be the true step, and all in between a
+ * bubble.
  */
 static const double NEAR = 4, NEAR_IN_HOLDS = 0.45;
 /* In widths of the flank: its tails reach so far. */
@@ -91,7 +92,8 @@ static double reach_of_pulses(const rd_step *step, ptrdiff_t from, int way)
         while (i >= 0 && i < count && way * x[i] <= fmin(across, furthest - margin / 2))
             i += way;
         if ((double)((begin - last) * way) <=
-            fmax(NEAR * fmax((double)((i - begin) * way), step->bounce), NEAR_IN_HOLDS * step->hold))
+            fmax(NEAR * fmax((double)((i - begin) * way), step->bounce),
+                 NEAR_IN_HOLDS * step->hold))
             last = i;
     }
     return (double)((last - from) * way);

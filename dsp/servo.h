@@ -21,7 +21,7 @@ typedef struct {
     double trim_rate, mean_delay;
     double tolerance; /* an error that is never a fault */
     double patience;  /* for which the command may stay at its bound */
-    double glitch; /* the error is averaged over this time before it is judged */
+    double glitch;    /* the error is averaged over this time before it is judged */
 } rd_servo_plan;
 
 typedef enum {

@@ -57,6 +57,7 @@ typedef struct {
 
     /* The sections that `init` changes in a simulated rig's file; NULL if it does not offer it. */
     const char *starter;
+    unsigned starter_inputs; /* how many such a device usually has; 0 for plenty */
     bool can_drive;
     bool plays_table;   /* device.path names a user's table, which the caller reads for it */
     bool polls_lines;   /* digital lines are read once a block, and not with each scan */

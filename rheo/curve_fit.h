@@ -34,7 +34,7 @@ typedef struct {
     double scale;
     bool fixed;
     rd_determination determination;
-    double u95; /* from rd_fit_errors_create */
+    double u95;         /* from rd_fit_errors_create */
     bool is_reciprocal; /* of what the data show, such as a curvature: it errs further upwards */
 } rd_parameter;
 

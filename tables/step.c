@@ -112,7 +112,7 @@ static bool has_step_name(const rd_table_step *self, const rd_cells *row)
 }
 
 rd_table_step *rd_table_step_create(rd_table_reader *reader, const rd_heading *heading,
-                                  const char *title, const rd_cells *first)
+                                    const char *title, const rd_cells *first)
 {
     rd_table_step *self = rd_allocate(1, sizeof *self);
     self->reader = reader;

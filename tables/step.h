@@ -14,5 +14,6 @@ void rd_table_step_destroy(rd_table_step *self);
 bool rd_table_step_add(rd_table_step *self, const rd_cells *row, size_t line, rd_error *error);
 /* Rows of summaries follow its own, which are therefore raw. */
 void rd_table_step_gain_summary(rd_table_step *self);
-/* Adds the table to the reader's, or describes it. One that does not fit is left out, with a note. */
+/* Adds the table to the reader's, or describes it. One that does not fit is left out, with a note.
+ */
 bool rd_table_step_finish(rd_table_step *self, rd_error *error);

@@ -269,6 +269,7 @@ const rd_backend rd_backend_alsa = {
     .settings = &(const rd_settings_section){"Sound cards", SETTINGS, RD_COUNT(SETTINGS)},
     .open = open_card,
     .starter = "device:\n  kind: alsa\n  path: hw:1\n  rate: 48 kHz\n",
+    .starter_inputs = 2,
     .can_drive = true,
     .paths = {"/dev/snd/pcmC*c"},
     .other_paths = {"hw:*", "plughw:*"},

@@ -24,7 +24,8 @@ static void subtract_fits(rd_residuals *self)
         for (size_t k = 0; k < model->harmonics; k++)
             phasors[i][k] = -rd_times(fit->phasors[k].value, carriers[k + 1]);
     }
-    rd_waves waves = {model->frequency, self->fits[0].centre, model->harmonics, RD_PAIR,
+    rd_waves waves = {model->frequency,         self->fits[0].centre,
+                      model->harmonics,         RD_PAIR,
                       {phasors[0], phasors[1]}, {self->values[0], self->values[1]}};
     rd_waves_add(&waves, series->times, series->rows);
     waves.harmonics = 1;

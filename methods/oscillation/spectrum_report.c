@@ -117,7 +117,9 @@ static void fill_cycle(rd_builder *builder, Rheodaq__V1__Spectrum *message,
     double *turns = rd_builder_allocate(builder, points, sizeof(double));
     for (size_t i = 0; i < points; i++)
         turns[i] = (double)i / points;
-    rd_waves_add(&(rd_waves){.frequency = 1, .harmonics = cycle.count, .count = 3,
+    rd_waves_add(&(rd_waves){.frequency = 1,
+                             .harmonics = cycle.count,
+                             .count = 3,
                              .phasors = {cycle.phasors[RD_MOTION], rates, cycle.phasors[RD_LOAD]},
                              .sums = {message->cycle_strain, message->cycle_shear_rate,
                                       message->cycle_stress}},

@@ -61,6 +61,7 @@ def test_a_starter_for_a_real_device_states_only_what_that_can_take(tmp_path, me
     for device in set(re.findall(r"\w+", devices[1])) - {"or"}:
         text = run("init", method, "--device", device, "--drive", "external").stdout
         assert f"kind: {device}" in text and not re.search("^(simulation|drive):", text, re.M)
+        assert device != "alsa" or "input: 2" not in text
         (tmp_path / "rig.yaml").write_text(text)
         absent = refusal("serve", tmp_path / "rig.yaml", "--check",
                          settings={"device.path": tmp_path / "absent"})

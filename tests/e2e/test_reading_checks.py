@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from harness import ROOT, parse, refusal, results, run
+from harness import EXAMPLES, ROOT, parse, refusal, results, run
 from reading_tools import assert_holds, refused, saved, steps, understood
 
 CASES = ROOT / "tests" / "tables" / "cases"
@@ -299,3 +299,12 @@ def test_a_slip_in_the_name_of_water_is_never_silent(tmp_path):
     assert parse(dotted.stdout, "calibration") == parse(right.stdout, "calibration") != []
     assert '"water." is taken as water' in dotted.stderr
     assert '"watre" is not taken as the standard water' in misspelt.stderr
+
+
+def test_a_chirp_that_lacks_a_row_says_so(tmp_path):
+    lines = (EXAMPLES / "data" / "chirp.csv").read_text().splitlines()
+    lines[len(lines) // 2] = lines[len(lines) // 2].rpartition(",")[0] + ",ovf"
+    (tmp_path / "chirp.csv").write_text("\n".join(lines))
+    points = results("analyze", "chirp", tmp_path / "chirp.csv")
+    assert len(points) > 5 and all("row that was left out" in str(each["flags"])
+                                   or "missing" in str(each["flags"]) for each in points)

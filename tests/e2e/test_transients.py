@@ -374,3 +374,32 @@ def test_reptates_files():
     assert value(points[-1], "recovered_compliance") == approx(0.00527 / 10)
     fit, = results("analyze", "fit", shared("transients/maxwell.gt"))
     assert parameters(fit) == approx({"lambda1": 1, "g1": 1, "eta0": 1, "psi": 2}, rel=1e-4)
+
+
+MOTORS = {"torque": "1 mN.m/V", "angular_velocity": "0.1 rad/s/V", "angle": "8 mrad/V"}
+
+
+def one_step(tmp_path, step, motor, modes, seed):
+    rig = tmp_path / "rig.yaml"
+    rig.write_text((EXAMPLES / "procedure.yaml").read_text().partition("programme:")[0]
+                   + f"programme: [{step}]")
+    return live(rig, fluid(modes) | {"drive.quantity": motor, "drive.gain": MOTORS[motor],
+                                     "simulation.seed": seed, "duration": "30 s"})
+
+
+@pytest.mark.parametrize("modes", [((2000, 0.1), (1000, 1)), ((3000, 0.03), (2000, 0.5))])
+def test_the_noise_before_a_step_is_not_taken_for_it(tmp_path, modes):
+    step = "{method: startup, shear_rate: 0.1 1/s, duration: 5 s}"
+    points = of_type(one_step(tmp_path, step, "torque", modes, 1), "startup")
+    check(points, lambda time: growth(time, modes), 0.2)
+    covered = [abs(value(each, "viscosity") - growth(value(each, "elapsed"), modes))
+               <= each["viscosity"]["u95"] for each in points if not flags(each)]
+    assert np.mean(covered) >= 0.9
+
+
+@pytest.mark.parametrize("motor", ["angular_velocity", "angle"])
+def test_a_motor_that_commands_motion_holds_a_step_of_stress(tmp_path, motor):
+    modes = ((1500, 0.1), (650, 1))
+    step = "{method: creep, stress: 120 Pa, duration: 4 s}"
+    check(of_type(one_step(tmp_path, step, motor, modes, 2), "creep"),
+          lambda time: two_mode_compliance(time, modes), 0.5)

@@ -46,7 +46,8 @@ rd_tracer *rd_tracer_create(const rd_layout *layout, const rd_rotational_setup *
             continue;
         size_t position = rd_layout_find(layout, role, 1);
         const rd_channel *channel = &layout->channels[position];
-        self->channels[header.column_count] = (traced_channel){column, position, rd_channel_value(channel, 0), rd_channel_slope(channel, 0)};
+        self->channels[header.column_count] = (traced_channel){
+            column, position, rd_channel_value(channel, 0), rd_channel_slope(channel, 0)};
         self->linear &= rd_channel_is_linear(channel);
         header.columns[column].place = ++header.column_count;
         header.columns[column].time_offset = rd_channel_time_offset(channel);

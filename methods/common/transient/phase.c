@@ -113,7 +113,8 @@ static bool try_step(rd_step_phase *self, const sample *samples, size_t count, b
     double u = noise / (self->differentiates ? rows : sqrt(rows)) / fabs(step);
     if (!(u < (insists || span > PATIENCE ? 0.5 / RD_SIGNIFICANT : LEVEL_NOISE)))
         return false;
-    /* A few rows may agree by chance, above all if they are rounded. The noise at rest knows better. */
+    /* A few rows may agree by chance, above all if they are rounded. The noise at rest knows
+     * better. */
     double length = (samples[count - 1].time - samples[late].time) * rows / (rows - 1);
     if (fabs(step) * (self->differentiates ? length / sqrt(rows) : 1) <
         NOISE_REACH * self->density_at_rest / sqrt(length))

@@ -37,8 +37,8 @@ typedef struct {
     double before;       /* from this level */
     double begin, u_begin;
     double density_at_rest; /* of its noise, as in rd_transient_zero; may be NaN */
-    bool is_corrected;   /* for what the imposed quantity does after its rise */
-    bool begins_at_step; /* the source has timed the step already */
+    bool is_corrected;      /* for what the imposed quantity does after its rise */
+    bool begins_at_step;    /* the source has timed the step already */
 
     size_t tried; /* rows in the last search for the step */
     bool has_step;
