@@ -66,5 +66,6 @@ rd_servo_fault rd_feedback_step(rd_feedback *self, const rd_stimulus *stimulus,
         self->state == RD_LOOP_CLOSED ? self->servo.command : probe(self, readings, time);
     self->volts = self->plan.commanded == RD_ANGLE ? self->volts + command * time / self->plan.gain
                                                    : command / self->plan.gain;
+    self->mean_volts += (self->volts - self->mean_volts) * time / (time + self->plan.servo.lag);
     return fault;
 }

@@ -40,7 +40,8 @@ bool rd_feedback_tune(rd_feedback_plan *self, const rd_tone_answer *answer, rd_s
 typedef struct {
     enum { RD_LOOP_OPEN, RD_LOOP_PROBES, RD_LOOP_CLOSED } state;
     rd_feedback_plan plan;
-    double volts; /* that the output should now have */
+    double volts;      /* that the output should now have */
+    double mean_volts; /* over the loop's lag */
 
     rd_tone_probe probe;
     rd_servo servo;

@@ -21,9 +21,11 @@ static double level_at(const rd_output *self, double scan)
                                     : self->feedback.volts);
 }
 
-/* With no jump in the level. */
+/* With no jump in the level. A torque or a speed has much noise, which must not be kept. */
 static void open_loop(rd_output *self)
 {
+    if (!self->commands_angle)
+        self->feedback.volts = self->feedback.mean_volts;
     double scan = scan_of(self, self->samples);
     self->left = level_at(self, scan);
     self->left_at = scan;

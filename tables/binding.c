@@ -469,12 +469,14 @@ static rd_binding_result bind_roles(binder *self, rd_error *error)
 }
 
 /* A column of a waveform that is mostly filled. */
-static bool is_signal(const binder *self, const rd_column_parser *parser)
+static bool is_signal(binder *self, const rd_column_parser *parser)
 {
     const rd_table_reader *reader = self->table.reader;
     const rd_row_sample *sample = self->table.sample;
+    const rd_column_parser *time = find_parser(self, "time");
+    bool is_sampled = rd_reader_role(reader, "torque") || (time && time->role->only_with);
     if (reader->viewer || !parser->role || parser->use != RD_USED || parser->is_uncertainty ||
-        !rd_reader_role(reader, "torque"))
+        !is_sampled)
         return false;
     rd_key role;
     rd_key_of(parser->role->name, role);

@@ -96,6 +96,14 @@ def test_each_motor_holds_what_it_does_not_command(rig, drive):
     assert [value(each, "viscosity") for each in flows] == pytest.approx([100, 100], rel=0.01)
 
 
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_loop_opens_without_a_kick(rig, seed):
+    creep = "{method: creep, stress: 1 Pa, duration: 0.5 s}"
+    messages, (time, angle, _) = waveform(rig(SINE, creep), {"simulation.seed": seed})
+    last, = [each["time"] for each in messages if each["type"] == "oscillation"]
+    assert np.abs(angle[time > last]).max() * STRAIN_PER_RADIAN < 0.06
+
+
 @pytest.mark.parametrize("settings, words", [
     ({"simulation.channels.angle.gain_error": -2}, "wrong sign"),
     ({"simulation.channels.angle.gain_error": -2} | fluid(30000, 10), "wrong sign"),

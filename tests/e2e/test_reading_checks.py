@@ -308,3 +308,15 @@ def test_a_chirp_that_lacks_a_row_says_so(tmp_path):
     points = results("analyze", "chirp", tmp_path / "chirp.csv")
     assert len(points) > 5 and all("row that was left out" in str(each["flags"])
                                    or "missing" in str(each["flags"]) for each in points)
+
+
+@pytest.mark.parametrize("column", range(3))
+def test_an_empty_cell_costs_the_fit_of_a_transient_its_row(tmp_path, column):
+    time = np.geomspace(0.01, 5, 40)
+    columns = {"time [s]": list(time), "strain [1]": [0.1] * 40,
+               "stress [Pa]": list(100 * np.exp(-time))}
+    list(columns.values())[column][20] = "NaN"
+    done = run("analyze", "fit", table(tmp_path, columns), "--json")
+    fit, = parse(done.stdout, "fit")
+    eta0, = [each for each in fit["parameters"] if each["name"] == "eta0"]
+    assert eta0["value"] == approx(1000, rel=0.01) and "line 22" in done.stderr

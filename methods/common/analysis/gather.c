@@ -198,11 +198,19 @@ bool rd_gather_positive(const rd_datasets *tables, unsigned properties, rd_point
     if (points->count > 0)
         return true;
     rd_property first = __builtin_ctz(properties);
+    const char *rate = rd_property_is_modulus(first) ? "angular_frequency" : "shear_rate";
+    bool has_rates = total > 0;
+    for (size_t i = 0; i < tables->count; i++)
+        has_rates |= rd_dataset_numbers(&tables->items[i], rate) ||
+                     rd_dataset_numbers(&tables->items[i], "angular_frequency");
+    if (has_rates)
+        rd_error_set(error, "no row has a positive %s and %s", PROPERTIES[first].role, rate);
+    else
+        rd_error_set(error, "there is no column of shear_rate or angular_frequency");
     return rd_fail(error,
-                   "no row has a positive %s and %s: `rheodaq analyze table FILE` shows "
-                   "the columns, and --column ROLE=NAME names one",
-                   PROPERTIES[first].role,
-                   rd_property_is_modulus(first) ? "angular_frequency" : "shear_rate");
+                   "%s: `rheodaq analyze table FILE` shows the columns, and --column ROLE=NAME "
+                   "names one",
+                   error ? error->message : "");
 }
 
 bool rd_require_temperatures(const rd_datasets *tables, rd_points points, rd_error *error)
