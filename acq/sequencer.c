@@ -235,8 +235,13 @@ rd_then rd_sequencer_rest(rd_sequencer *self, const rd_setup *setup, double star
     /* An open loop that merely follows a closed one does its waiting as it oscillates or turns. */
     if (point && (setup->drive.feedback.is_used || setup->method->meter->is_done)) {
         bool holds = temperature_holds(self, point, setup, temperature, start);
-        bool waited = start >= self->point_began + point->wait;
-        bool insists = start >= self->point_began + point->wait + point->timeout;
+        /* A loop takes the torque that it finds as its zero, so that must have relaxed. */
+        const rd_drive *drive = &setup->drive;
+        bool relaxes = drive->feedback.is_used && drive->feedback.held == RD_TORQUE &&
+                       (self->point > 0 || self->kept > 0);
+        double wait = fmax(point->wait, relaxes ? drive->stimulus.rest / setup->layout.rate : 0);
+        bool waited = start >= self->point_began + wait;
+        bool insists = start >= self->point_began + wait + point->timeout;
         self->activity = activity_of(waited, holds || insists, true);
         self->missed_temperature = !holds;
         if (insists && !holds && has_bath(setup))

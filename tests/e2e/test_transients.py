@@ -384,7 +384,7 @@ def one_step(tmp_path, step, motor, modes, seed):
     rig.write_text((EXAMPLES / "procedure.yaml").read_text().partition("programme:")[0]
                    + f"programme: [{step}]")
     return live(rig, fluid(modes) | {"drive.quantity": motor, "drive.gain": MOTORS[motor],
-                                     "simulation.seed": seed, "duration": "30 s"})
+                                     "simulation.seed": seed, "duration": "60 s"})
 
 
 @pytest.mark.parametrize("modes", [((2000, 0.1), (1000, 1)), ((3000, 0.03), (2000, 0.5))])
@@ -403,3 +403,16 @@ def test_a_motor_that_commands_motion_holds_a_step_of_stress(tmp_path, motor):
     step = "{method: creep, stress: 120 Pa, duration: 4 s}"
     check(of_type(one_step(tmp_path, step, motor, modes, 2), "creep"),
           lambda time: two_mode_compliance(time, modes), 0.5)
+
+
+@pytest.mark.parametrize("steps, motor", [
+    ("{method: relaxation, strain: 30 %, duration: 0.5 s}, "
+     "{method: creep, stress: 120 Pa, duration: 4 s}", "angular_velocity"),
+    ("{method: startup, shear_rate: 0.3 1/s, duration: 3 s}, "
+     "{method: relaxation, strain: 10 %, duration: 2 s}", "angle")])
+def test_what_the_last_step_left_spoils_no_point_in_silence(tmp_path, steps, motor):
+    modes = ((1500, 0.1), (800, 0.9))
+    points = [each for each in one_step(tmp_path, steps, motor, modes, 3)
+              if each.get("step") == 2 and each["type"] in FIELDS]
+    truth = two_mode_compliance if points[0]["type"] == "creep" else modulus
+    check(points, lambda time: truth(time, modes), 0.2, share=0.5)

@@ -7,8 +7,9 @@
 
 /* In seconds: a motor can follow this rise, where drive.ramp states no other. */
 static const double USUAL_RISE = 0.005;
-/* The zero takes this share of the step's duration. */
-static const double ZERO_SHARE = 0.05;
+/* The zero takes this share of the step's duration, or the end of the rest if that is longer: only
+ * a long look shows whether the sample still moves. */
+static const double ZERO_SHARE = 0.05, WATCHED_REST = 0.3;
 /* A pulse of speed has this many levels at least. No step takes more of the greatest speed. */
 static const double PULSE_LEVELS = 8, SPEED_SHARE = 0.7;
 enum { LEAST_SCANS = 64 };
@@ -31,6 +32,7 @@ bool rd_step_schedule_read(rd_step_schedule *self, const rd_transient_kind *kind
         return false;
     /* The engine eases a level in over drive.ramp, and that must be over before the step. */
     double zero = fmax(ZERO_SHARE * duration, rd_settings_number(settings, "drive.ramp"));
+    zero = fmax(zero, fmin(duration, WATCHED_REST * rd_settings_number(settings, "transient.rest")));
     *self = (rd_step_schedule){
         whole(rd_scans_in(zero, scan_rate) + 1, RD_STEP_ZERO_TRACES * RD_STEP_TRACE_ROWS),
         whole(rd_scans_in(duration, scan_rate), RD_STEP_TRACE_ROWS),

@@ -26,6 +26,7 @@ typedef struct {
     rd_estimate given;
     double temperature;
     unsigned clipped;
+    double step_share; /* of the response, that the step's shape may have made wrong */
 } rd_step_point;
 
 /* Times are on the rows' clock, unless they are said to count from the step. */

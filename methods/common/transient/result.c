@@ -8,6 +8,8 @@
 static const double NOISE_REACH = 3, REAL_DEPARTURE = 4;
 /* The share of a correction that may be wrong, since it is made from few points. */
 static const double UNCORRECTED = 0.25;
+/* The least share of that doubt which passes from one point to the next. */
+static const double FADING = 0.7;
 /* Times the tolerance. */
 static const double GROSS = 10;
 /* A file's own result has more digits than its strain may have, but must be the same quantity. */
@@ -91,6 +93,9 @@ void rd_transient_result_begin(rd_transient_result *self, const rd_transient *te
         departure = hypot(departure, unsure);
     }
     self->by_step = hypot(error_of_rise(phase, response), departure);
+    /* That estimate passes through zero now and then, where the error need not. */
+    if (phase->is_corrected && point > phase->points && point[-1].earliest > phase->rise_end)
+        self->by_step = fmax(self->by_step, FADING * point[-1].step_share * fabs(response->level.value));
     self->by_drift = error_of_drift(self, column);
     const rd_step_phase *loaded = &test->phases[RD_LOADED];
     const rd_step_point *last = &loaded->points[loaded->point_count - 1];

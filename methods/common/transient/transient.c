@@ -79,7 +79,11 @@ static rd_transient_zero zero_of(const rd_step_row *rows, size_t count, size_t c
         zero.level = (rd_estimate){thirds[2] + (thirds[2] - thirds[1]) / 2,
                                    noise * sqrt(7.5 / groups), (double)groups - 2};
         zero.drift = fabs(thirds[2] - thirds[1]) / (span / 3);
-        zero.remainder = rd_remaining_change(thirds[0], thirds[1], thirds[2]);
+        /* Unless it clearly slows down, it may go on for good. */
+        double slowing = fabs(thirds[1] - thirds[0]) - fabs(thirds[2] - thirds[1]);
+        zero.remainder = slowing > 3 * noise * sqrt(18.0 / groups)
+                             ? rd_remaining_change(thirds[0], thirds[1], thirds[2])
+                             : INFINITY;
     } else {
         rd_noise mean = rd_noise_of_mean(levels, groups, 1);
         zero.level = (rd_estimate){zero.level.value, rd_either(mean.u, 0), mean.freedom};
@@ -227,6 +231,7 @@ static void report_point(rd_transient *self, double time, size_t first, size_t e
     phase->next_row = end - first == 1 ? end : (first + end) / 2;
     rd_transient_result result;
     rd_transient_result_begin(&result, self, phase, point);
+    point->step_share = fmin(fabs(result.by_step / point->signals[response].level.value), self->tolerance);
     self->kind->report(&result, sink);
 }
 
