@@ -2,6 +2,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/numbers.h"
 #include "methods/common/rotational/trace.h"
 #include "methods/common/transient/live.h"
 
@@ -11,7 +12,7 @@ static const double USUAL_RISE = 0.005;
  * a long look shows whether the sample still moves. */
 static const double ZERO_SHARE = 0.05, WATCHED_REST = 0.3;
 /* A pulse of speed has this many levels at least. No step takes more of the greatest speed. */
-static const double PULSE_LEVELS = 8, SPEED_SHARE = 0.7;
+static const double PULSE_LEVELS = 8, SPEED_SHARE = 0.7, INERTIAL_SHARE = 0.3;
 enum { LEAST_SCANS = 64 };
 
 /* In scans. */
@@ -32,7 +33,8 @@ bool rd_step_schedule_read(rd_step_schedule *self, const rd_transient_kind *kind
         return false;
     /* The engine eases a level in over drive.ramp, and that must be over before the step. */
     double zero = fmax(ZERO_SHARE * duration, rd_settings_number(settings, "drive.ramp"));
-    zero = fmax(zero, fmin(duration, WATCHED_REST * rd_settings_number(settings, "transient.rest")));
+    zero =
+        fmax(zero, fmin(duration, WATCHED_REST * rd_settings_number(settings, "transient.rest")));
     *self = (rd_step_schedule){
         whole(rd_scans_in(zero, scan_rate) + 1, RD_STEP_ZERO_TRACES * RD_STEP_TRACE_ROWS),
         whole(rd_scans_in(duration, scan_rate), RD_STEP_TRACE_ROWS),
@@ -91,6 +93,11 @@ static double strain_rise(const rd_settings *settings, double scan_rate, bool by
                 fmax(fmax(1 / rd_settings_number(settings, "output.rate"), 1 / scan_rate),
                      rd_settings_number(settings, "device.block"));
     }
+    /* The rotor's inertia must leave most of the torque to the sample. */
+    double inertia = rd_sum_of_known(rd_settings_number(settings, "instrument.inertia"),
+                                     rd_settings_number(settings, "geometry.inertia"));
+    double torque = INERTIAL_SHARE * rd_settings_number(settings, "limits.torque");
+    least = fmax(least, sqrt(2 * M_PI * inertia * angle / torque));
     return ceil(scan_rate * fmax(2 * angle / (SPEED_SHARE * fastest), least));
 }
 

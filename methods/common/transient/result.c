@@ -58,6 +58,26 @@ static double error_of_departures(const rd_transient_result *self, double *unsur
     return error;
 }
 
+/*
+ * The points do not show the modes that are faster than the rise. But those add to the area under
+ * the response, and that area acts as a viscosity while the imposed quantity still moves.
+ */
+static double error_of_fast_modes(const rd_transient_result *self)
+{
+    const rd_step_phase *loaded = &self->test->phases[RD_LOADED];
+    const rd_step_point *first = loaded->points;
+    while (first + 1 < loaded->points + loaded->point_count && first->earliest <= loaded->rise_end)
+        first++;
+    size_t column = rd_transient_response(self->test);
+    const rd_step_row *rows = loaded->rows;
+    double area = -first->signals[column].level.value * first->time;
+    for (size_t i = 1; i < loaded->count && rows[i].time - loaded->origin <= first->time; i++)
+        area += rows[i].values[column] * (rows[i].time - rows[i - 1].time);
+    rd_estimate speed = self->point->signals[loaded->imposed].slope;
+    double clear = loaded->differentiates ? 0 : fmax(fabs(speed.value) - NOISE_REACH * speed.u, 0);
+    return fabs(area / first->held.value) * clear;
+}
+
 /* What a rise that takes time, and doubt about that time, do to any signal. */
 static double error_of_rise(const rd_step_phase *phase, const rd_local_curve *signal)
 {
@@ -90,12 +110,13 @@ void rd_transient_result_begin(rd_transient_result *self, const rd_transient *te
     if (phase->is_corrected && point->earliest > phase->rise_end) {
         self->correction = departure;
         departure *= UNCORRECTED + fabs(departure / response->level.value);
-        departure = hypot(departure, unsure);
+        departure = hypot(hypot(departure, unsure), error_of_fast_modes(self));
     }
     self->by_step = hypot(error_of_rise(phase, response), departure);
     /* That estimate passes through zero now and then, where the error need not. */
     if (phase->is_corrected && point > phase->points && point[-1].earliest > phase->rise_end)
-        self->by_step = fmax(self->by_step, FADING * point[-1].step_share * fabs(response->level.value));
+        self->by_step =
+            fmax(self->by_step, FADING * point[-1].step_share * fabs(response->level.value));
     self->by_drift = error_of_drift(self, column);
     const rd_step_phase *loaded = &test->phases[RD_LOADED];
     const rd_step_point *last = &loaded->points[loaded->point_count - 1];

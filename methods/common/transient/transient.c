@@ -231,7 +231,8 @@ static void report_point(rd_transient *self, double time, size_t first, size_t e
     phase->next_row = end - first == 1 ? end : (first + end) / 2;
     rd_transient_result result;
     rd_transient_result_begin(&result, self, phase, point);
-    point->step_share = fmin(fabs(result.by_step / point->signals[response].level.value), self->tolerance);
+    point->step_share =
+        fmin(fabs(result.by_step / point->signals[response].level.value), self->tolerance);
     self->kind->report(&result, sink);
 }
 
