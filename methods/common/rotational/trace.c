@@ -136,8 +136,8 @@ RD_WIDE static size_t add_groups(rd_tracer *self, const uint16_t *codes, size_t 
                        groups, sums);
         double *values = value_at(self, i), zero = self->channels[i].zero;
         double slope = self->channels[i].slope / (double)self->group;
-        for (size_t row = 0; row < groups; row++)
-            values[row] = zero + slope * sums[row][lane % 2][lane / 2];
+        for (size_t row = 0, pair = lane / 2; row < groups; row++)
+            values[row] = zero + slope * sums[row][lane % 2][pair];
     }
     double centre = (double)self->next_scan + (double)(self->group - 1) / 2;
     double size = (double)self->group, rate = self->layout->rate;
