@@ -11,10 +11,9 @@ cmake -B build -DCMAKE_BUILD_TYPE=None "$@" >/dev/null
 cp methods/registry.def registry.whole
 
 runs_the_rest() {
-    local rig method
+    local rig method file
     for rig in examples/*.yaml; do
-        method=$(sed -n 's/^method: //p' "$rig")
-        if [[ -d methods/$method ]] && grep -q 'kind: simulated' "$rig"; then
+        if ! grep -qw "method: $gone" "$rig" && grep -q 'kind: simulated' "$rig"; then
             build/rheodaq serve "$rig" --set device.paced=false --set duration="1 s" \
                 --set transport.control='tcp://127.0.0.1:*' \
                 --set transport.stream='tcp://127.0.0.1:*' --set transport.linger="0 s" || return
