@@ -15,7 +15,7 @@ runs_the_rest() {
     for rig in examples/*.yaml; do
         if ! grep -qw "method: $gone" "$rig" && grep -q 'kind: simulated' "$rig"; then
             build/rheodaq serve "$rig" --set device.paced=false --set duration="1 s" \
-                --set transport.control='tcp://127.0.0.1:*' \
+                --set autostart=true --set transport.control='tcp://127.0.0.1:*' \
                 --set transport.stream='tcp://127.0.0.1:*' --set transport.linger="0 s" || return
         fi
     done
