@@ -201,7 +201,7 @@ bool rd_gather_positive(const rd_datasets *tables, unsigned properties, rd_point
     const char *rate = rd_property_is_modulus(first) ? "angular_frequency" : "shear_rate";
     bool has_rates = total > 0;
     for (size_t i = 0; i < tables->count; i++)
-        has_rates |= rd_dataset_numbers(&tables->items[i], rate) ||
+        has_rates |= rd_dataset_numbers(&tables->items[i], "shear_rate") ||
                      rd_dataset_numbers(&tables->items[i], "angular_frequency");
     if (has_rates)
         rd_error_set(error, "no row has a positive %s and %s", PROPERTIES[first].role, rate);
