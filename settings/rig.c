@@ -152,6 +152,10 @@ static bool assign(rd_settings *settings, const char *assignment, bool only_role
                        assignment);
     char *key = rd_rig_key(assignment, equals - assignment);
     char *text = rd_rig_value(equals + 1);
+    /* Channels keep the order in which they are first named, whichever has a role. */
+    const rd_setting *row = only_roles ? rd_settings_row(settings, key, NULL) : NULL;
+    if (row && strchr(row->key, '*') && !rd_settings_stated(settings, "%s", key))
+        rd_settings_clear(settings, key);
     bool ok =
         (only_roles && !is_role(settings, key)) ||
         (state(settings, key, text, error) && (!has_flag(settings, key, RD_CALIBRATION_FILE) ||

@@ -134,3 +134,14 @@ def test_text_that_is_not_utf8_still_parses(tmp_path):
     with Rig("--record", tmp_path / latin1, settings={"sample": latin1}) as server:
         now = json.loads(run("control", server.control, "status", "--json").stdout)
         assert now["sample"] == "20 °C" and now["recording"].endswith("20 ?C")
+
+
+def test_channels_keep_the_order_of_their_overrides(tmp_path):
+    settings = {"channels.temperature.input": 2, "channels.spare.input": 3,
+                "channels.spare.role": "voltage", "channels.temperature.gain": "100 K/V",
+                "channels.temperature.at_zero_volts": "0 K"}
+    run("serve", rig_file(tmp_path, SPIKE), "--record", tmp_path / "run",
+        settings=UNOBTRUSIVE | settings)
+    run("export", tmp_path / "run", "--topic", "raw", "--output", tmp_path / "raw.csv")
+    names = (tmp_path / "raw.csv").read_text().splitlines()[0]
+    assert names.index("torque") < names.index("temperature") < names.index("spare")
