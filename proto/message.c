@@ -33,7 +33,9 @@ static void mend_text(const ProtobufCMessageDescriptor *descriptor, uint8_t *byt
             continue;
         const ProtobufCFieldDescriptor *field =
             protobuf_c_message_descriptor_get_field(descriptor, tag >> 3);
-        if (field && field->type == PROTOBUF_C_TYPE_MESSAGE)
+        /* Most of a result is quantities, which hold no text. */
+        if (field && field->type == PROTOBUF_C_TYPE_MESSAGE &&
+            field->descriptor != &rheodaq__v1__quantity__descriptor)
             mend_text(field->descriptor, bytes, length);
         for (size_t good = 0; field && field->type == PROTOBUF_C_TYPE_STRING &&
                               (good += rd_utf8_span((char *)bytes + good, length - good)) < length;)

@@ -243,7 +243,10 @@ static void report_trace(meter *self, const rd_trace *trace, rd_sink *sink)
     if (!is_trace_of(trace, window) || (trace->kind == NOISE && !due))
         return;
     rd_series series = rd_series_of_trace(trace);
-    rd_residuals *residuals = residuals_of(&series, window);
+    bool fit_serves = !due && window->model.tone_count == 0 &&
+                      (double)(trace->rows * trace->group) >= window->samples;
+    rd_residuals *residuals = fit_serves ? rd_residuals_by_window(&series, window, trace->group)
+                                         : residuals_of(&series, window);
     if (trace->kind == SPECTRUM)
         rd_spectrum_report(&self->plan, window, residuals, self->publisher.transform, true, sink);
     if (due)

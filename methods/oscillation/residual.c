@@ -37,17 +37,45 @@ static void subtract_fits(rd_residuals *self)
     }
 }
 
-rd_residuals *rd_residuals_of(const rd_series *series, rd_harmonic_model model)
+static rd_residuals *create(const rd_series *series, rd_harmonic_model model)
 {
-    rd_residuals *self = rd_allocate(1, sizeof *self + RD_PAIR * series->rows * sizeof(double));
-    rd_samples samples = rd_series_pair(series);
-    self->series = series;
-    self->model = model;
-    self->fitted = rd_fit_samples(&samples, &model, self->fits, NULL);
+    rd_residuals *self =
+        rd_reallocate(NULL, 1, sizeof *self + RD_PAIR * series->rows * sizeof(double));
+    *self = (rd_residuals){series, model, .fitted = true};
     for (size_t i = 0; i < RD_PAIR; i++)
         self->values[i] = (double *)(self + 1) + i * series->rows;
+    return self;
+}
+
+rd_residuals *rd_residuals_of(const rd_series *series, rd_harmonic_model model)
+{
+    rd_residuals *self = create(series, model);
+    rd_samples samples = rd_series_pair(series);
+    self->fitted = rd_fit_samples(&samples, &model, self->fits, NULL);
     if (self->fitted)
         subtract_fits(self);
+    return self;
+}
+
+rd_residuals *rd_residuals_by_window(const rd_series *series, const rd_window *window, double group)
+{
+    rd_residuals *self = create(series, window->model);
+    double step = window->model.frequency * (series->times[1] - series->times[0]); /* in turns */
+    for (size_t i = 0; i < RD_PAIR; i++) {
+        rd_harmonic_fit *fit = &self->fits[i];
+        fit->centre = window->time;
+        fit->drift = window->signals[i].drift;
+        fit->carrier = 1;
+        double complex turn = rd_turn(window->model.frequency * window->signals[i].time_offset);
+        double complex factor = 1;
+        for (size_t k = 0; k < window->model.harmonics; k++) {
+            /* What a mean over the group leaves of a sinusoid. */
+            double half = M_PI * (k + 1) * step, left = sin(half) / (group * sin(half / group));
+            factor = rd_times(factor, turn);
+            fit->phasors[k].value = left * rd_times(factor, rd_window_phasors(window, i)[k].value);
+        }
+    }
+    subtract_fits(self);
     return self;
 }
 

@@ -16,6 +16,12 @@ typedef struct {
 
 /* Release with free(), before the series. */
 rd_residuals *rd_residuals_of(const rd_series *series, rd_harmonic_model model);
+/*
+ * Quicker, by the window's own fit, which must have no tones. The series covers the window, in
+ * means of `group` scans each. The offsets are left in, and the fits have no noise.
+ */
+rd_residuals *rd_residuals_by_window(const rd_series *series, const rd_window *window,
+                                     double group);
 
 enum { RD_EMPTY_LINES = 24 };
 

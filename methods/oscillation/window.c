@@ -116,6 +116,7 @@ void rd_window_add(rd_window *self, const rd_harmonic_fit *fit, double scale, do
     self->unresolved_hum |= fit->unresolved_tones != 0;
     self->signals[signal].residual = fabs(scale) * fit->residual;
     self->signals[signal].time_offset = time_offset;
+    self->signals[signal].drift = scale * fit->drift;
     self->signals[signal].step = self->signals[signal].drift_leak = 0;
     self->signals[signal].widening = 1;
     self->signals[signal].spiked = signal < RD_PAIR && has_spike(self, fit);

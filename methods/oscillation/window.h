@@ -38,7 +38,7 @@ typedef struct {
     double beating_hum; /* the frequency of hum that is not fitted and beats with the drive, or 0 */
     size_t signal_count;
     struct {
-        double residual, time_offset;
+        double residual, time_offset, drift;
         double step;       /* of its converter; 0 if it is not known */
         double widening;   /* the noise of its harmonics over what white noise would give */
         double drift_leak; /* into the sine at its centre, if drift is not fitted */
