@@ -61,7 +61,7 @@ def beside_gnuradio(options: Options) -> Iterator[Figure]:
 
 
 def measure(options: Options) -> Iterator[Figure]:
-    turns, seconds = (1, 80) if options.quick else (5, 400)
+    turns, seconds = (1, 80) if options.quick else (11, 400)
     alone, whole = [], []
     for _ in range(turns):
         alone.append(rate_of_server(options, seconds, ONLY_RESULTS)[0])

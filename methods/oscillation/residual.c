@@ -18,9 +18,10 @@ static void subtract_fits(rd_residuals *self)
     for (size_t i = 0; i < RD_PAIR; i++) {
         const rd_harmonic_fit *fit = &self->fits[i];
         double drift = rd_either(fit->drift, 0);
+        double offset = fit->offset, centre = fit->centre, *values = self->values[i];
         for (size_t row = 0; row < series->rows; row++)
-            self->values[i][row] = series->columns[i][row] -
-                                   (fit->offset + drift * (series->times[row] - fit->centre));
+            values[row] =
+                series->columns[i][row] - (offset + drift * (series->times[row] - centre));
         for (size_t k = 0; k < model->harmonics; k++)
             phasors[i][k] = -rd_times(fit->phasors[k].value, carriers[k + 1]);
     }

@@ -23,12 +23,13 @@ typedef struct {
     double resolution; /* hertz */
 } lines;
 
-static lines transform_residual(const rd_series *series, const double *residual,
+static lines transform_residual(const rd_series *series, const double *residual, bool is_even,
                                 rd_transform *transform)
 {
     double *even = rd_transform_input(transform, series->rows), step = rd_series_step(series);
+    memcpy(even, residual, series->rows * sizeof *even);
     /* Uneven times take the nearest sample, since interpolating would smooth the noise. */
-    for (size_t i = 0, row = 0; i < series->rows; i++) {
+    for (size_t i = 0, row = 0; !is_even && i < series->rows; i++) {
         double time = series->times[0] + i * step;
         while (row + 1 < series->rows && series->times[row + 1] - time < time - series->times[row])
             row++;
@@ -155,7 +156,7 @@ void rd_spectrum_report(const rd_oscillation_plan *plan, const rd_window *window
     if (!residuals->fitted)
         rd_builder_flag(&builder, "too few samples for a spectrum");
     for (size_t i = 0; residuals->fitted && i < RD_PAIR; i++) {
-        lines all = transform_residual(residuals->series, residuals->values[i], transform);
+        lines all = transform_residual(residuals->series, residuals->values[i], is_live, transform);
         if (is_live)
             shorten(all.amplitudes, all.count, NOISE_BITS);
         for (size_t k = 0; k < window->model.harmonics; k++)
