@@ -26,7 +26,7 @@ static bool is_digit(char c)
     return c >= '0' && c <= '9';
 }
 
-static size_t take_digits(scanner *s)
+static inline size_t take_digits(scanner *s)
 {
     const char *c = s->at;
     uint64_t significand = s->significand;
@@ -38,7 +38,7 @@ static size_t take_digits(scanner *s)
 }
 
 /* Returns whether it is a minus. */
-static bool take_sign(const char **at)
+static inline bool take_sign(const char **at)
 {
     const char *c = *at;
     if (*c == '-' || *c == '+') {
@@ -117,6 +117,19 @@ static bool round_quickly(uint64_t significand, long exponent, double *value)
     return LDBL_MANT_DIG >= 64 && (wide == *value || mirrored != (double)mirrored);
 }
 
+/* Apart, so that its buffer costs the usual numbers nothing. */
+__attribute__((noinline)) static double round_slowly(const char *first, const char *end,
+                                                     long exponent)
+{
+    char plain[MAX_DIGITS + 32];
+    size_t length = 0;
+    for (; first < end; first++)
+        if (is_digit(*first))
+            plain[length++] = *first;
+    snprintf(plain + length, sizeof plain - length, "e%ld", exponent);
+    return strtod(plain, NULL);
+}
+
 static double to_double(const char *first, const scanner *s, long exponent)
 {
     size_t digits = s->digits;
@@ -125,13 +138,7 @@ static double to_double(const char *first, const scanner *s, long exponent)
     double value;
     if (digits <= EXACT_DIGITS && round_quickly(s->significand, exponent, &value))
         return value;
-    char plain[MAX_DIGITS + 32];
-    size_t length = 0;
-    for (; first < s->at; first++)
-        if (is_digit(*first))
-            plain[length++] = *first;
-    snprintf(plain + length, sizeof plain - length, "e%ld", exponent);
-    return strtod(plain, NULL);
+    return round_slowly(first, s->at, exponent);
 }
 
 size_t rd_number_scan(const char *text, rd_number *number)
