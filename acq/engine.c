@@ -102,7 +102,8 @@ static void step_unpaced(rd_engine *self)
     double block = (double)layout->block_scans / layout->rate;
     for (int left = block < 2e-3 ? 100 : 1; left > 0; left--)
         if (!rd_acquisition_step(self->acquisition) || !self->running ||
-            rd_ring_peek(self->exchange->notices, &(size_t){0}))
+            rd_ring_peek(self->exchange->notices, &(size_t){0}) ||
+            rd_ring_peek(self->exchange->chunks, &(size_t){0}))
             return;
 }
 

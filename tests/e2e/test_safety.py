@@ -145,3 +145,10 @@ def test_channels_keep_the_order_of_their_overrides(tmp_path):
     run("export", tmp_path / "run", "--topic", "raw", "--output", tmp_path / "raw.csv")
     names = (tmp_path / "raw.csv").read_text().splitlines()[0]
     assert names.index("torque") < names.index("temperature") < names.index("spare")
+
+
+def test_an_unpaced_run_of_short_blocks_loses_no_counts():
+    settings = {"device.paced": "false", "device.rate": "1 MHz", "device.block": "1.9 ms",
+                "frequency": "1 rad/s", "duration": "0.4 s"}
+    messages = served(EXAMPLES / "oscillation.yaml", settings=settings)
+    assert [each["kind"] for each in messages if each["type"] == "event"] == ["started", "ended"]
