@@ -4,7 +4,7 @@
 #include "acq/feedback.h"
 #include "base/numbers.h"
 #include "dsp/servo_tuning.h"
-#include "rheo/geometry.h"
+#include "rheo/rheometer.h"
 
 /* Of a limit: what the command, and the reference's speed, may take. */
 static const double COMMAND_SHARE = 0.95, SPEED_SHARE = 0.7;
@@ -20,12 +20,6 @@ static const double TRIM_LAGS = 6; /* slow enough to leave the loop its margin *
 static const double INERTIA_DOUBT = 0.03;
 /* An error is no fault up to this share of the amplitude, and this many codes or deviations. */
 static const double TOLERATED_SHARE = 0.02, TOLERATED_CODES = 50, TOLERATED_DEVIATIONS = 8;
-
-static double inertia_of(const rd_settings *settings)
-{
-    return rd_either(rd_settings_number(settings, "instrument.inertia"), 0) +
-           rd_either(rd_settings_number(settings, "geometry.inertia"), 0);
-}
 
 static bool check_rig(const rd_feedback_plan *self, const rd_settings *settings,
                       const rd_layout *layout, rd_error *error)
@@ -50,7 +44,7 @@ static bool check_rig(const rd_feedback_plan *self, const rd_settings *settings,
     if (self->sensors[RD_PROBED_MOTION] < 0 || self->sensors[RD_PROBED_FORCE] < 0)
         return rd_fail(error, "feedback has no sensor to go by: add a channel with the role %s",
                        self->sensors[RD_PROBED_MOTION] < 0 ? "angle" : "torque");
-    return self->commanded != RD_TORQUE || inertia_of(settings) > 0 ||
+    return self->commanded != RD_TORQUE || rd_stated_inertia(settings) > 0 ||
            rd_fail(error, "feedback on a torque motor needs instrument.inertia: find it with "
                           "`rheodaq calibrate inertia`");
 }
@@ -84,7 +78,7 @@ bool rd_feedback_plan_read(rd_feedback_plan *self, const rd_stimulus_plan *stimu
         fmin(fmin(PROBE_STRAIN / geometry.strain_per_radian, PROBE_SHARE * speed / frequency),
              self->held == RD_ANGLE ? asked : INFINITY);
     /* The inertia takes a torque of its own, which never reaches the sample. */
-    double load = asked + inertia_of(settings) * frequency * frequency * angle;
+    double load = asked + rd_stated_inertia(settings) * frequency * frequency * angle;
     self->probe = (rd_tone_probe_plan){
         frequency,
         {angle, fmin(PROBE_SHARE * torque, self->held == RD_TORQUE ? load : INFINITY),
@@ -172,7 +166,7 @@ bool rd_feedback_tune(rd_feedback_plan *self, const rd_tone_answer *answer, rd_s
                                     : self->held == RD_TORQUE    ? RD_SPEED_LOADS
                                                                  : RD_SPEED_MOVES,
                             .period = 1 / layout->output_rate,
-                            .inertia = inertia_of(settings),
+                            .inertia = rd_stated_inertia(settings),
                             .frequency = self->probe.frequency};
     if (!identify(&model, self, answer, layout, error))
         return false;

@@ -13,13 +13,10 @@ void rd_oscillator_init(rd_oscillator *self, double frequency, const double *tim
     size_t middle = rows / 2;
     double step = middle ? (times[middle] - times[0]) / middle : 0;
     self->frequency = frequency;
-    double complex advances[RD_BATCH_ROWS] = {1};
-    for (size_t row = 0, high = 1; row < RD_BATCH_ROWS; row++) {
+    double complex advances[RD_BATCH_ROWS];
+    rd_powers(rd_turn(frequency * step), RD_BATCH_ROWS - 1, advances);
+    for (size_t row = 0; row < RD_BATCH_ROWS; row++) {
         self->offsets.at[row] = row * step;
-        high = row == 2 * high ? row : high;
-        if (row >= high)
-            advances[row] = row == high ? rd_turn(frequency * self->offsets.at[row])
-                                        : rd_times(advances[high], advances[row - high]);
         self->advances.real.at[row] = creal(advances[row]);
         self->advances.imaginary.at[row] = cimag(advances[row]);
     }

@@ -11,6 +11,11 @@ static double correction(const rd_settings *settings, const char *key)
     return rd_either(rd_settings_number(settings, "%s", key), 0);
 }
 
+double rd_stated_inertia(const rd_settings *settings)
+{
+    return correction(settings, "instrument.inertia") + correction(settings, "geometry.inertia");
+}
+
 static double stated_u(const rd_settings *settings, const char *name)
 {
     return rd_settings_number(settings, "uncertainty.%s", name);
@@ -66,8 +71,7 @@ rd_rheometer rd_rheometer_without_geometry(const rd_settings *settings)
 {
     rd_rheometer self = {
         .geometry = rd_geometry_identity(),
-        .inertia =
-            correction(settings, "instrument.inertia") + correction(settings, "geometry.inertia"),
+        .inertia = rd_stated_inertia(settings),
         .viscous_friction = correction(settings, "instrument.viscous_friction"),
         .dry_friction = correction(settings, "instrument.dry_friction"),
         .compliance = correction(settings, "instrument.compliance"),

@@ -66,3 +66,6 @@ enum { RD_MAX_FIXTURE_SOURCES = 6 };
 /* `slope` is d ln(load) / d ln(shear rate). Returns how many sources it wrote. */
 size_t rd_fixture_sources(const rd_rheometer *self, rd_load_kind load, double slope,
                           rd_fixture_source sources[RD_MAX_FIXTURE_SOURCES]);
+
+/* Of the rotor with its geometry. What is not stated counts as 0. */
+double rd_stated_inertia(const rd_settings *settings);

@@ -58,25 +58,16 @@ export PATH=/opt/rheodaq/bin:$PATH PKG_CONFIG_PATH=/opt/rheodaq/lib/pkgconfig
 COMMANDS
 }
 
-part_demo() {
+# run_in_source FOLDER ARGUMENT...
+run_in_source() {
     git archive --prefix=rheodaq/ HEAD | tar -x -C "$1"
-    echo 'cd rheodaq; ./run demo'
+    echo "cd rheodaq; ./run ${*:2}"
 }
 
-part_test() {
-    git archive --prefix=rheodaq/ HEAD | tar -x -C "$1"
-    echo 'cd rheodaq; ./run test'
-}
-
-part_arm64() {
-    git archive --prefix=rheodaq/ HEAD | tar -x -C "$1"
-    echo 'cd rheodaq; ./run cross arm64 test'
-}
-
-part_armhf() {
-    git archive --prefix=rheodaq/ HEAD | tar -x -C "$1"
-    echo 'cd rheodaq; ./run cross armhf'
-}
+part_demo() { run_in_source "$1" demo; }
+part_test() { run_in_source "$1" test; }
+part_arm64() { run_in_source "$1" cross arm64 test; }
+part_armhf() { run_in_source "$1" cross armhf; }
 
 debian_sources() {
     # shellcheck disable=SC2016  # apt fills these in

@@ -2,7 +2,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/numbers.h"
 #include "methods/common/rotational/trace.h"
 #include "methods/common/transient/live.h"
 
@@ -94,10 +93,8 @@ static double strain_rise(const rd_settings *settings, double scan_rate, bool by
                      rd_settings_number(settings, "device.block"));
     }
     /* The rotor's inertia must leave most of the torque to the sample. */
-    double inertia = rd_sum_of_known(rd_settings_number(settings, "instrument.inertia"),
-                                     rd_settings_number(settings, "geometry.inertia"));
     double torque = INERTIAL_SHARE * rd_settings_number(settings, "limits.torque");
-    least = fmax(least, sqrt(2 * M_PI * inertia * angle / torque));
+    least = fmax(least, sqrt(2 * M_PI * rd_stated_inertia(settings) * angle / torque));
     return ceil(scan_rate * fmax(2 * angle / (SPEED_SHARE * fastest), least));
 }
 
