@@ -300,10 +300,10 @@ static bool is_signal(rd_binder *self, const rd_column_parser *parser)
 {
     const rd_table_reader *reader = self->table.reader;
     const rd_row_sample *sample = self->table.sample;
+    if (reader->viewer || !parser->role || parser->use != RD_USED || parser->is_uncertainty)
+        return false;
     const rd_column_parser *time = rd_binder_find_parser(self, "time");
-    bool is_sampled = rd_reader_role(reader, "torque") || (time && time->role->only_with);
-    if (reader->viewer || !parser->role || parser->use != RD_USED || parser->is_uncertainty ||
-        !is_sampled)
+    if (!rd_reader_role(reader, "torque") && !(time && time->role->only_with))
         return false;
     rd_key role;
     rd_key_of(parser->role->name, role);
