@@ -1,6 +1,7 @@
 #include <sys/eventfd.h>
 
 #include "acq/crash_guard.h"
+#include "acq/description.h"
 #include "acq/engine_state.h"
 #include "base/clock.h"
 #include "base/memory.h"
@@ -239,6 +240,15 @@ void rd_engine_status(rd_engine *self, Rheodaq__V1__Status *status)
     Rheodaq__V1__Stage *loop = self->stage_list[RD_STAGE_COUNT] = &self->stages[RD_STAGE_COUNT];
     rd_histogram_summarise(&self->exchange->loop, "loop", loop);
     status->n_latency += loop->count > 0;
+}
+
+void rd_engine_describe(const rd_engine *self, rd_sink *sink)
+{
+    rd_sequencer scratch = self->sequencer;
+    rd_setup *setup = rd_sequencer_setup(&scratch, self->rig, &self->device->layout, NULL);
+    if (setup)
+        rd_description_emit(setup, sink);
+    rd_setup_destroy(setup);
 }
 
 const rd_histogram *rd_engine_latency(const rd_engine *self, rd_stage stage)

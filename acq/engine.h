@@ -65,5 +65,7 @@ bool rd_engine_abort(rd_engine *self, const char *id, rd_error *error);
 const rd_settings *rd_engine_settings(const rd_engine *self);
 /* Its pointers hold until the next call to the engine. */
 void rd_engine_status(rd_engine *self, Rheodaq__V1__Status *status);
+/* The setup that a start would now begin with. */
+void rd_engine_describe(const rd_engine *self, rd_sink *sink);
 const rd_histogram *rd_engine_latency(const rd_engine *self, rd_stage stage);
 const rd_realtime *rd_engine_realtime(const rd_engine *self);

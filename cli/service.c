@@ -105,6 +105,11 @@ static const rd_settings *settings_of(void *engine)
     return rd_engine_settings(engine);
 }
 
+static void describe(void *engine, rd_sink *sink)
+{
+    rd_engine_describe(engine, sink);
+}
+
 /* A request's `settings`, after its `key` and `value` if it has those. */
 static bool change(rd_engine *engine, rd_order order, const Rheodaq__V1__Request *request,
                    rd_error *error)
@@ -172,9 +177,9 @@ bool rd_service_bind(rd_service *self, const char *recording, bool compress, rd_
         rd_realtime_reserve_heap(settings, (size_t)fmin(history, MOST_RESERVED));
         rd_realtime_raise_publisher(settings);
     }
-    self->server =
-        rd_server_create(settings, recording, compress,
-                         &(rd_server_engine){self->engine, fill_status, obey, settings_of}, error);
+    self->server = rd_server_create(
+        settings, recording, compress,
+        &(rd_server_engine){self->engine, fill_status, obey, settings_of, describe}, error);
     return self->server;
 }
 

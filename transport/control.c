@@ -139,6 +139,21 @@ int64_t rd_control_last_followed(const rd_control *self)
     return self->last_followed;
 }
 
+static void describe(rd_control *self, const Rheodaq__V1__Request *request)
+{
+    const rd_archive *archive = &self->config.archive;
+    Rheodaq__V1__Request last = *request;
+    last.prefixes = (char *[]){"description"};
+    last.n_prefixes = 1;
+    rd_history_page_last(&self->page, archive, &last);
+    bool is_live = !*request->run_id || strcmp(request->run_id, archive->run_id) == 0;
+    if (self->page.count > 0 || !is_live || !self->config.description)
+        return;
+    rd_packet *fresh = self->config.description(self->config.context);
+    if (fresh)
+        rd_history_page_add(&self->page, fresh);
+}
+
 /* Fills the page. Returns the reply's error. */
 static const char *carry_out(rd_control *self, const Rheodaq__V1__Request *request,
                              Rheodaq__V1__Reply *reply)
@@ -155,10 +170,7 @@ static const char *carry_out(rd_control *self, const Rheodaq__V1__Request *reque
     if (strcmp(command, "status") == 0) {
         rd_history_page_add(&self->page, self->config.status(self->config.context));
     } else if (strcmp(command, "describe") == 0) {
-        Rheodaq__V1__Request last = *request;
-        last.prefixes = (char *[]){"description"};
-        last.n_prefixes = 1;
-        rd_history_page_last(&self->page, archive, &last);
+        describe(self, request);
     } else if (strcmp(command, "last") == 0) {
         rd_history_page_last(&self->page, archive, request);
     } else if (strcmp(command, "range") == 0) {

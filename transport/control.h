@@ -15,6 +15,8 @@ typedef struct {
     rd_obey *obey;
     rd_recorder *recorder;         /* lends the archive its recording; may be NULL */
     rd_measurements *measurements; /* may be NULL */
+    /* Of a run that has yet to publish one, to release. May be NULL, or return it. */
+    rd_packet *(*description)(void *context);
 } rd_control_config;
 
 typedef struct rd_control rd_control;

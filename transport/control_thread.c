@@ -10,12 +10,12 @@
 
 /* A call that the control thread has the publishing thread make. */
 typedef struct {
-    bool is_order;
+    rd_packet *(*fetch)(void *context); /* NULL for an order */
+    rd_packet *fetched;
     rd_order order;
     const Rheodaq__V1__Request *request;
     rd_answer *answer;
     bool obeyed;
-    rd_packet *status;
 } errand;
 
 struct rd_control_thread {
@@ -40,15 +40,24 @@ static void hand_over(rd_control_thread *self, errand *call)
 
 static rd_packet *fetch_status(void *context)
 {
-    errand call = {0};
-    hand_over(context, &call);
-    return call.status;
+    rd_control_thread *self = context;
+    errand call = {.fetch = self->engine.status};
+    hand_over(self, &call);
+    return call.fetched;
+}
+
+static rd_packet *fetch_description(void *context)
+{
+    rd_control_thread *self = context;
+    errand call = {.fetch = self->engine.description};
+    hand_over(self, &call);
+    return call.fetched;
 }
 
 static bool pass_order(void *context, rd_order order, const Rheodaq__V1__Request *request,
                        rd_answer *answer)
 {
-    errand call = {.is_order = true, .order = order, .request = request, .answer = answer};
+    errand call = {.order = order, .request = request, .answer = answer};
     hand_over(context, &call);
     return call.obeyed;
 }
@@ -58,11 +67,11 @@ void rd_control_thread_dispatch(rd_control_thread *self)
     errand *call = self->waiting;
     if (!call)
         return;
-    if (call->is_order)
+    if (call->fetch)
+        call->fetched = call->fetch(self->engine.context);
+    else
         call->obeyed =
             self->engine.obey(self->engine.context, call->order, call->request, call->answer);
-    else
-        call->status = self->engine.status(self->engine.context);
     eventfd_read(self->bell, &(eventfd_t){0});
     self->waiting = NULL;
     sem_post(&self->done);
@@ -91,9 +100,9 @@ rd_control_thread *rd_control_thread_create(rd_listener *listener, const rd_cont
     rd_control_thread *self = rd_allocate(1, sizeof *self);
     self->listener = listener;
     self->engine = *config;
-    self->control =
-        rd_control_create(&(rd_control_config){config->archive, config->stream, self, fetch_status,
-                                               pass_order, config->recorder, config->measurements});
+    self->control = rd_control_create(
+        &(rd_control_config){config->archive, config->stream, self, fetch_status, pass_order,
+                             config->recorder, config->measurements, fetch_description});
     self->bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     self->quit = eventfd(0, EFD_CLOEXEC);
     sem_init(&self->done, 0, 0);

@@ -213,6 +213,28 @@ static rd_packet *answer_status(void *context)
     return packet;
 }
 
+typedef struct {
+    rd_sink sink;
+    rd_server *server;
+    rd_packet *packet;
+} description_sink;
+
+static void pack_description(rd_sink *sink, const ProtobufCMessage *payload)
+{
+    description_sink *self = (description_sink *)sink;
+    Rheodaq__V1__Envelope envelope = wrap(self->server, payload, 0);
+    self->packet = rd_packet_pack("description", &envelope);
+}
+
+static rd_packet *answer_description(void *context)
+{
+    rd_server *self = context;
+    description_sink taker = {.sink = {pack_description}, .server = self};
+    if (self->engine.describe)
+        self->engine.describe(self->engine.context, &taker.sink);
+    return taker.packet;
+}
+
 static bool obey(void *context, rd_order order, const Rheodaq__V1__Request *request,
                  rd_answer *answer)
 {
@@ -274,7 +296,7 @@ rd_server *rd_server_create(const rd_settings *settings, const char *recording, 
     self->control_thread = rd_control_thread_create(
         &self->listener,
         &(rd_control_config){self->archive, self->listener.stream_endpoint, self, answer_status,
-                             obey, self->recorder, self->measurements});
+                             obey, self->recorder, self->measurements, answer_description});
     return self;
 }
 

@@ -1,7 +1,7 @@
 /* A server's sockets: the stream, the control socket, and the history and recording behind them. */
 #pragma once
 
-#include "proto/rheodaq.pb-c.h"
+#include "proto/builder.h"
 #include "settings/settings.h"
 
 /* What an operator may ask of the engine. Request, in the schema, says what each does. */
@@ -37,6 +37,8 @@ typedef struct {
     rd_obey *obey;
     /* The rig's, as they now stand. May be NULL. */
     const rd_settings *(*settings)(void *context);
+    /* Emits the Description of the rig as it stands. May be NULL. */
+    void (*describe)(void *context, rd_sink *sink);
 } rd_server_engine;
 
 /* One thread calls all of these. */

@@ -54,6 +54,18 @@ def test_status_and_description(server):
     assert description["channels"][1]["sensor"]["coefficients"][1] == pytest.approx(2e-3)
 
 
+def test_a_server_describes_its_rig_before_it_acquires():
+    with Rig(settings={"autostart": "false"}) as server:
+        run("control", server.control, "set", "geometry.gap = 2 mm")
+        before, = results("control", server.control, "describe")
+        assert before["rate"] == 10000 and before["channels"][1]["role"] == "torque"
+        assert {"key": "geometry.gap", "value": "2 mm"} in before["settings"]
+        run("control", server.control, "start")
+        server.message("oscillation")
+        after, = results("control", server.control, "describe")
+        assert (after["sequence"], after["channels"]) == (1, before["channels"])
+
+
 def test_the_last_of_each_topic_and_a_range(server):
     topics = [line["topic"] for line in results("control", server.control, "last")]
     assert len(set(topics)) == len(topics) and {RESULT, "raw", "event", "status"} <= set(topics)

@@ -48,7 +48,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     history = history ? history : make_history();
     rd_caller caller;
     rd_control *control = rd_control_create(&(rd_control_config){
-        {RUN_ID, history, NULL}, "inproc://stream", &caller, status, obey, NULL, NULL});
+        {RUN_ID, history, NULL}, "inproc://stream", &caller, status, obey, NULL, NULL, NULL});
     /* Each request follows a byte for its caller and one for its length (0 for all the rest). */
     while (size >= 2) {
         size_t length = data[1] && data[1] < size - 2 ? data[1] : size - 2;

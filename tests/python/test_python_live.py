@@ -47,7 +47,7 @@ def script(text, *arguments):
 def test_a_programme_is_served_followed_to_its_end_and_recorded(tmp_path):
     settings = {"device.paced": False, "device.rate": "2 kHz", "autostart": False}
     with serve(SWEEP, settings, record=tmp_path / "run", compress=True, sample="a, b=c") as rig:
-        assert rig.status().state == "stopped"
+        assert rig.status().state == "stopped" and rig.describe().rate == 2000
         rig.start()
         live = [next(rig.results()), *rig.results("oscillation")]
         assert list(rig.results()) == []

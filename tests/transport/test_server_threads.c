@@ -77,8 +77,9 @@ static void start_server(rig *self, pthread_t *thread, const char *recording)
     rd_error error;
     rd_settings *settings =
         rd_test_settings("transport: {control: ipc://rig, history_megabytes: 0.1, linger: 60 s}");
-    self->server = rd_server_create(settings, recording, false,
-                                    &(rd_server_engine){self, fill_status, obey, NULL}, &error);
+    self->server =
+        rd_server_create(settings, recording, false,
+                         &(rd_server_engine){self, fill_status, obey, NULL, NULL}, &error);
     rd_settings_destroy(settings);
     assert_succeeds(self->server, &error);
     pthread_create(thread, NULL, serve, self);
