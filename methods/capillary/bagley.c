@@ -11,9 +11,11 @@
 /* L/d that differ by less than this share are of one die. */
 static const double SAME_DIE = 0.01;
 /* The chances that scatter passes for a bend. Pressure is the usual cause, and bends upwards. */
-static const double FALSE_UPWARDS = 0.03, FALSE_DOWNWARDS = 0.002;
+static const double FALSE_UPWARDS = 0.02, FALSE_DOWNWARDS = 0.002;
 /* The least share of a stress that a bend must move to be flagged. */
 static const double HARMLESS_BEND = 0.005;
+/* The true bend may be this many times one that the scatter nearly hides. */
+static const double HIDDEN_BEND = 3;
 
 static bool same_die(double shorter, double longer)
 {
@@ -252,6 +254,10 @@ static void take_fit(rd_flow_point *point, const rd_bagley *fit, rd_estimate ben
         point->bend = bend.value;
         point->bend_error = error;
     }
+    /* A bend that chance can explain may still be real. `u` stays that of the straight line. */
+    if (error > 0 && point->stress.u > 0)
+        point->stress.freedom = rd_freedom_from_u95(
+            point->stress.u, hypot(rd_u95(point->stress), HIDDEN_BEND * error));
 }
 
 /* The fits are those of the points that have several extrusions, in their order. */
