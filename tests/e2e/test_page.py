@@ -130,6 +130,13 @@ def test_gate_traces_have_the_timed_interval_marked(browser):
                                "label": f"{efflux['time']['value']:.5g} s"}]
 
 
+def test_a_time_sweep_is_plotted_in_the_order_of_time(browser):
+    with Page(RIG, UNPACED | {"duration": "4 s"}) as server:
+        open_after_the_end(browser, server)
+    times = along(browser.figure("moduli-time")["series"][0], "x")
+    assert len(times) > 20 and times == sorted(times)
+
+
 def test_it_grows_says_that_the_server_is_lost_and_recovers(browser):
     def points():
         return along(browser.figure("moduli-time")["series"][0], "y")

@@ -26,6 +26,8 @@ function sharedConditions(results) {
 
 function sweepFigures(title, results, x, ...conditions) {
     const groups = byCondition(results, ...conditions);
+    const place = (result) => numberOf(result[x]) || 0;
+    groups.forEach((group) => group.sort((a, b) => place(a) - place(b)));
     const log = !["time", "temperature"].includes(x);
     const shared = sharedConditions(results);
     const moduli = {
@@ -44,14 +46,20 @@ function sweepFigures(title, results, x, ...conditions) {
     ];
 }
 
+// In the order in which they came. Within a cluster, their order is that of their noise.
+function among(results, groups) {
+    const members = new Set(groups.flat());
+    return results.filter((result) => members.has(result));
+}
+
 // Amplitude sweeps, and the rest with those of their points that share its amplitude.
 function splitByAmplitude(results) {
     const isSweep = (group) => clusters(group, "strain_amplitude", 0.15).length > 1 &&
         clusters(group, "stress_amplitude", 0.15).length > 1;
     const groups = clusters(results, "angular_frequency")
         .flatMap((group) => clusters(group, "temperature"));
-    const swept = groups.filter(isSweep).flat();
-    const rest = groups.filter((group) => !isSweep(group)).flat();
+    const swept = among(results, groups.filter(isSweep));
+    const rest = among(results, groups.filter((group) => !isSweep(group)));
     const strain = (result) => numberOf((result || {}).strain_amplitude);
     const isUsual = (result) => Math.abs(strain(result) / strain(rest[0]) - 1) < 0.15;
     return [swept, [...rest, ...swept.filter(isUsual)]];
@@ -76,7 +84,7 @@ function oscillationFigures(run) {
     if (frequencies.length === 1 && clusters(rest, "temperature").length > 1) {
         figures.push(sweepFigures("Temperature sweep", rest, "temperature"));
     }
-    const held = frequencies.filter((group) => group.length >= TIME_SWEEP_RESULTS).flat();
+    const held = among(rest, frequencies.filter((group) => group.length >= TIME_SWEEP_RESULTS));
     if (held.length || (!figures.length && results.length)) {
         figures.push(sweepFigures("Moduli over time", held.length ? held : results, "time",
             "angular_frequency"));
