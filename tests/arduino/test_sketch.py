@@ -48,8 +48,8 @@ def uno(firmware):
 
 def test_a_flow_curve(uno):
     motor, settings = uno
-    curve = served(RIG, settings=settings | {"steady.settle": "0.8 s", "steady.average": "0.8 s"},
-                   kind="steady")
+    settings |= {"steady.settle": "1.2 s", "steady.average": "0.8 s", "duration": "60 s"}
+    curve = served(RIG, settings=settings, kind="steady")
     assert len(curve) == 3
     for point, asked in zip(curve, (3, 90**0.5, 30)):
         rate = point["shear_rate"]["value"]

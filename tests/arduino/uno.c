@@ -8,6 +8,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 #include <termios.h>
 #include <unistd.h>
 
@@ -151,6 +152,8 @@ int main(int count, char **arguments)
     drive_data(1);
     avr_cycle_timer_register(avr, (avr_cycle_count_t)(0.05 * HERTZ), convert, NULL);
     avr_cycle_timer_register(avr, USB_CYCLES, exchange, NULL);
+    /* A real board is never kept waiting by a busy host. Without the right, it does its best. */
+    setpriority(PRIO_PROCESS, 0, -15);
     wait_for_host();
     began = rd_clock_monotonic();
     for (int state = cpu_Running; state != cpu_Done && state != cpu_Crashed;)

@@ -6,6 +6,7 @@ import re
 import select
 import socket
 import threading
+import time
 import tty
 
 from pymodbus.datastore import ModbusSequentialDataBlock, ModbusServerContext, ModbusSlaveContext
@@ -87,11 +88,19 @@ class Bath:
 
 
 class Julabo(Bath):
-    """Orders get no reply, even bad ones, and it keeps a tenth of a degree."""
+    """Orders get no reply, even bad ones. It keeps a tenth of a degree, and needs 250 ms."""
 
     ending, kind = b"\r", "julabo"
 
+    def __init__(self):
+        self._ready = time.monotonic()
+        super().__init__()
+
     def reply(self, command):
+        # Counted from the start, so that a command which this thread takes late is no fault.
+        if time.monotonic() < self._ready:
+            self.complaints.append(f"{command} came too soon")
+        self._ready += 0.25
         if match := re.fullmatch(r"OUT_SP_00 (-?\d+\.\d+)", command):
             self.write(round(float(match[1]), 1))
         elif match := re.fullmatch(r"OUT_MODE_05 ([01])", command):
