@@ -69,7 +69,8 @@ def main() -> int:
     failures: dict[str, str] = {}
     print(report["machine"])
     print(ROW.format("figure", "median", "spread", "target", "").rstrip())
-    for name in arguments.names or NAMES:
+    # In one order, since a child's peak of memory starts at this process's, which only grows.
+    for name in sorted(arguments.names) or NAMES:
         try:
             for figure in figures_of(name, arguments):
                 print(row(figure), flush=True)

@@ -291,7 +291,8 @@ static void finish(void *context, rd_sink *sink)
     const meter *self = context;
     if (self->live.stage == SEARCHING && isnan(rd_correlation_frequency(self->live.correlation)))
         rd_emit_event(sink, "frequency_lost",
-                      "found no oscillation in the signals: check the drive, or state `frequency`");
+                      "found no oscillation in the signals: if there should be one, check the "
+                      "drive, or state `frequency`");
 }
 
 const rd_meter_operations rd_oscillation_meter = {
