@@ -47,6 +47,11 @@ size_t rd_dataset_next_gap(const rd_dataset *self, size_t row)
     return low < self->gap_count ? self->gaps[low] : self->rows;
 }
 
+bool rd_are_few_cells(size_t count, size_t rows)
+{
+    return count > 0 && count < rows && count <= 1 + rows / 10;
+}
+
 bool rd_dataset_has_flag(const rd_dataset *self, const char *flag)
 {
     for (size_t i = 0; i < self->flag_count; i++)

@@ -64,6 +64,9 @@ size_t rd_dataset_line(const rd_dataset *self, size_t row);
 /* The first row after `row` that follows a gap; the number of rows if none does. */
 size_t rd_dataset_next_gap(const rd_dataset *self, size_t row);
 
+/* Whether so many bad or empty cells among `rows` are slips, which cost only their rows. */
+bool rd_are_few_cells(size_t count, size_t rows);
+
 bool rd_dataset_has_flag(const rd_dataset *self, const char *flag);
 RD_PRINTF(2) void rd_dataset_flag(rd_dataset *self, const char *format, ...);
 

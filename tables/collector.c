@@ -134,9 +134,8 @@ void rd_collector_add(rd_collector *self, const rd_cells *row, const rd_cells *p
 
 bool rd_collector_check(const rd_collector *self, rd_error *error)
 {
-    enum { ROWS_FOR_EACH = 10 };
     size_t bad = self->bad.count;
-    if (bad == 0 || (bad < self->seen && bad <= 1 + self->seen / ROWS_FOR_EACH))
+    if (bad == 0 || rd_are_few_cells(bad, self->seen))
         return true;
     return rd_fail(error, "%s; mend or empty such cells, of which %zu of %zu rows have one",
                    self->first_bad.message, bad, self->seen);

@@ -341,7 +341,7 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
         if (rd_extrusion_complete(&all[count], settings, &cause))
             count++;
         else
-            rd_problem(&problems, row->origin.source, row->origin.line, "%s", cause.message);
+            rd_record_reject(&row->origin, cause.message, &problems);
     }
     rd_flow_curves_emit(all, count, 0, settings, sink, &problems);
     free(all);

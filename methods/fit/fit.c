@@ -186,9 +186,11 @@ static bool require_pressures(const job *self, rd_points points, rd_error *error
 static bool fit_all_temperatures(job *self, rd_points points, const job *viscosity_fit,
                                  rd_error *error)
 {
-    if (!rd_require_temperatures(self->tables, points, error) ||
+    if (!rd_require_temperatures(self->tables, &points, error) ||
         !rd_read_parameters(self->settings, self->model, &self->fit, error))
         return false;
+    if (!viscosity_fit && self->model->kind != RD_SHIFTED)
+        rd_leave_out_empty(self->tables, &points, pressure);
     rd_split_by_temperature(self->settings, points);
     if (viscosity_fit) {
         self->reference = viscosity_fit->reference;
@@ -267,7 +269,7 @@ static bool run(job *self, const job *viscosity_fit, rd_error *error)
     bool done =
         rd_gather_positive(self->tables, modes ? RD_MODULI : RD_PROPERTY(self->model->property),
                            &points, error) &&
-        rd_read_weights(self->settings, self->tables, points, &self->weights, error) &&
+        rd_read_weights(self->settings, self->tables, &points, &self->weights, error) &&
         (self->model->kind == RD_ISOTHERMAL
              ? rd_for_each_curve(self->settings, self->tables, points,
                                  modes ? fit_modes : fit_isotherm, self, error)

@@ -220,7 +220,7 @@ static bool fit_points(job *self, rd_error *error)
         return rd_fail(
             error, "only %zu of %zu points can be trusted: `rheodaq analyze %s` shows why",
             self->points.count, self->seen, self->model == MAXWELL ? "relaxation" : "creep");
-    if (!rd_read_weights(settings, self->tables, self->points, &weights, error))
+    if (!rd_read_weights(settings, self->tables, &self->points, &weights, error))
         return false;
     rd_span times = rd_points_span(self->points, rate);
     bool is_single = self->model == BURGERS || rd_settings_stated(settings, "fix.lambda");

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/numbers.h"
 
@@ -151,6 +152,23 @@ static void take_block(finder *self, const rd_swept_moduli *points, size_t count
         add_frequency(self, last);
 }
 
+/* An empty cell would join two sweeps, or part one. Returns how many points are kept. */
+static size_t leave_out_empty(const rd_dataset *table, rd_swept_moduli *points, size_t count,
+                              rd_sweep_column column)
+{
+    size_t empty = 0, kept = 0;
+    for (size_t i = 0; i < count; i++)
+        empty += isnan(points[i].values[column]) != 0;
+    if (!rd_are_few_cells(empty, count))
+        return count;
+    for (size_t i = 0; i < count; i++)
+        if (!isnan(points[i].values[column]))
+            points[kept++] = points[i];
+    rd_log_note("%s: rows with an empty %s are left out (%zu)", table->source,
+                RD_SWEEP_ROLES[column], empty);
+    return kept;
+}
+
 size_t rd_for_each_sweep(const rd_dataset *table, rd_sweep_task *task, void *context)
 {
     rd_swept_moduli *points = rd_allocate(2 * table->rows, sizeof *points);
@@ -161,6 +179,8 @@ size_t rd_for_each_sweep(const rd_dataset *table, rd_sweep_task *task, void *con
         count +=
             points[count].values[RD_SWEEP_STORAGE] > 0 && points[count].values[RD_SWEEP_LOSS] > 0;
     }
+    for (rd_sweep_column column = 0; column < RD_SWEEP_STORAGE; column++)
+        count = leave_out_empty(table, points, count, column);
     for (size_t first = 0, end; first < count; first = end) {
         for (end = first + 1;
              end < count && !(fabs(ratio(&points[end], &points[first], RD_SWEEP_FREQUENCY)) >

@@ -153,8 +153,8 @@ static bool superpose(job *self, rd_error *error)
 {
     const rd_settings *settings = self->settings;
     if (!rd_gather_positive(self->tables, RD_MODULI, &self->points, error) ||
-        !rd_require_temperatures(self->tables, self->points, error) ||
-        !rd_read_weights(settings, self->tables, self->points, &self->weights, error))
+        !rd_require_temperatures(self->tables, &self->points, error) ||
+        !rd_read_weights(settings, self->tables, &self->points, &self->weights, error))
         return false;
     size_t isotherms = rd_split_by_temperature(settings, self->points);
     if (!choose_law(self, isotherms, error))

@@ -4,7 +4,7 @@ from math import pi, sin
 
 import pytest
 
-from harness import run
+from harness import EXAMPLES, refusal, run
 from reading_tools import assert_holds, refused, saved, steps, understood
 
 FLOW = "shear rate [1/s],viscosity [Pa.s]\n"
@@ -80,6 +80,44 @@ def test_what_the_file_settles_itself_needs_no_flag(tmp_path, text, role, values
 def test_what_is_assumed_or_skipped_is_said(tmp_path, text, note):
     tables, notes = understood(saved(tmp_path, text))
     assert note in notes and len(tables) == 1
+
+
+CROSS_WLF = {"model": "cross-wlf", "fix.d2": "145 degC", "weights": "uncertainty"}
+
+
+def with_rows(path, example, change):
+    """The example's file, after `change` has had its rows, which are lists of cells."""
+    lines = (EXAMPLES / "data" / example).read_text().splitlines()
+    header, *rows = (line.split(",") for line in lines if not line.startswith("#"))
+    change(rows)
+    path.write_text("".join(",".join(row) + "\n" for row in [header, *rows]))
+    return path
+
+
+@pytest.mark.parametrize("row", [0, 7])
+@pytest.mark.parametrize("method, example, column, settings", [
+    *(("fit", "melt_viscosity.csv", column, CROSS_WLF) for column in range(5)),
+    *(("capillary", "capillary.csv", column, {}) for column in range(1, 5)),
+    *((method, "frequency_sweeps.csv", column, {}) for method in ("master-curve", "landmarks")
+      for column in (0, 1)),
+])
+def test_one_empty_cell_costs_its_row_and_no_more(tmp_path, method, example, column, settings, row):
+    def analysed(change):
+        path = with_rows(tmp_path / "table.csv", example, change)
+        return run("analyze", method, path, "--json", settings=settings)
+
+    holed = analysed(lambda rows: rows[row].__setitem__(column, ""))
+    assert holed.stdout == analysed(lambda rows: rows.pop(row)).stdout != ""
+    assert "note: " in holed.stderr
+
+
+def test_temperatures_that_may_mean_as_above_are_refused(tmp_path):
+    def empty_repeats(rows):
+        for above, row in reversed(list(zip(rows, rows[1:]))):
+            row[0] = row[0] * (row[0] != above[0])
+
+    path = with_rows(tmp_path / "table.csv", "melt_viscosity.csv", empty_repeats)
+    assert "a temperature above" in refusal("analyze", "fit", path, settings=CROSS_WLF)
 
 
 def test_a_method_counts_the_rows_that_it_cannot_use(tmp_path):

@@ -13,18 +13,21 @@ enum { MAX_DERIVED = 2 };
 static const char *const WEIGHTS[] = {"log", "plain", "uncertainty"};
 static const char *const CONSTRAINTS[] = {"fix", "min", "max"};
 
-bool rd_read_weights(const rd_settings *settings, const rd_datasets *tables, rd_points points,
+bool rd_read_weights(const rd_settings *settings, const rd_datasets *tables, rd_points *points,
                      rd_weights *weights, rd_error *error)
 {
     for (size_t i = 0; i < RD_COUNT(WEIGHTS); i++)
         if (rd_settings_is(settings, "weights", WEIGHTS[i]))
             *weights = (rd_weights)i;
-    for (size_t i = 0; i < points.count && *weights == RD_WEIGHTS_UNCERTAINTY; i++)
-        if (!(points.items[i].u > 0)) {
+    if (*weights != RD_WEIGHTS_UNCERTAINTY)
+        return true;
+    rd_leave_out_empty_at(tables, points, offsetof(rd_point, u), "uncertainty");
+    for (const rd_point *each = points->items; each < points->items + points->count; each++)
+        if (!(each->u > 0)) {
             rd_error_set(error,
                          "weights=uncertainty needs a positive %s: give one, or use weights=log",
-                         rd_property_names_of(points.items[i].property)->u_role);
-            return rd_fail_at_point(error, tables, &points.items[i]);
+                         rd_property_names_of(each->property)->u_role);
+            return rd_fail_at_point(error, tables, each);
         }
     return true;
 }

@@ -6,8 +6,8 @@
 #include "rheo/fit_errors.h"
 #include "rheo/models.h"
 
-/* The setting `weights`. Fails, naming the line, if they need a u that a point lacks. */
-bool rd_read_weights(const rd_settings *settings, const rd_datasets *tables, rd_points points,
+/* The setting `weights`. Fails, naming the line, if they need a u that many points lack. */
+bool rd_read_weights(const rd_settings *settings, const rd_datasets *tables, rd_points *points,
                      rd_weights *weights, rd_error *error);
 
 /* The points must be split by temperature. Says what it assumes. */

@@ -213,13 +213,48 @@ bool rd_gather_positive(const rd_datasets *tables, unsigned properties, rd_point
                    error ? error->message : "");
 }
 
-bool rd_require_temperatures(const rd_datasets *tables, rd_points points, rd_error *error)
+static bool lacks(const rd_point *point, size_t offset)
 {
-    for (size_t i = 0; i < points.count; i++)
-        if (!(points.items[i].temperature > 0)) {
+    return isnan(*(const double *)(const void *)((const char *)point + offset));
+}
+
+static bool starts_row(rd_points points, size_t i)
+{
+    const rd_point *point = &points.items[i];
+    return i == 0 || point->row != point[-1].row || point->table != point[-1].table;
+}
+
+void rd_leave_out_empty_at(const rd_datasets *tables, rd_points *points, size_t offset,
+                           const char *name)
+{
+    size_t rows = 0, empty = 0, kept = 0;
+    rd_error note = {""};
+    for (size_t i = 0; i < points->count; i++) {
+        const rd_point *point = &points->items[i];
+        bool is_new = starts_row(*points, i);
+        rows += is_new;
+        if (lacks(point, offset) && (is_new || !lacks(point - 1, offset)) && empty++ == 0) {
+            rd_error_set(&note, "the %s is empty, so its value is left out", name);
+            rd_fail_at_point(&note, tables, point);
+        }
+    }
+    if (!rd_are_few_cells(empty, rows))
+        return;
+    for (size_t i = 0; i < points->count; i++)
+        if (!lacks(&points->items[i], offset))
+            points->items[kept++] = points->items[i];
+    points->count = kept;
+    rd_log_note("%s (%zu such row%s in all)", note.message, empty, empty == 1 ? "" : "s");
+}
+
+bool rd_require_temperatures(const rd_datasets *tables, rd_points *points, rd_error *error)
+{
+    rd_leave_out_empty(tables, points, temperature);
+    for (size_t i = 0; i < points->count; i++)
+        if (!(points->items[i].temperature > 0)) {
             rd_error_set(error, "a temperature above absolute zero is needed: add a column such "
                                 "as \"temperature [degC]\", or check its unit");
-            return rd_fail_at_point(error, tables, &points.items[i]);
+            return rd_fail_at_point(error, tables, &points->items[i]);
         }
     return true;
 }

@@ -48,8 +48,14 @@ bool rd_gather_positive(const rd_datasets *tables, unsigned properties, rd_point
 /* Whether any table gives a point with a rate for one of the `properties`. */
 bool rd_tables_have(const rd_datasets *tables, unsigned properties);
 
-/* Fails, naming the line, if a point has no temperature above absolute zero. */
-bool rd_require_temperatures(const rd_datasets *tables, rd_points points, rd_error *error);
+/* Leaves out, aloud, the points that lack one of their numbers, if they are few. */
+#define rd_leave_out_empty(tables, points, member)                                                 \
+    rd_leave_out_empty_at(tables, points, offsetof(rd_point, member), #member)
+void rd_leave_out_empty_at(const rd_datasets *tables, rd_points *points, size_t offset,
+                           const char *name);
+
+/* Fails, naming the line, if a point that is kept has no temperature above absolute zero. */
+bool rd_require_temperatures(const rd_datasets *tables, rd_points *points, rd_error *error);
 
 /* Returns the number of groups. */
 size_t rd_split_by_temperature(const rd_settings *settings, rd_points points);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "base/numbers.h"
 #include "proto/rheodaq.pb-c.h"
@@ -42,8 +43,13 @@ static void read_table(const rd_record_kind *kind, const rd_dataset *table, char
     for (const rd_field *field = kind->fields; field < kind->fields + kind->field_count; field++) {
         char *const *texts = field->is_text ? rd_dataset_texts(table, field->role) : NULL;
         const double *numbers = field->is_text ? NULL : rd_dataset_numbers(table, field->role);
+        size_t empty = 0;
+        for (size_t row = 0; numbers && row < table->rows; row++)
+            empty += isnan(numbers[row]) != 0;
         for (size_t row = 0; row < table->rows; row++) {
             void *place = records + row * kind->size + field->offset;
+            if (numbers && isnan(numbers[row]) && rd_are_few_cells(empty, table->rows))
+                ((rd_origin *)(records + row * kind->size))->has_empty_cell = true;
             if (texts && !**(const char **)place)
                 *(const char **)place = texts[row];
             if (numbers)
@@ -73,6 +79,14 @@ void *rd_records_read(const rd_record_kind *kind, const rd_datasets *tables, siz
         *count += table->rows;
     }
     return records;
+}
+
+void rd_record_reject(const rd_origin *origin, const char *cause, rd_problems *problems)
+{
+    if (origin->has_empty_cell)
+        rd_log_note("%s:%zu: the row is left out: %s", origin->source, origin->line, cause);
+    else
+        rd_problem(problems, origin->source, origin->line, "%s", cause);
 }
 
 int rd_origin_compare(const void *a, const void *b)

@@ -3,11 +3,13 @@
 #pragma once
 
 #include "base/dataset.h"
+#include "methods/common/problems.h"
 
 /* A record's own struct begins with this one. */
 typedef struct {
     const char *source; /* NULL for one that was measured live */
     size_t line, order;
+    bool has_empty_cell; /* in a column that few other rows leave empty */
 } rd_origin;
 
 /* Where a role goes in a record: a double, which is NaN if absent, or a text, which is "". */
@@ -35,6 +37,9 @@ void rd_record_clear(const rd_record_kind *kind, void *record);
 /* The records, to free(); their texts are those of `tables`. Fails on none, or on too many. */
 void *rd_records_read(const rd_record_kind *kind, const rd_datasets *tables, size_t *count,
                       rd_error *error);
+
+/* For a record that cannot be used. An empty cell earns only a note, as a bad one does. */
+void rd_record_reject(const rd_origin *origin, const char *cause, rd_problems *problems);
 
 /* For qsort: records in the order in which they came. */
 int rd_origin_compare(const void *a, const void *b);

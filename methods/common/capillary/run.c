@@ -236,7 +236,7 @@ rd_run *rd_runs_read(const rd_settings *settings, const rd_datasets *tables, siz
         if (rd_run_complete(&runs[i], settings, &cause))
             runs[(*count)++] = runs[i];
         else
-            rd_problem(problems, runs[i].origin.source, runs[i].origin.line, "%s", cause.message);
+            rd_record_reject(&runs[i].origin, cause.message, problems);
     }
     return runs;
 }
