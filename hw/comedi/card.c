@@ -1,6 +1,7 @@
 /* The Comedi back end: joins a card's inputs, lines and output into one device. */
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -139,6 +140,16 @@ static bool rehearse(card *self, rd_error *error)
     return ok;
 }
 
+/* A motor that finishes each step before the next scan stands still in it, which undoes skew. */
+static void doubt_skews(rd_layout *layout)
+{
+    if (!layout->output_is_paced || layout->block_scans > 1)
+        return;
+    for (rd_channel *each = layout->channels; each < layout->channels + layout->channel_count;
+         each++)
+        each->jitter = hypot(each->jitter, each->skew / sqrt(3));
+}
+
 static bool build(card *self, const rd_settings *settings, rd_error *error)
 {
     rd_layout *layout = &self->device.layout;
@@ -153,6 +164,7 @@ static bool build(card *self, const rd_settings *settings, rd_error *error)
         !rd_lines_open(&self->lines, handle, settings, layout, error) ||
         !rd_comedi_output_open(&self->output, handle, settings, &self->device, error))
         return false;
+    doubt_skews(layout);
     if (rd_settings_stated(settings, "device.calibration") &&
         !(self->input.subdevice.flags & SDF_SOFT_CALIBRATED))
         rd_log_note("this card's inputs are calibrated in hardware, and ignore device.calibration");

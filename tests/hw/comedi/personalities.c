@@ -237,6 +237,11 @@ static const struct {
     {"usbduxfast", usbduxfast},
 };
 
+const char *fake_driver_at(size_t index)
+{
+    return index < RD_COUNT(PERSONALITIES) ? PERSONALITIES[index].name : NULL;
+}
+
 void fake_become(const char *driver)
 {
     fake_plug_in(NULL);

@@ -4,5 +4,9 @@
  */
 #pragma once
 
+#include <stddef.h>
+
+/* NULL past the last. */
+const char *fake_driver_at(size_t index);
 /* Plugs the fake card in anew, with the driver of this name. */
 void fake_become(const char *driver);

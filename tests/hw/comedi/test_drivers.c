@@ -16,10 +16,6 @@
 static fake_subdevice *const INPUT = &fake.subdevices[FAKE_INPUT];
 static fake_subdevice *const OUTPUT = &fake.subdevices[FAKE_OUTPUT];
 
-static const char *const DRIVERS[] = {"ni_e_series", "ni_m_series", "cb_pcidas", "cb_pcidas64",
-                                      "ni_labpc",    "adv_pci1710", "s626",      "das16",
-                                      "me4000",      "dt9812",      "vmk80xx",   "usbduxfast"};
-
 static const char *rig_of(const unsigned *inputs, size_t count, bool driven)
 {
     static char rig[512];
@@ -53,11 +49,11 @@ static void assert_measures_sines(rd_device *device, const unsigned *inputs)
 RD_TEST(inputs_in_any_order_are_each_their_own_wire_at_their_own_time)
 {
     static const unsigned WIRINGS[][3] = {{0, 1}, {2, 1}, {5, 2}, {1, 2, 0}, {6, 1, 3}};
-    for (size_t i = 0; i < RD_COUNT(DRIVERS); i++) {
+    for (size_t i = 0; fake_driver_at(i); i++) {
         for (size_t w = 0; w < RD_COUNT(WIRINGS); w++) {
-            fake_become(DRIVERS[i]);
+            fake_become(fake_driver_at(i));
             const char *rig = rig_of(WIRINGS[w], w < 3 ? 2 : 3, false), *mend = NULL;
-            if (strcmp(DRIVERS[i], "adv_pci1710") == 0 && w >= 2) {
+            if (strcmp(fake_driver_at(i), "adv_pci1710") == 0 && w >= 2) {
                 assert_contains(refusal(rig, NULL, NULL), "set device.rate to 1 kHz or less");
                 mend = "device.rate=1 kHz";
             }
@@ -88,8 +84,8 @@ static void assert_keeps_its_rate(const char *driver, const char *setting)
 
 RD_TEST(each_keeps_the_rate_that_we_state_for_it)
 {
-    for (size_t i = 0; i < RD_COUNT(DRIVERS); i++)
-        assert_keeps_its_rate(DRIVERS[i], NULL);
+    for (size_t i = 0; fake_driver_at(i); i++)
+        assert_keeps_its_rate(fake_driver_at(i), NULL);
     /* These come in bursts: of just what one read takes, and of much more. */
     assert_keeps_its_rate("ni_e_series", "device.rate=16 kHz");
     assert_keeps_its_rate("ni_m_series", "device.rate=20 kHz");
@@ -102,8 +98,8 @@ static double loop(__attribute__((unused)) unsigned input, __attribute__((unused
 
 RD_TEST(each_card_with_an_output_drives_by_default)
 {
-    for (size_t i = 0; i < RD_COUNT(DRIVERS); i++) {
-        fake_become(DRIVERS[i]);
+    for (size_t i = 0; fake_driver_at(i); i++) {
+        fake_become(fake_driver_at(i));
         const char *rig = rig_of((unsigned[]){1, 0}, 2, true);
         if (OUTPUT->type != COMEDI_SUBD_AO) {
             assert_contains(refusal(rig, NULL, NULL), "or an external drive");
