@@ -152,7 +152,11 @@ rd_recording_place rd_claim_follow(rd_claim *self)
 bool rd_claim_reserve(const rd_claim *self, off_t size, rd_error *error)
 {
     struct stat file;
-    return fstat(self->descriptor, &file) != 0 || size <= file.st_size ||
+    if (fstat(self->descriptor, &file) != 0)
+        return true;
+    if (file.st_size == 0)
+        return rd_fail(error, "the file has been emptied");
+    return size <= file.st_size ||
            fallocate(self->descriptor, FALLOC_FL_KEEP_SIZE, file.st_size, size - file.st_size) ==
                0 ||
            (errno != ENOSPC && errno != EDQUOT) || rd_fail_to_write(self->path, error);

@@ -21,7 +21,10 @@ bool rd_claim_take(rd_claim *self, const char *path, const void *image, size_t s
 void rd_claim_note_companions(rd_claim *self);
 /* Finds the file. If it has moved, its log is moved after it. */
 rd_recording_place rd_claim_follow(rd_claim *self);
-/* Makes sure that the file can grow to `size`, where the file system can promise that. */
+/*
+ * Makes sure that the file can grow to `size`, where the file system can promise that. Fails if it
+ * has been emptied, since new pages would hide that behind a hole.
+ */
 bool rd_claim_reserve(const rd_claim *self, off_t size, rd_error *error);
 /* Removes the log and its index, unless other files have taken their names. */
 void rd_claim_remove_companions(const rd_claim *self);

@@ -200,9 +200,9 @@ bool rd_recording_writer_fold(rd_recording_writer *self, rd_error *error)
     /* A disk that fills half way through would leave the file malformed too. */
     sqlite3_int64 size = rd_recording_number(self->database, "PRAGMA page_count") *
                          rd_recording_number(self->database, "PRAGMA page_size");
-    if (!rd_claim_reserve(&self->claim, size, error))
-        return false;
     for (int waited = 0; waited < FOLD_WAIT_MS; waited += FOLD_STEP_MS) {
+        if (!rd_claim_reserve(&self->claim, size, error))
+            return false;
         int code = checkpoint(self, SQLITE_CHECKPOINT_FULL);
         if (code != SQLITE_BUSY && code != SQLITE_INTERRUPT)
             return code == SQLITE_OK || fail(self, error);

@@ -1,5 +1,6 @@
 """A board behind a pseudo-terminal, as awkward as a real one on a USB adapter."""
 
+import contextlib
 import math
 import os
 import select
@@ -109,6 +110,9 @@ class Board:
             bursts = math.floor(now / BURST) + 1
 
     def _run(self):
+        # A real board is never kept waiting by a busy host.
+        with contextlib.suppress(PermissionError):
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), -15)
         os.set_blocking(self._master, False)
         while self._wish != "unplug":
             if self._listen(0) is not None:

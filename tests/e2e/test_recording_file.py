@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 import zmq
 
-from harness import ROOT, refusal, run
+from harness import PATIENCE, ROOT, refusal, run
 from network_tools import (RESULT, Logger, Rig, assert_accounted_for, assert_unbroken, eventually,
                            head, rows, status, zmq_socket)
 
@@ -199,8 +199,11 @@ def test_a_file_that_is_renamed_as_the_run_ends_is_whole(start, path):
 def test_a_file_that_vanishes_is_begun_again_and_the_run_fails(start, path, harm):
     session = start(path)
     session.await_results(path)
-    session.writer.process.send_signal(signal.SIGSTOP)
-    os.waitid(os.P_PID, session.writer.process.pid, os.WSTOPPED)
+    # Under this lock, it cannot be half way through copying its log into the file.
+    with contextlib.closing(sqlite3.connect(path, timeout=PATIENCE)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        session.writer.process.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, session.writer.process.pid, os.WSTOPPED)
     harm(path)
     session.writer.process.send_signal(signal.SIGCONT)
     session.is_told("recording_vanished", "was deleted")

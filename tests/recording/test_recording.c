@@ -153,6 +153,18 @@ RD_TEST(a_fold_that_meets_a_reader_leaves_the_file_sound)
     rd_recording_writer_close(writer);
 }
 
+RD_TEST(a_file_that_is_emptied_just_before_a_fold_is_seen_to_be_gone)
+{
+    rd_recording_writer *writer = open_writer("run");
+    write_blocks(writer, 1, 10);
+    assert_succeeds(rd_recording_writer_fold(writer, &error), &error);
+    write_blocks(writer, 11, 20);
+    assert_int_equal(truncate("run", 0), 0);
+    assert_false(rd_recording_writer_fold(writer, &error));
+    assert_int_equal(rd_recording_writer_follow(writer), RD_RECORDING_GONE);
+    rd_recording_writer_close(writer);
+}
+
 /* NFS turns flock() into a lock on every byte, which SQLite then takes for another program's. */
 RD_TEST(a_writer_takes_no_lock_on_the_whole_file)
 {
@@ -197,6 +209,7 @@ int main(void)
         rd_test_in_scratch(look_ups_pass_over_gaps_and_find_each_topics_end),
         rd_test_in_scratch(a_reader_of_a_growing_file_gets_what_was_committed_when_it_opened),
         rd_test_in_scratch(a_fold_that_meets_a_reader_leaves_the_file_sound),
+        rd_test_in_scratch(a_file_that_is_emptied_just_before_a_fold_is_seen_to_be_gone),
         rd_test_in_scratch(a_writer_takes_no_lock_on_the_whole_file),
         rd_test_in_scratch(one_writer_at_a_time_may_take_an_empty_file),
         rd_test_in_scratch(a_payload_of_a_later_version_is_passed_over),
