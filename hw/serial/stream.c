@@ -4,7 +4,6 @@
 #include <math.h>
 #include <string.h>
 
-enum { LONGEST_GREETING = 256 }; /* lines */
 /* In seconds. A USB adapter holds bytes for up to 16 ms. */
 static const double ADAPTER_DELAY = 0.025, LONGEST_HOLD = 10, RESTART_SILENCE = 0.2;
 static const double CLOCK_TOLERANCE = 1e-3;
@@ -133,14 +132,24 @@ static void explain(rd_serial_stream *self, rd_gather_status fault, const rd_hea
                  *column->name ? ")" : "", FAULTS[fault][0], quote, FAULTS[fault][1]);
 }
 
-static bool greets_again(const rd_serial_stream *self, const rd_heard_line *heard)
+static bool is_among(const rd_heard_line *lines, size_t count, const char *text)
 {
-    if (heard->arrival - self->arrival < RESTART_SILENCE + 2 * self->timing.period)
-        return false;
-    for (size_t i = 0; i < self->hearing->greeting && i < LONGEST_GREETING; i++)
-        if (strcmp(self->hearing->lines[i].text, heard->text) == 0)
+    enum { MOST = 1024 };
+    for (size_t i = 0; i < count && i < MOST; i++)
+        if (strcmp(lines[i].text, text) == 0)
             return true;
     return false;
+}
+
+/* A message that also comes among the readings is no greeting, though it came before the first. */
+static bool greets_again(const rd_serial_stream *self, const rd_heard_line *heard)
+{
+    const rd_hearing *hearing = self->hearing;
+    size_t greeting = hearing->greeting,
+           rest = hearing->readings[hearing->count - 1].line - greeting;
+    return heard->arrival - self->arrival >= RESTART_SILENCE + 2 * self->timing.period &&
+           is_among(hearing->lines, greeting, heard->text) &&
+           !is_among(hearing->lines + greeting, rest, heard->text);
 }
 
 /* NaN if the board's clock has run backwards, or further than the host's can explain. */

@@ -182,6 +182,20 @@ RD_TEST(a_clock_that_starts_again_is_a_restart)
     assert_contains(cause, "restarted");
 }
 
+RD_TEST(after_a_pause_a_greeting_is_a_restart_and_a_usual_message_is_none)
+{
+    for (int greets = 0; greets < 2; greets++, forget(NULL)) {
+        say(0, "ready\nall is well\n");
+        for (int i = 0; i < 2 * HEARD; i++) {
+            double arrival = i < 300 ? i / 80.0 : fmax(i / 80.0, 4.5);
+            say(arrival, "%s\n", greets && i == 300 ? "ready" : "all is well");
+            say(arrival, "%d,%ld,0\n", i, load_at(i));
+        }
+        run(COUNTS, NULL, NAN);
+        assert_int_equal(has_failed, greets);
+    }
+}
+
 RD_TEST(what_waited_from_before_the_restart_is_left_out)
 {
     say(0, "90000,5,5\n90012,5,5\n");
@@ -258,6 +272,7 @@ int main(void)
         TEST(uneven_times_are_honoured),
         TEST(a_missing_or_bad_line_is_a_gap_of_its_own_length),
         TEST(a_clock_that_starts_again_is_a_restart),
+        TEST(after_a_pause_a_greeting_is_a_restart_and_a_usual_message_is_none),
         TEST(what_waited_from_before_the_restart_is_left_out),
         TEST(values_on_lines_of_their_own_are_paired_with_their_own_reading),
         TEST(decimals_are_kept_or_else_refused),
