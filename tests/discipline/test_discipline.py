@@ -7,11 +7,11 @@ import signal
 import pytest
 
 from board import Board, write_rig
-from harness import EXAMPLES, PROGRAM, Server, run
+from harness import EXAMPLES, PATIENT, PROGRAM, Server, run
 
 # Sleeping until scans are due, reading the clock, and ringing the publisher thread's doorbell.
 ALLOWED = re.compile(r"clock_nanosleep\(|clock_gettime\(|write\(\d+<anon_inode:\[eventfd\]>")
-PATIENT = {"device.paced": "true", "device.buffer": "600 s", "limits.stall": "600 s"}
+PACED = PATIENT | {"device.paced": "true"}
 
 
 class Watched(Server):
@@ -19,7 +19,7 @@ class Watched(Server):
         self.trace = folder / "trace"
         prefix = ["strace", "-ff", "-y", "-qq", "-o", self.trace, "env", *environment,
                   f"LD_PRELOAD={PROGRAM.parent / 'tests' / 'libdiscipline.so'}"]
-        super().__init__(rig, "--json", *arguments, settings=PATIENT | (settings or {}),
+        super().__init__(rig, "--json", *arguments, settings=PACED | (settings or {}),
                          prefix=prefix, start_new_session=True)
 
     def __exit__(self, *_):
@@ -50,6 +50,7 @@ class Watched(Server):
 def test_through_every_order_an_overrun_and_a_trip(tmp_path):
     settings = {"drive.kind": "sine", "drive.gain": "0.1 mrad/V", "drive.strain": "1 %",
                 "limits.torque": "19 mN.m", "hum.frequency": "50 Hz", "cycles": 4,
+                "output.lead": "1.5 s",
                 "simulation.overrun_at": "0.4 s", "simulation.underrun_at": "0.9 s"}
     with Watched(tmp_path, EXAMPLES / "oscillation.yaml", "--record", tmp_path / "run.rheodaq",
                  settings=settings) as server:
@@ -64,11 +65,12 @@ def test_through_every_order_an_overrun_and_a_trip(tmp_path):
 @pytest.mark.parametrize("rig, kind, settings", [
     ("oscillation.yaml", "oscillation", {"track_frequency": "true"}),
     ("relaxation.yaml", "relaxation", {"transient.duration": "10 s", "output.lead": "5 s"}),
-    ("flow_curve.yaml", "steady", {"steady.settle": "0.3 s", "steady.average": "0.1 s"}),
+    ("flow_curve.yaml", "steady", {"steady.settle": "1.7 s", "steady.average": "0.1 s",
+                                   "output.lead": "1.5 s"}),
     ("oscillation.yaml", "oscillation", {
         "method": "chirp", "drive.kind": "chirp", "drive.gain": "0.1 mrad/V", "drive.strain": "1 %",
         "chirp.from": "10 Hz", "chirp.to": "40 Hz", "chirp.duration": "0.5 s",
-        "chirp.rest": "0.3 s"}),
+        "chirp.rest": "0.3 s", "output.lead": "1.5 s"}),
     ("efflux.yaml", "efflux", {"simulation.efflux.volume": "0.3 mL"}),
     ("capillary.yaml", "plateau", {"plateau.window": "0.3 s", "simulation.melt.lag": "0.02 s"}),
 ])

@@ -145,6 +145,10 @@ UNOBTRUSIVE = {
     "realtime.limit_idle": "false",
 }
 
+# For a rig in real time, so that a pause of a busy host neither overruns it nor trips it.
+PATIENT = {"device.buffer": "600 s", "limits.stall": "600 s"}
+PATIENT_DRIVE = PATIENT | {"output.lead": "1.5 s"}
+
 
 class Server(Process):
     """`serve`, once it is bound. `control` and `stream` are its endpoints."""

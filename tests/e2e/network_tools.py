@@ -65,7 +65,7 @@ class Rig(Server):
     """The example rig, with patience for any stall of a loaded machine."""
 
     def __init__(self, *arguments, settings=None, **options):
-        patient = {"device.buffer": "60 s", "transport.linger": "30 s"}
+        patient = {"device.buffer": "60 s", "limits.stall": "600 s", "transport.linger": "30 s"}
         super().__init__(RIG, "--json", *arguments, settings=patient | (settings or {}), **options)
 
     def run_for(self, seconds):

@@ -11,8 +11,8 @@ import urllib.request
 import pytest
 import zmq
 
-from harness import (EXAMPLES, PATIENCE, PROGRAM, ROOT, UNOBTRUSIVE, Process, Server, parse,
-                     refusal, results, run)
+from harness import (EXAMPLES, PATIENCE, PATIENT_DRIVE, PROGRAM, ROOT, UNOBTRUSIVE, Process, Server,
+                     parse, refusal, results, run)
 from network_tools import RESULT, RIG, Rig, head, status, zmq_socket
 
 # NIST's certificate for SRM 2491 at 20 degC and 100 rad/s, with its expanded uncertainties.
@@ -90,13 +90,14 @@ def test_watch_begins_with_the_present_but_its_page_with_the_run(server):
 
 
 def test_watch_shows_a_programmes_progress_and_time_left():
-    with Server(EXAMPLES / "sweep.yaml", "--quiet") as sweep:
+    with Server(EXAMPLES / "sweep.yaml", "--quiet", settings=PATIENT_DRIVE) as sweep:
         printed = run("watch", sweep.control, "--from-start", "--count", 2).stdout
     assert re.search(r"progress: .*point 2 of 11.* left", printed)
 
 
 def test_one_who_joins_in_a_long_step_is_told_the_time_left():
-    with Server(EXAMPLES / "sweep.yaml", "--quiet", settings={"programme.1.wait": "1 h"}) as sweep:
+    settings = PATIENT_DRIVE | {"programme.1.wait": "1 h"}
+    with Server(EXAMPLES / "sweep.yaml", "--quiet", settings=settings) as sweep:
         results("watch", sweep.control, "--topic", "status", "--count", 3, "--from-start")
         with Process("watch", sweep.control) as watcher:
             watcher.says(r"point 1 of 11.* at least (11 h 00|10 h 5.) min left")

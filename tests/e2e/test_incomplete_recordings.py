@@ -12,7 +12,7 @@ import subprocess
 import h5py
 import pytest
 
-from harness import EXAMPLES, PROGRAM, Server, parse, run, served
+from harness import EXAMPLES, PATIENT_DRIVE, PROGRAM, Server, parse, run, served
 from network_tools import RESULT, eventually, rows
 
 RIG, SWEEP = EXAMPLES / "oscillation.yaml", EXAMPLES / "sweep.yaml"
@@ -132,7 +132,7 @@ def crashed(tmp_path_factory):
     rig.write_text(SWEEP.read_text().replace("    points: 11\n", """    points: 4
   - {wait: 1000 s, frequency: {from: 10 rad/s, to: 1 rad/s}, points: 7}
 """).replace("to: 1 rad/s}\n", "to: 50 rad/s}\n"))
-    with Server(rig, "--record", path, "--json", settings={"limits.stall": "600 s"}) as server:
+    with Server(rig, "--record", path, "--json", settings=PATIENT_DRIVE) as server:
         last = server.message("progress", lambda progress: progress["point"] == 5)["sequence"]
         eventually(lambda: any(row[1:3] == ("progress", last) for row in rows(path)))
         server.stop(signal.SIGKILL)

@@ -4,10 +4,9 @@ import math
 
 import pytest
 
-from harness import EXAMPLES, Server, results, served
+from harness import EXAMPLES, PATIENT, Server, results, served
 
 RIG = EXAMPLES / "oscillation.yaml"
-PATIENT = {"device.buffer": "600 s", "limits.stall": "600 s"}
 TRACKED = PATIENT | {"track_frequency": "true", "cycles": 3, "duration": "1.2 s"}
 
 LOOP = """

@@ -9,7 +9,7 @@ from pytest import approx
 
 from analysis_tools import OSCILLATION, read
 from browser import svg_series
-from harness import EXAMPLES, Page, Process, Server, results, run
+from harness import EXAMPLES, PATIENT_DRIVE, Page, Process, Server, results, run
 
 RIG = EXAMPLES / "driven.yaml"
 OPERATE = ["--operate"]
@@ -33,7 +33,7 @@ def usable_controls(browser):
 
 def test_a_sweep_is_built_run_stopped_tripped_cleared_and_saved(browser, tmp_path):
     sample, moduli = 'PDMS "b": #2', "[data-figure=moduli-angular_frequency][data-step='1']"
-    with Page(RIG, {"limits.torque": "16 mN.m"}, arguments=OPERATE) as server:
+    with Page(RIG, PATIENT_DRIVE | {"limits.torque": "16 mN.m"}, arguments=OPERATE) as server:
         browser.open(server.address)
         browser.type("[name=sample]", f"{sample}\n")
         browser.shows("h1", sample)
@@ -95,7 +95,8 @@ def test_a_sweep_is_built_run_stopped_tripped_cleared_and_saved(browser, tmp_pat
 
 
 def test_settings_readouts_and_a_tare(browser):
-    with Page(RIG, {"simulation.channels.torque.offset": "1 V"}, arguments=OPERATE) as server:
+    settings = PATIENT_DRIVE | {"simulation.channels.torque.offset": "1 V"}
+    with Page(RIG, settings, arguments=OPERATE) as server:
         browser.open(server.address)
         browser.choose(".drive .unit select", "Hz")
         browser.type(".drive [name=frequency]", "2 kg\n")
@@ -165,9 +166,9 @@ def goes_dead_and_recovers(browser, process):
 def test_keys_and_a_lost_connection(browser, tmp_path):
     for name in ("rig", "operator", "watcher"):
         run("keygen", tmp_path / name)
-    keys = {"transport.key": tmp_path / "rig.key",
-            "transport.operators.a": tmp_path / "operator.pub",
-            "transport.watchers.b": tmp_path / "watcher.pub"}
+    keys = PATIENT_DRIVE | {"transport.key": tmp_path / "rig.key",
+                            "transport.operators.a": tmp_path / "operator.pub",
+                            "transport.watchers.b": tmp_path / "watcher.pub"}
 
     def watching(server, name):
         return Process("watch", server.control, "--web", 0, "--operate", "--key",

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from harness import EXAMPLES, UNOBTRUSIVE, Server, refusal, results, run, served
+from harness import EXAMPLES, PATIENT_DRIVE, UNOBTRUSIVE, Server, refusal, results, run, served
 from network_tools import eventually, rows
 
 SWEEP = EXAMPLES / "sweep.yaml"
@@ -74,7 +74,7 @@ def test_a_programme_is_carried_on_twice_and_is_then_whole(part, browser):
 
 def test_a_programme_is_carried_on_after_a_crash(tmp_path):
     path = tmp_path / "run.rheodaq"
-    with Server(SWEEP, "--record", path, settings={"limits.stall": "600 s"}) as server:
+    with Server(SWEEP, "--record", path, settings=PATIENT_DRIVE) as server:
         eventually(lambda: any(row.topic == "result.oscillation" for row in rows(path)))
         server.stop(signal.SIGKILL)
     assert 0 < len(sweep(path, "--resume")) < 11

@@ -15,11 +15,12 @@ import pytest
 from pytest import approx
 
 import rheodaq
-from harness import EXAMPLES, PATIENCE, ROOT, UNOBTRUSIVE, Lines, refusal, run
+from harness import (EXAMPLES, PATIENCE, PATIENT, PATIENT_DRIVE, ROOT, UNOBTRUSIVE, Lines, refusal,
+                     run)
 from network_tools import RESULT, RIG, Cable, Relay, Rig, eventually, head, rows, status
 
 SWEEP = EXAMPLES / "sweep.yaml"
-QUIET = UNOBTRUSIVE | {"device.buffer": "60 s"}
+QUIET = UNOBTRUSIVE | PATIENT
 
 
 def connect(control, **options):
@@ -127,7 +128,7 @@ def test_a_measurement_that_is_refused_given_up_or_stopped_is_an_error():
 def test_a_programme_is_handed_to_a_running_server(tmp_path):
     (tmp_path / "rig.yaml").write_text(re.sub(r"\nprogramme:\n(  .*\n)+", "", SWEEP.read_text()))
     steps = [{"name": "à la carte", "frequency": ["20 Hz", "30 Hz"], "strain": np.float32(0.01)}]
-    with serve(tmp_path / "rig.yaml", frequency="10 Hz") as rig:
+    with serve(tmp_path / "rig.yaml", PATIENT_DRIVE, frequency="10 Hz") as rig:
         with pytest.raises(rheodaq.Error, match="frequncy"):
             rig.programme([{"frequncy": "1 Hz"}])
         assert rig.check(steps) > 0
@@ -154,7 +155,7 @@ def test_skipped_points_and_several_programmes_are_counted_as_the_program_does(t
                        or words.partition(": ")[2] in str(notes[-1].message))
         assert words in run("export", path, "--output", tmp_path / "out.csv").stderr
 
-    with serve(SWEEP, autostart=False, record=path) as rig:
+    with serve(SWEEP, PATIENT_DRIVE, autostart=False, record=path) as rig:
         first = rig.programme([quick, slow, quick])
         next(first)
         rig.skip()
