@@ -1,12 +1,13 @@
 """The example sketch, compiled as the Arduino IDE would and run in simavr on a modelled fluid."""
 
+import contextlib
 import signal
 import subprocess
 from pathlib import Path
 
 import pytest
 
-from harness import EXAMPLES, PROGRAM, Lines, Server, served
+from harness import EXAMPLES, PATIENT, PROGRAM, Lines, Server, served
 
 ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
 CORE = ARDUINO / "cores" / "arduino"
@@ -33,35 +34,42 @@ def firmware(tmp_path_factory):
     return path
 
 
-@pytest.fixture
+@contextlib.contextmanager
 def uno(firmware):
-    """What the board's motor does, and the settings that reach the board."""
+    """What the board's motor does, the emulator's complaints, and the settings that reach it."""
     process = subprocess.Popen([PROGRAM.parent / "tests" / "arduino" / "uno", firmware],
-                               stdout=subprocess.PIPE, text=True)
-    motor = Lines(process.stdout)
-    while not (line := motor.next()).startswith("port "):
-        continue
-    yield motor, {"device.path": line.split()[1], "output.lead": "0.5 s", "limits.stall": "60 s"}
-    process.kill()
-    process.wait()
+                               stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    motor, complaints = Lines(process.stdout), Lines(process.stderr)
+    try:
+        while not (line := motor.next()).startswith("port "):
+            continue
+        yield motor, complaints, PATIENT | {"device.path": line.split()[1], "output.lead": "1 s"}
+    finally:
+        process.kill()
+        process.wait()
 
 
-def test_a_flow_curve(uno):
-    motor, settings = uno
-    settings |= {"steady.settle": "1.2 s", "steady.average": "0.8 s", "duration": "60 s"}
-    curve = served(RIG, settings=settings, kind="steady")
+def test_a_flow_curve(firmware):
+    quick = {"steady.settle": "1.2 s", "steady.average": "0.8 s", "duration": "60 s"}
+    # A run is repeated if the emulator fell behind the clock, as no real board does.
+    for _ in range(3):
+        with uno(firmware) as (motor, complaints, settings):
+            curve = served(RIG, settings=settings | quick, kind="steady", status=None)
+            moves = [motor.next(), motor.next()]
+        if "late" not in complaints.text():
+            break
     assert len(curve) == 3
     for point, asked in zip(curve, (3, 90**0.5, 30)):
         rate = point["shear_rate"]["value"]
         assert rate == pytest.approx(asked, rel=0.015)
         assert point["viscosity"]["value"] == pytest.approx(CONSISTENCY * rate**(INDEX - 1),
                                                             rel=0.01)
-    assert [motor.next(), motor.next()] == ["turning\n", "stopped\n"]
+    assert moves == ["turning\n", "stopped\n"]
 
 
-def test_the_motor_stops_when_the_server_is_killed(uno):
-    motor, settings = uno
-    with Server(RIG, settings=settings | {"steady.settle": "1 h"}) as server:
+def test_the_motor_stops_when_the_server_is_killed(firmware):
+    with uno(firmware) as (motor, _, settings), \
+            Server(RIG, settings=settings | {"steady.settle": "1 h"}) as server:
         assert motor.next() == "turning\n"
         server.stop(signal.SIGKILL)
         assert motor.next() == "stopped\n"

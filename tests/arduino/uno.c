@@ -1,6 +1,7 @@
 /*
  * uno FIRMWARE: an Arduino Uno in simavr behind a pseudo-terminal, with an HX711, a stepper, and a
- * power-law fluid between cone and plate. It prints the port, and then what its motor does.
+ * power-law fluid between cone and plate. It prints the port, and then what its motor does. On
+ * standard error it says "late" if the host has kept it waiting.
  */
 #include <fcntl.h>
 #include <math.h>
@@ -21,7 +22,7 @@
 #include "base/clock.h"
 
 enum { DATA_PIN = 2, CLOCK_PIN, STEP_PIN, DIRECTION_PIN, DISABLE_PIN, LOAD_BITS = 24 };
-enum { USB_CYCLES = 65536, BYTES_PER_TURN = 32 };
+enum { USB_CYCLES = 65536, BYTES_PER_TURN = 32, LATE_MS = 100 };
 /* Its resonator is 0.3 % fast, and the HX711 has an oscillator of its own. */
 static const double HERTZ = 16e6 * 1.003, CONVERSIONS = 83.7;
 static const double RADIANS_PER_STEP = 2 * M_PI / 3200, TORQUE_PER_COUNT = 2e-9, ZERO = -83112;
@@ -100,7 +101,11 @@ static void take_byte(__attribute__((unused)) avr_irq_t *irq, uint32_t byte,
 static avr_cycle_count_t exchange(avr_t *chip, avr_cycle_count_t when,
                                   __attribute__((unused)) void *context)
 {
-    rd_clock_sleep_until(began + (int64_t)(1e9 * now()));
+    static bool was_late;
+    int64_t due = began + (int64_t)(1e9 * now());
+    rd_clock_sleep_until(due);
+    if (!was_late && (was_late = rd_clock_monotonic() - due > LATE_MS * RD_NS_PER_MS))
+        fputs("late\n", stderr);
     if (sent_count > 0 && write(port, sent, sent_count) != 0)
         sent_count = 0;
     unsigned char bytes[BYTES_PER_TURN];

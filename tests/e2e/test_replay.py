@@ -4,7 +4,8 @@ import sqlite3
 
 import pytest
 
-from harness import EXAMPLES, Server, comparable, parse, refusal, results, run, served
+from harness import (EXAMPLES, PATIENT_DRIVE, Server, comparable, parse, refusal, results, run,
+                     served)
 
 SHORT = {"device.paced": "false", "duration": "2 s"}
 
@@ -42,7 +43,7 @@ def test_an_unpaced_run(recording, rig, settings):
      "simulation.motor_lag": "5 ms", "simulation.underrun_at": "0.4 s"},
 ])
 def test_a_live_run_with_an_operator_at_work(recording, drive):
-    settings = {"device.buffer": "600 s", "limits.stall": "600 s"} | drive
+    settings = PATIENT_DRIVE | drive
     with Server(EXAMPLES / "oscillation.yaml", "--json", "--record", recording,
                 settings=settings) as server:
         if drive:
