@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/numbers.h"
 #include "tables/consistency.h"
 
 enum { LEAST_SWEEP = 4 };
@@ -136,13 +137,36 @@ void rd_review_table(rd_dataset *table, const rd_binding *binding, rd_table_read
         flag_loop(table);
 }
 
-/* A frequency may be exported with only three digits. */
-static const double ROUNDING = 0.01;
-
 static double *find_column(const rd_dataset *table, const char *role)
 {
     return (double *)rd_dataset_numbers(table, role);
 }
+
+bool rd_fill_temperatures(rd_dataset *table, rd_table_reader *reader)
+{
+    double *temperatures = find_column(table, "temperature");
+    const rd_settings *settings = reader->request->settings;
+    if (!temperatures || table->rows == 0 || isnan(temperatures[0]) ||
+        (settings && rd_settings_stated(settings, "temperature")))
+        return false;
+    size_t empty = 0;
+    double last = NAN;
+    for (size_t row = 0; row < table->rows; row++) {
+        if (temperatures[row] == last)
+            return false;
+        empty += isnan(temperatures[row]) != 0;
+        last = rd_either(temperatures[row], last);
+    }
+    if (2 * empty < table->rows || rd_are_few_cells(empty, table->rows))
+        return false;
+    for (size_t row = 1; row < table->rows; row++)
+        temperatures[row] = rd_either(temperatures[row], temperatures[row - 1]);
+    rd_reader_note(reader, "%zu empty temperatures are each taken to be the one above", empty);
+    return true;
+}
+
+/* A frequency may be exported with only three digits. */
+static const double ROUNDING = 0.01;
 
 static double *add_column(rd_dataset *table, const char *role)
 {

@@ -11,3 +11,6 @@ void rd_review_table(rd_dataset *table, const rd_binding *binding, rd_table_read
 
 /* Gives a point's one cycle the time or the frequency that it lacks. Fails if it lacks both. */
 bool rd_waveform_complete(rd_dataset *table, rd_table_reader *reader, rd_error *error);
+
+/* People type a temperature once for each block of rows, or merge its cells. True if these did. */
+bool rd_fill_temperatures(rd_dataset *table, rd_table_reader *reader);

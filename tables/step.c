@@ -162,6 +162,9 @@ static bool hand_over(rd_table_step *self, rd_error *error)
                                    rd_cell(&self->point, self->sample.point_column))
                        : rd_copy_text(self->title);
     self->tables++;
+    if (!reader->instrument->is_ours && !self->binding.reads_waveforms &&
+        rd_fill_temperatures(table, reader))
+        self->collector.incomplete = (rd_occurrences){0};
     rd_review_table(table, &self->binding, reader);
     return !self->binding.reads_waveforms || rd_waveform_complete(table, reader, error);
 }

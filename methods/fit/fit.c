@@ -190,7 +190,7 @@ static bool fit_all_temperatures(job *self, rd_points points, const job *viscosi
         !rd_read_parameters(self->settings, self->model, &self->fit, error))
         return false;
     if (!viscosity_fit && self->model->kind != RD_SHIFTED)
-        rd_leave_out_empty(self->tables, &points, pressure);
+        rd_leave_out_empty(self->tables, &points, pressure, true);
     rd_split_by_temperature(self->settings, points);
     if (viscosity_fit) {
         self->reference = viscosity_fit->reference;

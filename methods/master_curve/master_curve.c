@@ -152,8 +152,10 @@ static bool choose_law(job *self, size_t isotherms, rd_error *error)
 static bool superpose(job *self, rd_error *error)
 {
     const rd_settings *settings = self->settings;
-    if (!rd_gather_positive(self->tables, RD_MODULI, &self->points, error) ||
-        !rd_require_temperatures(self->tables, &self->points, error) ||
+    if (!rd_gather_positive(self->tables, RD_MODULI, &self->points, error))
+        return false;
+    rd_leave_out_empty(self->tables, &self->points, temperature, false);
+    if (!rd_require_temperatures(self->tables, &self->points, error) ||
         !rd_read_weights(settings, self->tables, &self->points, &self->weights, error))
         return false;
     size_t isotherms = rd_split_by_temperature(settings, self->points);
@@ -192,7 +194,7 @@ static bool analyze(const rd_settings *settings, const rd_datasets *tables, rd_s
 }
 
 static const rd_role ROLES[] = {
-    {"temperature", "K", 1, false},
+    {"temperature", "K", 1, true},
     {"angular_frequency", "rad/s", 2, false},
     {"storage_modulus", "Pa", 3, true, .may_be_tensile = true},
     {"loss_modulus", "Pa", 4, true},

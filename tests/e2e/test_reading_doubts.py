@@ -111,13 +111,28 @@ def test_one_empty_cell_costs_its_row_and_no_more(tmp_path, method, example, col
     assert "note: " in holed.stderr
 
 
-def test_temperatures_that_may_mean_as_above_are_refused(tmp_path):
-    def empty_repeats(rows):
-        for above, row in reversed(list(zip(rows, rows[1:]))):
-            row[0] = row[0] * (row[0] != above[0])
+def empty_repeats(rows):
+    for above, row in reversed(list(zip(rows, rows[1:]))):
+        row[0] = row[0] * (row[0] != above[0])
 
-    path = with_rows(tmp_path / "table.csv", "melt_viscosity.csv", empty_repeats)
-    assert "a temperature above" in refusal("analyze", "fit", path, settings=CROSS_WLF)
+
+@pytest.mark.parametrize("method, example, settings", [
+    ("fit", "melt_viscosity.csv", CROSS_WLF), ("capillary", "capillary.csv", {}),
+    *((method, "frequency_sweeps.csv", {}) for method in ("master-curve", "landmarks", "fit"))])
+def test_a_temperature_may_be_typed_once_for_each_block(tmp_path, method, example, settings):
+    terse, full = (run("analyze", method, with_rows(tmp_path / "table.csv", example, change),
+                       "--json", settings=settings) for change in (empty_repeats, list))
+    assert terse.stdout == full.stdout != "" and "the one above" in terse.stderr
+    assert "without a value" not in terse.stderr
+
+
+def test_many_other_empty_temperatures_are_refused(tmp_path):
+    def empty_every_other(rows):
+        for row in rows[1::2]:
+            row[0] = ""
+
+    path = with_rows(tmp_path / "table.csv", "melt_viscosity.csv", empty_every_other)
+    assert "line 3: a temperature" in refusal("analyze", "fit", path, settings=CROSS_WLF)
 
 
 def test_a_method_counts_the_rows_that_it_cannot_use(tmp_path):

@@ -21,7 +21,7 @@ bool rd_read_weights(const rd_settings *settings, const rd_datasets *tables, rd_
             *weights = (rd_weights)i;
     if (*weights != RD_WEIGHTS_UNCERTAINTY)
         return true;
-    rd_leave_out_empty_at(tables, points, offsetof(rd_point, u), "uncertainty");
+    rd_leave_out_empty_at(tables, points, offsetof(rd_point, u), "uncertainty", true);
     for (const rd_point *each = points->items; each < points->items + points->count; each++)
         if (!(each->u > 0)) {
             rd_error_set(error,

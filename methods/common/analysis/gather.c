@@ -225,7 +225,7 @@ static bool starts_row(rd_points points, size_t i)
 }
 
 void rd_leave_out_empty_at(const rd_datasets *tables, rd_points *points, size_t offset,
-                           const char *name)
+                           const char *name, bool only_few)
 {
     size_t rows = 0, empty = 0, kept = 0;
     rd_error note = {""};
@@ -238,7 +238,7 @@ void rd_leave_out_empty_at(const rd_datasets *tables, rd_points *points, size_t 
             rd_fail_at_point(&note, tables, point);
         }
     }
-    if (!rd_are_few_cells(empty, rows))
+    if (empty == 0 || empty >= rows || (only_few && !rd_are_few_cells(empty, rows)))
         return;
     for (size_t i = 0; i < points->count; i++)
         if (!lacks(&points->items[i], offset))
@@ -249,7 +249,7 @@ void rd_leave_out_empty_at(const rd_datasets *tables, rd_points *points, size_t 
 
 bool rd_require_temperatures(const rd_datasets *tables, rd_points *points, rd_error *error)
 {
-    rd_leave_out_empty(tables, points, temperature);
+    rd_leave_out_empty(tables, points, temperature, true);
     for (size_t i = 0; i < points->count; i++)
         if (!(points->items[i].temperature > 0)) {
             rd_error_set(error, "a temperature above absolute zero is needed: add a column such "

@@ -48,11 +48,11 @@ bool rd_gather_positive(const rd_datasets *tables, unsigned properties, rd_point
 /* Whether any table gives a point with a rate for one of the `properties`. */
 bool rd_tables_have(const rd_datasets *tables, unsigned properties);
 
-/* Leaves out, aloud, the points that lack one of their numbers, if they are few. */
-#define rd_leave_out_empty(tables, points, member)                                                 \
-    rd_leave_out_empty_at(tables, points, offsetof(rd_point, member), #member)
+/* Leaves out, aloud, the points that lack one of their numbers, unless all do, or too many. */
+#define rd_leave_out_empty(tables, points, member, only_few)                                       \
+    rd_leave_out_empty_at(tables, points, offsetof(rd_point, member), #member, only_few)
 void rd_leave_out_empty_at(const rd_datasets *tables, rd_points *points, size_t offset,
-                           const char *name);
+                           const char *name, bool only_few);
 
 /* Fails, naming the line, if a point that is kept has no temperature above absolute zero. */
 bool rd_require_temperatures(const rd_datasets *tables, rd_points *points, rd_error *error);
