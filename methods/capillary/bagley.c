@@ -256,8 +256,8 @@ static void take_fit(rd_flow_point *point, const rd_bagley *fit, rd_estimate ben
     }
     /* A bend that chance can explain may still be real. `u` stays that of the straight line. */
     if (error > 0 && point->stress.u > 0)
-        point->stress.freedom = rd_freedom_from_u95(
-            point->stress.u, hypot(rd_u95(point->stress), HIDDEN_BEND * error));
+        point->stress.freedom =
+            rd_freedom_from_u95(point->stress.u, hypot(rd_u95(point->stress), HIDDEN_BEND * error));
 }
 
 /* The fits are those of the points that have several extrusions, in their order. */

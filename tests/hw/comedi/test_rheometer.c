@@ -8,11 +8,9 @@
 #include "tests/hw/comedi/personalities.h"
 #include "tests/support/testing.h"
 
-#define RIG                                                                                        \
-    FAKE_DEVICE                                                                                    \
-        "method: oscillation\nfrequency: 1 Hz\nduration: 8 s\n"                                    \
-        "channels: {strain: {input: 2, gain: 0.01 1/V}, stress: {input: 1, gain: 10 Pa/V}}\n"      \
-        "geometry: {kind: plates, radius: 25 mm, gap: 1 mm}\n"
+#define CHANNELS                                                                                   \
+    "channels: {strain: {input: 2, gain: 0.01 1/V}, stress: {input: 1, gain: 10 Pa/V}}\n"
+#define RIG FAKE_DEVICE CHANNELS "method: oscillation\nfrequency: 1 Hz\nduration: 8 s\n"
 #define DRIVE "drive: {kind: sine, level: 5 V}\n"
 static const double STORAGE = 800, LOSS = 600;
 
