@@ -29,7 +29,7 @@ static rd_decision decide(rd_engine *self, const ProtobufCMessage *result, const
     if ((setup->drive.kind || setup->is_sequenced) && self->setup_is_cut)
         return (rd_decision){.keep = false};
     if (setup != self->newest)
-        return (rd_decision){.keep = !setup->is_sequenced && !notice->is_unsettled};
+        return rd_sequencer_decide_late(setup, result, notice->is_unsettled);
     return rd_sequencer_decide(&self->sequencer, setup, result, seconds(self, notice->scan),
                                seconds(self, notice->block_end), notice->is_unsettled);
 }

@@ -153,18 +153,23 @@ static bool motor_answers(const rd_drive *drive, const ProtobufCMessage *result)
 
 typedef enum { AMPLITUDE_RIGHT, AMPLITUDE_ADJUSTED, AMPLITUDE_OUT_OF_REACH } amplitude_state;
 
+static bool has_amplitude(const rd_setup *setup, const ProtobufCMessage *result)
+{
+    const rd_drive *drive = &setup->drive;
+    return !drive->measured || fabs(fabs(value_of(result, drive->measured)) / drive->target - 1) <=
+                                   rd_settings_number(setup->settings, "drive.tolerance");
+}
+
 static amplitude_state adjust(rd_sequencer *self, const rd_setup *setup,
                               const ProtobufCMessage *result)
 {
     const rd_drive *drive = &setup->drive;
-    if (!drive->measured)
-        return AMPLITUDE_RIGHT;
-    double ratio = drive->target / fabs(value_of(result, drive->measured));
-    double tolerance = rd_settings_number(setup->settings, "drive.tolerance");
-    if (fabs(1 / ratio - 1) <= tolerance) {
+    if (has_amplitude(setup, result)) {
         self->adjustments = 0;
         return AMPLITUDE_RIGHT;
     }
+    double ratio = drive->target / fabs(value_of(result, drive->measured));
+    double tolerance = rd_settings_number(setup->settings, "drive.tolerance");
     double level = fabs(drive->stimulus.amplitude);
     double wanted = fmin(level * fmin(ratio, MAX_RAISE), drive->ceiling);
     if (self->adjustments == MAX_ADJUSTMENTS || fabs(wanted / level - 1) < tolerance / 2 ||
@@ -268,6 +273,14 @@ static bool wait_is_over(rd_sequencer *self, const rd_programme_point *point, co
     if (insists && !holds && self->kept == 0 && has_bath(setup))
         decision->then = RD_THEN_GIVE_UP;
     return waited && (insists || (holds && settled)) && decision->then != RD_THEN_GIVE_UP;
+}
+
+rd_decision rd_sequencer_decide_late(const rd_setup *setup, const ProtobufCMessage *result,
+                                     bool is_unsettled)
+{
+    bool is_right = setup->method->meter->is_done || has_amplitude(setup, result);
+    return (rd_decision){!setup->is_sequenced && !is_unsettled,
+                         {is_right ? NULL : AMPLITUDE_MISSED}};
 }
 
 rd_decision rd_sequencer_decide(rd_sequencer *self, const rd_setup *setup,

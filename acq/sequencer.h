@@ -67,6 +67,9 @@ void rd_sequencer_probed(rd_sequencer *self, const rd_tone_answer *answer);
 rd_decision rd_sequencer_decide(rd_sequencer *self, const rd_setup *setup,
                                 const ProtobufCMessage *result, double start, double end,
                                 bool is_unsettled);
+/* For a result of a setup that another is about to replace. It steers nothing. */
+rd_decision rd_sequencer_decide_late(const rd_setup *setup, const ProtobufCMessage *result,
+                                     bool is_unsettled);
 /* A stimulus that plays once has given all its results. */
 rd_then rd_sequencer_played(rd_sequencer *self, const rd_setup *setup);
 

@@ -1,7 +1,8 @@
+#include "base/clock.h"
 #include "tests/acq/watched_rig.h"
 
 /* With these, a test machine that is busy with other work brings about no fault. */
-#define PACED "device.paced=true", "device.buffer=600 s", "limits.stall=600 s"
+#define PACED "device.paced=true", "device.buffer=600 s", "limits.stall=600 s", "output.lead=1.5 s"
 
 static void expect_maxwell(watched_rig *rig, double frequency)
 {
@@ -43,6 +44,19 @@ RD_TEST(orders_reach_the_real_time_thread_while_it_runs)
     watched_rig_close(&rig);
 }
 
+RD_TEST(a_result_that_waited_still_says_that_its_amplitude_is_off)
+{
+    watched_rig rig;
+    LAUNCH(&rig, PACED, "frequency=200 rad/s");
+    /* Nothing is published, and so nothing adjusted, for several windows after the lead. */
+    for (Rheodaq__V1__Status status = RHEODAQ__V1__STATUS__INIT; status.scans <= 2.2 * status.rate;
+         rd_engine_status(rig.engine, &status))
+        rd_clock_sleep_until(rd_clock_monotonic() + 10 * RD_NS_PER_MS);
+    rd_engine_work(rig.engine);
+    assert_true(rig.results > 1 && rig.strain < 0.0195 && rig.flags > 0);
+    watched_rig_close(&rig);
+}
+
 RD_TEST(after_an_overrun_no_result_spans_the_break)
 {
     watched_rig rig;
@@ -74,6 +88,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(orders_reach_the_real_time_thread_while_it_runs),
+        cmocka_unit_test(a_result_that_waited_still_says_that_its_amplitude_is_off),
         cmocka_unit_test(after_an_overrun_no_result_spans_the_break),
         cmocka_unit_test(a_setting_that_cannot_hold_is_refused_and_the_run_goes_on),
     };
