@@ -30,11 +30,26 @@ static bool is_graphic(char c)
     return c > ' ' && c < 0x7f;
 }
 
+/* East Asian keyboards type digits, signs and points at full width: U+FF0B to U+FF19. */
+static char *narrow_number(char *cell)
+{
+    char narrow[64], *out = narrow;
+    for (const unsigned char *c = (unsigned char *)cell; *c; c++) {
+        bool is_wide = c[0] == 0xef && c[1] == 0xbc && c[2] >= 0x8b && c[2] <= 0x99;
+        if (out == narrow + sizeof narrow - 1)
+            return cell;
+        c += is_wide ? 2 : 0;
+        *out++ = (char)(is_wide ? *c - 0x60 : *c);
+    }
+    *out = '\0';
+    return isnan(rd_cell_value(narrow)) ? cell : memcpy(cell, narrow, (size_t)(out - narrow) + 1);
+}
+
 static void add_trimmed(rd_cells *self, char *cell, char *end, char separator)
 {
     *end = '\0';
     if (cell < end && !(is_graphic(*cell) && is_graphic(end[-1])))
-        cell = rd_text_trim(cell);
+        cell = narrow_number(rd_text_trim(cell));
     if ((*cell || separator != ' ') && self->count <= RD_MAX_TABLE_COLUMNS)
         rd_cells_add(self, cell);
 }

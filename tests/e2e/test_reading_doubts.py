@@ -111,6 +111,11 @@ def test_one_empty_cell_costs_its_row_and_no_more(tmp_path, method, example, col
     assert "note: " in holed.stderr
 
 
+def test_digits_of_full_width_are_digits(tmp_path):
+    path = saved(tmp_path, FLOW + "１,２.５\n２,１．５e－１\n3,0.1\n")
+    assert_holds(steps(path), [{"shear_rate": [1, 2, 3], "viscosity": [2.5, 0.15, 0.1]}])
+
+
 def empty_repeats(rows):
     for above, row in reversed(list(zip(rows, rows[1:]))):
         row[0] = row[0] * (row[0] != above[0])
