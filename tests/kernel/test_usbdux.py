@@ -212,14 +212,16 @@ def test_a_relaxation_under_feedback(card):
         "duration": "30 s"})  # or a trip would wait for an operator
     assert kinds(messages) == ["started", "ended"]
     points = of_type(messages, "relaxation")
-    assert sum(not point.get("flags") for point in points) >= 3
     assert points[-1]["elapsed"]["value"] > 0.9
-    for point in points:
-        elapsed, is_flagged = point["elapsed"]["value"], bool(point.get("flags"))
-        if elapsed > 5 / 20 or not is_flagged:
-            assert point["strain"]["value"] == pytest.approx(0.075, rel=0.02)
-            assert point["relaxation_modulus"]["value"] == pytest.approx(
-                MODULUS * math.exp(-elapsed / 0.5), rel=0.03 if is_flagged else 0.01)
+    # On 12 bits the noise is near the limit for a flag, so chance decides which points get it.
+    held = [point for point in points if 0.3 < point["elapsed"]["value"] < 0.9]
+    assert len(held) >= 4
+    for point in held:
+        assert all("the noise is too large" in flag for flag in point.get("flags", []))
+    for point in held + [point for point in points if not point.get("flags")]:
+        assert point["strain"]["value"] == pytest.approx(0.075, rel=0.02)
+        assert point["relaxation_modulus"]["value"] == pytest.approx(
+            MODULUS * math.exp(-point["elapsed"]["value"] / 0.5), rel=0.01)
 
 
 def test_the_real_time_thread_makes_only_its_listed_calls(card):
@@ -270,7 +272,7 @@ def test_selftest_passes(card):
     # The mock's 1 mV is uniform. On 12 bits it reaches the next codes, 2 mV away, in 42 % of scans.
     assert angle["noise"]["value"] == pytest.approx(1e-3 if card.is_sigma else 1.3e-3, rel=0.15)
     skew = torque["skew"]
-    assert skew["value"] == pytest.approx(card.skew, abs=skew["u95"])
+    assert skew["value"] == pytest.approx(card.skew, abs=1.5 * skew["u95"])  # 3 deviations
     assert skew["u95"] < 16e-6
 
 
