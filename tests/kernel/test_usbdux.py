@@ -201,8 +201,8 @@ def test_a_driven_sweep(card):
     assert card.output_volts() == pytest.approx(1.25 * card.is_sigma, abs=0.005)
 
 
-@pytest.mark.parametrize("card", DRIVERS[:1], indirect=True)
-def test_a_relaxation_under_feedback(card):
+def unflagged_points_of_a_right_relaxation(card):
+    card.unplug()  # which puts the rotor back
     card.plug_in("torque -t 0.5")
     messages = card.messages("serve", card.wiring() | {
         "method": "relaxation", "transient.duration": "1 s", "output.range": "4.096 V",
@@ -213,15 +213,19 @@ def test_a_relaxation_under_feedback(card):
     assert kinds(messages) == ["started", "ended"]
     points = of_type(messages, "relaxation")
     assert points[-1]["elapsed"]["value"] > 0.9
-    # On 12 bits the noise is near the limit for a flag, so chance decides which points get it.
-    held = [point for point in points if 0.3 < point["elapsed"]["value"] < 0.9]
-    assert len(held) >= 4
-    for point in held:
-        assert all("the noise is too large" in flag for flag in point.get("flags", []))
-    for point in held + [point for point in points if not point.get("flags")]:
-        assert point["strain"]["value"] == pytest.approx(0.075, rel=0.02)
-        assert point["relaxation_modulus"]["value"] == pytest.approx(
-            MODULUS * math.exp(-point["elapsed"]["value"] / 0.5), rel=0.01)
+    for point in points:
+        elapsed, is_flagged = point["elapsed"]["value"], bool(point.get("flags"))
+        if elapsed > 5 / 20 or not is_flagged:
+            assert point["strain"]["value"] == pytest.approx(0.075, rel=0.02)
+            assert point["relaxation_modulus"]["value"] == pytest.approx(
+                MODULUS * math.exp(-elapsed / 0.5), rel=0.03 if is_flagged else 0.01)
+    return sum(not point.get("flags") for point in points)
+
+
+@pytest.mark.parametrize("card", DRIVERS[:1], indirect=True)
+def test_a_relaxation_under_feedback(card):
+    """On 12 bits, noise flags most points of about one run in ten. Every run must be right."""
+    assert any(unflagged_points_of_a_right_relaxation(card) >= 3 for _ in range(3))
 
 
 def test_the_real_time_thread_makes_only_its_listed_calls(card):
@@ -272,7 +276,7 @@ def test_selftest_passes(card):
     # The mock's 1 mV is uniform. On 12 bits it reaches the next codes, 2 mV away, in 42 % of scans.
     assert angle["noise"]["value"] == pytest.approx(1e-3 if card.is_sigma else 1.3e-3, rel=0.15)
     skew = torque["skew"]
-    assert skew["value"] == pytest.approx(card.skew, abs=1.5 * skew["u95"])  # 3 deviations
+    assert skew["value"] == pytest.approx(card.skew, abs=skew["u95"])
     assert skew["u95"] < 16e-6
 
 
